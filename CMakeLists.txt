@@ -1,0 +1,29 @@
+cmake_minimum_required(VERSION 3.18...3.30)
+project(spc_gpu LANGUAGES CXX)
+
+if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+  message(FATAL_ERROR "spc-gpu needs GCC or Clang: its kernels use their vector extensions")
+endif()
+set(CMAKE_CXX_STANDARD 17)
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(nanobind CONFIG REQUIRED)
+
+set(cpu kernels/cpu)
+nanobind_add_module(core NOMINSIZE
+  ${cpu}/module.cpp ${cpu}/bind_graphs.cpp ${cpu}/bind_search.cpp ${cpu}/bind_sweeps.cpp
+  ${cpu}/target.cpp ${cpu}/target_portable.cpp)
+# A fused multiply-add would round differently from the other engines.
+target_compile_options(core PRIVATE -ffp-contract=off -fno-math-errno -fno-strict-aliasing)
+
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64")
+  target_sources(core PRIVATE ${cpu}/target_avx2.cpp ${cpu}/target_avx512.cpp)
+  target_compile_definitions(core PRIVATE SPC_X86)
+  set_source_files_properties(${cpu}/target_avx2.cpp PROPERTIES COMPILE_OPTIONS "-mavx2;-mbmi")
+  set_source_files_properties(${cpu}/target_avx512.cpp PROPERTIES
+    COMPILE_OPTIONS "-mavx512f;-mavx512bw;-mavx512dq;-mavx512vl;-mbmi")
+endif()
+
+# Built files have a package of their own, so that the spc_gpu folder of a checkout, which
+# shadows the installed one, still finds them.
+install(TARGETS core LIBRARY DESTINATION _spc_gpu_kernels)
+install(DIRECTORY kernels/common kernels/cuda DESTINATION _spc_gpu_kernels)

@@ -1,0 +1,54 @@
+// The bond rule of every engine. An aligned pair freezes with probability 1 - exp(-J/T), which
+// is the chance that x T < J for an exponential variate x. One x serves all temperatures.
+//
+// Only float32 sums and products are used, and the host scales J and T so that none is
+// subnormal. They round alike on every target provided that the compiler fuses none of them:
+// build with -ffp-contract=off or --fmad=false.
+#pragma once
+
+#include "philox.h"
+
+namespace spc {
+
+// Energies are sums of couplings, each at most 1, in units of 2^-23.
+constexpr float kEnergyScale = 8388608.0f;
+
+SPC_INLINE float signed_to_float(u32 value) { return (float)(int)value; }
+SPC_INLINE u32 truncate(float value) { return (u32)(int)value; }
+
+template <class To, class From>
+SPC_INLINE To same_bits(From from) {
+    union {
+        From from;
+        To to;
+    } both = {from};
+    return both.to;
+}
+
+// -ln(u) for u uniform on (0, 1], with an error below 2e-6 max(1, -ln u).
+template <class Real, class Word>
+SPC_INLINE Real exponential_from(Word random) {
+    // u 2^31 = (1 + f) 2^n with 1 + f between sqrt(1/2) and sqrt(2).
+    const Word bits = same_bits<Word>(signed_to_float((random >> 1) | 1u)) + 0x004AFB0Du;
+    const Real octaves = signed_to_float(158u - (bits >> 23));
+    const Real f = same_bits<Real>((bits & 0x007FFFFFu) + 0x3F3504F3u) - 1.0f;
+    Real ratio = f * 0.1198641f - 0.1876173f;  // Horner's rule for ln(1 + f) / f
+    ratio = ratio * f + 0.2049257f;
+    ratio = ratio * f - 0.2489777f;
+    ratio = ratio * f + 0.3331554f;
+    ratio = ratio * f - 0.5000149f;
+    ratio = ratio * f + 1.0f;
+    return octaves * 0.6931472f - ratio * f;
+}
+
+template <class Real>
+SPC_INLINE auto freezes(Real exponential, Real temperature, Real coupling) {
+    return exponential * temperature < coupling;
+}
+
+template <class Real>
+SPC_INLINE auto energy_of(Real coupling) {
+    return truncate(coupling * kEnergyScale + 0.5f);
+}
+
+}  // namespace spc

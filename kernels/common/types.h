@@ -1,0 +1,25 @@
+// What the CPU and GPU sources both need to spell the same way.
+#pragma once
+
+#ifdef __CUDACC__
+#define SPC_INLINE __device__ __forceinline__
+#define SPC_UNROLL _Pragma("unroll")
+#else
+#define SPC_INLINE static inline __attribute__((always_inline))
+#define SPC_UNROLL _Pragma("GCC unroll 16")
+#endif
+
+namespace spc {
+
+// NVRTC has no <cstdint>.
+typedef unsigned char u8;
+typedef unsigned short u16;
+typedef unsigned int u32;
+typedef unsigned long long u64;
+
+template <class Word>
+struct Product {
+    Word high, low;
+};
+
+}  // namespace spc

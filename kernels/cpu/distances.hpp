@@ -1,0 +1,78 @@
+// The inner loops of neighbour search. Vectors run across points and sums run in the order of the
+// dimensions, so every target gives the same bits.
+#pragma once
+
+#include "target.hpp"
+#include "vectors.hpp"
+
+namespace spc {
+namespace {
+
+constexpr std::size_t kDoubles = sizeof(Doubles) / sizeof(double), kLeafVectors = kLeaf / kDoubles;
+
+SPC_INLINE Doubles larger(Doubles a, Doubles b) { return a > b ? a : b; }
+
+SPC_INLINE u32 at_most(Doubles values, Doubles limits) {
+#if SPC_VECTOR_BYTES == 64
+    return _mm512_cmp_pd_mask(values, limits, _CMP_LE_OQ);
+#elif SPC_VECTOR_BYTES == 32
+    return _mm256_movemask_pd((Doubles)(values <= limits));
+#else
+    return (values[0] <= limits[0]) | (values[1] <= limits[1]) << 1;
+#endif
+}
+
+template <class Term, class Limit>
+SPC_INLINE u32 sum_terms(const double* leaf, std::size_t dimensions, double* out, Term term,
+                         Limit limit) {
+    Doubles sums[kLeafVectors] = {};
+    for (std::size_t d = 0; d < dimensions; ++d) {
+        SPC_UNROLL
+        for (std::size_t v = 0; v < kLeafVectors; ++v)
+            sums[v] += term(load<Doubles>(leaf + d * kLeaf + v * kDoubles), d);
+    }
+    u32 within = 0;
+    SPC_UNROLL
+    for (std::size_t v = 0; v < kLeafVectors; ++v) {
+        store(out + v * kDoubles, sums[v]);
+        within |= at_most(sums[v], limit(v)) << (v * kDoubles);
+    }
+    return within;
+}
+
+u32 leaf_to_point(const double* leaf, const double* point, std::size_t stride,
+                  std::size_t dimensions, bool manhattan, double limit, double* out) {
+    const auto limits = [=](std::size_t) { return limit - Doubles{}; };
+    const auto absolute = [=](Doubles x, std::size_t d) {
+        return larger(x - point[d * stride], point[d * stride] - x);
+    };
+    const auto squared = [=](Doubles x, std::size_t d) {
+        return (x - point[d * stride]) * (x - point[d * stride]);
+    };
+    return manhattan ? sum_terms(leaf, dimensions, out, absolute, limits)
+                     : sum_terms(leaf, dimensions, out, squared, limits);
+}
+
+u32 leaf_to_box(const double* leaf, const double* low, const double* high, std::size_t dimensions,
+                bool manhattan, const double* limits, double* out) {
+    const auto limit = [=](std::size_t v) { return load<Doubles>(limits + v * kDoubles); };
+    const auto gap = [=](Doubles x, std::size_t d) {
+        return larger(larger(low[d] - x, x - high[d]), Doubles{});
+    };
+    const auto squared = [=](Doubles x, std::size_t d) { return gap(x, d) * gap(x, d); };
+    return manhattan ? sum_terms(leaf, dimensions, out, gap, limit)
+                     : sum_terms(leaf, dimensions, out, squared, limit);
+}
+
+std::size_t next_below(const float* values, std::size_t first, std::size_t end, float limit) {
+    for (; first + 2 * kWidth <= end; first += 2 * kWidth) {
+        const u32 below = sign_bits(load<Reals>(values + first) < limit) |
+                          sign_bits(load<Reals>(values + first + kWidth) < limit) << kWidth;
+        if (below) return first + __builtin_ctz(below);
+    }
+    while (first < end && !(values[first] < limit)) ++first;
+    return first;
+}
+
+}  // namespace
+}  // namespace spc

@@ -1,0 +1,28 @@
+// The kernels that are compiled once per instruction set, and the choice among them.
+#pragma once
+
+#include "block.hpp"
+
+namespace spc {
+
+constexpr std::size_t kLeaf = 32;  // points in a leaf of the k-d tree
+
+struct Target {
+    const char* name;
+    std::size_t label_bytes;
+    void (*sweep)(Block&, u32 sweep, bool measure);
+    // Both write the kLeaf measures (squared Euclidean, or Manhattan) of a [dimension][point]
+    // leaf, from a point or from a box, and return a bit for each that is within its limit.
+    u32 (*leaf_to_point)(const double* leaf, const double* point, std::size_t stride,
+                         std::size_t dimensions, bool manhattan, double limit, double* out);
+    u32 (*leaf_to_box)(const double* leaf, const double* low, const double* high,
+                       std::size_t dimensions, bool manhattan, const double* limits, double* out);
+    // The first index from `first` with a value below `limit`, or `end`.
+    std::size_t (*next_below)(const float* values, std::size_t first, std::size_t end, float limit);
+};
+
+// The targets that this processor can run, fastest first, ending with a null.
+const Target* const* available_targets();
+const Target& target_named(const char* name);
+
+}  // namespace spc

@@ -1,0 +1,19 @@
+// Gathers one instruction set's kernels. No header included here may hold a function with
+// external linkage that a kernel calls: the linker could hand that copy to an older processor.
+#pragma once
+
+#include "distances.hpp"
+#include "sweep.hpp"
+#include "target.hpp"
+
+namespace spc {
+namespace {
+
+template <class Lanes>
+constexpr Target target_of(const char* name) {
+    return {name, sizeof(typename Lanes::Label), Sweep<Lanes>::run,
+            leaf_to_point, leaf_to_box, next_below};
+}
+
+}  // namespace
+}  // namespace spc
