@@ -1,0 +1,69 @@
+"""Checks of arguments, with errors that name the argument."""
+
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def whole_number(name: str, value: Any, low: int, high: int | None = None) -> int:
+    is_whole = isinstance(value, Integral) and not isinstance(value, bool)
+    if not is_whole or value < low or (high is not None and value > high):
+        span = f"of at least {low}" if high is None else f"from {low} to {high}"
+        raise ValueError(f"{name} must be a whole number {span}, got {value!r}")
+    return int(value)
+
+
+def temperature(name: str, value: Any) -> float:
+    if not isinstance(value, Real) or isinstance(value, bool) or not 0 <= float(value) < np.inf:
+        raise ValueError(f"{name} must be a finite temperature of at least 0, got {value!r}")
+    return float(value)
+
+
+def one_of(name: str, value: Any, options: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, got {value!r}")
+    return value
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, got {value!r}")
+    return bool(value)
+
+
+def on_host(value: Any) -> Any:
+    """Copies a CuPy array to the host, and leaves anything else alone."""
+    return value.get() if hasattr(value, "__cuda_array_interface__") and hasattr(value, "get") else value
+
+
+def finite_array(name: str, value: Any) -> NDArray:
+    """`value` as float64, with no copy where it already is."""
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked (missing) values")
+    try:
+        array = np.asarray(on_host(value))
+    except ValueError as error:
+        raise ValueError(f"{name} must have rows of equal length") from error
+    if array.dtype.kind == "c":
+        raise ValueError(f"{name} must be real, but holds complex numbers")
+    if array.dtype.kind not in "biufO":
+        found = "text" if array.dtype.kind in "UST" else f"values of type {array.dtype}"
+        raise ValueError(f"{name} must be numeric, but holds {found}")
+    try:
+        array = array.astype(np.float64, copy=False)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be numeric, but holds text or objects: {error}") from error
+    if array.size and not (np.isfinite(array.min()) and np.isfinite(array.max())):
+        place = tuple(np.argwhere(~np.isfinite(np.atleast_1d(array)))[0].tolist())
+        found = "NaN" if np.isnan(np.atleast_1d(array)[place]) else "infinity"
+        where = "row {}, column {}".format(*place) if len(place) == 2 else f"index {place[0]}"
+        raise ValueError(f"{name} contains {found} at {where}")
+    return array
+
+
+def read_only(array: NDArray) -> NDArray:
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,24 @@
+"""Refuses a job that cannot fit in memory before it starts."""
+
+from pathlib import Path
+
+_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_ALWAYS_FITS = 128 << 20
+
+
+def available_bytes() -> int:
+    import psutil
+
+    available = psutil.virtual_memory().available
+    for path in map(Path, _CGROUP_LIMITS):
+        if path.exists() and (limit := path.read_text().strip()).isdigit():
+            available = min(available, int(limit) - psutil.Process().memory_info().rss)
+    return available
+
+
+def require_memory(needed: int, job: str, advice: str) -> None:
+    if needed > _ALWAYS_FITS and needed > (available := available_bytes()):
+        raise MemoryError(
+            f"{job} needs about {needed / 2**30:,.1f} GiB of memory, and "
+            f"{available / 2**30:,.1f} GiB is available. {advice}"
+        )

@@ -1,0 +1,44 @@
+"""The compiled kernels, and the few that several stages share."""
+
+import os
+
+import numpy as np
+from numpy.typing import NDArray
+
+try:
+    from _spc_gpu_kernels import core
+except ImportError as error:
+    raise ImportError(
+        "spc-gpu's compiled kernels are missing. In a checkout, run `pip install -e .`"
+    ) from error
+
+__all__ = ["core", "join_pairs", "labels_by_size", "vector_path"]
+
+
+def vector_path() -> str:
+    """The fastest instruction set of this processor, unless SPC_GPU_SIMD names another."""
+    available = core.targets()
+    chosen = os.environ.get("SPC_GPU_SIMD") or available[0]
+    if chosen not in available:
+        raise ValueError(f"SPC_GPU_SIMD is {chosen!r}, but this processor runs only {available}")
+    return chosen
+
+
+def join_pairs(n_points: int, pairs: NDArray) -> tuple[NDArray, NDArray]:
+    """Which pairs, taken in order, join two components; and each point's lowest companion."""
+    joined = np.empty(len(pairs), dtype=bool)
+    lowest = np.empty(n_points, dtype=np.int32)
+    core.join_pairs(np.ascontiguousarray(pairs, dtype=np.int32), joined, lowest)
+    return joined, lowest
+
+
+def labels_by_size(groups: NDArray) -> NDArray:
+    """Renumbers groups 0, 1, ... by falling size, ties to the lowest member. -1 stays."""
+    members = np.flatnonzero(groups >= 0)
+    sizes = np.bincount(groups[members])
+    first = np.full(len(sizes), len(groups))
+    np.minimum.at(first, groups[members], members)
+    used = np.flatnonzero(sizes)
+    rank = np.full(len(sizes) + 1, -1)
+    rank[used[np.lexsort((first[used], -sizes[used]))]] = np.arange(len(used))
+    return rank[groups]

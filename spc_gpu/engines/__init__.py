@@ -1,0 +1,1 @@
+"""Swendsen-Wang engines. For one problem and seed they all return the same integers."""

@@ -1,0 +1,71 @@
+"""The vectorised engine: temperatures are SIMD lanes, and threads take blocks of lanes."""
+
+import threading
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._native import core, vector_path
+from .._progress import Tick
+from .._threads import map_threads, spans
+from .problem import Problem
+from .segment import Segment, Tally
+
+_WORK_PER_CALL = 3_000_000  # edges × sweeps: about 0.1 s, after which Ctrl-C is heard
+
+
+def lane_blocks(temperatures: NDArray, width: int) -> list[NDArray]:
+    """Indices in rising temperature, dealt round so that the blocks cost about the same."""
+    order = np.argsort(temperatures, kind="stable")
+    n_blocks = -(-len(order) // width)
+    return [order[block::n_blocks] for block in range(n_blocks)]
+
+
+@dataclass
+class CpuEngine:
+    n_threads: int
+    name: str = "cpu"
+
+    def run(self, problem: Problem, segment: Segment, spins: NDArray, tick: Tick) -> Tally:
+        tally = Tally.blank(problem, segment)
+        blocks = lane_blocks(segment.temperatures, core.LANES)
+        locks = [threading.Lock() for _ in blocks]
+        stop = threading.Event()
+        step = _WORK_PER_CALL // (len(problem.lower) + problem.n_points + 16 * problem.q)
+
+        def run_block(task: tuple[int, int]) -> None:
+            r, lanes = task[0], blocks[task[1]]
+            chains = core.Chains(
+                vector_path(),
+                problem.lower,
+                problem.upper,
+                problem.couplings,
+                segment.temperatures[lanes],
+                np.ascontiguousarray(spins[r, lanes]),
+                problem.q,
+                segment.seed,
+                segment.replicas[r],
+                segment.n_measured.bit_length(),
+            )
+            for span in spans(segment.n_sweeps, step):
+                if stop.is_set():
+                    return
+                part = segment.sweeps(span.start, span.stop)
+                populations = np.empty((part.n_measured, len(lanes), part.n_ranks), np.uint32)
+                energies = np.empty(populations.shape[:2], np.uint64)
+                chains.discard(part.first_sweep, part.n_discarded)
+                chains.measure(part.first_sweep + part.n_discarded, populations, energies)
+                rows = segment.measured_rows(span.start, span.stop)
+                tally.populations[r][rows, lanes] = populations
+                tally.energies[r][rows, lanes] = energies
+                tick(part.n_sweeps * len(lanes))
+            with locks[task[1]]:
+                for lane, t in enumerate(lanes):
+                    chains.read_spins(lane, tally.spins[r, t])
+                    chains.add_counts(lane, tally.counts[t])
+
+        tasks = product(range(len(segment.replicas)), range(len(blocks)))
+        map_threads(run_block, tasks, self.n_threads, stop)
+        return tally

@@ -1,0 +1,46 @@
+"""Swendsen-Wang as the paper lists it, one chain at a time. The other engines must equal it."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from .._progress import Tick
+from .problem import ENERGY_SCALE, Problem
+from .segment import Segment, Tally
+from .stream import BOND_STREAM, SPIN_STREAM, exponentials_from, random_words, spins_from
+
+
+class ReferenceEngine:
+    name = "reference"
+
+    def run(self, problem: Problem, segment: Segment, spins: NDArray, tick: Tick) -> Tally:
+        n, n_edges, q = problem.n_points, problem.n_edges, problem.q
+        i, j, J = problem.lower[:n_edges], problem.upper[:n_edges], problem.couplings[:n_edges]
+        cost = (J * ENERGY_SCALE + 0.5).astype(np.uint64)
+        tally = Tally.blank(problem, segment)
+        tally.spins[:] = spins
+        for r, replica in enumerate(segment.replicas):
+            for step in range(segment.n_sweeps):
+                key = (segment.seed, replica, segment.first_sweep + step)
+                x = exponentials_from(random_words(n_edges, *key, BOND_STREAM))
+                new_spins = spins_from(random_words(n, *key, SPIN_STREAM), q)
+                for t, T in enumerate(segment.temperatures):
+                    s = tally.spins[r, t]
+                    # x T < J has probability 1 - exp(-J / T).
+                    frozen = (s[i] == s[j]) & (x * T < J)
+                    cluster = _lowest_members(n, i[frozen], j[frozen])
+                    s[:] = new_spins[cluster]
+                    if (sweep := step - segment.n_discarded) >= 0:
+                        tally.counts[t] += cluster[i] == cluster[j]
+                        populations = np.sort(np.bincount(s, minlength=q))[::-1]
+                        tally.populations[r, sweep, t] = populations[: segment.n_ranks]
+                        tally.energies[r, sweep, t] = cost[s[i] != s[j]].sum()
+                tick(len(segment.temperatures))
+        return tally
+
+
+def _lowest_members(n: int, i: NDArray, j: NDArray) -> NDArray:
+    bonds = coo_array((np.ones(len(i)), (i, j)), shape=(n, n))
+    component = connected_components(bonds, directed=False)[1]
+    return np.unique(component, return_index=True)[1][component]

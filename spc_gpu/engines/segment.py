@@ -1,0 +1,93 @@
+"""The unit of work that an engine is given, and what it gives back."""
+
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._progress import Tick
+from .problem import Problem
+
+
+@dataclass(frozen=True)
+class Segment:
+    """Consecutive sweeps of every chain in `replicas` × `temperatures`."""
+
+    temperatures: NDArray  # float32, in the Problem's units
+    replicas: range
+    seed: int
+    first_sweep: int
+    n_discarded: int
+    n_measured: int
+    n_ranks: int = 1  # how many of the most common spin values are counted
+
+    @property
+    def n_sweeps(self) -> int:
+        return self.n_discarded + self.n_measured
+
+    @property
+    def n_chains(self) -> int:
+        return len(self.replicas) * len(self.temperatures)
+
+    @property
+    def count_type(self) -> type:
+        return np.uint16 if self.n_measured * len(self.replicas) < 2**16 else np.uint32
+
+    def chains(self, replicas: slice, temperatures: slice | NDArray) -> "Segment":
+        return replace(
+            self, replicas=self.replicas[replicas], temperatures=self.temperatures[temperatures]
+        )
+
+    def sweeps(self, start: int, stop: int) -> "Segment":
+        """The part from this segment's sweep `start` up to `stop`."""
+        discarded = max(0, min(stop, self.n_discarded) - start)
+        return replace(
+            self,
+            first_sweep=self.first_sweep + start,
+            n_discarded=discarded,
+            n_measured=stop - start - discarded,
+        )
+
+    def measured_rows(self, start: int, stop: int) -> slice:
+        """Where that part's measurements lie in this segment's series."""
+        return slice(max(0, start - self.n_discarded), max(0, stop - self.n_discarded))
+
+
+@dataclass(frozen=True)
+class Tally:
+    spins: NDArray  # (replica, T, point): the state after the last sweep
+    counts: NDArray  # (T, edge): measured sweeps with both ends in one cluster
+    populations: NDArray  # (replica, sweep, T, rank): rank 0 is N_max
+    energies: NDArray  # (replica, sweep, T), in fixed point
+
+    @classmethod
+    def blank(cls, problem: Problem, segment: Segment) -> "Tally":
+        n_replicas, n_temperatures = len(segment.replicas), len(segment.temperatures)
+        series = (n_replicas, segment.n_measured, n_temperatures)
+        return cls(
+            np.zeros((n_replicas, n_temperatures, problem.n_points), dtype=np.uint8),
+            np.zeros((n_temperatures, problem.n_edges), dtype=segment.count_type),
+            np.zeros((*series, segment.n_ranks), dtype=np.uint32),
+            np.zeros(series, dtype=np.uint64),
+        )
+
+    def absorb(
+        self,
+        part: "Tally",
+        replicas: slice = slice(None),
+        temperatures: slice | NDArray = slice(None),
+        sweeps: slice = slice(None),
+    ) -> None:
+        """Takes in the tally of some of the chains, or of some of the measured sweeps."""
+        self.spins[replicas, temperatures] = part.spins
+        self.counts[temperatures] += part.counts
+        self.populations[replicas, sweeps, temperatures] = part.populations
+        self.energies[replicas, sweeps, temperatures] = part.energies
+
+
+class Engine(Protocol):
+    name: str
+
+    def run(self, problem: Problem, segment: Segment, spins: NDArray, tick: Tick) -> Tally:
+        """Continues from `spins`, which it leaves alone. `tick` counts sweeps of single chains."""

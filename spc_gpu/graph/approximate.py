@@ -1,0 +1,98 @@
+"""Approximate neighbours from a FAISS inverted file, probed until a measured recall is reached."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._threads import spans
+from .boruvka import grow_forest
+from .candidates import CandidateSpace, Proposer
+from .faiss_gpu import MAX_K, DeviceSearch
+from .points import SearchContext
+from .proposers import faiss_threads
+from .record import pair_keys, pairs_of
+from .space import Neighbors
+
+_TARGET_RECALL = 0.97  # on the sample, which leaves a margin over 0.95 on the whole
+_SAMPLE = 1000
+_BRIDGE_SAMPLE = 4096
+_POINTS_PER_LIST = 40  # the fewest that FAISS trains on without complaint
+
+
+class ApproximateSpace(CandidateSpace):
+    def __init__(
+        self,
+        points: NDArray,
+        metric: str,
+        context: SearchContext,
+        propose: Proposer,
+        max_probed_share: float,
+    ) -> None:
+        """Beyond `max_probed_share` of the lists, the exact search is used instead."""
+        super().__init__(points, metric, context, propose)
+        self.max_probed_share = max_probed_share
+        self.is_exact = False
+
+    def nearest(self, k: int) -> Neighbors:
+        n_lists = max(1, min(int(2 * np.sqrt(self.n_points)), self.n_points // _POINTS_PER_LIST))
+        with faiss_threads(self.context.n_threads) as faiss:
+            index = self._index(faiss, n_lists)
+            if not self._tune(index, n_lists, k):
+                self.is_exact, self.recall = True, 1.0
+                return super().nearest(k)
+            found = Neighbors.blank(self.n_points, k)
+            # Neighbouring queries scan the same lists, which then stay in cache.
+            rows = np.argsort(index.quantizer.search(self.single, 1)[1][:, 0], kind="stable")
+            for span in spans(self.n_points, 4096):
+                near = self._probe(index, rows[span], k)
+                found.indices[rows[span]], found.distances[rows[span]] = near
+                self.context.tick(span.stop - span.start)
+        return found
+
+    def _index(self, faiss: Any, n_lists: int) -> Any:
+        index = faiss.index_factory(self.dimensions, f"IVF{n_lists},Flat")
+        if isinstance(self.propose, DeviceSearch):
+            index = faiss.index_cpu_to_gpu(self.propose.resources, self.propose.device, index)
+        index.train(self.single[self._sample(_POINTS_PER_LIST * n_lists)])
+        index.add(self.single)
+        return index
+
+    def _sample(self, size: int) -> NDArray:
+        return np.sort(np.random.default_rng(size).permutation(self.n_points)[:size])
+
+    def _probe(self, index: Any, rows: NDArray, k: int) -> Neighbors:
+        return self.rank(rows, index.search(self.single[rows], k + 1)[1], k)
+
+    def _tune(self, index: Any, n_lists: int, k: int) -> bool:
+        rows = self._sample(_SAMPLE)
+        radius = self._among(rows, np.arange(self.n_points), k)[0].distances[:, -1:]
+        probes = 1
+        while probes <= min(self.max_probed_share * n_lists, MAX_K):
+            index.nprobe = probes
+            self.recall = float((self._probe(index, rows, k).distances <= radius).mean())
+            if self.recall >= _TARGET_RECALL:
+                return True
+            probes += max(1, probes // 4)
+        return False
+
+    def spanning_tree(self, neighbors: Neighbors) -> NDArray:
+        """The tree of the listed pairs, with its pieces joined exactly on a sample of points."""
+        if self.is_exact:
+            return super().spanning_tree(neighbors)
+        forest, component = grow_forest(neighbors, self.rounding, None)
+        firsts = np.unique(component, return_index=True)[1]
+        if len(firsts) == 1:
+            return forest
+        metric = "euclidean"  # self.points are unit vectors already, where that matters
+        quiet = SearchContext(self.context.n_threads)
+        if len(firsts) > _BRIDGE_SAMPLE:
+            rows = firsts
+            coarse = ApproximateSpace(self.points[rows], metric, quiet, self.propose, 1.0)
+            bridges = coarse.spanning_tree(coarse.nearest(16))
+        else:
+            rows = np.union1d(firsts, self._sample(_BRIDGE_SAMPLE))
+            sample = CandidateSpace(self.points[rows], metric, quiet, self.propose)
+            lists = sample.nearest(1)
+            bridges = grow_forest(lists, sample.rounding, sample.foreign, component[rows])[0]
+        return np.r_[forest, pair_keys(*rows[pairs_of(bridges)].T)]

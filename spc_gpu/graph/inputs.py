@@ -1,0 +1,103 @@
+"""Turns what users pass as X into checked float64 data. Their array is never written to."""
+
+import sys
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import finite_array
+from .._memory import require_memory
+from .._threads import spans
+from .record import MAX_POINTS
+
+# Matrices computed in float32, or printed to six digits, are symmetric only this far.
+SYMMETRY_TOLERANCE = 1e-5
+
+
+def is_sparse(X: Any) -> bool:
+    sparse = sys.modules.get("scipy.sparse")  # importing it would slow every start
+    return sparse is not None and sparse.issparse(X)
+
+
+def _check_shape(shape: tuple[int, ...]) -> None:
+    if 0 in shape:
+        raise ValueError(f"X is empty: its shape is {shape}")
+    if len(shape) != 2:
+        hint = " For a single feature, use X.reshape(-1, 1)." if len(shape) == 1 else ""
+        raise ValueError(f"X must be 2-D, with a row per point, but its shape is {shape}.{hint}")
+    if shape[0] > MAX_POINTS:
+        raise ValueError(f"X has {shape[0]:,} rows; the limit is {MAX_POINTS:,}")
+
+
+def _check_square(shape: tuple[int, ...]) -> None:
+    _check_shape(shape)
+    if shape[0] != shape[1]:
+        raise ValueError(f"a precomputed matrix must be square, but its shape is {shape}")
+
+
+def as_points(X: Any) -> NDArray:
+    if hasattr(X, "shape") and len(X.shape) == 2:
+        _check_shape(X.shape)
+        require_memory(
+            24 * X.shape[0] * X.shape[1],
+            f"Searching {X.shape[0]:,} points in {X.shape[1]:,} dimensions",
+            "Use fewer points, or fewer dimensions (PCA, or TruncatedSVD for sparse data).",
+        )
+    points = finite_array("X", X.toarray() if is_sparse(X) else X)
+    _check_shape(points.shape)
+    return np.ascontiguousarray(points)
+
+
+def as_directions(points: NDArray, metric: str) -> NDArray:
+    """Unit vectors, between which the cosine or correlation distance is half the squared one."""
+    if metric == "correlation":
+        flat = points.min(axis=1) == points.max(axis=1)
+        points = points - points.mean(axis=1, keepdims=True)
+    else:
+        flat = ~points.any(axis=1)
+    if flat.any():
+        kind = "constant" if metric == "correlation" else "all zero"
+        raise ValueError(f"row {flat.argmax()} of X is {kind}, so it has no {metric} distance")
+    points = points / np.abs(points).max(axis=1, keepdims=True)
+    return points / np.linalg.norm(points, axis=1, keepdims=True)
+
+
+def check_not_negative(i: NDArray, j: NDArray, values: NDArray) -> None:
+    if len(bad := np.flatnonzero(values < 0)):
+        raise ValueError(
+            "Negative values in data: a dissimilarity must not be negative, but row "
+            f"{i[bad[0]]}, column {j[bad[0]]} holds {values[bad[0]]}"
+        )
+
+
+def check_symmetric(i: NDArray, j: NDArray, values: NDArray, mirrored: NDArray) -> None:
+    differ = np.abs(values - mirrored) > SYMMETRY_TOLERANCE * np.maximum(values, mirrored)
+    # Distances near 0 carry the rounding error of the larger numbers they were computed from.
+    if differ.any():
+        differ &= np.abs(values - mirrored) > SYMMETRY_TOLERANCE * np.median(values)
+    if len(bad := np.flatnonzero(differ)):
+        row, column = i[bad[0]], j[bad[0]]
+        raise ValueError(
+            f"a precomputed matrix must be symmetric, but [{row}, {column}] is {values[bad[0]]} "
+            f"and [{column}, {row}] is {mirrored[bad[0]]}"
+        )
+
+
+def as_dense_matrix(X: Any) -> NDArray:
+    matrix = finite_array("X", X)
+    _check_square(matrix.shape)
+    n = len(matrix)
+    for rows in spans(n, (1 << 20) // n):
+        i, j = np.divmod(np.arange(rows.start * n, rows.stop * n), n)
+        check_not_negative(i, j, matrix[rows].ravel())
+        check_symmetric(i, j, matrix[rows].ravel(), matrix[:, rows].T.ravel())
+    return matrix
+
+
+def as_entries(X: Any) -> tuple[int, NDArray, NDArray, NDArray]:
+    """The size of a sparse matrix, and the rows, columns and values of its stored entries."""
+    _check_square(X.shape)
+    entries = X.tocoo(copy=True)
+    entries.sum_duplicates()
+    return X.shape[0], entries.row, entries.col, finite_array("X", entries.data)

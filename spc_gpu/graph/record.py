@@ -1,0 +1,108 @@
+"""The Graph record, and the paper's couplings."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._checks import finite_array, read_only, whole_number
+
+MAX_POINTS = 2**31 - 1024
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Graph:
+    """A Potts ferromagnet. Make one with `build_graph` or `Graph.from_edges`.
+
+    `edges` is (E, 2) with i < j, sorted; `distances` and `couplings` follow it. `length_scale`
+    is the paper's a. It and `distances` are NaN where only couplings were given. `recall` is 1
+    after an exact search, and the share of true neighbours on a sample after an approximate one.
+    """
+
+    n_points: int
+    edges: NDArray
+    distances: NDArray
+    couplings: NDArray
+    length_scale: float
+    recall: float = 1.0
+
+    def __post_init__(self) -> None:
+        for array in (self.edges, self.distances, self.couplings):
+            read_only(array)
+
+    def __repr__(self) -> str:
+        return f"Graph({self.n_points} points, {self.n_edges} edges)"
+
+    @classmethod
+    def from_edges(cls, n_points: int, edges: ArrayLike, couplings: ArrayLike) -> "Graph":
+        """Any ferromagnet: pairs of point numbers, and a coupling for each or one for all."""
+        n_points = whole_number("n_points", n_points, 1, MAX_POINTS)
+        pairs = _checked_pairs(edges, n_points)
+        strengths = finite_array("couplings", couplings)
+        if strengths.shape not in ((), (len(pairs),)):
+            raise ValueError(f"couplings has shape {strengths.shape}, but there are {len(pairs)} edges")
+        if (strengths < 0).any():
+            raise ValueError("couplings must not be negative: the magnet is a ferromagnet")
+        order = np.argsort(pair_keys(pairs[:, 0], pairs[:, 1]), kind="stable")
+        pairs = np.sort(pairs[order], axis=1)
+        repeated = np.flatnonzero((pairs[1:] == pairs[:-1]).all(axis=1))
+        if len(repeated):
+            raise ValueError(f"edges has a duplicate: the pair {pairs[repeated[0]].tolist()}")
+        strengths = np.broadcast_to(strengths, len(pairs))[order]
+        return cls(n_points, pairs, np.full(len(pairs), np.nan), strengths, np.nan)
+
+    @property
+    def n_edges(self) -> int:
+        return len(self.edges)
+
+    def melting_temperature(self, q: int = 20) -> float:
+        """The paper's rough estimate of where the last clusters melt."""
+        lattice = 4 * np.log1p(np.sqrt(whole_number("q", q, 2)))
+        if np.isnan(self.length_scale):
+            return float(2 * self.couplings.sum() / self.n_points / lattice)
+        spread = _squared_ratios(self.distances, self.length_scale).sum() / max(self.n_edges, 1)
+        return float(np.exp(-spread / 2) / lattice)
+
+
+def pair_keys(i: NDArray, j: NDArray) -> NDArray:
+    """One integer per unordered pair, which sorts as `Graph.edges` does."""
+    return np.minimum(i, j).astype(np.int64) << 32 | np.maximum(i, j)
+
+
+def pairs_of(keys: NDArray) -> NDArray:
+    return np.stack([keys >> 32, keys & 0xFFFFFFFF], axis=1)
+
+
+def sorted_distinct(keys: NDArray) -> NDArray:
+    """As np.unique, whose hash table is many times slower on millions of keys."""
+    keys = np.sort(keys)
+    return keys[np.diff(keys, prepend=-1) != 0]
+
+
+def paper_couplings(n_points: int, distances: NDArray, length_scale: float) -> NDArray:
+    """J = exp(-d² / 2a²) / K̂. Never 0, so that T = 0 orders a whole connected graph."""
+    mean_neighbors = 2 * max(len(distances), 1) / n_points
+    couplings = np.exp(-_squared_ratios(distances, length_scale) / 2) / mean_neighbors
+    return np.maximum(couplings, np.finfo(np.float64).tiny)
+
+
+def _squared_ratios(distances: NDArray, length_scale: float) -> NDArray:
+    with np.errstate(over="ignore"):
+        return np.square(distances / (length_scale or 1.0))
+
+
+def _checked_pairs(edges: Any, n_points: int) -> NDArray:
+    values = finite_array("edges", edges)
+    if values.size == 0:
+        return np.empty((0, 2), dtype=np.int64)
+    if values.ndim != 2 or values.shape[1] != 2:
+        raise ValueError(f"edges must have shape (E, 2), got {values.shape}")
+    if values.min() < 0 or values.max() >= n_points:
+        raise ValueError(f"edges has an index out of range: points run from 0 to {n_points - 1}")
+    pairs = values.astype(np.int64)
+    if (pairs != values).any():
+        raise ValueError("edges must hold integers")
+    if (loops := pairs[:, 0] == pairs[:, 1]).any():
+        raise ValueError(f"edges has a self-loop: it joins point {pairs[loops][0, 0]} to itself")
+    return pairs
