@@ -48,3 +48,10 @@ def free_device_bytes(device: int) -> int:
     with cupy.cuda.Device(device):
         cupy.get_default_memory_pool().free_all_blocks()
         return cupy.cuda.runtime.memGetInfo()[0]
+
+
+def is_out_of_memory(error: Exception) -> bool:
+    """CuPy raises a MemoryError; FAISS and cuGraph pass on the text of a C++ exception."""
+    text = str(error).lower()
+    signs = ("out of memory", "out_of_memory", "bad_alloc", "alloc_error", "cudamalloc")
+    return isinstance(error, MemoryError) or any(sign in text for sign in signs)

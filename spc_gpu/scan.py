@@ -1,5 +1,6 @@
 """The Scan record: an engine's integers, and the thermal averages made from them on demand."""
 
+import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -169,6 +170,12 @@ class Scan:
         names += [] if self.equilibrated is None else ["equilibrated"]
         columns = {name: getattr(self, name) for name in names}
         return pd.DataFrame({"temperature": self.temperatures, **columns})
+
+    def save(self, path: str | os.PathLike) -> None:
+        """Writes a file for `spc_gpu.load`."""
+        from .io.saved import save_scan
+
+        save_scan(self, path)
 
 
 def _mean(series: NDArray) -> NDArray:

@@ -1,5 +1,7 @@
 #include "bindings.hpp"
+#include "cluster_tree.hpp"
 #include "ordering.hpp"
+#include "spreading.hpp"
 
 namespace spc {
 
@@ -21,6 +23,34 @@ void bind_graphs(nb::module_& module) {
                             rank.data());
         },
         nb::arg(), nb::arg(), nb::arg(), exact(), WithoutGil());
+    module.def(
+        "condense",
+        [](const Pairs& pairs, const Array<const double>& strength, const Array<const Index>& weights,
+           Index min_weight, const Array<Index>& parent, const Array<double>& birth,
+           const Array<Index>& home, const Array<double>& level) {
+            const std::size_t n = weights.size();
+            require(pairs.size() == 2 * strength.size() && parent.size() == 2 * n &&
+                    birth.size() == 2 * n && home.size() == n && level.size() == n);
+            return condense(n, pairs.data(), strength.data(), strength.size(), weights.data(),
+                            min_weight, parent.data(), birth.data(), home.data(), level.data());
+        },
+        nb::arg(), nb::arg(), nb::arg(), nb::arg(), exact(), exact(), exact(), exact(), WithoutGil());
+    module.def(
+        "linkage_rows",
+        [](const Pairs& pairs, const Array<double, 2>& rows) {
+            require(2 * pairs.size() == rows.size());
+            linkage_rows(pairs.shape(0) + 1, pairs.data(), rows.data());
+        },
+        nb::arg(), exact(), WithoutGil());
+    module.def(
+        "spread_labels",
+        [](const Pairs& pairs, const Array<const float>& weights, int n_rounds,
+           const Array<Index>& label, const Array<float>& share) {
+            require(pairs.size() == 2 * weights.size() && share.size() == label.size());
+            spread_labels({label.size(), pairs.data(), weights.data(), weights.size()}, n_rounds,
+                          label.data(), share.data());
+        },
+        nb::arg(), nb::arg(), nb::arg(), exact(), exact(), WithoutGil());
 }
 
 }  // namespace spc

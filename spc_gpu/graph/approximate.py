@@ -42,8 +42,10 @@ class ApproximateSpace(CandidateSpace):
                 self.is_exact, self.recall = True, 1.0
                 return super().nearest(k)
             found = Neighbors.blank(self.n_points, k)
-            # Neighbouring queries scan the same lists, which then stay in cache.
-            rows = np.argsort(index.quantizer.search(self.single, 1)[1][:, 0], kind="stable")
+            rows = np.arange(self.n_points)
+            if not isinstance(self.propose, DeviceSearch):
+                # Neighbouring queries scan the same lists, which then stay in cache.
+                rows = np.argsort(index.quantizer.search(self.single, 1)[1][:, 0], kind="stable")
             for span in spans(self.n_points, 4096):
                 near = self._probe(index, rows[span], k)
                 found.indices[rows[span]], found.distances[rows[span]] = near
@@ -52,7 +54,7 @@ class ApproximateSpace(CandidateSpace):
 
     def _index(self, faiss: Any, n_lists: int) -> Any:
         index = faiss.index_factory(self.dimensions, f"IVF{n_lists},Flat")
-        if isinstance(self.propose, DeviceSearch):
+        if isinstance(self.propose, DeviceSearch) and self.single.nbytes < self.propose.budget:
             index = faiss.index_cpu_to_gpu(self.propose.resources, self.propose.device, index)
         index.train(self.single[self._sample(_POINTS_PER_LIST * n_lists)])
         index.add(self.single)

@@ -48,7 +48,7 @@ class Survey:
     n_points: int
     edges: NDArray
     distances: NDArray
-    neighbors: NDArray  # (N, at most K), padded with -1
+    neighbors: Neighbors
     recall: float
 
 
@@ -86,15 +86,16 @@ class Recipe:
             )
         return points
 
-    def survey(self, data: NDArray | Space) -> Survey:
+    def survey(self, data: NDArray | Space, min_listed: int = 0) -> Survey:
+        """`min_listed` lengthens the neighbour lists without changing the edges."""
         n = len(data) if isinstance(data, np.ndarray) else data.n_points
-        k = min(int(self.n_neighbors), n - 1)
+        k = min(max(int(self.n_neighbors), min_listed), n - 1)
         device = cuda_device(self.backend, self.device)
         if k == 0:
-            nobody = np.empty((1, 0), dtype=np.int32)
+            nobody = Neighbors.blank(1, 0)
             return Survey(1, np.empty((0, 2), dtype=np.int64), np.empty(0), nobody, 1.0)
         require_memory(
-            n * (64 * k + 200),
+            n * (200 + 16 * k + 48 * min(k, int(self.n_neighbors))),
             f"A graph of {n:,} points with {k:,} neighbours each",
             "Lower n_neighbors, or use fewer points.",
         )
@@ -110,11 +111,11 @@ class Recipe:
                 assert isinstance(space, TreeSpace)
                 keys = delaunay_keys(space.points)
             else:
-                keys = _listed_keys(lists, self.neighbors == "mutual")
+                keys = _listed_keys(lists.indices[:, : self.n_neighbors], self.neighbors == "mutual")
             if self.mst:
                 keys = np.concatenate([keys, space.spanning_tree(lists)])
         edges = pairs_of(sorted_distinct(keys))
-        return Survey(n, edges, space.distances(edges), lists.indices, space.recall)
+        return Survey(n, edges, space.distances(edges), lists, space.recall)
 
 
 def paper_graph(survey: Survey) -> Graph:
@@ -124,7 +125,7 @@ def paper_graph(survey: Survey) -> Graph:
     return Graph(n, survey.edges, distances, couplings, mean, survey.recall)
 
 
-def _listed_keys(lists: Neighbors, mutual: bool) -> NDArray:
-    keys = pair_keys(np.arange(len(lists.indices))[:, None], lists.indices)[lists.indices >= 0]
+def _listed_keys(lists: NDArray, mutual: bool) -> NDArray:
+    keys = pair_keys(np.arange(len(lists))[:, None], lists)[lists >= 0]
     keys.sort()
     return keys[1:][keys[1:] == keys[:-1]] if mutual else keys

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._threads import spans
-from .._cuda import free_device_bytes
+from .._cuda import free_device_bytes, is_out_of_memory
 from .proposers import import_faiss
 
 MAX_K = 2048  # FAISS aborts the process above this
@@ -34,7 +34,7 @@ class DeviceSearch:
             try:
                 parts = [self._tile(queries[rows], base, k, tile) for rows in spans(len(queries), tile)]
             except (RuntimeError, MemoryError) as error:
-                if "alloc" not in str(error).lower() and "memory" not in str(error).lower():
+                if not is_out_of_memory(error):
                     raise
                 if tile == _MIN_TILE:
                     raise MemoryError(

@@ -1,0 +1,29 @@
+// Conventions of all kernels.
+//
+// A lane is one chain: lane = replica × n_temperatures + temperature. Arrays are [point][lane] or
+// [edge][lane], so the 32 lanes of a warp touch consecutive addresses. Blocks are 32 × 8 threads:
+// x picks the lane and y strides over points or edges. Offsets are 64-bit throughout.
+#pragma once
+
+#include "../common/bond.h"
+
+using namespace spc;
+
+constexpr u32 kBlockLanes = 32, kBlockRows = 8;
+
+#define SPC_KERNEL extern "C" __global__ void __launch_bounds__(kBlockLanes * kBlockRows)
+
+SPC_INLINE u32 own_lane() { return blockIdx.x * kBlockLanes + threadIdx.x; }
+SPC_INLINE u64 first_row() { return (u64)blockIdx.y * kBlockRows + threadIdx.y; }
+SPC_INLINE u64 row_stride() { return (u64)gridDim.y * kBlockRows; }
+
+// For kernels that see their work as one flat list.
+SPC_INLINE u64 first_item() {
+    const u64 block = (u64)blockIdx.y * gridDim.x + blockIdx.x;
+    return (block * kBlockRows + threadIdx.y) * kBlockLanes + threadIdx.x;
+}
+SPC_INLINE u64 item_stride() { return (u64)gridDim.x * gridDim.y * kBlockRows * kBlockLanes; }
+
+// A replayed CUDA graph cannot be given new arguments, so the sweep number lives on the device.
+// Each entry is written by a kernel in which no thread reads it.
+enum Clock : u32 { kNextSweep = 0, kThisSweep = 1 };

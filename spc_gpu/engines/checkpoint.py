@@ -1,0 +1,62 @@
+"""Runs an engine in stretches and saves between them, so that a killed run can resume."""
+
+import hashlib
+import os
+import time
+from dataclasses import astuple, fields
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._progress import Tick
+from ..io.archive import read_archive, write_archive
+from .problem import Problem
+from .segment import Engine, Segment, Tally
+
+_KIND = "checkpoint"
+_FIRST_STRETCH = 8
+_LONGEST_SECONDS = 60.0
+
+
+def run_with_checkpoint(
+    engine: Engine,
+    problem: Problem,
+    segment: Segment,
+    spins: NDArray,
+    tick: Tick,
+    path: str | os.PathLike,
+) -> Tally:
+    fingerprint = _fingerprint(problem, segment, spins)
+    if Path(path).exists():
+        header, arrays = read_archive(path, (_KIND,))
+        if header["fingerprint"] != fingerprint:
+            raise ValueError(
+                f"{path} is the checkpoint of a run with other data or settings. "
+                "Choose another path, or delete it to start again."
+            )
+        tally, done = Tally(**arrays), header["sweeps_done"]
+        tick(done * segment.n_chains)
+    else:
+        tally, done = Tally.blank(problem, segment), 0
+        tally.spins[:] = spins
+    stretch = _FIRST_STRETCH
+    while done < segment.n_sweeps:
+        stop, started = min(done + stretch, segment.n_sweeps), time.monotonic()
+        part = engine.run(problem, segment.sweeps(done, stop), tally.spins, tick)
+        tally.absorb(part, sweeps=segment.measured_rows(done, stop))
+        done = stop
+        arrays = {field.name: getattr(tally, field.name) for field in fields(tally)}
+        write_archive(path, _KIND, {"fingerprint": fingerprint, "sweeps_done": done}, arrays)
+        if time.monotonic() - started < _LONGEST_SECONDS / 2:
+            stretch *= 2
+    return tally
+
+
+def _fingerprint(problem: Problem, segment: Segment, spins: NDArray) -> str:
+    """Covers all that decides the integers, and nothing that does not (such as the backend)."""
+    digest = hashlib.sha256()
+    for value in (*vars(problem).values(), *astuple(segment), spins[:, 0]):
+        is_array = isinstance(value, np.ndarray)
+        digest.update(np.ascontiguousarray(value).data if is_array else f"{value};".encode())
+    return digest.hexdigest()

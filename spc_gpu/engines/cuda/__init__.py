@@ -1,0 +1,1 @@
+"""The CUDA engine. Its modules import CuPy only when they run."""

@@ -1,0 +1,98 @@
+"""Sweeps that label with cuGraph: one block-diagonal graph of all lanes per sweep."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..._cuda import CudaUnavailableError, import_cupy
+from ..problem import Problem
+from .batch import Batch
+
+_INDEX_LIMIT = 2**31 - 2  # vertices and directed edges are int32
+
+
+class CuGraph:
+    name = "cugraph"
+
+    def __init__(self) -> None:
+        try:
+            import pylibcugraph
+        except ImportError as error:
+            raise CudaUnavailableError(
+                f"labeler='cugraph' needs pylibcugraph ({error}). Install spc-gpu with the extra "
+                "`cuda12` or `cuda13`, or use labeler='union-find'."
+            ) from error
+        self.library = pylibcugraph
+
+    def max_lanes(self, problem: Problem) -> int:
+        lanes = _INDEX_LIMIT // max(2 * problem.n_edges, problem.n_points)
+        if not lanes:
+            raise MemoryError("cuGraph cannot index a graph this large: use labeler='union-find'")
+        return min(lanes, 1 << 20)
+
+    def bytes_per_lane(self, problem: Problem) -> int:
+        """Our edge lists, and a guess of three times as much for cuGraph's own arrays."""
+        return 4 * (16 * problem.n_edges + 16 * problem.n_points)
+
+    def stream(self) -> Any:
+        """cuGraph's default handle suits the default stream only."""
+        return import_cupy().cuda.Stream.null
+
+    def sweeper(self, batch: Batch, stream: Any, measure: bool) -> Callable[[], None]:
+        steps = batch.sweep(_Labeller(self.library, batch), measure)
+
+        def sweep() -> None:
+            for step in steps:
+                step()
+
+        return sweep
+
+
+class _Labeller:
+    def __init__(self, library: Any, batch: Batch) -> None:
+        self.cupy, self.library, self.batch = import_cupy(), library, batch
+        self.handle = library.ResourceHandle()
+        self.n_vertices = batch.problem.n_points * batch.n_lanes
+        room = max(1, 2 * batch.problem.n_edges * batch.n_lanes)
+        self.sources = self.cupy.zeros(room, dtype=np.int32)
+        self.targets = self.cupy.zeros(room, dtype=np.int32)
+        self.n_listed = self.cupy.zeros(1, dtype=np.uint32)
+        self.lowest = self.cupy.zeros(self.n_vertices, dtype=np.uint32)
+        self.vertices = self.cupy.arange(self.n_vertices, dtype=np.int32)
+        self.freeze = batch.launch(
+            "freeze_and_list",
+            batch.problem.n_edges,
+            sources=self.sources,
+            targets=self.targets,
+            n_listed=self.n_listed,
+        )
+
+    def __call__(self) -> None:
+        self.n_listed.fill(0)
+        self.freeze()
+        n_listed = int(self.n_listed.get()[0])  # this waits for the kernel, as cuGraph needs
+        if not n_listed:
+            return  # `draw` has named every point after itself
+        graph = self.library.SGGraph(
+            self.handle,
+            self.library.GraphProperties(is_symmetric=True, is_multigraph=False),
+            self.sources[:n_listed],
+            self.targets[:n_listed],
+            renumber=False,
+            vertices_array=self.vertices,
+        )
+        vertices, components = self.library.weakly_connected_components(
+            self.handle, graph, None, None, None, None, False
+        )
+        self.cupy.cuda.runtime.deviceSynchronize()  # cuGraph has a stream of its own
+        self.lowest.fill(np.iinfo(np.uint32).max)
+        for name in ("find_lowest", "name_by_lowest"):
+            self.batch.launch(
+                name,
+                self.batch.problem.n_points,
+                vertices=vertices,
+                components=components,
+                lowest=self.lowest,
+                n_vertices=self.n_vertices,
+            )()

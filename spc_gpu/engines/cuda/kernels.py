@@ -1,0 +1,86 @@
+"""Compiles kernels/cuda, and checks every launch: CuPy itself checks no argument."""
+
+import hashlib
+import re
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._cuda import import_cupy
+from ..._native import core
+
+BLOCK = (32, 8)  # as in batch.cuh
+_MAX_BLOCKS = 4096  # fills any current device; threads stride over the rest
+_TYPES = {"u8": np.uint8, "u32": np.uint32, "u64": np.uint64, "int": np.int32, "float": np.float32}
+
+
+def source_folder() -> Path:
+    checkout = Path(__file__).parents[3] / "kernels" / "cuda"
+    return checkout if (checkout / "batch.cuh").exists() else Path(core.__file__).parent / "cuda"
+
+
+def program() -> tuple[str, tuple[str, ...]]:
+    """The source and the options that CuPy is given."""
+    folder = source_folder()
+    # CuPy's cache does not look inside included files, so their digest goes into the source.
+    files = sorted([*folder.iterdir(), *(folder.parent / "common").iterdir()])
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
+    includes = "".join(f'#include "{path.name}"\n' for path in files if path.suffix == ".cu")
+    return f"// {digest}\n{includes}", ("--std=c++17", "--fmad=false", f"-I{folder}")
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    dtype: Any
+    is_array: bool
+
+
+@cache
+def signatures() -> dict[str, list[Parameter]]:
+    """Each kernel's parameters, read from its source."""
+    text = "".join(path.read_text(encoding="utf-8") for path in source_folder().glob("*.cu"))
+    return {
+        kernel: [
+            Parameter(name, _TYPES[kind], bool(star))
+            for kind, star, name in re.findall(r"(\w+)(\*?) (\w+)(?:,|$)", parameters)
+        ]
+        for kernel, parameters in re.findall(r"SPC_KERNEL (\w+)\(([^)]*)\)", text)
+    }
+
+
+@cache
+def compiled_kernels(device: int) -> dict[str, Any]:
+    """Call it with `device` current. Loading here keeps it out of stream capture."""
+    source, options = program()
+    module = import_cupy().RawModule(code=source, options=options)
+    return {name: module.get_function(name) for name in signatures()}
+
+
+class Launch:
+    """A kernel bound to its grid and to arguments that are picked from `values` by name."""
+
+    def __init__(self, device: int, name: str, n_lanes: int, n_rows: int, values: dict[str, Any]) -> None:
+        across = -(-n_lanes // BLOCK[0])
+        # Several rows per thread repay each block's reduction.
+        down = min(-(-n_rows // (8 * BLOCK[1])), _MAX_BLOCKS // across)
+        self.grid = (across, max(1, down))
+        self.kernel = compiled_kernels(device)[name]
+        self.arguments = tuple(_checked(name, p, values[p.name]) for p in signatures()[name])
+
+    def __call__(self) -> None:
+        self.kernel(self.grid, BLOCK, self.arguments)
+
+
+def _checked(kernel: str, parameter: Parameter, value: Any) -> Any:
+    if not parameter.is_array:
+        return parameter.dtype(value)
+    on_device = isinstance(value, import_cupy().ndarray)
+    if not (on_device and value.dtype == parameter.dtype and value.flags.c_contiguous):
+        raise TypeError(
+            f"{kernel}'s {parameter.name} must be a contiguous {parameter.dtype.__name__} device array"
+        )
+    return value

@@ -1,0 +1,32 @@
+"""Sweeps with our own labeller: each is one replay of a CUDA graph of at most five kernels."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ..._cuda import import_cupy
+from ..problem import Problem
+from .batch import Batch
+
+
+class UnionFind:
+    name = "union-find"
+
+    def max_lanes(self, problem: Problem) -> int:
+        return 1 << 20
+
+    def bytes_per_lane(self, problem: Problem) -> int:
+        return 0
+
+    def stream(self) -> Any:
+        """The default stream cannot be captured."""
+        return import_cupy().cuda.Stream(non_blocking=True)
+
+    def sweeper(self, batch: Batch, stream: Any, measure: bool) -> Callable[[], None]:
+        steps = batch.sweep(batch.launch("freeze_and_unite", batch.problem.n_edges), measure)
+        stream.begin_capture()
+        try:
+            for step in steps:
+                step()
+        finally:
+            graph = stream.end_capture()
+        return lambda: graph.launch(stream)

@@ -1,0 +1,80 @@
+"""Spreads blocks of temperatures and replicas over the workers of a Dask cluster."""
+
+import warnings
+from collections.abc import Callable
+from itertools import product
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._native import core
+from .._progress import Tick
+from .cpu import lane_blocks
+from .problem import Problem
+from .segment import Engine, Segment, Tally
+
+_GPU_LANES = 32  # a warp
+
+
+class DaskEngine:
+    """`make_engine` runs on the worker, so each one chooses its own backend and device."""
+
+    def __init__(self, client: Any, make_engine: Callable[[], Engine], on_gpus: bool) -> None:
+        self.client, self.make_engine = client, make_engine
+        self.width = _GPU_LANES if on_gpus else core.LANES
+        self.name = "dask"
+        self._sent: tuple[Problem, Any] | None = None
+
+    def _on_cluster(self, problem: Problem) -> Any:
+        # Scattered data dies with the workers that hold it. A task's result can be made again.
+        if self._sent is None or self._sent[0] is not problem:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                self._sent = problem, self.client.submit(_unpack, _Parcel(problem), pure=False)
+        return self._sent[1]
+
+    def run(self, problem: Problem, segment: Segment, spins: NDArray, tick: Tick) -> Tally:
+        from distributed import as_completed
+
+        shared, tally = self._on_cluster(problem), Tally.blank(problem, segment)
+        blocks = lane_blocks(segment.temperatures, self.width)
+        waiting = {}
+        for r, lanes in product(range(len(segment.replicas)), blocks):
+            replica = slice(r, r + 1)
+            # A starting state is the same at every temperature, and is sent as one row.
+            start = spins[replica, :1] if spins.strides[1] == 0 else spins[replica, lanes]
+            job = _Parcel((self.make_engine, segment.chains(replica, lanes), start))
+            waiting[self.client.submit(_run_block, shared, job, pure=False)] = replica, lanes
+        engines = set()
+        try:
+            for future in as_completed(list(waiting)):
+                name, part = future.result()
+                replica, lanes = waiting.pop(future)
+                future.release()
+                tally.absorb(part, replica, lanes)
+                engines.add(name)
+                tick(len(lanes) * segment.n_sweeps)
+        finally:
+            self.client.cancel(list(waiting))
+        self.name = f"dask: {', '.join(sorted(engines))}"
+        return tally
+
+
+class _Parcel:
+    """Keeps Dask from taking its content apart in search of tasks."""
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
+
+
+def _unpack(parcel: _Parcel) -> Any:
+    return parcel.content
+
+
+def _run_block(problem: Problem, job: _Parcel) -> tuple[str, Tally]:
+    make_engine, segment, start = job.content
+    spins = np.broadcast_to(start, (1, len(segment.temperatures), problem.n_points))
+    engine = make_engine()
+    tally = engine.run(problem, segment, spins, lambda done: None)
+    return engine.name, tally

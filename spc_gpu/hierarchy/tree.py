@@ -1,0 +1,107 @@
+"""The tree of clusters over temperature."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import whole_number
+from .._native import core, join_pairs
+from ..scan import Scan
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Hierarchy:
+    """Clusters are numbered so that parents come before their children.
+
+    `parent` is -1 for a root. A cluster appears at temperature `birth` with `size` points, and
+    splits or dissolves at `melting`.
+    """
+
+    parent: NDArray
+    birth: NDArray
+    melting: NDArray
+    size: NDArray
+    min_cluster_size: int
+    _home: NDArray  # per point: the last cluster that holds it as T rises, or -1
+    _level: NDArray  # per point: the temperature at which it leaves that cluster
+    _forest: NDArray  # the single-link forest's edges, strongest first
+    _forest_strength: NDArray
+
+    def __len__(self) -> int:
+        return len(self.parent)
+
+    def __repr__(self) -> str:
+        return f"Hierarchy({len(self)} clusters, {self.is_leaf.sum()} leaves)"
+
+    @property
+    def is_leaf(self) -> NDArray:
+        return ~np.isin(np.arange(len(self)), self.parent)
+
+    def members(self, cluster: int) -> NDArray:
+        """The rows that a cluster holds at its birth."""
+        inside = np.zeros(len(self) + 1, dtype=bool)
+        inside[whole_number("cluster", cluster, 0, len(self) - 1)] = True
+        for node in range(cluster + 1, len(self)):
+            inside[node] = inside[self.parent[node]]
+        return np.flatnonzero(inside[self._home])
+
+    def linkage(self) -> NDArray:
+        """A SciPy linkage of all points. Height is the hottest merge's temperature minus T."""
+        n = len(self._home)
+        roots = np.flatnonzero(join_pairs(n, self._forest)[1] == np.arange(n))
+        pairs = np.vstack([self._forest, np.stack([roots[:-1], roots[1:]], axis=1)])
+        rows = np.empty((n - 1, 4))
+        core.linkage_rows(pairs.astype(np.int32), rows)
+        strength = np.pad(self._forest_strength, (0, len(roots) - 1))
+        rows[:, 2] = strength.max(initial=0) - strength
+        return rows
+
+    def table(self) -> Any:
+        """A pandas frame with a row per cluster."""
+        import pandas as pd
+
+        names = ("parent", "birth", "melting", "size", "is_leaf")
+        columns = {name: getattr(self, name) for name in names}
+        return pd.DataFrame({"cluster": np.arange(len(self)), **columns})
+
+
+def default_min_size(n_distinct: int) -> int:
+    return max(min(5, max(2, n_distinct // 4)), int(0.55 * np.sqrt(n_distinct)))
+
+
+def edge_strengths(scan: Scan) -> NDArray:
+    """∫ C_ij dT from T = 0, where C is 1: the temperature at which the edge lets go."""
+    order = np.argsort(scan.temperatures)
+    steps = np.diff(scan.temperatures[order], prepend=0)
+    widths = (steps + np.append(steps[1:], 0)) / 2 / (scan.n_sweeps * scan.n_replicas)
+    strengths = np.full(scan.graph.n_edges, steps[0] / 2)
+    for row, width in zip(order, widths, strict=True):
+        strengths += width * scan.counts[row]
+    return strengths
+
+
+def build_hierarchy(scan: Scan, strengths: NDArray, weights: NDArray, min_size: int) -> Hierarchy:
+    """The single-link tree on `strengths`. Points of weight 0 are copies, and add no size."""
+    graph, n = scan.graph, scan.graph.n_points
+    strengths = np.where(weights[graph.edges[:, 1]], strengths, strengths.max(initial=0))
+    # Edges too weak for the coldest temperature tie, and are told apart by their lengths.
+    order = np.argsort(graph.distances, kind="stable")
+    order = order[np.argsort(-strengths[order], kind="stable")]
+    order = order[join_pairs(n, graph.edges[order])[0]]
+    forest, forest_strength = graph.edges[order].astype(np.int32), strengths[order]
+
+    parent, birth = np.empty(2 * n, dtype=np.int32), np.empty(2 * n)
+    home, level = np.empty(n, dtype=np.int32), np.empty(n)
+    count = core.condense(forest, forest_strength, weights, min_size, parent, birth, home, level)
+    parent, home = (np.where(a < 0, -1, count - 1 - a) for a in (parent[:count][::-1], home))
+    birth = birth[:count][::-1].copy()
+
+    held = home >= 0
+    melting, size = birth.copy(), np.bincount(home[held], minlength=count)
+    np.maximum.at(melting, home[held], level[held])
+    np.maximum.at(melting, parent[parent >= 0], birth[parent >= 0])
+    for node in np.flatnonzero(parent >= 0)[::-1]:
+        size[parent[node]] += size[node]
+    return Hierarchy(parent, birth, melting, size, min_size, home, level, forest, forest_strength)

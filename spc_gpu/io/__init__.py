@@ -1,0 +1,1 @@
+"""Files: saved results, users' tables, and the command line's outputs."""

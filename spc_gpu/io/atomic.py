@@ -1,0 +1,28 @@
+"""Writes files whole or not at all."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+
+@contextmanager
+def replacing(paths: Sequence[str | os.PathLike]) -> Iterator[list[Path]]:
+    """Yields drafts to write. They take the places of `paths` only if all were written."""
+    targets = [Path(path) for path in paths]
+    for target in targets:
+        if not target.parent.is_dir():
+            raise FileNotFoundError(f"cannot write {target}: there is no folder {target.parent}")
+        if target.is_dir():
+            raise IsADirectoryError(f"cannot write {target}: it is a folder")
+    drafts = [target.with_name(f".{os.urandom(8).hex()}.part") for target in targets]
+    try:
+        yield drafts
+        for draft in drafts:
+            with open(draft, "rb+") as written:
+                os.fsync(written.fileno())
+        for draft, target in zip(drafts, targets, strict=True):
+            draft.replace(target)
+    finally:
+        for draft in drafts:
+            draft.unlink(missing_ok=True)

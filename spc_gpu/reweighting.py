@@ -1,0 +1,54 @@
+"""χ between scanned temperatures, by histogram reweighting (Ferrenberg and Swendsen)."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import statistics
+from .scan import Scan
+
+_MIN_INDEPENDENT_SAMPLES = 30
+_MAX_SHIFT = 1.5  # in standard deviations of the energy: beyond it only a histogram's tail counts
+
+
+def reweighted_susceptibility(scan: Scan, wanted: NDArray) -> NDArray:
+    """Blends the two scanned temperatures around each wanted one, by their useful samples."""
+    order = np.argsort(scan.temperatures)
+    scanned, n_rows = scan.temperatures[order], len(order)
+    m = scan._magnetizations()[:, :, order]
+    energy = scan._energies[:, :, order] * scan._energy_unit
+    slowest = np.maximum(*map(statistics.autocorrelation_time, (m, energy)))
+    m, energy = m.reshape(-1, n_rows), energy.reshape(-1, n_rows)
+    trusted = scanned > 0
+    if scan.equilibrated is not None:
+        trusted &= scan.equilibrated[order]
+
+    chi, direct = np.full(len(wanted), np.nan), scan.susceptibility[order]
+    for k, T in enumerate(wanted):
+        above = int(np.searchsorted(scanned, T))
+        if above < n_rows and scanned[above] == T:
+            chi[k] = direct[above]
+        elif 0 < above < n_rows:
+            estimates = [
+                _from_one_run(m[:, row], energy[:, row], 1 / T - 1 / scanned[row], slowest[row])
+                for row in (above - 1, above)
+                if trusted[row]
+            ]
+            if supported := [pair for pair in estimates if pair is not None]:
+                variances, samples = zip(*supported, strict=True)
+                chi[k] = scan.graph.n_points / T * np.average(variances, weights=samples)
+    return chi
+
+
+def _from_one_run(
+    m: NDArray, energy: NDArray, step: float, autocorrelation: float
+) -> tuple[float, float] | None:
+    """The variance of m at an inverse temperature `step` away, and the samples it rests on."""
+    if not 0 < abs(step) * energy.std() <= _MAX_SHIFT or np.ptp(energy) == 0:
+        return None
+    exponents = -step * (energy - energy.mean())
+    weights = np.exp(exponents - exponents.max())
+    weights /= weights.sum()
+    samples = 1 / (weights**2).sum() / (2 * autocorrelation)
+    if samples < _MIN_INDEPENDENT_SAMPLES:
+        return None
+    return float(weights @ (m - weights @ m) ** 2), samples
