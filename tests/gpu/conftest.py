@@ -1,0 +1,35 @@
+import shutil
+
+import pytest
+
+from spc_gpu._cuda import CudaUnavailableError, device_count
+
+from ..support import need
+from . import doubles, emulator
+
+
+@pytest.fixture(scope="session")
+def emulated_kernels(tmp_path_factory):
+    need(shutil.which("g++"), "the CUDA emulation needs g++")
+    return emulator.Emulator(emulator.build(tmp_path_factory.mktemp("emulation")))
+
+
+@pytest.fixture
+def machine(emulated_kernels):
+    """The doubles, in place of the GPU libraries."""
+    with doubles.installed(emulated_kernels) as state:
+        yield state
+
+
+@pytest.fixture(params=["emulated", pytest.param("hardware", marks=pytest.mark.gpu)])
+def to_device(request):
+    """Runs a test once under emulation and once on a real device. Gives cupy.asarray."""
+    if request.param == "emulated":
+        request.getfixturevalue("machine")
+    try:
+        device_count()
+    except CudaUnavailableError as error:
+        pytest.skip(f"no CUDA device: {str(error).split('. ')[0]}")
+    import cupy
+
+    return cupy.asarray

@@ -1,0 +1,35 @@
+"""Strict stand-ins for CuPy, FAISS and pylibcugraph, on the emulated kernels.
+
+They offer only what spc_gpu may call. test_real_wheels.py holds each name and signature against
+the real library, so a call that passes here is a call that the real one accepts.
+"""
+
+import sys
+from contextlib import contextmanager
+
+from spc_gpu import _backend
+from spc_gpu.engines.cuda import kernels
+
+from . import cupy, faiss, hardware, pylibcugraph
+
+MODULES = {"cupy": cupy, "faiss": faiss, "pylibcugraph": pylibcugraph}
+
+
+def _forget_devices():
+    kernels.compiled_kernels.cache_clear()
+    _backend.trusted_device.cache_clear()
+
+
+@contextmanager
+def installed(emulator):
+    before = {name: sys.modules[name] for name in MODULES if name in sys.modules}
+    hardware.state = hardware.State(emulator)
+    sys.modules.update(MODULES)
+    _forget_devices()
+    try:
+        yield hardware.state
+    finally:
+        for name in MODULES:
+            sys.modules.pop(name)
+        sys.modules.update(before)
+        _forget_devices()

@@ -1,0 +1,90 @@
+"""The GPU path against the CPU. Each test runs under emulation, and on a device with -m gpu."""
+
+import numpy as np
+import pytest
+
+from spc_gpu import SPC, Graph, build_graph, simulate
+from spc_gpu.cli import main
+from spc_gpu.simulation import Machine, Plan, Sampler
+
+from ..support import assert_same_graph, assert_same_integers, blobs, random_graph
+
+labelers = pytest.mark.parametrize("labeler", ["union-find", "cugraph"])
+
+
+@labelers
+@pytest.mark.parametrize(
+    ("n", "n_edges", "n_temperatures", "settings"),
+    [
+        (300, 900, 5, {}),
+        (150, 500, 19, {"n_replicas": 3, "init": "random", "q": 2}),
+        (70, 200, 33, {"q": 256, "random_state": 2**63 + 5}),
+        (1, 0, 1, {}),
+        (9, 0, 2, {"burn_in": 0}),
+    ],
+)
+def test_sweeps_give_the_reference_integers(
+    to_device, labeler, n, n_edges, n_temperatures, settings
+):
+    graph, temperatures = random_graph(n, n_edges), np.linspace(0, 1, n_temperatures)
+    settings = {"n_sweeps": 4, "burn_in": 2} | settings
+    scan = simulate(graph, temperatures, backend="cuda", labeler=labeler, **settings)
+    assert_same_integers(scan, simulate(graph, temperatures, backend="reference", **settings))
+    assert scan.backend == f"cuda ({labeler})"
+
+
+@labelers
+def test_a_long_path_and_a_sweep_with_no_bond(to_device, labeler):
+    graph = Graph.from_edges(500, np.c_[np.arange(499), np.arange(1, 500)], 1.0)
+    for T in (0, 1e15):
+        scans = [
+            simulate(graph, T, n_sweeps=2, backend=b, labeler=labeler) for b in ("cuda", "cpu")
+        ]
+        assert_same_integers(*scans)
+
+
+def test_further_ranks_of_the_spin_populations(to_device):
+    graph, plan = random_graph(80, 200), Plan(20, 3, 1, 2, "ordered", 0, n_ranks=4)
+    gpu, cpu = (
+        Sampler(graph, 20, Machine(b)).tally(np.array([0, 0.3]), plan) for b in ("cuda", "cpu")
+    )
+    np.testing.assert_array_equal(gpu.populations, cpu.populations)
+    np.testing.assert_array_equal(gpu.spins, cpu.spins)
+
+
+def test_a_checkpointed_run_continues_from_its_spins(to_device, tmp_path):
+    graph, settings = random_graph(50, 150), {"n_sweeps": 10, "burn_in": 3, "n_replicas": 2}
+    scan = simulate(graph, [0.2, 0.4], backend="cuda", checkpoint=tmp_path / "run", **settings)
+    assert_same_integers(scan, simulate(graph, [0.2, 0.4], backend="cpu", **settings))
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "cosine", "correlation", "manhattan"])
+@pytest.mark.parametrize("offset", [0, 1e6])
+def test_faiss_gives_the_cpu_graph(to_device, metric, offset):
+    X = np.round(blobs(400, 12, k=5)[0]) + offset
+    expected = build_graph(X, metric=metric, backend="cpu")
+    assert_same_graph(build_graph(X, metric=metric, backend="cuda"), expected)
+    assert_same_graph(build_graph(to_device(X), metric=metric, backend="cuda"), expected)
+
+
+def test_approximate_search_reaches_its_recall(to_device):
+    X = blobs(1200, 16)[0]
+    found = build_graph(X, neighbors="union", search="approximate", backend="cuda")
+    exact = build_graph(X, neighbors="union", backend="cpu")
+    assert len({*map(tuple, found.edges)} & {*map(tuple, exact.edges)}) >= 0.95 * exact.n_edges
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_a_whole_fit_equals_the_cpu_fit(to_device):
+    X, y = blobs(90)
+    gpu = SPC(backend="cuda", n_sweeps=12).fit(to_device(X))
+    cpu = SPC(backend="cpu", n_sweeps=12).fit(X)
+    assert gpu.scan_.backend.startswith("cuda")
+    assert_same_integers(gpu.scan_, cpu.scan_)
+    np.testing.assert_array_equal(gpu.labels_, y)
+
+
+def test_auto_and_doctor_accept_a_healthy_device(to_device, capsys):
+    assert simulate(random_graph(20, 40), 0.3, n_sweeps=2).backend.startswith("cuda")
+    assert main(["doctor", "--quick", "--device", "0"]) == 0
+    assert capsys.readouterr().out.count("ok     ") == 4
