@@ -12,7 +12,7 @@ except ImportError as error:
         "spc-gpu's compiled kernels are missing. In a checkout, run `pip install -e .`"
     ) from error
 
-__all__ = ["core", "join_pairs", "labels_by_size", "vector_path"]
+__all__ = ["core", "join_pairs", "vector_path"]
 
 
 def vector_path() -> str:
@@ -30,15 +30,3 @@ def join_pairs(n_points: int, pairs: NDArray) -> tuple[NDArray, NDArray]:
     lowest = np.empty(n_points, dtype=np.int32)
     core.join_pairs(np.ascontiguousarray(pairs, dtype=np.int32), joined, lowest)
     return joined, lowest
-
-
-def labels_by_size(groups: NDArray) -> NDArray:
-    """Renumbers groups 0, 1, ... by falling size, ties to the lowest member. -1 stays."""
-    members = np.flatnonzero(groups >= 0)
-    sizes = np.bincount(groups[members])
-    first = np.full(len(sizes), len(groups))
-    np.minimum.at(first, groups[members], members)
-    used = np.flatnonzero(sizes)
-    rank = np.full(len(sizes) + 1, -1)
-    rank[used[np.lexsort((first[used], -sizes[used]))]] = np.arange(len(used))
-    return rank[groups]

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ._native import join_pairs, labels_by_size
+from ._native import join_pairs
 
 # Below this, a point's best neighbour is noise. The figure is the authors' program's.
 CAPTURE_FLOOR = 0.025
@@ -28,12 +28,30 @@ def links_above(
     links = connectedness > threshold
     if floor is not None:
         loose = np.ones(n_points, dtype=bool)  # a linked point's best edge is linked already
-        loose[edges[links]] = False
-        near = np.flatnonzero((connectedness > floor) & (loose[edges[:, 0]] | loose[edges[:, 1]]))
-        best = best_edges(n_points, edges[near], connectedness[near])[loose]
+        loose[edges.compress(links, axis=0).ravel()] = False
+        near = np.flatnonzero((connectedness > floor) & ~links)
+        best = best_edges(n_points, edges.take(near, axis=0), connectedness[near])[loose]
         links[near[best[best >= 0]]] = True
     return links
 
 
 def components(n_points: int, edges: NDArray) -> NDArray:
-    return labels_by_size(join_pairs(n_points, edges)[1])
+    """Labels by falling size, ties to the lowest member."""
+    lowest = join_pairs(n_points, edges)[1]
+    sizes = np.bincount(lowest)
+    roots = np.flatnonzero(sizes)
+    rank = np.empty(len(sizes), dtype=np.int64)
+    rank[roots[np.argsort(-sizes[roots], kind="stable")]] = np.arange(len(roots))
+    return rank.take(lowest)
+
+
+def labels_by_size(groups: NDArray) -> NDArray:
+    """Renumbers groups 0, 1, ... by falling size, ties to the lowest member. -1 stays."""
+    members = np.flatnonzero(groups >= 0)
+    sizes = np.bincount(groups[members])
+    first = np.full(len(sizes), len(groups))
+    np.minimum.at(first, groups[members], members)
+    used = np.flatnonzero(sizes)
+    rank = np.full(len(sizes) + 1, -1)
+    rank[used[np.lexsort((first[used], -sizes[used]))]] = np.arange(len(used))
+    return rank[groups]

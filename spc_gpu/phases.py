@@ -34,7 +34,9 @@ class Phases:
 def cluster_sizes(scan: Scan, row: int, weights: NDArray | None, count: int) -> NDArray:
     """The largest sizes among the cores, whose edges have C_ij > 1/2."""
     linked = scan.counts[row] > scan.n_sweeps * scan.n_replicas // 2
-    sizes = np.bincount(join_pairs(scan.graph.n_points, scan.graph.edges[linked])[1], weights)
+    sizes = np.bincount(
+        join_pairs(scan.graph.n_points, scan.graph.edges.compress(linked, axis=0))[1], weights
+    )
     return np.pad(np.sort(sizes[sizes > 0])[::-1][:count], (0, count))[:count]
 
 

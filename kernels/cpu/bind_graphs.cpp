@@ -15,6 +15,18 @@ void bind_graphs(nb::module_& module) {
         },
         nb::arg(), exact(), exact(), WithoutGil());
     module.def(
+        "advance_exits",
+        [](const Array<const Index, 2>& lists, const Array<const double, 2>& distances,
+           const Array<const Index>& component, const Array<Index>& column, const Array<Index>& target,
+           const Array<double>& floor) {
+            const std::size_t n = lists.shape(0);
+            require(distances.size() == lists.size() && component.size() == n && column.size() == n &&
+                    target.size() == n && floor.size() == n);
+            advance_exits(n, lists.shape(1), lists.data(), distances.data(), component.data(),
+                          column.data(), target.data(), floor.data());
+        },
+        nb::arg(), nb::arg(), nb::arg(), exact(), exact(), exact(), WithoutGil());
+    module.def(
         "adjacency_order",
         [](const Pairs& pairs, const Array<const float>& weights, std::size_t patch,
            const Array<Index>& rank) {

@@ -79,8 +79,8 @@ void bind_search(nb::module_& module) {
             require(scores.shape(0) == index.shape(0) && kept.size() == index.size());
             const Target& target = target_named(target_name);
             for (size_t r = 0; r < scores.shape(0); ++r)
-                keep_smallest(target, &scores(r, 0), scores.shape(1), offset, index.shape(1),
-                              &index(r, 0), &kept(r, 0));
+                target.keep_smallest(&scores(r, 0), scores.shape(1), offset, index.shape(1),
+                                     &index(r, 0), &kept(r, 0));
         },
         nb::arg(), exact(), nb::arg(), exact(), exact(), WithoutGil());
 }

@@ -64,14 +64,38 @@ u32 leaf_to_box(const double* leaf, const double* low, const double* high, std::
                      : sum_terms(leaf, dimensions, out, squared, limit);
 }
 
-std::size_t next_below(const float* values, std::size_t first, std::size_t end, float limit) {
-    for (; first + 2 * kWidth <= end; first += 2 * kWidth) {
-        const u32 below = sign_bits(load<Reals>(values + first) < limit) |
-                          sign_bits(load<Reals>(values + first + kWidth) < limit) << kWidth;
-        if (below) return first + __builtin_ctz(below);
+// Shifts whole vectors from the end of the list, and the few places below them one by one.
+SPC_INLINE void insert(float score, int column, std::size_t k, int* index, float* kept) {
+    std::size_t end = k;
+    for (; end > kWidth; end -= kWidth) {
+        const std::size_t at = end - kWidth;
+        const Reals own = load<Reals>(kept + at), below = load<Reals>(kept + at - 1);
+        const Ints moves = score < own, shifts = score < below;
+        store(kept + at, shifts ? below : moves ? score - Reals{} : own);
+        store(index + at, shifts  ? load<Ints>(index + at - 1)
+                          : moves ? column - Ints{}
+                                  : load<Ints>(index + at));
+        if (!shifts[0]) return;
     }
-    while (first < end && !(values[first] < limit)) ++first;
-    return first;
+    for (--end; end > 0 && score < kept[end - 1]; --end)
+        kept[end] = kept[end - 1], index[end] = index[end - 1];
+    kept[end] = score, index[end] = column;
+}
+
+void keep_smallest(const float* scores, std::size_t n, int offset, std::size_t k, int* index,
+                   float* kept) {
+    const auto offer = [=](std::size_t j) {
+        if (scores[j] < kept[k - 1]) insert(scores[j], offset + (int)j, k, index, kept);
+    };
+    std::size_t first = 0;
+    for (; first + 64 <= n; first += 64) {
+        u64 below = 0;
+        SPC_UNROLL
+        for (u32 i = 0; i < 64; i += kWidth)
+            below |= (u64)sign_bits(load<Reals>(scores + first + i) < kept[k - 1]) << i;
+        for (; below; below &= below - 1) offer(first + __builtin_ctzll(below));
+    }
+    for (; first < n; ++first) offer(first);
 }
 
 }  // namespace

@@ -38,4 +38,16 @@ inline void join_pairs(std::size_t n_points, const Index* pairs, std::size_t n_p
     for (std::size_t i = 0; i < n_points; ++i) lowest[i] = sets.find((Index)i);
 }
 
+// Moves each point's `target` along its list of k neighbours, to the first one in another
+// component or to -1, and its `floor` to the last distance that was looked at.
+inline void advance_exits(std::size_t n, std::size_t k, const Index* lists, const double* distances,
+                          const Index* component, Index* column, Index* target, double* floor) {
+    for (std::size_t i = 0; i < n; ++i)
+        while (target[i] >= 0 && component[target[i]] == component[i]) {
+            const std::size_t next = ++column[i];
+            target[i] = next < k ? lists[i * k + next] : -1;
+            if (target[i] >= 0) floor[i] = distances[i * k + next];
+        }
+}
+
 }  // namespace spc

@@ -86,18 +86,4 @@ struct Points {
     }
 };
 
-// Merges a row of scores for the columns from `offset` into a sorted list of the k smallest.
-inline void keep_smallest(const Target& target, const float* scores, std::size_t n, Index offset,
-                          std::size_t k, Index* index, float* kept) {
-    for (std::size_t j = 0; (j = target.next_below(scores, j, n, kept[k - 1])) < n; ++j) {
-        std::size_t place = k - 1;
-        for (; place > 0 && scores[j] < kept[place - 1]; --place) {
-            index[place] = index[place - 1];
-            kept[place] = kept[place - 1];
-        }
-        index[place] = offset + (Index)j;
-        kept[place] = scores[j];
-    }
-}
-
 }  // namespace spc

@@ -26,10 +26,14 @@ inline void spread_labels(const Adjacency& graph, int n_rounds, Index* label, fl
     const std::size_t n_seeds = order.size();
     std::vector<Adjacency::Link> links;
     std::vector<std::size_t> ends(1);
+    std::vector<std::size_t> latest(n);  // one past the last link to a point: repeats add up there
     for (std::size_t p = 0; p < order.size(); ++p) {
         for (const auto& link : graph.of(order[p])) {
-            if (place[link.point] < 0) place[link.point] = (Index)order.size(), order.push_back(link.point);
-            if (p >= n_seeds) links.push_back({place[link.point], link.weight});
+            Index& other = place[link.point];
+            if (other < 0) other = (Index)order.size(), order.push_back(link.point);
+            if (p < n_seeds) continue;
+            if (latest[other] <= ends.back()) links.push_back({other, 0}), latest[other] = links.size();
+            links[latest[other] - 1].weight += link.weight;
         }
         if (p >= n_seeds) ends.push_back(links.size());
     }

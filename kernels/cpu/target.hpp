@@ -17,8 +17,9 @@ struct Target {
                          std::size_t dimensions, bool manhattan, double limit, double* out);
     u32 (*leaf_to_box)(const double* leaf, const double* low, const double* high,
                        std::size_t dimensions, bool manhattan, const double* limits, double* out);
-    // The first index from `first` with a value below `limit`, or `end`.
-    std::size_t (*next_below)(const float* values, std::size_t first, std::size_t end, float limit);
+    // Merges the scores of columns `offset` onwards into a sorted list of the k smallest.
+    void (*keep_smallest)(const float* scores, std::size_t n, int offset, std::size_t k, int* index,
+                          float* kept);
 };
 
 // The targets that this processor can run, fastest first, ending with a null.

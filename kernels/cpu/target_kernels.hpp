@@ -12,7 +12,7 @@ namespace {
 template <class Lanes>
 constexpr Target target_of(const char* name) {
     return {name, sizeof(typename Lanes::Label), Sweep<Lanes>::run,
-            leaf_to_point, leaf_to_box, next_below};
+            leaf_to_point, leaf_to_box, keep_smallest};
 }
 
 }  // namespace

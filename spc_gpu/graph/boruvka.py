@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from .._native import join_pairs
+from .._native import core, join_pairs
 from .record import pair_keys, pairs_of, sorted_distinct
 from .space import Neighbors
 
@@ -81,15 +81,7 @@ class _Exits:
         self.floor = np.where(self.target >= 0, neighbors.distances[:, 0], 0)
 
     def advance(self, component: NDArray) -> None:
-        indices, distances = self.neighbors
-        rows = np.flatnonzero(self.target >= 0)
-        while len(rows := rows[component[self.target[rows]] == component[rows]]):
-            self.target[rows] = -1
-            self.column[rows] += 1
-            rows = rows[self.column[rows] < indices.shape[1]]
-            rows = rows[indices[rows, self.column[rows]] >= 0]
-            self.target[rows] = indices[rows, self.column[rows]]
-            self.floor[rows] = distances[rows, self.column[rows]]
+        core.advance_exits(*self.neighbors, component, self.column, self.target, self.floor)
 
     def shortest(self, component: NDArray, n_components: int) -> NDArray:
         shortest = np.full(n_components, np.inf)

@@ -111,7 +111,9 @@ class Recipe:
                 assert isinstance(space, TreeSpace)
                 keys = delaunay_keys(space.points)
             else:
-                keys = _listed_keys(lists.indices[:, : self.n_neighbors], self.neighbors == "mutual")
+                keys = _listed_keys(
+                    lists.indices[:, : self.n_neighbors], self.neighbors == "mutual"
+                )
             if self.mst:
                 keys = np.concatenate([keys, space.spanning_tree(lists)])
         edges = pairs_of(sorted_distinct(keys))

@@ -32,7 +32,9 @@ class DeviceSearch:
         while True:
             tile = max(_MIN_TILE, self.budget // (8 * base.shape[1] + 12 * k))
             try:
-                parts = [self._tile(queries[rows], base, k, tile) for rows in spans(len(queries), tile)]
+                parts = [
+                    self._tile(queries[rows], base, k, tile) for rows in spans(len(queries), tile)
+                ]
             except (RuntimeError, MemoryError) as error:
                 if not is_out_of_memory(error):
                     raise
@@ -43,7 +45,9 @@ class DeviceSearch:
                     ) from error
                 self.budget //= 2
             else:
-                return np.vstack([part[0] for part in parts]), np.vstack([part[1] for part in parts])
+                return np.vstack([part[0] for part in parts]), np.vstack(
+                    [part[1] for part in parts]
+                )
 
     def _tile(self, queries: NDArray, base: NDArray, k: int, tile: int) -> tuple[NDArray, NDArray]:
         index = np.empty((len(queries), 0), dtype=np.int64)

@@ -91,7 +91,9 @@ def _coupled(survey: Survey, crowding: NDArray) -> Graph:
     if len(usual) == len(lengths) and not crowding.any():
         return graph
     scale = float((usual / len(usual)).sum())
-    return replace(graph, couplings=paper_couplings(graph.n_points, lengths, scale), length_scale=scale)
+    return replace(
+        graph, couplings=paper_couplings(graph.n_points, lengths, scale), length_scale=scale
+    )
 
 
 def _with_copies(graph: Graph, rows: NDArray, first: NDArray) -> Graph:

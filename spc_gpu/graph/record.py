@@ -41,7 +41,9 @@ class Graph:
         pairs = _checked_pairs(edges, n_points)
         strengths = finite_array("couplings", couplings)
         if strengths.shape not in ((), (len(pairs),)):
-            raise ValueError(f"couplings has shape {strengths.shape}, but there are {len(pairs)} edges")
+            raise ValueError(
+                f"couplings has shape {strengths.shape}, but there are {len(pairs)} edges"
+            )
         if (strengths < 0).any():
             raise ValueError("couplings must not be negative: the magnet is a ferromagnet")
         order = np.argsort(pair_keys(pairs[:, 0], pairs[:, 1]), kind="stable")

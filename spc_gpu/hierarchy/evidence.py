@@ -16,7 +16,7 @@ from ..graph.neighborhood import Neighborhood
 from ..graph.record import pair_keys, pairs_of
 
 # A split inside a cluster must reach this share of the evidence that set the cluster apart.
-_SHARE_OF_ISOLATION = 0.22
+_SHARE_OF_ISOLATION = 0.21
 _FULL_ISOLATION = 7.0
 _THIN = 3.0  # dimensions; the share guards thin shapes, which chance gaps cut, and fades above this
 
@@ -79,7 +79,7 @@ def evidence(a: Region, b: Region, border: Border, n_points: int) -> float:
     # In many dimensions one cloud has one core, so a large second basin is telling in itself.
     second_core = max(dimension - 3, 0) * math.log(smaller / 20)
     shared = math.sqrt(border.size / smaller)
-    chance = 1.4 / dimension + 0.153 * math.log(n_points / 10_000) + BIAS
+    chance = 1.4 / dimension + 0.153 * math.log(n_points / 12_000)
     return (
         0.145 * dimension**2 * lifetime
         + 0.77 * dimension * density_dip
@@ -89,7 +89,6 @@ def evidence(a: Region, b: Region, border: Border, n_points: int) -> float:
         - chance
     )
 
-BIAS = 0.0
 
 def describe_basins(
     basin: NDArray,
@@ -113,7 +112,9 @@ def describe_basins(
 
     links = links[basin[links[:, 0]] != basin[links[:, 1]]]
     crossing = basin[edges[:, 0]] != basin[edges[:, 1]]
-    keys, slot = np.unique(pair_keys(*basin[np.vstack([links, edges[crossing]])].T), return_inverse=True)
+    keys, slot = np.unique(
+        pair_keys(*basin[np.vstack([links, edges[crossing]])].T), return_inverse=True
+    )
     of_link, of_edge, count = slot[: len(links)], slot[len(links) :], len(keys)
     sides = (
         np.bincount(of_link, minlength=count),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .._native import labels_by_size
+from ..partition import labels_by_size
 from ..graph.neighborhood import Neighborhood
 from ..scan import Scan
 from .evidence import describe_basins, merge_weakest_first, real_groups
@@ -35,7 +35,7 @@ class Selector:
         self.home, self.level = self.tree._home[rows], self.tree._level[rows]
         edges = neighborhood.distinct_of[scan.graph.edges].astype(np.int32)
         apart = edges[:, 0] != edges[:, 1]
-        self.edges, self.strengths = edges[apart], strengths[apart]
+        self.edges, self.strengths = edges.compress(apart, axis=0), strengths[apart]
         self.walk = Walk(neighborhood.links, self.edges)
 
     def select(self, rule: str | NDArray, assign_all: bool) -> Selection:

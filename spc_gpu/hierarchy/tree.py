@@ -86,11 +86,12 @@ def build_hierarchy(scan: Scan, strengths: NDArray, weights: NDArray, min_size: 
     """The single-link tree on `strengths`. Points of weight 0 are copies, and add no size."""
     graph, n = scan.graph, scan.graph.n_points
     strengths = np.where(weights[graph.edges[:, 1]], strengths, strengths.max(initial=0))
-    # Edges too weak for the coldest temperature tie, and are told apart by their lengths.
-    order = np.argsort(graph.distances, kind="stable")
-    order = order[np.argsort(-strengths[order], kind="stable")]
-    order = order[join_pairs(n, graph.edges[order])[0]]
-    forest, forest_strength = graph.edges[order].astype(np.int32), strengths[order]
+    # Edges too weak for the coldest temperature tie, and a nudge tells them apart by length.
+    shortness = 1 / (1 + np.log1p(graph.distances / (graph.length_scale or 1)))
+    order = np.argsort(-strengths * (1 + 1e-6 * shortness), kind="stable")
+    order = order[join_pairs(n, graph.edges.astype(np.int32).take(order, axis=0))[0]]
+    forest = graph.edges[order].astype(np.int32)
+    forest_strength = np.minimum.accumulate(strengths[order])
 
     parent, birth = np.empty(2 * n, dtype=np.int32), np.empty(2 * n)
     home, level = np.empty(n, dtype=np.int32), np.empty(n)

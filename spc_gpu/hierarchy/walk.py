@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from .._native import core
 
-_ROUNDS = 20
+_ROUNDS = 30
 _GRAPH_WEIGHT = 0.01  # the graph's own edges matter only where no neighbour link leads on
 
 
