@@ -36,7 +36,11 @@ def flag(name: str, value: Any) -> bool:
 
 def on_host(value: Any) -> Any:
     """Copies a CuPy array to the host, and leaves anything else alone."""
-    return value.get() if hasattr(value, "__cuda_array_interface__") and hasattr(value, "get") else value
+    return (
+        value.get()
+        if hasattr(value, "__cuda_array_interface__") and hasattr(value, "get")
+        else value
+    )
 
 
 def finite_array(name: str, value: Any) -> NDArray:

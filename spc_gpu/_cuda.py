@@ -55,3 +55,12 @@ def is_out_of_memory(error: Exception) -> bool:
     text = str(error).lower()
     signs = ("out of memory", "out_of_memory", "bad_alloc", "alloc_error", "cudamalloc")
     return isinstance(error, MemoryError) or any(sign in text for sign in signs)
+
+
+def describe_device(device: int) -> str:
+    runtime = import_cupy().cuda.runtime
+    about = runtime.getDeviceProperties(device)
+    return (
+        f"{about['name'].decode()}, sm_{about['major']}{about['minor']}, "
+        f"{about['totalGlobalMem'] / 2**30:.1f} GiB, driver API {runtime.driverGetVersion()}"
+    )

@@ -20,7 +20,9 @@ def make_rings(n_points: int = 4800, spread: float = 0.2, random_state: int | No
     at which the rings do not part.
     """
     rng = np.random.default_rng(random_state)
-    y = np.searchsorted([1 / 2, 5 / 6], (np.arange(whole_number("n_points", n_points, 1)) + 0.5) / n_points)
+    y = np.searchsorted(
+        [1 / 2, 5 / 6], (np.arange(whole_number("n_points", n_points, 1)) + 0.5) / n_points
+    )
     radius, angle = rng.normal(3 - y, spread), rng.uniform(0, 2 * np.pi, n_points)
     return radius[:, None] * np.stack([np.cos(angle), np.sin(angle)], axis=1), y
 
@@ -40,7 +42,10 @@ def make_one_cluster(
 
 
 def make_two_gaussians(
-    n_points: int = 4000, n_features: int = 200, distance: float = 13.0, random_state: int | None = 0
+    n_points: int = 4000,
+    n_features: int = 200,
+    distance: float = 13.0,
+    random_state: int | None = 0,
 ) -> Labelled:
     """Two standard Gaussians whose centres are `distance` apart along the first axis."""
     X = make_one_cluster(n_points, n_features, "gaussian", random_state)[0]

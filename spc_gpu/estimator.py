@@ -98,7 +98,9 @@ class SPC(ClusterMixin, BaseEstimator):
         data = recipe.read(self._validated(X, reset=True))
         n = len(data) if isinstance(data, np.ndarray) else data.n_points
         n_edges = n * min(self.n_neighbors, n) * 2 // (3 if self.neighbors == "union" else 5)
-        machine.require_room(n, n_edges, N_TEMPERATURES if temperatures is None else len(temperatures), plan)
+        machine.require_room(
+            n, n_edges, N_TEMPERATURES if temperatures is None else len(temperatures), plan
+        )
 
         graph, neighborhood = robust_graph(data, recipe)
         sampler = Sampler(graph, plan.q, machine)
@@ -161,14 +163,18 @@ class SPC(ClusterMixin, BaseEstimator):
 
     def _settings(self) -> tuple[Recipe, Machine, Plan]:
         shared = {name: getattr(self, name) for name in ("backend", "device", "n_jobs", "progress")}
-        recipe = Recipe(self.n_neighbors, self.neighbors, self.mst, self.metric, self.search, **shared)
+        recipe = Recipe(
+            self.n_neighbors, self.neighbors, self.mst, self.metric, self.search, **shared
+        )
         if self.client is not None:
             # The devices are the workers'; this process uses one only if it has one too.
             recipe = replace(recipe, backend="auto" if self.backend == "cuda" else self.backend)
         return (
             recipe,
             Machine(labeler=self.labeler, client=self.client, **shared),
-            Plan.checked(self.q, self.n_sweeps, self.burn_in, self.n_replicas, self.init, self.random_state),
+            Plan.checked(
+                self.q, self.n_sweeps, self.burn_in, self.n_replicas, self.init, self.random_state
+            ),
         )
 
     def _given_temperatures(self) -> NDArray | None:
@@ -200,7 +206,9 @@ class SPC(ClusterMixin, BaseEstimator):
         selector = Selector(scan, self._neighborhood, min_size)
         if rule == "wave_clus":
             return selector.select(wave_clus.select(scan, min_size), assign_all)
-        return selector.select(rule if isinstance(rule, str) else selector.partition_at(rule), assign_all)
+        return selector.select(
+            rule if isinstance(rule, str) else selector.partition_at(rule), assign_all
+        )
 
     def _adopt(self, selection: Selection) -> None:
         self.hierarchy_, self._tree_labels = selection.hierarchy, selection.tree_labels
@@ -221,7 +229,9 @@ class SPC(ClusterMixin, BaseEstimator):
         settings = (self.selection, self.min_cluster_size, self.assign_all)
         labels = self._select(replace(scan, counts=counts), *settings).labels
         assigned = (labels >= 0) | (self.labels_ >= 0)
-        if (agreement := adjusted_rand_score(self.labels_[assigned], labels[assigned])) < _SAME_ANSWER:
+        if (
+            agreement := adjusted_rand_score(self.labels_[assigned], labels[assigned])
+        ) < _SAME_ANSWER:
             cold, hot = scan.temperatures[stuck].min(), scan.temperatures[stuck].max()
             warnings.warn(
                 f"{len(stuck)} temperatures from {cold:.3g} to {hot:.3g} have not equilibrated, and "

@@ -52,7 +52,11 @@ def compare(
 def _sample(n_points: int, n_sweeps: int) -> tuple[Callable[..., Graph], Callable[..., Scan]]:
     rng = np.random.default_rng(0)
     # Far from the origin and on a grid, so that float32 error and ties both occur.
-    X = 1000 + np.round(2 * rng.normal(size=(n_points, 24))) + 9 * rng.integers(3, size=(n_points, 1))
+    X = (
+        1000
+        + np.round(2 * rng.normal(size=(n_points, 24)))
+        + 9 * rng.integers(3, size=(n_points, 1))
+    )
     graph = partial(build_graph, X, progress=False)
     temperatures = np.linspace(0, 0.2, 17)
     settings = {"n_sweeps": n_sweeps, "burn_in": 1, "n_replicas": 2, "progress": False}
@@ -72,10 +76,14 @@ def check_device(
     on_gpu = {"backend": "cuda", "device": device}
     for labeler in installed_labelers()[: None if every_labeler else 1]:
         run = partial(scan, labeler=labeler.name, **on_gpu)
-        yield compare(f"sweeps with {labeler.name}", run, partial(scan, backend="cpu"), same_integers)
+        yield compare(
+            f"sweeps with {labeler.name}", run, partial(scan, backend="cpu"), same_integers
+        )
     if faiss_has_device(device):
         search = partial(graph, **on_gpu)
-        yield compare("neighbours and tree with FAISS", search, partial(graph, backend="cpu"), same_graph)
+        yield compare(
+            "neighbours and tree with FAISS", search, partial(graph, backend="cpu"), same_graph
+        )
 
 
 def first_failure(device: int) -> str | None:

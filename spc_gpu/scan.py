@@ -69,7 +69,9 @@ class Scan:
         return (shifted - _mean(shifted)) ** 2
 
     def _per_temperature(self, density: NDArray) -> NDArray:
-        return self.graph.n_points * density / np.where(self.temperatures, self.temperatures, np.inf)
+        return (
+            self.graph.n_points * density / np.where(self.temperatures, self.temperatures, np.inf)
+        )
 
     def _connectedness_at(self, row: int) -> NDArray:
         return self.counts[row] / (self.n_replicas * self.n_sweeps)
@@ -145,7 +147,7 @@ class Scan:
         q = 4 if self.q == 2 else self.q
         connectedness = self._connectedness_at(self._row(temperature))
         links = links_above(n, edges, connectedness, (q / 2 - 1) / (q - 1), CAPTURE_FLOOR)
-        return components(n, edges[links])
+        return components(n, edges.compress(links, axis=0))
 
     def susceptibility_at(self, temperatures: ArrayLike) -> NDArray:
         """χ between scanned temperatures, by reweighting; NaN where no histogram supports it."""

@@ -131,7 +131,9 @@ class Machine:
         if self.client is not None:
             from .engines.distributed import DaskEngine
 
-            return DaskEngine(self.client, replace(self, client=None).engine, self.backend == "cuda")
+            return DaskEngine(
+                self.client, replace(self, client=None).engine, self.backend == "cuda"
+            )
         device = cuda_device(self.backend, self.device)
         if device is not None:
             from .engines.cuda.engine import CudaEngine
@@ -182,7 +184,9 @@ class Sampler:
             words = random_words(problem.n_points, plan.seed, replica, 0, START_STREAM)
             start[replica] = spins_from(words, plan.q)
         spins = np.broadcast_to(start, (plan.n_replicas, len(temperatures), problem.n_points))
-        with progress_bar(self.machine.progress, segment.n_chains * segment.n_sweeps, "sweeps") as tick:
+        with progress_bar(
+            self.machine.progress, segment.n_chains * segment.n_sweeps, "sweeps"
+        ) as tick:
             if checkpoint is None:
                 return self.engine.run(problem, segment, spins, tick)
             from .engines.checkpoint import run_with_checkpoint
@@ -211,7 +215,9 @@ class Sampler:
             _energy_unit=self.prepared.unit / ENERGY_SCALE,
         )
 
-    def with_equilibration(self, scan: Scan, plan: Plan, checkpoint: Any = None) -> tuple[Scan, Scan]:
+    def with_equilibration(
+        self, scan: Scan, plan: Plan, checkpoint: Any = None
+    ) -> tuple[Scan, Scan]:
         """`scan` with `equilibrated` set, and the run from the other start that decided it."""
         measured = max(1, plan.n_sweeps // 2)
         other_plan = replace(

@@ -42,4 +42,6 @@ def standard_error(series: NDArray) -> NDArray:
 def agree(first: NDArray, second: NDArray, negligible: float) -> NDArray:
     """Whether two runs' means are within four errors, or too close to matter."""
     gap = np.abs(first.mean(axis=(0, 1)) - second.mean(axis=(0, 1)))
-    return (gap <= negligible) | (gap <= 4 * np.hypot(standard_error(first), standard_error(second)))
+    return (gap <= negligible) | (
+        gap <= 4 * np.hypot(standard_error(first), standard_error(second))
+    )

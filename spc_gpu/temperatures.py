@@ -48,4 +48,6 @@ def choose_temperatures(sampler: Sampler, plan: Plan, weights: NDArray, min_size
 
 def _first_melted(pilot: Scan, weights: NDArray, min_size: int) -> int:
     rows = range(len(pilot.temperatures) - 1)
-    return bisect_left(rows, True, key=lambda row: cluster_sizes(pilot, row, weights, 1)[0] < min_size)
+    return bisect_left(
+        rows, True, key=lambda row: cluster_sizes(pilot, row, weights, 1)[0] < min_size
+    )

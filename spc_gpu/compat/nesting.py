@@ -10,7 +10,9 @@ from ..partition import components, links_above
 from ..scan import Scan
 
 
-def nested_labels(scan: Scan, rows: Iterable[int], theta: float = 0.5, n_threads: int = 1) -> NDArray:
+def nested_labels(
+    scan: Scan, rows: Iterable[int], theta: float = 0.5, n_threads: int = 1
+) -> NDArray:
     """A row of labels for each of the scan's `rows`, which run from cold to hot."""
     n, edges = scan.graph.n_points, scan.graph.edges
     pairs = edges.astype(np.int32)

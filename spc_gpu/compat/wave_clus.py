@@ -29,7 +29,9 @@ def select_from_rows(labels: NDArray, starts_at_zero: bool, min_growth: int) -> 
     chosen: list[NDArray] = []
     for row in reversed(range(border)):
         grew = gains[row - 1] > min_growth if row else sizes[0] >= min_growth
-        candidates = [labels[row] == rank for rank in range(np.flatnonzero(grew).max(initial=-1) + 1)]
+        candidates = [
+            labels[row] == rank for rank in range(np.flatnonzero(grew).max(initial=-1) + 1)
+        ]
         chosen += [c for c in candidates if not any(_overlap(c, hotter) for hotter in chosen)]
     selected = np.full(labels.shape[1], -1)
     for label, members in enumerate(reversed(chosen)):

@@ -74,7 +74,9 @@ def _model(parameters: dict[str, Any], scan: Scan, values: dict[str, Any]) -> "S
     return model
 
 
-def _write(path: str | os.PathLike, kind: str, header: dict[str, Any], values: dict[str, Any]) -> None:
+def _write(
+    path: str | os.PathLike, kind: str, header: dict[str, Any], values: dict[str, Any]
+) -> None:
     arrays: dict[str, NDArray] = {k: v for k, v in values.items() if isinstance(v, np.ndarray)}
     scalars = {k: v for k, v in values.items() if k not in arrays}
     write_archive(path, kind, header | {"values": scalars}, arrays)
@@ -91,14 +93,18 @@ def _flatten(record: Any) -> dict[str, Any]:
         if type(value) in _RECORDS:
             values |= _flatten(value)
         else:
-            values[_key(type(record), field.name)] = value.item() if isinstance(value, np.generic) else value
+            values[_key(type(record), field.name)] = (
+                value.item() if isinstance(value, np.generic) else value
+            )
     return values
 
 
 def _rebuild(record_type: Any, values: dict[str, Any]) -> Any:
     return record_type(
         *(
-            _rebuild(field.type, values) if field.type in _RECORDS else values[_key(record_type, field.name)]
+            _rebuild(field.type, values)
+            if field.type in _RECORDS
+            else values[_key(record_type, field.name)]
             for field in fields(record_type)
         )
     )

@@ -49,7 +49,9 @@ class CudaEngine:
 
     def _fastest(self, problem: Problem, segment: Segment, spins: NDArray) -> Labeler:
         """Times a few sweeps of each. One that fails, or differs from the first, is left out."""
-        trial = replace(segment, n_discarded=0, n_measured=_TRIAL_SWEEPS, replicas=segment.replicas[:1])
+        trial = replace(
+            segment, n_discarded=0, n_measured=_TRIAL_SWEEPS, replicas=segment.replicas[:1]
+        )
         seconds: dict[Labeler, float] = {}
         expected = None
         for labeler in self.labelers:
@@ -63,7 +65,9 @@ class CudaEngine:
             except Exception as error:
                 if expected is None:
                     raise
-                warnings.warn(f"Not labelling with {labeler.name}: {error}", RuntimeWarning, stacklevel=2)
+                warnings.warn(
+                    f"Not labelling with {labeler.name}: {error}", RuntimeWarning, stacklevel=2
+                )
             else:
                 seconds[labeler], expected = elapsed, counts
         return min(seconds, key=seconds.__getitem__)

@@ -63,7 +63,9 @@ def compiled_kernels(device: int) -> dict[str, Any]:
 class Launch:
     """A kernel bound to its grid and to arguments that are picked from `values` by name."""
 
-    def __init__(self, device: int, name: str, n_lanes: int, n_rows: int, values: dict[str, Any]) -> None:
+    def __init__(
+        self, device: int, name: str, n_lanes: int, n_rows: int, values: dict[str, Any]
+    ) -> None:
         across = -(-n_lanes // BLOCK[0])
         # Several rows per thread repay each block's reduction.
         down = min(-(-n_rows // (8 * BLOCK[1])), _MAX_BLOCKS // across)

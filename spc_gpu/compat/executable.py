@@ -1,0 +1,16 @@
+"""`spc-cluster RUNFILE`, for callers that can pass only that one argument."""
+
+import sys
+
+from ..cli import run_legacy, run_politely
+
+_USAGE = "usage: spc-cluster RUNFILE"
+
+
+def main() -> int:
+    arguments = sys.argv[1:]
+    if arguments in ([], ["-h"], ["--help"]):  # Combinato's set-up starts it bare
+        print(_USAGE)
+        return 0
+    # wave_clus does not quote the name, so a path with spaces arrives in pieces.
+    return run_politely("spc-cluster", lambda: run_legacy(" ".join(arguments)))

@@ -1,0 +1,83 @@
+"""One run of the original program, on our engines."""
+
+import os
+from dataclasses import dataclass
+
+from numpy.typing import NDArray
+
+from .._threads import thread_count
+from ..graph.build import Recipe, paper_graph
+from ..graph.space import Space
+from ..io.atomic import replacing
+from ..scan import Scan, magnetization_of
+from ..simulation import MAX_Q, Machine, Plan, Sampler
+from . import outputs
+from .data import read_data
+from .nesting import nested_labels
+from .runfile import RunFile
+
+# The original carries spins from one temperature to the next, and our lanes each start aligned.
+# docs/legacy.md has the measurement behind this factor.
+BURN_IN_FACTOR = 2
+_GPU_FROM_POINTS = (
+    100_000  # smaller jobs finish on the CPU in about the time that CUDA needs to start
+)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    scan: Scan
+    labels: NDArray  # (temperature, point)
+    magnetizations: NDArray  # (sweep, temperature, rank of the spin value)
+
+
+def cluster(data: NDArray | Space, run: RunFile) -> Outcome:
+    temperatures, (discarded, measured) = run.temperatures(), run.sweeps()
+    q, n = run.integer("PottsSpins", 2, MAX_Q), run.integer("NumberOfPoints", 1)
+    theta = float(run.number("ThresholdTheta", 1))
+    n_ranks = min(q, run.integer("SusceptColors", 1))
+    plan = Plan(q, measured, BURN_IN_FACTOR * discarded, 1, "ordered", run.seed % 2**64, n_ranks)
+    backend = "auto" if n >= _GPU_FROM_POINTS else "cpu"
+    k = run.integer("KNearestNeighbours", 1)
+    recipe = Recipe(k, mst="MSTree" in run, search="exact", backend=backend, progress=False)
+    machine = Machine(backend, progress=False)
+    machine.require_room(n, n * min(k, n) // 2, len(temperatures), plan)
+
+    sampler = Sampler(paper_graph(recipe.survey(data)), q, machine)
+    tally = sampler.tally(temperatures, plan)
+    scan = sampler.scan_of(tally, temperatures, plan)
+    labels = nested_labels(scan, range(len(temperatures)), theta, thread_count(None))
+    return Outcome(scan, labels, magnetization_of(tally.populations[0], n, q))
+
+
+def run(runfile: str) -> None:
+    settings = RunFile.read(runfile)
+    stem, n_reported = settings.path("OutFile"), settings.integer("ClustersReported", 0, 10**6)
+    outcome = cluster(read_data(settings), settings)
+    graph, temperatures = outcome.scan.graph, outcome.scan.temperatures
+    measured = {
+        "AverageInteraction": f"{graph.couplings.sum() / max(graph.n_edges, 1):f}",
+        "CharDist": f"{graph.length_scale:f}",
+        "NearestNeighbrs": f"{2 * graph.n_edges / graph.n_points:f}",
+        "NumberOfEdges": str(graph.n_edges),
+        "RandomSeed": str(settings.seed),
+    }
+    kind = "mst" if "MSTree" in settings else "K"
+    files = {
+        ".dg_01": outputs.sizes_file(temperatures, outcome.labels, n_reported),
+        f".{kind}{settings.integer('KNearestNeighbours', 1)}.edges": outputs.edges_file(
+            graph.edges, graph.n_points
+        ),
+        ".param": outputs.parameters_file(settings.values | measured),
+    }
+    if "WriteLabels" in settings:
+        files[".dg_01.lab"] = outputs.labels_file(temperatures, outcome.labels)
+    if "SaveSuscept" in settings:
+        files[".mag"] = outputs.magnetization_file(temperatures, outcome.magnetizations)
+    paths = [stem + suffix for suffix in files]
+    for path in filter(os.path.exists, paths):
+        if any(os.path.samefile(path, source) for source in (runfile, settings.path("DataFile"))):
+            raise ValueError(f"the output {path} would replace an input: change OutFile")
+    with replacing(paths) as drafts:
+        for draft, content in zip(drafts, files.values(), strict=True):
+            draft.write_bytes(content)

@@ -1,0 +1,60 @@
+"""Pictures of the chosen clusters. They take a fitted SPC."""
+
+from typing import Any
+
+import numpy as np
+
+from .view import LOOSE, axes_or_new, colours_of, fitted, plane_of, shown_rows
+
+_LABELS_SHOWN = 30
+
+
+def points(model: Any, ax: Any = None, *, temperature: float | None = None) -> Any:
+    """Points by cluster, projected when D > 2. With `temperature`, the paper's clusters there."""
+    model, ax = fitted(model), axes_or_new(ax)
+    labels = model.labels_
+    if temperature is not None:
+        labels = model.labels_at(temperature)
+        labels = np.where(
+            np.bincount(labels)[labels] >= model.hierarchy_.min_cluster_size, labels, -1
+        )
+    rows = shown_rows(model)
+    rows = rows[np.argsort(labels[rows] >= 0, kind="stable")]  # unassigned points lie underneath
+    plane, names = plane_of(model, rows)
+    size = np.clip(20_000 / len(rows), 2, 25)
+    ax.scatter(*plane.T, c=colours_of(labels[rows]), s=size, linewidths=0)
+    ax.set_xlabel(names[0], parse_math=False)
+    ax.set_ylabel(names[1], parse_math=False)
+    ax.set_aspect("equal", adjustable="datalim")
+    return ax
+
+
+def hierarchy(model: Any, ax: Any = None) -> Any:
+    """Each cluster from birth to melting, wider if larger. The chosen ones have their colours."""
+    model, ax = fitted(model), axes_or_new(ax)
+    tree, labels = model.hierarchy_, model._tree_labels
+    children = np.flatnonzero(tree.parent >= 0)
+    n_leaves = tree.is_leaf.astype(float)
+    for node in children[::-1]:
+        n_leaves[tree.parent[node]] += n_leaves[node]
+    # Each cluster gets a slot per leaf below it. Entry -1 is the next free slot among the roots.
+    left, free = np.zeros(len(tree)), np.zeros(len(tree) + 1)
+    for node, parent in enumerate(tree.parent):
+        left[node] = free[node] = free[parent]
+        free[parent] += n_leaves[node]
+    x = left + n_leaves / 2
+    colours = np.where(labels < 0, "#909090", colours_of(labels))
+    widths = 0.8 + 7 * np.sqrt(tree.size / len(model.labels_))
+    ax.hlines(
+        tree.birth[children], x[children], x[tree.parent[children]], colors=LOOSE, linewidth=0.8
+    )
+    ax.vlines(x, tree.birth, tree.melting, colors=colours, linewidths=widths)
+    for label in range(min(model.n_clusters_, _LABELS_SHOWN)):
+        if len(nodes := np.flatnonzero(labels == label)):
+            top = nodes[tree.size[nodes].argmax()]
+            badge = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "edgecolor": colours[top]}
+            ax.text(
+                x[top], tree.birth[top], str(label), ha="center", va="center", size=7, bbox=badge
+            )
+    ax.set(xticks=[], xlabel="clusters", ylabel="temperature $T$")
+    return ax

@@ -1,0 +1,75 @@
+"""Pictures of a scan. They take a Scan, or a fitted SPC."""
+
+from typing import Any
+
+import numpy as np
+
+from ..scan import Scan
+from ..statistics import standard_error
+from .view import PALETTE, axes_or_new, fitted
+
+_PHASE_COLOURS = {
+    "ferromagnetic": "#dbe9f6",
+    "superparamagnetic": "#dff0d8",
+    "paramagnetic": "#fbe5d6",
+}
+
+
+def _scan_of(result: Any) -> Scan:
+    return result if isinstance(result, Scan) else fitted(result).scan_
+
+
+def susceptibility(result: Any, ax: Any = None) -> Any:
+    """χT/N with error bars, over the shaded phases."""
+    scan, ax = _scan_of(result), axes_or_new(ax)
+    order = np.argsort(scan.temperatures)
+    T, density = scan.temperatures[order], scan.susceptibility_density[order]
+    for name, (low, high) in scan.phases.ranges().items():
+        ax.axvspan(low, high, color=_PHASE_COLOURS[name], linewidth=0, label=name)
+    error = standard_error(scan._squared_deviations())[order]
+    ax.errorbar(
+        T, density, error, color="#222222", marker="o", markersize=3, linewidth=1, capsize=2
+    )
+    if scan.equilibrated is not None and (stuck := ~scan.equilibrated[order]).any():
+        ax.plot(T[stuck], density[stuck], "x", color=PALETTE[3], zorder=3, label="not equilibrated")
+    ax.set(xlabel="temperature $T$", ylabel=r"$\chi T / N$")
+    ax.legend(fontsize="small", loc="upper right")
+    return ax
+
+
+def cluster_sizes(result: Any, ax: Any = None, *, n_clusters: int = 4) -> Any:
+    """The sizes of the largest clusters against temperature."""
+    scan, ax = _scan_of(result), axes_or_new(ax)
+    T = np.sort(scan.temperatures)
+    sizes = np.array([np.bincount(scan.labels(t), minlength=n_clusters)[:n_clusters] for t in T])
+    for rank, curve in enumerate(sizes.T):
+        ax.plot(T, curve, ".-", color=PALETTE[rank % len(PALETTE)], label=f"rank {rank + 1}")
+    ax.set(xlabel="temperature $T$", ylabel="cluster size")
+    ax.legend(fontsize="small", loc="upper right")
+    return ax
+
+
+def correlations(result: Any, ax: Any = None, *, temperature: float | None = None) -> Any:
+    """Histograms of neighbour distances and of G_ij, on a pair of axes.
+
+    The default temperature is a third of the way into the superparamagnetic phase.
+    """
+    scan, ax = _scan_of(result), axes_or_new(ax, 2)
+    if np.shape(ax) != (2,):
+        raise ValueError("ax must be a pair of axes")
+    if temperature is None:
+        low, high = scan.phases.superparamagnetic or (
+            scan.temperatures.min(),
+            scan.temperatures.max(),
+        )
+        temperature = float(low + (high - low) / 3)
+    row = scan._row(temperature)
+    lengths = scan.graph.distances / (scan.graph.length_scale or 1)
+    ax[0].hist(lengths[lengths <= 10], bins=50, color=PALETTE[0], log=bool((lengths <= 10).any()))
+    ax[0].set(xlabel="neighbour distance $d_{ij} / a$", ylabel="edges")
+    correlation = ((scan.q - 1) * scan._connectedness_at(row) + 1) / scan.q
+    ax[1].hist(correlation, bins=50, range=(0, 1), color=PALETTE[1], log=bool(len(correlation)))
+    ax[1].set(
+        xlabel=f"correlation $G_{{ij}}$ at $T$ = {scan.temperatures[row]:.3g}", ylabel="edges"
+    )
+    return ax

@@ -1,0 +1,84 @@
+"""Colours, axes and the plane that points are drawn in."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from ..estimator import SPC
+
+PALETTE = (
+    "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#7b3294", "#8c564b",
+    "#b8b800", "#003f5c", "#f781bf", "#66c2a5", "#a50f15", "#9e9ac8", "#4d7c0f", "#fdae6b",
+)  # fmt: skip
+LOOSE = "#c8c8c8"
+_MAX_SHOWN = 20_000
+_LANDMARKS = 24
+
+
+def colours_of(labels: NDArray) -> NDArray:
+    return np.where(labels < 0, LOOSE, np.array(PALETTE)[labels % len(PALETTE)])
+
+
+def axes_or_new(ax: Any, count: int = 1) -> Any:
+    if ax is not None:
+        return ax
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError(
+            "pictures need matplotlib: install spc-gpu with the extra `plot`"
+        ) from error
+    return pyplot.subplots(1, count, figsize=(1 + 5 * count, 4), layout="constrained")[1]
+
+
+def fitted(model: Any) -> "SPC":
+    if not hasattr(model, "labels_"):
+        raise ValueError(f"this picture needs a fitted SPC, got {model!r}")
+    return model
+
+
+def shown_rows(model: "SPC") -> NDArray:
+    return np.sort(np.random.default_rng(0).permutation(len(model.labels_))[:_MAX_SHOWN])
+
+
+def plane_of(model: "SPC", rows: NDArray) -> tuple[NDArray, tuple[str, str]]:
+    """Two coordinates for each of `rows`, and their names."""
+    if model._points is None:
+        return _principal_plane(_landmark_distances(model)[rows]), (
+            "graph layout 1",
+            "graph layout 2",
+        )
+    points = model._points[rows]
+    if points.shape[1] > 2:
+        return _principal_plane(points), ("principal component 1", "principal component 2")
+    names = [
+        *getattr(model, "feature_names_in_", ["feature 1", "feature 2"][: points.shape[1]]),
+        "row",
+    ]
+    if points.shape[1] == 1:
+        names[1] = "row, rescaled"
+        points = np.c_[points, rows * (np.ptp(points) or 1) / max(rows.max(), 1) / 2]
+    return points, (names[0], names[1])
+
+
+def _principal_plane(points: NDArray) -> NDArray:
+    from sklearn.utils.extmath import randomized_svd
+
+    centred = points - points.mean(axis=0)
+    unit = np.abs(centred).max() or 1.0
+    left, lengths, _ = randomized_svd(centred / unit, min(2, *centred.shape), random_state=0)
+    return np.pad(left * lengths * unit, ((0, 0), (0, 2 - len(lengths))))
+
+
+def _landmark_distances(model: "SPC") -> NDArray:
+    """Coordinates for points that have none: path lengths through the graph to a few of them."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import dijkstra
+
+    graph, n = model.graph_, model.graph_.n_points
+    lengths = csr_array((graph.distances + 1e-300, graph.edges.T.astype(np.int32)), shape=(n, n))
+    landmarks = np.random.default_rng(0).permutation(n)[:_LANDMARKS]
+    paths = dijkstra(lengths, directed=False, indices=landmarks).T
+    return np.minimum(paths, 1.5 * paths[np.isfinite(paths)].max())
