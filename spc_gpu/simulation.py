@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._backend import check_backend, cuda_device
-from ._checks import finite_array, flag, one_of, whole_number
+from ._checks import finite_array, flag, one_of, optional_path, whole_number
 from ._memory import require_memory
 from ._native import core
 from ._progress import check_progress, progress_bar
@@ -49,6 +49,7 @@ def simulate(
     """Samples the magnet at each temperature. docs/interface.md describes the arguments."""
     if not isinstance(graph, Graph):
         raise TypeError(f"graph must be a Graph from build_graph, got {type(graph).__name__}")
+    optional_path("checkpoint", checkpoint)
     flag("check_equilibration", check_equilibration)
     temperatures = checked_temperatures(temperatures)
     plan = Plan.checked(q, n_sweeps, burn_in, n_replicas, init, random_state)
@@ -160,9 +161,11 @@ class Machine:
 class Sampler:
     """Runs scans of one graph, which is renumbered, and sent to a cluster, only once."""
 
-    def __init__(self, graph: Graph, q: int, machine: Machine) -> None:
+    def __init__(
+        self, graph: Graph, q: int, machine: Machine, engine: Engine | None = None
+    ) -> None:
         self.machine = machine
-        self.engine = machine.engine()
+        self.engine = engine or machine.engine()
         self.prepared: Prepared = prepare(graph, q)
 
     def scan(self, temperatures: NDArray, plan: Plan, checkpoint: Any = None) -> Scan:

@@ -7,7 +7,7 @@ namespace {
 void construct(Chains* self, const char* target_name, const Array<const u32>& lower,
                const Array<const u32>& upper, const Array<const float>& coupling,
                const Array<const float>& temperatures, const Array<const u8, 2>& spins, u32 q,
-               u64 seed, u32 replica, int count_bits) {
+               u64 seed, u32 replica, bool staggered, int count_bits) {
     const Target& target = target_named(target_name);
     Block shape = {};
     shape.n_points = spins.shape(1);
@@ -17,6 +17,7 @@ void construct(Chains* self, const char* target_name, const Array<const u32>& lo
     shape.coupling = coupling.data();
     shape.seed = seed;
     shape.replica = replica;
+    shape.staggered = staggered;
     shape.q = q;
     shape.spin_bits = 5;  // at least the four bits by which a point's number becomes its row
     while (1u << shape.spin_bits < q) ++shape.spin_bits;
@@ -42,8 +43,8 @@ void bind_sweeps(nb::module_& module) {
     module.attr("CHUNK") = kChunk;
     nb::class_<Chains>(module, "Chains")
         .def("__init__", construct, nb::arg(), exact(), exact(), exact(), nb::arg(), nb::arg(),
-             nb::arg(), nb::arg(), nb::arg(), nb::arg(), WithoutGil(), nb::keep_alive<1, 3>(),
-             nb::keep_alive<1, 4>(), nb::keep_alive<1, 5>())
+             nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), WithoutGil(),
+             nb::keep_alive<1, 3>(), nb::keep_alive<1, 4>(), nb::keep_alive<1, 5>())
         .def("discard", &Chains::discard, WithoutGil())
         .def(
             "measure",

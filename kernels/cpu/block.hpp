@@ -23,6 +23,7 @@ struct Block {
     float temperature[kLanes];  // rising; unused lanes are infinite and never freeze
     u64 seed;
     u32 replica, q, spin_bits;
+    bool staggered;  // lane l reads the random streams l items ahead
 
     // [point][lane]: (a member of the point's cluster << spin_bits) | that member's new spin.
     // Taking minima therefore finds the cluster's name and its spin at once.

@@ -1,8 +1,7 @@
 // Sixteen lanes as several native vectors, for targets without mask registers.
 #pragma once
 
-#include "block.hpp"
-#include "vectors.hpp"
+#include "sweep.hpp"
 
 namespace spc {
 namespace {
@@ -44,12 +43,8 @@ struct GenericLanes {
         return out;
     }
 
-    static Words freezing_lanes(Reals x, const float* temperature, Reals coupling) {
-        Words mask = {};
-        SPC_UNROLL
-        for (int lane = kLanes - 1; lane >= 0; --lane)  // a true comparison is -1
-            mask = mask + mask - (Words)freezes(x, temperature[lane] - Reals{}, coupling);
-        return mask;
+    static Words freezing(const u32* variates, const float* temperature, Reals coupling) {
+        return freezing_lanes<0>(variates, temperature, coupling);
     }
 
     static void pull(const LaneMask* mask, Labels& to, const Labels& from) {

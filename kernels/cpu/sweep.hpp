@@ -8,6 +8,19 @@
 namespace spc {
 namespace {
 
+// For a vector of edges, the masks of the lanes whose bond would freeze. Lane l finds its variates
+// at `variates + l * kStagger`.
+template <int kStagger>
+SPC_INLINE Words freezing_lanes(const u32* variates, const float* temperature, Reals coupling) {
+    Words mask = {};
+    SPC_UNROLL
+    for (int lane = kLanes - 1; lane >= 0; --lane) {
+        const Reals x = load<Reals>(variates + lane * kStagger);
+        mask = mask + mask - (Words)freezes(x, temperature[lane] - Reals{}, coupling);  // true is -1
+    }
+    return mask;
+}
+
 template <class Lanes>
 class Sweep {
     using Label = typename Lanes::Label;
@@ -51,25 +64,32 @@ private:
     }
 
     void freeze_chunk(size_t first) const {
-        alignas(64) u32 random[kChunk];
-        for (size_t i = 0; i < kChunk; i += kRun) draw_run(random + i, first + i, kBondStream);
+        alignas(64) u32 random[kChunk + kRun];
+        const size_t n_drawn = kChunk + (b.staggered ? kRun : 0);
+        for (size_t i = 0; i < n_drawn; i += kRun) draw_run(random + i, first + i, kBondStream);
+        for (size_t i = 0; i < n_drawn; i += kWidth)
+            store(random + i, exponential_from<Reals>(load<Words>(random + i)));
         for (size_t i = 0; i < kChunk; i += kWidth) {
-            const Reals x = exponential_from<Reals>(load<Words>(random + i));
-            store(random + i, x);
-        }
-        for (size_t i = 0; i < kChunk; i += kWidth) {
-            const Reals x = load<Reals>(random + i), coupling = load<Reals>(b.coupling + first + i);
-            store(random + i, Lanes::freezing_lanes(x, b.temperature, coupling));
+            const Reals coupling = load<Reals>(b.coupling + first + i);
+            store(random + i, b.staggered ? freezing_lanes<1>(random + i, b.temperature, coupling)
+                                          : Lanes::freezing(random + i, b.temperature, coupling));
         }
         for (size_t i = 0; i < kChunk; ++i) b.bonds[first + i] &= (LaneMask)random[i];
     }
 
     void name_run(size_t first) const {
-        alignas(64) u32 spin[kRun];
-        draw_run(spin, first, kSpinStream);
-        for (u32 i = 0; i < kRun; i += kWidth) store(spin + i, spin_from(load<Words>(spin + i), b.q));
-        for (u32 i = 0; i < kRun; ++i)
-            labels[first + i] = Lanes::all((Label)(first + i) << b.spin_bits | spin[i]);
+        alignas(64) u32 spin[2 * kRun];
+        const u32 n_drawn = b.staggered ? 2 * kRun : kRun;
+        for (u32 i = 0; i < n_drawn; i += kRun) draw_run(spin + i, first + i, kSpinStream);
+        for (u32 i = 0; i < n_drawn; i += kWidth) store(spin + i, spin_from(load<Words>(spin + i), b.q));
+        const auto name = [&](u32 i) { return (Label)(first + i) << b.spin_bits; };
+        if (!b.staggered) {
+            for (u32 i = 0; i < kRun; ++i) labels[first + i] = Lanes::all(name(i) | spin[i]);
+            return;
+        }
+        Label* __restrict own = static_cast<Label*>(b.labels) + first * kLanes;
+        for (u32 i = 0; i < kRun; ++i, own += kLanes)
+            for (int lane = 0; lane < kLanes; ++lane) own[lane] = name(i) | (spin + i)[lane];
     }
 
     void pull(u32 to, u32 from, size_t edge) const {

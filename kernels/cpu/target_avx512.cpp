@@ -15,7 +15,8 @@ struct Avx512Lanes {
     static Labels all(Label label) { return _mm512_set1_epi32((int)label); }
 
     // Temperatures rise with the lane, so a binary search finds the first that stays open.
-    static Words freezing_lanes(Reals x, const float* temperature, Reals coupling) {
+    static Words freezing(const u32* variates, const float* temperature, Reals coupling) {
+        const Reals x = load<Reals>(variates);
         const __m512 table = _mm512_loadu_ps(temperature);
         Words frozen = {};
         for (u32 step : {8, 4, 2, 1, 1}) {

@@ -1,4 +1,4 @@
-"""One run of the original program, on our engines."""
+"""One run of the original program, on our CPU engine."""
 
 import os
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from numpy.typing import NDArray
 
 from .._threads import thread_count
+from ..engines.cpu import CpuEngine
 from ..graph.build import Recipe, paper_graph
 from ..graph.space import Space
 from ..io.atomic import replacing
@@ -19,9 +20,6 @@ from .runfile import RunFile
 # The original carries spins from one temperature to the next, and our lanes each start aligned.
 # docs/legacy.md has the measurement behind this factor.
 BURN_IN_FACTOR = 2
-_GPU_FROM_POINTS = (
-    100_000  # smaller jobs finish on the CPU in about the time that CUDA needs to start
-)
 
 
 @dataclass(frozen=True)
@@ -37,13 +35,15 @@ def cluster(data: NDArray | Space, run: RunFile) -> Outcome:
     theta = float(run.number("ThresholdTheta", 1))
     n_ranks = min(q, run.integer("SusceptColors", 1))
     plan = Plan(q, measured, BURN_IN_FACTOR * discarded, 1, "ordered", run.seed % 2**64, n_ranks)
-    backend = "auto" if n >= _GPU_FROM_POINTS else "cpu"
     k = run.integer("KNearestNeighbours", 1)
-    recipe = Recipe(k, mst="MSTree" in run, search="exact", backend=backend, progress=False)
-    machine = Machine(backend, progress=False)
+    recipe = Recipe(k, mst="MSTree" in run, search="exact", backend="cpu", progress=False)
+    machine = Machine("cpu", progress=False)
     machine.require_room(n, n * min(k, n) // 2, len(temperatures), plan)
 
-    sampler = Sampler(paper_graph(recipe.survey(data)), q, machine)
+    # Nesting lets each temperature's noise cut the clusters further. With shared random numbers
+    # the noise would repeat, and the clusters would stay coarser than the original's.
+    engine = CpuEngine(thread_count(None), staggered=True)
+    sampler = Sampler(paper_graph(recipe.survey(data)), q, machine, engine)
     tally = sampler.tally(temperatures, plan)
     scan = sampler.scan_of(tally, temperatures, plan)
     labels = nested_labels(scan, range(len(temperatures)), theta, thread_count(None))

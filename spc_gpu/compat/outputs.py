@@ -20,7 +20,7 @@ def _words(layout: bytes, first: int, count: int) -> NDArray:
 
 def sizes_file(temperatures: NDArray, labels: NDArray, n_reported: int) -> bytes:
     bodies = [
-        b"%8d  %5d   " % (0, row.max() + 1) + b"".join(b"%6d  " % size for size in sizes) + b" "
+        b" %8d  %5d   " % (0, row.max() + 1) + b"".join(b"%6d  " % size for size in sizes) + b" "
         for row, sizes in zip(labels, largest_sizes(labels, n_reported), strict=True)
     ]
     return _rows(temperatures, bodies)

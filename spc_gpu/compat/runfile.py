@@ -17,8 +17,8 @@ _DEFAULTS = {
     "OutFile": "SWout",
     "SWCycles": "2500",
     "PottsSpins": "20",
-    "SWFraction": "0.8",
-    "ThresholdTheta": "0.5",
+    "SWFraction": "0.800000",
+    "ThresholdTheta": "0.500000",
     "ClustersReported": "12",
     "SusceptColors": "4",
 }
@@ -47,6 +47,8 @@ class RunFile:
     @classmethod
     def read(cls, path: str) -> "RunFile":
         text = read_text(Path(path), None, [])
+        if not _ENTRY.search(text):
+            raise ValueError(f"the run file {path} is empty, or has no `Key: value` entry")
         values = _DEFAULTS | {"RandomSeed": str(int(time.time()))}
         for entry in _ENTRY.finditer(text):
             key, flag, value = entry.groups()

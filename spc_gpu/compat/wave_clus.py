@@ -34,7 +34,7 @@ def select_from_rows(labels: NDArray, starts_at_zero: bool, min_growth: int) -> 
         ]
         chosen += [c for c in candidates if not any(_overlap(c, hotter) for hotter in chosen)]
     selected = np.full(labels.shape[1], -1)
-    for label, members in enumerate(reversed(chosen)):
+    for label, members in enumerate(chosen):
         selected[members] = label
     return selected
 

@@ -25,7 +25,12 @@ def lane_blocks(temperatures: NDArray, width: int) -> list[NDArray]:
 
 @dataclass
 class CpuEngine:
+    """With `staggered`, each temperature has random numbers of its own: block b adds b to the seed
+    and lane l reads the streams l items ahead. Only the legacy layer wants that.
+    """
+
     n_threads: int
+    staggered: bool = False
     name: str = "cpu"
 
     def run(self, problem: Problem, segment: Segment, spins: NDArray, tick: Tick) -> Tally:
@@ -45,8 +50,9 @@ class CpuEngine:
                 segment.temperatures[lanes],
                 np.ascontiguousarray(spins[r, lanes]),
                 problem.q,
-                segment.seed,
+                (segment.seed + task[1] * self.staggered) % 2**64,
                 segment.replicas[r],
+                self.staggered,
                 segment.n_measured.bit_length(),
             )
             for span in spans(segment.n_sweeps, step):

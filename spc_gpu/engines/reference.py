@@ -22,9 +22,9 @@ class ReferenceEngine:
         tally.spins[:] = spins
         for r, replica in enumerate(segment.replicas):
             for step in range(segment.n_sweeps):
-                key = (segment.seed, replica, segment.first_sweep + step)
-                x = exponentials_from(random_words(n_edges, *key, BOND_STREAM))
-                new_spins = spins_from(random_words(n, *key, SPIN_STREAM), q)
+                x, new_spins = random_numbers(
+                    problem, segment.seed, replica, segment.first_sweep + step
+                )
                 for t, T in enumerate(segment.temperatures):
                     s = tally.spins[r, t]
                     # x T < J has probability 1 - exp(-J / T).
@@ -38,6 +38,16 @@ class ReferenceEngine:
                         tally.energies[r, sweep, t] = cost[s[i] != s[j]].sum()
                 tick(len(segment.temperatures))
         return tally
+
+
+def random_numbers(
+    problem: Problem, seed: int, replica: int, sweep: int
+) -> tuple[NDArray, NDArray]:
+    """An exponential variate for each edge, and a spin for each cluster that a point may name."""
+    x = exponentials_from(random_words(problem.n_edges, seed, replica, sweep, BOND_STREAM))
+    return x, spins_from(
+        random_words(problem.n_points, seed, replica, sweep, SPIN_STREAM), problem.q
+    )
 
 
 def _lowest_members(n: int, i: NDArray, j: NDArray) -> NDArray:
