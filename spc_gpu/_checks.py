@@ -1,5 +1,6 @@
 """Checks of arguments, with errors that name the argument."""
 
+import os
 from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
@@ -32,6 +33,11 @@ def flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be True or False, got {value!r}")
     return bool(value)
+
+
+def optional_path(name: str, value: Any) -> None:
+    if value is not None and not isinstance(value, str | os.PathLike):
+        raise ValueError(f"{name} must be a path or None, got {value!r}")
 
 
 def on_host(value: Any) -> Any:

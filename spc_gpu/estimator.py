@@ -92,6 +92,7 @@ class SPC(ClusterMixin, BaseEstimator):
         """Clusters the rows of X, or the points of a dissimilarity matrix. `y` is ignored."""
         recipe, machine, plan = self._settings()
         _check_selection(self.selection, self.min_cluster_size, self.assign_all)
+        _checks.optional_path("checkpoint", self.checkpoint)
         temperatures = self._given_temperatures()
         wants_check = self._wants_check(temperatures is None)
 

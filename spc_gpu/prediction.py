@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ._checks import finite_array
 from .graph import Graph
-from .graph.inputs import as_directions, as_points, is_sparse
+from .graph.inputs import ANGULAR, as_directions, as_points, is_sparse
 from .graph.matrices import smallest_entries
 
 _REACH = 4  # in mean lengths of the nearest point's edges; anything farther is unassigned
@@ -19,8 +19,8 @@ def nearest_fitted(X: Any, points: NDArray | None, metric: str) -> tuple[NDArray
         return _nearest_in_matrix(X)
     from sklearn.neighbors import NearestNeighbors
 
-    queries = as_points(X)
-    angular = metric in ("cosine", "correlation")
+    queries = as_points(X, metric)
+    angular = metric in ANGULAR
     if angular:
         queries, points = as_directions(queries, metric), as_directions(points, metric)
     # scikit-learn expands squared norms, which an offset or an extreme unit would ruin.

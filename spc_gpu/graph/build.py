@@ -79,7 +79,7 @@ class Recipe:
         """Checked points, or the Space of a precomputed matrix."""
         if self.metric == "precomputed":
             return SparseMatrix(*as_entries(X)) if is_sparse(X) else DenseMatrix(as_dense_matrix(X))
-        points = as_points(X)
+        points = as_points(X, self.metric)
         if self.neighbors == "delaunay" and points.shape[1] > 3:
             raise ValueError(
                 f"neighbors='delaunay' needs at most 3 dimensions, but X has {points.shape[1]}"

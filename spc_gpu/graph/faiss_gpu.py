@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .._threads import spans
 from .._cuda import free_device_bytes, is_out_of_memory
+from .._threads import spans
 from .proposers import import_faiss
 
 MAX_K = 2048  # FAISS aborts the process above this

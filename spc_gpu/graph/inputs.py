@@ -13,6 +13,7 @@ from .record import MAX_POINTS
 
 # Matrices computed in float32, or printed to six digits, are symmetric only this far.
 SYMMETRY_TOLERANCE = 1e-5
+ANGULAR = ("cosine", "correlation")
 
 
 def is_sparse(X: Any) -> bool:
@@ -36,7 +37,7 @@ def _check_square(shape: tuple[int, ...]) -> None:
         raise ValueError(f"a precomputed matrix must be square, but its shape is {shape}")
 
 
-def as_points(X: Any) -> NDArray:
+def as_points(X: Any, metric: str = "euclidean") -> NDArray:
     if hasattr(X, "shape") and len(X.shape) == 2:
         _check_shape(X.shape)
         require_memory(
@@ -46,19 +47,25 @@ def as_points(X: Any) -> NDArray:
         )
     points = finite_array("X", X.toarray() if is_sparse(X) else X)
     _check_shape(points.shape)
+    if metric in ANGULAR:
+        _check_directions(points, metric)
     return np.ascontiguousarray(points)
 
 
-def as_directions(points: NDArray, metric: str) -> NDArray:
-    """Unit vectors, between which the cosine or correlation distance is half the squared one."""
+def _check_directions(points: NDArray, metric: str) -> None:
     if metric == "correlation":
         flat = points.min(axis=1) == points.max(axis=1)
-        points = points - points.mean(axis=1, keepdims=True)
     else:
         flat = ~points.any(axis=1)
     if flat.any():
         kind = "constant" if metric == "correlation" else "all zero"
         raise ValueError(f"row {flat.argmax()} of X is {kind}, so it has no {metric} distance")
+
+
+def as_directions(points: NDArray, metric: str) -> NDArray:
+    """Unit vectors, between which the cosine or correlation distance is half the squared one."""
+    if metric == "correlation":
+        points = points - points.mean(axis=1, keepdims=True)
     points = points / np.abs(points).max(axis=1, keepdims=True)
     return points / np.linalg.norm(points, axis=1, keepdims=True)
 

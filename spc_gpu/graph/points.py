@@ -12,7 +12,7 @@ from .._native import core, vector_path
 from .._progress import Tick
 from .._threads import map_threads, spans
 from .boruvka import grow_forest
-from .inputs import as_directions
+from .inputs import ANGULAR, as_directions
 from .space import Neighbors
 
 
@@ -30,7 +30,7 @@ class TreeSpace:
         self.n_points, self.dimensions = points.shape
         size = np.maximum(points.max(axis=1), -points.min(axis=1))
         self.exponent = 0
-        if metric in ("cosine", "correlation"):
+        if metric in ANGULAR:
             points, size = as_directions(points, metric), np.ones(self.n_points)
         elif size.max() > 0 and not 2.0**-200 < size.max() < 2.0**200:
             # A power of two changes no comparison, and keeps squares within range.
@@ -97,7 +97,7 @@ class TreeSpace:
             spans(len(pairs), (1 << 22) // self.dimensions),
             self.context.n_threads,
         )
-        if self.metric in ("cosine", "correlation"):
+        if self.metric in ANGULAR:
             return distances**2 / 2
         with np.errstate(over="ignore"):
             distances = np.ldexp(distances, self.exponent)

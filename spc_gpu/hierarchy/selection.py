@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..partition import labels_by_size
 from ..graph.neighborhood import Neighborhood
+from ..partition import labels_by_size
 from ..scan import Scan
 from .evidence import describe_basins, merge_weakest_first, real_groups
 from .tree import Hierarchy, build_hierarchy, default_min_size, edge_strengths

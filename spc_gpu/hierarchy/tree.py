@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import whole_number
+from .. import _checks
 from .._native import core, join_pairs
 from ..scan import Scan
 
@@ -39,13 +39,16 @@ class Hierarchy:
     def is_leaf(self) -> NDArray:
         return ~np.isin(np.arange(len(self)), self.parent)
 
-    def members(self, cluster: int) -> NDArray:
-        """The rows that a cluster holds at its birth."""
+    def members(self, cluster: int, temperature: float | None = None) -> NDArray:
+        """The rows that a cluster holds at its birth, or those still held at a `temperature`."""
         inside = np.zeros(len(self) + 1, dtype=bool)
-        inside[whole_number("cluster", cluster, 0, len(self) - 1)] = True
+        inside[_checks.whole_number("cluster", cluster, 0, len(self) - 1)] = True
         for node in range(cluster + 1, len(self)):
             inside[node] = inside[self.parent[node]]
-        return np.flatnonzero(inside[self._home])
+        held = inside[self._home]
+        if temperature is not None:
+            held &= self._level >= _checks.temperature("temperature", temperature)
+        return np.flatnonzero(held)
 
     def linkage(self) -> NDArray:
         """A SciPy linkage of all points. Height is the hottest merge's temperature minus T."""
@@ -88,10 +91,10 @@ def build_hierarchy(scan: Scan, strengths: NDArray, weights: NDArray, min_size: 
     strengths = np.where(weights[graph.edges[:, 1]], strengths, strengths.max(initial=0))
     # Edges too weak for the coldest temperature tie, and a nudge tells them apart by length.
     shortness = 1 / (1 + np.log1p(graph.distances / (graph.length_scale or 1)))
-    order = np.argsort(-strengths * (1 + 1e-6 * shortness), kind="stable")
+    strengths *= 1 + 1e-6 * shortness
+    order = np.argsort(-strengths, kind="stable")
     order = order[join_pairs(n, graph.edges.astype(np.int32).take(order, axis=0))[0]]
-    forest = graph.edges[order].astype(np.int32)
-    forest_strength = np.minimum.accumulate(strengths[order])
+    forest, forest_strength = graph.edges[order].astype(np.int32), strengths[order]
 
     parent, birth = np.empty(2 * n, dtype=np.int32), np.empty(2 * n)
     home, level = np.empty(n, dtype=np.int32), np.empty(n)

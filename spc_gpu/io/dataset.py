@@ -79,6 +79,8 @@ def _from_table(table: Table, options: ReadOptions) -> Dataset:
 
 
 def _listed(names: list[str]) -> str:
+    if len(names) > 3 and names == [str(k + 1) for k in range(len(names))]:
+        return f"1 to {len(names)}"
     if len(names) > 3 * _NAMES_SHOWN:
         names = [*names[:_NAMES_SHOWN], "...", names[-1]]
     return ", ".join(names)

@@ -5,17 +5,19 @@ from collections import Counter
 from itertools import pairwise
 
 from .numbers import is_missing, is_number
-from .table import Column, Table
+from .table import Column, ReadOptions, Table
 from .text import Row
 
 _SAMPLE_ROWS = 200
 _INDEX_NAME = re.compile(
     r"|unnamed: ?\d+|index|level_0|(.*[ _.])?id|row|row\.?names?", re.IGNORECASE
 )
+_CELL_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|#{4,}")  # a spreadsheet's, such as #DIV/0!
+_FRACTION = re.compile(r"[.,]0*[1-9]")
 _TOTAL = re.compile(r"(grand )?totals?:?|sum:?|mean:?|average:?", re.IGNORECASE)
 
 
-def table_of(rows: list[Row], header: bool | None, delimiter: str, notes: list[str]) -> Table:
+def table_of(rows: list[Row], options: ReadOptions, delimiter: str, notes: list[str]) -> Table:
     if not rows:
         raise ValueError("it is empty")
     sample = [cells for _, cells in rows[:: max(1, len(rows) // _SAMPLE_ROWS)]]
@@ -30,9 +32,11 @@ def table_of(rows: list[Row], header: bool | None, delimiter: str, notes: list[s
     if start is None:
         raise ValueError("it holds no numeric column")
     names_row = _header_among(rows[:start], numeric, delimiter)
-    if header is False:
+    if options.header is False:
         names_row = None
-    elif names_row is None and (header or _numbers_are_names(rows[start:], numeric)):
+    elif names_row is None and (
+        options.header or _numbers_are_names(rows[start:], numeric, options.is_matrix)
+    ):
         names_row, start = rows[start], start + 1
     skipped = [row for row in rows[:start] if names_row is None or row[0] != names_row[0]]
     for line, cells in skipped:
@@ -43,6 +47,8 @@ def table_of(rows: list[Row], header: bool | None, delimiter: str, notes: list[s
         notes.append(f"Skipped as titles: row {', '.join(str(line) for line, _ in skipped[:8])}.")
 
     body = [row for row in rows[start:] if not _is_comment(row[1]) or _is_data(row[1], numeric)]
+    if n_comments := len(rows) - start - len(body):
+        notes.append(f"Skipped {n_comments} comment rows.")
     if not body:
         raise ValueError("it has a header but no data")
     for line, cells in body:
@@ -51,12 +57,13 @@ def table_of(rows: list[Row], header: bool | None, delimiter: str, notes: list[s
     if any(_TOTAL.fullmatch(cell) for cell in body[-1][1]):
         raise ValueError(f"row {body[-1][0]} looks like a total, not a point: remove it")
     names = names_row[1] if names_row else [str(k + 1) for k in range(width)]
-    columns = [
-        Column(name or str(k + 1), cells, numeric[k], is_index_name(name, k))
-        for k, (name, *cells) in enumerate(zip(names, *(cells for _, cells in body), strict=False))
-    ]
-    if names_row is None and width > 1 and _counts_rows(columns[0].cells):
-        columns[0].is_index = True
+    columns = []
+    for k, (name, *cells) in enumerate(zip(names, *(cells for _, cells in body), strict=False)):
+        unnamed = not name or (names_row is None and k == 0 and width > 1)
+        # A column of fractions holds measurements, whatever its name.
+        may_be_index = not (numeric[k] and name) or not any(map(_FRACTION.search, cells))
+        is_index = may_be_index and (is_index_name(name, k) or (unnamed and _counts_rows(cells)))
+        columns.append(Column(name or str(k + 1), cells, numeric[k], is_index))
     return Table(columns, [line for line, _ in body], delimiter, notes)
 
 
@@ -70,7 +77,7 @@ def _mostly_numbers(cells: tuple[str, ...]) -> bool:
 
 
 def _is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith(("#", "%", "//")) and not is_missing(cells[0])
+    return cells[0].startswith(("#", "%", "//")) and not _CELL_ERROR.fullmatch(cells[0])
 
 
 def _is_data(cells: list[str], numeric: list[bool]) -> bool:
@@ -126,7 +133,7 @@ def _header_among(preamble: list[Row], numeric: list[bool], delimiter: str) -> R
     return max(candidates)[1:] if candidates else None
 
 
-def _numbers_are_names(rows: list[Row], numeric: list[bool]) -> bool:
+def _numbers_are_names(rows: list[Row], numeric: list[bool], is_matrix: bool) -> bool:
     """Whether a first row that holds numbers is a header, as pandas writes for a bare array."""
     line, first = rows[0]
     below = [cells for _, cells in rows[1:_SAMPLE_ROWS]]
@@ -134,12 +141,10 @@ def _numbers_are_names(rows: list[Row], numeric: list[bool]) -> bool:
     if first[0] == "" and first[1:] == [str(k) for k in range(len(first) - 1)]:
         return True
     words = [cell for cell in values if not is_number(cell) and not is_missing(cell)]
-    if (
-        is_index_name(first[0], 1)
-        and first[0]
-        or (words and len(words) >= len(values) - len(words) > 0 and len(words) > 1)
-    ):
+    if is_index_name(first[0], 1) or (len(words) > 1 and 2 * len(words) >= len(values)):
         return True
+    if is_matrix and not words:
+        return len(rows) == sum(numeric) + 1
     fractions_below = below and all(
         any(
             wanted and not cell.lstrip("-").isdigit()

@@ -22,7 +22,7 @@ def read_file(path: Path, options: ReadOptions) -> Any:
     if suffix not in _BINARY:
         notes: list[str] = []
         rows, delimiter = split_rows(read_text(path, options.encoding, notes), options.delimiter)
-        return table_of(rows, options.header, delimiter, notes)
+        return table_of(rows, options, delimiter, notes)
     reader, interpret = _BINARY[suffix]
     with open(path, "rb") as file:
         try:
@@ -154,7 +154,7 @@ def _from_sheets(sheets: dict[str, list[tuple]], options: ReadOptions) -> Table:
     rows = [(line, cells) for line, cells in rows if any(cells)]
     width = max((len(cells) for _, cells in rows), default=0)
     rows = [(line, cells + [""] * (width - len(cells))) for line, cells in rows]
-    return table_of(rows, options.header, "", [])
+    return table_of(rows, options, "", [])
 
 
 _BINARY: dict[str, tuple[Any, Any]] = {

@@ -57,12 +57,14 @@ def _labels_csv(model: "SPC", dataset: Dataset) -> str:
         "probability": model.probabilities_.round(4).tolist(),
     }
     if (ids := dataset.ids) is not None:
-        # Excel takes a file that starts with "ID" for another format.
-        name = "id" if ids.name in (*columns, "ID") or ids.name.isdigit() else as_text(ids.name)
+        name = "id" if ids.name in columns or ids.name.isdigit() else as_text(ids.name)
         columns = {name: [as_text(str(cell)) for cell in ids.cells], **columns}
     text = io.StringIO()
-    # Where the list separator is a semicolon, an unquoted one would start a new cell.
-    risky = ids is not None and any(re.search(r"[;\t]", str(c)) for c in (ids.name, *ids.cells))
+    # Unquoted, a semicolon starts a new cell in many locales, and Excel takes a leading "ID" for
+    # the mark of another format.
+    risky = ids is not None and (
+        ids.name.startswith("ID") or any(re.search("[;\t]", str(c)) for c in (ids.name, *ids.cells))
+    )
     writer = csv.writer(
         text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC if risky else csv.QUOTE_MINIMAL
     )

@@ -18,6 +18,10 @@ Row = tuple[int, list[str]]  # its line number and its cells
 
 _BYTES_PER_CHARACTER = 16  # as Python strings in lists
 _SAMPLE_ROWS = 200
+_SPACED_NUMBERS = {
+    ",": r"(?m)(^|\s)-?\d+,\d+ +-?\d+,\d+(\s|$)",
+    "\t": r"(?m)(^|\t) *[-+.\d][-+.\deE]*( +[-+.\d][-+.\deE]*)+ *(\t|$)",
+}
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -102,9 +106,9 @@ def _delimiter_of(text: str) -> str:
 
     shares = {delimiter: numeric_share(delimiter) for delimiter in "\t;|,"}
     best = max(shares, key=shares.__getitem__)
-    # Text with spaces in it splits well on white space, so that wins only where it must: with
-    # no other delimiter, or where the commas are decimal ("1,5 2,25").
-    commas_are_decimal = best == "," and re.search(r"(?m)(^|\s)-?\d+,\d+ +-?\d+,\d+(\s|$)", text)
-    if commas_are_decimal or not shares[best]:
-        return " " if numeric_share(" ") > shares[best] else ","
+    # Text with spaces in it splits well on white space, so that wins only where it must: with no
+    # other delimiter, with decimal commas ("1,5 2,25"), or with tabs and spaces mixed.
+    spaced = _SPACED_NUMBERS.get(best)
+    if not shares[best] or (spaced and re.search(spaced, text[:20_000])):
+        return " " if numeric_share(" ") > shares[best] else best if shares[best] else ","
     return best

@@ -8,6 +8,7 @@ from ..scan import Scan
 from ..statistics import standard_error
 from .view import PALETTE, axes_or_new, fitted
 
+_LONGEST = 10
 _PHASE_COLOURS = {
     "ferromagnetic": "#dbe9f6",
     "superparamagnetic": "#dff0d8",
@@ -65,8 +66,10 @@ def correlations(result: Any, ax: Any = None, *, temperature: float | None = Non
         temperature = float(low + (high - low) / 3)
     row = scan._row(temperature)
     lengths = scan.graph.distances / (scan.graph.length_scale or 1)
-    ax[0].hist(lengths[lengths <= 10], bins=50, color=PALETTE[0], log=bool((lengths <= 10).any()))
-    ax[0].set(xlabel="neighbour distance $d_{ij} / a$", ylabel="edges")
+    lengths = lengths[~np.isnan(lengths)].clip(0, _LONGEST)
+    ax[0].hist(lengths, bins=50, color=PALETTE[0], log=bool(len(lengths)))
+    clipped = f" (the last bar holds all above {_LONGEST})" * bool((lengths == _LONGEST).any())
+    ax[0].set(xlabel=f"neighbour distance $d_{{ij}} / a${clipped}", ylabel="edges")
     correlation = ((scan.q - 1) * scan._connectedness_at(row) + 1) / scan.q
     ax[1].hist(correlation, bins=50, range=(0, 1), color=PALETTE[1], log=bool(len(correlation)))
     ax[1].set(
