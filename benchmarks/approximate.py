@@ -1,0 +1,34 @@
+"""The approximate neighbour search beside the exact one, with its recall over all points."""
+
+import time
+from typing import Any
+
+from spc_gpu._native import join_pairs
+from spc_gpu.graph.build import Recipe
+
+from .common import gaussian_mixture, parser_for, publish, table
+
+
+def main() -> None:
+    parser = parser_for(__doc__)
+    parser.add_argument("--points", type=int, default=200_000)
+    options = parser.parse_args()
+    X = gaussian_mixture(options.points, 64, 50, 2)
+    results: dict[str, list[Any]] = {}
+    truth = None
+    for search in ("exact", "approximate"):
+        start = time.perf_counter()
+        survey = Recipe(search=search).survey(X)
+        seconds, found = time.perf_counter() - start, survey.neighbors.indices
+        truth = found if truth is None else truth
+        recall = float((found[:, :, None] == truth[:, None, :]).any(axis=2).mean())
+        components = len(X) - int(join_pairs(len(X), survey.edges)[0].sum())
+        results[search] = [round(seconds, 1), round(recall, 3), components]
+    header = [f"{len(X):,} points in 64-D", "Seconds", "Recall", "Components"]
+    publish(
+        options.output, "approximate", table(header, [[k, *v] for k, v in results.items()]), results
+    )
+
+
+if __name__ == "__main__":
+    main()

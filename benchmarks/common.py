@@ -1,0 +1,68 @@
+"""Data, hardware and output, shared by the benchmarks."""
+
+import argparse
+import json
+import os
+import platform
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+from numpy.typing import NDArray
+
+from spc_gpu._cuda import CudaUnavailableError, describe_device, usable_device
+from spc_gpu.cli.doctor import versions
+
+DATA = Path(os.environ.get("SPC_GPU_DATA") or Path(__file__).parents[2] / "shared" / "data")
+NOT_MEASURED = "not measured"
+
+
+def parser_for(description: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("-o", "--output", type=Path, default=Path("benchmark-results"))
+    return parser
+
+
+def real_set(name: str) -> tuple[NDArray, NDArray] | None:
+    if not (path := DATA / "real" / f"{name}.npz").exists():
+        return None
+    with np.load(path) as data:
+        return data["X"] / np.float64(data.get("divisor", 1)), data["y"].astype(int)
+
+
+def gaussian_mixture(n: int, dimensions: int, n_clusters: int, spread: float) -> NDArray:
+    """Standard Gaussians around centres that are themselves Gaussian with this spread."""
+    rng = np.random.default_rng(0)
+    centres = spread * rng.normal(size=(n_clusters, dimensions))
+    return centres[rng.integers(n_clusters, size=n)] + rng.normal(size=(n, dimensions))
+
+
+def gpu_name() -> str | None:
+    with suppress(CudaUnavailableError):
+        return describe_device(usable_device(None))
+    return None
+
+
+def hardware() -> dict[str, str]:
+    processor = platform.processor()
+    with suppress(OSError, IndexError):
+        processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())[0]
+    memory = f"{psutil.virtual_memory().total / 2**30:.0f} GiB"
+    return {"processor": processor, "memory": memory, "gpu": gpu_name() or "none", **versions()}
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
+
+
+def publish(folder: Path, name: str, text: str, results: Any) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    record = {"hardware": hardware(), "results": results}
+    (folder / f"{name}.json").write_text(json.dumps(record, indent=1), encoding="utf-8")
+    (folder / f"{name}.md").write_text(text, encoding="utf-8")
+    print(text)

@@ -1,0 +1,150 @@
+"""Times one method on one case, in a process of its own so that its peak memory is its own."""
+
+import multiprocessing
+import resource
+import sys
+import time
+import warnings
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from statistics import median
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .common import gaussian_mixture, real_set
+
+K = 11
+TEMPERATURES = np.linspace(0.005, 0.16, 32)
+ENGINES: dict[str, dict[str, Any]] = {
+    "reference": {"backend": "reference"},
+    "cpu, 1 thread": {"backend": "cpu", "n_jobs": 1},
+    "cpu": {"backend": "cpu"},
+    "cuda, union-find": {"backend": "cuda", "labeler": "union-find"},
+    "cuda, cugraph": {"backend": "cuda", "labeler": "cugraph"},
+}
+PEERS = {"spclustering": "spclustering", "HDBSCAN": "sklearn", "fast_hdbscan": "fast_hdbscan"}
+DEFAULT_FIT = "SPC() defaults"
+_SHAPES = {"landsat": (6435, 36, 6), "isolet": (7797, 617, 26)}
+_REFERENCE_SWEEPS = 10
+_REPEAT_FOR_SECONDS = 90
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str  # "landsat", "isolet", or a number of generated points in 3-D
+
+    @property
+    def n_points(self) -> int:
+        return _SHAPES[self.name][0] if self.name in _SHAPES else int(self.name)
+
+    @property
+    def sweeps(self) -> int:
+        return 1000 if self.name in _SHAPES else 200
+
+    def load(self) -> tuple[NDArray, str]:
+        if self.name not in _SHAPES:
+            return gaussian_mixture(self.n_points, 3, 8, 12), f"{self.n_points:,} in 3-D"
+        if data := real_set(self.name):
+            return data[0], self.name.upper()
+        return gaussian_mixture(*_SHAPES[self.name], 1), f"generated, {self.name.upper()}'s shape"
+
+
+def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def peak_mebibytes() -> float:
+    if sys.platform == "linux":  # ru_maxrss would include the parent's memory at the fork
+        with open("/proc/self/status") as status:
+            return next(int(line.split()[1]) for line in status if "VmHWM" in line) / 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
+def measure(case: Case, method: str, repeats: int) -> dict[str, Any]:
+    """Median seconds per stage, after a warm-up. Long runs are repeated fewer times."""
+    warnings.simplefilter("ignore")
+    X = case.load()[0]
+    run = partial(_run_peer, method, case) if method in PEERS else _StagedFit(method, case)
+    run(X[:: max(1, len(X) // 500)].copy())
+    runs: list[dict[str, float]] = []
+    while len(runs) < repeats and sum(r["total"] for r in runs) < _REPEAT_FOR_SECONDS:
+        runs.append(run(X))
+    result = {key: median(r[key] for r in runs) for key in runs[0]}
+    return result | {"totals": [r["total"] for r in runs], "peak_mib": peak_mebibytes()}
+
+
+def seconds_of(function: Callable[..., Any], *arguments: Any) -> float:
+    start = time.perf_counter()
+    function(*arguments)
+    return time.perf_counter() - start
+
+
+class _StagedFit:
+    """A real `fit`, with a stopwatch around each stage."""
+
+    def __init__(self, method: str, case: Case) -> None:
+        from spc_gpu import estimator, simulation
+
+        self.model, self.sweeps = estimator.SPC(progress=False), 0
+        if method != DEFAULT_FIT:
+            self.sweeps = _REFERENCE_SWEEPS if method == "reference" else case.sweeps
+            schedule = {"burn_in": self.sweeps // 5, "n_sweeps": self.sweeps * 4 // 5}
+            self.model.set_params(
+                n_neighbors=K, temperatures=TEMPERATURES, **schedule, **ENGINES[method]
+            )
+        self.stages: Counter[str] = Counter()
+        self._watch(estimator, "robust_graph", "graph")
+        self._watch(simulation.Sampler, "tally", "sweeps")
+        self._watch(estimator.SPC, "_select", "selection")
+
+    def _watch(self, owner: Any, name: str, stage: str) -> None:
+        original = getattr(owner, name)
+
+        def watched(*arguments: Any) -> Any:
+            start = time.perf_counter()
+            result = original(*arguments)
+            if self.model.backend == "cuda":
+                sys.modules["cupy"].cuda.runtime.deviceSynchronize()
+            self.stages.update({stage: time.perf_counter() - start})
+            return result
+
+        setattr(owner, name, watched)
+
+    def __call__(self, X: NDArray) -> dict[str, float]:
+        self.stages.clear()
+        result = {"total": seconds_of(self.model.fit, X), **self.stages}
+        if self.sweeps:
+            result |= {"n_sweeps": self.sweeps, "n_edges": self.model.graph_.n_edges}
+        if self.model.backend == "cuda":
+            result["device_pool_mib"] = (
+                sys.modules["cupy"].get_default_memory_pool().total_bytes() / 2**20
+            )
+        return result
+
+
+def _run_peer(method: str, case: Case, X: NDArray) -> dict[str, float]:
+    if method == "spclustering":
+        return _run_original(X, case.sweeps)
+    if method == "HDBSCAN":
+        from sklearn.cluster import HDBSCAN
+    else:
+        from fast_hdbscan import HDBSCAN
+    return {"total": seconds_of(HDBSCAN(min_cluster_size=15).fit, X)}
+
+
+def _run_original(X: NDArray, sweeps: int) -> dict[str, float]:
+    """It has no stages, so a run of one cycle stands for everything but the sweeps."""
+    from spclustering import SPC
+
+    step = TEMPERATURES[1] - TEMPERATURES[0]
+    total, rest = (
+        seconds_of(SPC(TEMPERATURES[0], TEMPERATURES[-1] + step / 2, step, cycles, K).run, X)
+        for cycles in (sweeps, 1)
+    )
+    return {"total": total, "graph": rest, "sweeps": total - rest, "n_sweeps": sweeps}

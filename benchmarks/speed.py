@@ -1,0 +1,162 @@
+"""Every engine present beside spclustering, HDBSCAN and fast_hdbscan."""
+
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from spc_gpu import build_graph, simulate
+from spc_gpu.parity import same_graph, same_integers
+
+from .common import NOT_MEASURED, gpu_name, parser_for, publish, table
+from .measure import DEFAULT_FIT, ENGINES, PEERS, TEMPERATURES, Case, K, in_new_process, measure
+
+CASES = ("landsat", "isolet", "1000", "10000", "100000", "1000000")
+# Past these sizes a single run takes many minutes.
+_MOST_POINTS = {
+    "reference": 10_000,
+    "spclustering": 10_000,
+    "HDBSCAN": 100_000,
+    "cpu, 1 thread": 100_000,
+}
+
+Results = dict[str, dict[str, dict[str, Any]]]
+
+
+def reason_to_skip(method: str, case: Case) -> str | None:
+    if method.startswith("cuda") and not gpu_name():
+        return "no GPU"
+    library = "pylibcugraph" if method.endswith("cugraph") else PEERS.get(method, "spc_gpu")
+    if not find_spec(library):
+        return f"{library} is not installed"
+    return "too slow at this size" if case.n_points > _MOST_POINTS.get(method, 10**9) else None
+
+
+def check_agreement(case: Case, engines: list[str]) -> None:
+    X = case.load()[0]
+    graph = build_graph(X, K, backend="cpu", progress=False)
+    settings: dict[str, Any] = {"n_sweeps": 3, "burn_in": 1, "progress": False}
+    expected = simulate(graph, TEMPERATURES, backend="cpu", **settings)
+    for engine in engines:
+        if not same_integers(
+            simulate(graph, TEMPERATURES, **settings, **ENGINES[engine]), expected
+        ):
+            raise SystemExit(f"{engine} disagrees with the CPU on {case.name}: nothing was timed")
+    on_gpu = any(engine.startswith("cuda") for engine in engines)
+    if on_gpu and not same_graph(build_graph(X, K, backend="cuda", progress=False), graph):
+        raise SystemExit(
+            f"the GPU's graph differs from the CPU's on {case.name}: nothing was timed"
+        )
+
+
+def run_case(case: Case, methods: list[str], repeats: int) -> dict[str, dict[str, Any]]:
+    reasons = {method: reason_to_skip(method, case) for method in methods}
+    in_new_process(check_agreement, case, [m for m in methods if m in ENGINES and not reasons[m]])
+    rows: dict[str, dict[str, Any]] = {}
+    for method, reason in reasons.items():
+        rows[method] = (
+            {"skipped": reason} if reason else in_new_process(measure, case, method, repeats)
+        )
+        print(case.name, method, rows[method], file=sys.stderr)
+    n_edges = next((row["n_edges"] for row in rows.values() if "n_edges" in row), None)
+    for row in rows.values():
+        if n_edges and "n_sweeps" in row:
+            row["ns"] = 1e9 * row["sweeps"] / (n_edges * row["n_sweeps"] * len(TEMPERATURES))
+    return rows
+
+
+def timings_table(results: Results) -> str:
+    def cells(method: str, row: dict[str, Any]) -> list[str]:
+        if "skipped" in row:
+            return [f"{NOT_MEASURED} ({row['skipped']})", *[""] * 6]
+        shown = {
+            key: f"{row[key]:.3g}"
+            for key in ("total", "graph", "sweeps", "selection", "ns")
+            if key in row
+        }
+        if method == "reference":  # it runs fewer sweeps, so only its rate compares
+            shown = {"ns": shown["ns"]}
+        stages = [shown.get(key, "") for key in ("total", "graph", "sweeps", "selection", "ns")]
+        return [*stages, f"{row['peak_mib']:.0f}", str(len(row["totals"]))]
+
+    header = [
+        "Data",
+        "Method",
+        "Total s",
+        "Graph s",
+        "Sweeps s",
+        "Selection s",
+        "ns",
+        "Peak MiB",
+        "Runs",
+    ]
+    return table(
+        header,
+        [[data, m, *cells(m, row)] for data, rows in results.items() for m, row in rows.items()],
+    )
+
+
+def ratios_table(results: Results) -> str:
+    comparisons = {
+        "Sweeps: 1 thread against spclustering": ("spclustering", "cpu, 1 thread", "sweeps"),
+        "Whole fit: cpu against spclustering": ("spclustering", "cpu", "total"),
+        "Sweeps: all threads against 1": ("cpu, 1 thread", "cpu", "sweeps"),
+        "Whole fit: union-find against cpu": ("cpu", "cuda, union-find", "total"),
+        "Whole fit: cugraph against cpu": ("cpu", "cuda, cugraph", "total"),
+    }
+
+    def ratio(rows: dict[str, dict[str, Any]], slow: str, fast: str, key: str) -> str:
+        known = all(key in rows.get(method, {}) for method in (slow, fast))
+        return f"{rows[slow][key] / rows[fast][key]:.3g}" if known else NOT_MEASURED
+
+    lines = [
+        [name, *(ratio(rows, *parts) for rows in results.values())]
+        for name, parts in comparisons.items()
+    ]
+    return table(["Times as fast", *results], lines)
+
+
+def draw(results: Results, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(10, 4.5), layout="constrained")
+    ax = figure.subplots()
+    methods = [m for m in next(iter(results.values())) if m != "reference"]
+    methods = [m for m in methods if any("total" in rows[m] for rows in results.values())]
+    for k, method in enumerate(methods):
+        bars = [
+            (x, rows[method]["total"])
+            for x, rows in enumerate(results.values())
+            if "total" in rows[method]
+        ]
+        ax.bar(
+            [x + 0.8 * (k + 0.5) / len(methods) - 0.4 for x, _ in bars],
+            [s for _, s in bars],
+            0.75 / len(methods),
+            label=method,
+        )
+    ax.set_xticks(range(len(results)), list(results))
+    ax.set(yscale="log", ylabel="seconds for a whole fit (lower is better)")
+    figure.legend(loc="outside upper center", ncols=4, frameon=False)
+    figure.savefig(path, dpi=110)
+
+
+def main() -> None:
+    parser = parser_for(__doc__)
+    parser.add_argument(
+        "--cases", nargs="+", default=CASES, help="landsat, isolet or numbers of points"
+    )
+    everything = [*ENGINES, DEFAULT_FIT, *PEERS]
+    parser.add_argument("--methods", nargs="+", default=everything, choices=everything)
+    parser.add_argument("--repeats", type=int, default=7)
+    options = parser.parse_args()
+    results = {
+        case.load()[1]: run_case(case, options.methods, options.repeats)
+        for case in map(Case, options.cases)
+    }
+    publish(options.output, "speed", f"{ratios_table(results)}\n{timings_table(results)}", results)
+    draw(results, options.output / "speed.png")
+
+
+if __name__ == "__main__":
+    main()
