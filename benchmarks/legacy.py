@@ -26,7 +26,8 @@ from .measure import seconds_of
 
 SEEDS = range(1, 9)
 BURN_IN_FACTORS = (1, 2, 3, 5, 10)
-RUN_FILE = """NumberOfPoints: {0}\nDimensions: {1}\nDataFile: data\nOutFile: out\nForceRandomSeed: {2}
+RUN_FILE = """NumberOfPoints: {0}\nDimensions: {1}\nDataFile: data\nOutFile: out
+ForceRandomSeed: {2}
 MinTemp: 0\nMaxTemp: 0.251\nTempStep: 0.01\nSWCycles: 100\nKNearestNeighbours: 11
 MSTree|\nDirectedGrowth|\nSaveSuscept|\nWriteLables|\nWriteCorFile~\n"""
 

@@ -49,7 +49,7 @@ def at_temperature(graph: Graph, T: float, min_size: int, q: int = 20) -> NDArra
 
 def leaves_of(tree: Hierarchy, n_points: int) -> NDArray:
     labels = np.full(n_points, -1)
-    for leaf in np.flatnonzero(tree.is_leaf):
+    for leaf in np.flatnonzero(tree.is_leaf).tolist():
         labels[tree.members(leaf)] = leaf
     return labels
 

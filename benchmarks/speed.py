@@ -100,7 +100,6 @@ def ratios_table(results: Results) -> str:
     comparisons = {
         "Sweeps: 1 thread against spclustering": ("spclustering", "cpu, 1 thread", "sweeps"),
         "Whole fit: cpu against spclustering": ("spclustering", "cpu", "total"),
-        "Sweeps: all threads against 1": ("cpu, 1 thread", "cpu", "sweeps"),
         "Whole fit: union-find against cpu": ("cpu", "cuda, union-find", "total"),
         "Whole fit: cugraph against cpu": ("cpu", "cuda, cugraph", "total"),
     }

@@ -28,7 +28,8 @@ def device_count() -> int:
         count, reason = 0, str(error)
     if not count:
         raise CudaUnavailableError(
-            f"The CUDA backend found no GPU ({reason}). It needs an NVIDIA device and driver. {_HOW}"
+            f"The CUDA backend found no GPU ({reason}). "
+            f"It needs an NVIDIA device and driver. {_HOW}"
         )
     return count
 

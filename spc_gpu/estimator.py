@@ -225,7 +225,7 @@ class SPC(ClusterMixin, BaseEstimator):
         if not len(stuck := np.flatnonzero(~scan.equilibrated)):
             return
         counts = scan.counts.copy()
-        for row in stuck:
+        for row in stuck.tolist():
             counts[row] = other_start._connectedness_at(row) * (scan.n_sweeps * scan.n_replicas)
         settings = (self.selection, self.min_cluster_size, self.assign_all)
         labels = self._select(replace(scan, counts=counts), *settings).labels
@@ -235,9 +235,9 @@ class SPC(ClusterMixin, BaseEstimator):
         ) < _SAME_ANSWER:
             cold, hot = scan.temperatures[stuck].min(), scan.temperatures[stuck].max()
             warnings.warn(
-                f"{len(stuck)} temperatures from {cold:.3g} to {hot:.3g} have not equilibrated, and "
-                f"the clusters depend on it: ordered and random starts agree at ARI {agreement:.2f}. "
-                "More sweeps or a smaller q bring them closer.",
+                f"{len(stuck)} temperatures from {cold:.3g} to {hot:.3g} have not equilibrated, "
+                "and the clusters depend on it: ordered and random starts agree at ARI "
+                f"{agreement:.2f}. More sweeps or a smaller q bring them closer.",
                 ConvergenceWarning,
                 stacklevel=3,
             )

@@ -1,6 +1,6 @@
 import re
 import shutil
-from itertools import combinations, product
+from itertools import combinations, pairwise, product
 
 import numpy as np
 import pytest
@@ -75,7 +75,7 @@ def test_labels_nest_fall_by_size_and_match_the_sizes_file():
     assert (
         table.shape == (26, 16) and not labels[0].any() and adjusted_rand_score(labels[2], Y) > 0.95
     )
-    for row, (colder, now) in enumerate(zip(labels, labels[1:], strict=False), 1):
+    for row, (colder, now) in enumerate(pairwise(labels), 1):
         _, first, sizes = np.unique(now, return_index=True, return_counts=True)
         assert (colder == colder[first][now]).all()
         assert sorted(zip(-sizes, first, strict=True)) == list(zip(-sizes, first, strict=True))

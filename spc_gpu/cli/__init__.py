@@ -39,7 +39,7 @@ def run_politely(program: str, command: Callable[[], int]) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: print(
                 f"{program}: warning: {message}", file=sys.stderr
-            )  # type: ignore[misc]
+            )
             return command()
     except KeyboardInterrupt:
         return 130

@@ -70,7 +70,7 @@ class RunFile:
                 raise ValueError(f"{path}: the key {key} is not supported")
         if "DirectedGrowth" not in values:
             raise ValueError(
-                f"{path}: DirectedGrowth| is missing, and no other way to grow clusters is supported"
+                f"{path}: DirectedGrowth| is missing, and running without it is not supported"
             )
         return cls(values)
 

@@ -39,7 +39,7 @@ def grow_forest(
             # Any one component may sit a round out, so the costliest search is never made.
             costliest = np.bincount(component[unproven], minlength=1).argmax()
             resting = (component == costliest) & unproven.any()
-            rows = np.flatnonzero(unproven & ~resting).astype(np.int32)
+            rows = np.flatnonzero(unproven & ~resting)
             if len(rows):
                 found = search(rows, component, shortest.copy())
                 exits.target[rows] = found.indices[:, 0]

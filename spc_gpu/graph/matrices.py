@@ -1,4 +1,4 @@
-"""Precomputed dissimilarities. They need not obey the triangle inequality; the diagonal is ignored."""
+"""Precomputed dissimilarities. No triangle inequality is needed, and the diagonal is ignored."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -105,7 +105,8 @@ def _ragged(line: int, cells: list[str], width: int) -> ValueError:
 
 def _header_among(preamble: list[Row], numeric: list[bool], delimiter: str) -> Row | None:
     """The row with the most distinct names, and of equals the nearest to the data."""
-    width, candidates = len(numeric), []
+    width = len(numeric)
+    candidates: list[tuple[int, int, list[str]]] = []
     for line, cells in preamble:
         if _is_comment(cells) and len(cells[0]) > 1:  # numpy.savetxt writes its header so
             cells = [cells[0].lstrip("#%/ "), *cells[1:]]

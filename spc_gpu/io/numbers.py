@@ -45,7 +45,7 @@ def decimal_mark(table: Table, columns: list[Column]) -> str:
     has_comma = any("," in text for _, text in texts)
     if not has_comma and table.delimiter != ";":
         return "."
-    proofs = {}
+    proofs: dict[str, str] = {}
     for column, text in texts:
         for mark in _ONLY.keys() - proofs.keys():
             if found := _ONLY[mark].search(text):

@@ -29,7 +29,8 @@ def summary_rows(model: "SPC") -> list[tuple[str, str]]:
         ("Graph", f"{graph.n_points} points, {graph.n_edges} edges{approximate}"),
         (
             "Scan",
-            f"{len(scan.temperatures)} temperatures, {scan.n_replicas * scan.n_sweeps} sweeps, on {scan.backend}",
+            f"{len(scan.temperatures)} temperatures, "
+            f"{scan.n_replicas * scan.n_sweeps} sweeps, on {scan.backend}",
         ),
         *(
             (name.capitalize(), f"T = {low:.3g} to {high:.3g}")

@@ -171,5 +171,6 @@ def test_the_doubles_and_the_launcher_reject_bad_arguments(machine):
 
 
 def test_importing_the_package_loads_no_gpu_library():
-    code = "import sys; from spc_gpu import *; print({'cupy', 'faiss', 'pylibcugraph'} & set(sys.modules))"
+    code = "import sys; from spc_gpu import *;"
+    code += "print({'cupy', 'faiss', 'pylibcugraph'} & set(sys.modules))"
     assert python("-c", code).stdout.strip() == "set()"

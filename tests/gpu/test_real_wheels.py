@@ -90,7 +90,7 @@ def test_pylibcugraph(wheels):
 
 
 def test_faiss(wheels):
-    """The stubs give the declared signatures, and the sources show that this build has the names."""
+    """The stubs give the signatures, and the sources show that this build has the names."""
     package = wheels / "faiss"
     sources = "".join(path.read_text() for path in package.glob("*.py"))
     stubs = ast.parse((package / "__init__.pyi").read_text()).body

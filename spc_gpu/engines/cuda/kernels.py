@@ -83,6 +83,7 @@ def _checked(kernel: str, parameter: Parameter, value: Any) -> Any:
     on_device = isinstance(value, import_cupy().ndarray)
     if not (on_device and value.dtype == parameter.dtype and value.flags.c_contiguous):
         raise TypeError(
-            f"{kernel}'s {parameter.name} must be a contiguous {parameter.dtype.__name__} device array"
+            f"{kernel}'s {parameter.name} must be a contiguous "
+            f"{parameter.dtype.__name__} device array"
         )
     return value
