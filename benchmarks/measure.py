@@ -31,7 +31,7 @@ PEERS = {"spclustering": "spclustering", "HDBSCAN": "sklearn", "fast_hdbscan": "
 DEFAULT_FIT = "SPC() defaults"
 _SHAPES = {"landsat": (6435, 36, 6), "isolet": (7797, 617, 26)}
 _REFERENCE_SWEEPS = 10
-_REPEAT_FOR_SECONDS = 90
+_REPEAT_FOR_SECONDS = 12
 
 
 @dataclass(frozen=True)
@@ -143,8 +143,13 @@ def _run_original(X: NDArray, sweeps: int) -> dict[str, float]:
     from spclustering import SPC
 
     step = TEMPERATURES[1] - TEMPERATURES[0]
-    total, rest = (
-        seconds_of(SPC(TEMPERATURES[0], TEMPERATURES[-1] + step / 2, step, cycles, K).run, X)
-        for cycles in (sweeps, 1)
-    )
+
+    def seconds(cycles: int) -> float:
+        peer = SPC(TEMPERATURES[0], TEMPERATURES[-1] + step / 2, step, cycles, K)
+        return seconds_of(peer.run, X)
+
+    total = seconds(sweeps)
+    if X.shape[1] > 100:  # its search dwarfs the sweeps, and the difference would be noise
+        return {"total": total}
+    rest = seconds(1)
     return {"total": total, "graph": rest, "sweeps": total - rest, "n_sweeps": sweeps}

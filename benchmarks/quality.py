@@ -16,6 +16,7 @@ from spc_gpu.datasets import make_one_cluster
 
 from .common import DATA, parser_for, publish, real_set, table
 
+SEEDS = {"shapes": 5, "real": 10}
 REAL = (
     "landsat",
     "isolet",
@@ -66,8 +67,7 @@ def leiden(X: NDArray) -> NDArray:
     return Leiden(modularity="newman", random_state=0).fit_predict(links.maximum(links.T))
 
 
-METHODS: dict[str, Callable[[NDArray], NDArray]] = {
-    "SPC": spc,
+PEERS: dict[str, Callable[[NDArray], NDArray]] = {
     "HDBSCAN": lambda X: HDBSCAN(min_cluster_size=15).fit_predict(X),
     "PLSCAN": plscan,
     "Leiden": leiden,
@@ -90,16 +90,17 @@ def one_cluster_table() -> str:
 
 
 def main() -> None:
-    parser = parser_for(__doc__)
-    parser.add_argument("--seeds", type=int, default=10, help="seeds of SPC on each set")
-    options = parser.parse_args()
+    options = parser_for(__doc__).parse_args()
     warnings.simplefilter("ignore")
     results: dict[str, dict[str, Any]] = {}
     for group, name, X, references in labelled_sets():
-        runs = [spc(X, seed) for seed in range(options.seeds)]
+        runs = [spc(X, seed) for seed in range(SEEDS[group])]
         results[name] = {
             "group": group,
-            "scores": [score(X, method(X), references) for method in METHODS.values()],
+            "scores": [
+                score(X, labels, references)
+                for labels in (runs[0], *(peer(X) for peer in PEERS.values()))
+            ],
             "by_seed": [score(X, labels, references) for labels in runs],
             "agreement": float(
                 np.mean([adjusted_rand_score(a, b) for a, b in combinations(runs, 2)])
@@ -115,15 +116,17 @@ def main() -> None:
         scores, by_seed = (
             np.mean([row[key] for row in rows], axis=0) for key in ("scores", "by_seed")
         )
-        spread = f"{by_seed.mean():.3f} ({by_seed.min():.3f} to {by_seed.max():.3f})"
+        spread = (
+            f"{by_seed.mean():.3f} ({by_seed.min():.3f} to {by_seed.max():.3f}, n = {len(by_seed)})"
+        )
         means.append([f"{group} ({len(rows)} sets)", *(f"{s:.3f}" for s in scores), spread])
     per_set = [
         [name, *(f"{s:.2f}" for s in row["scores"]), row["clusters"], f"{row['agreement']:.2f}"]
         for name, row in results.items()
     ]
     tables = [
-        table(["Mean ARI", *METHODS, f"SPC over {options.seeds} seeds"], means),
-        table(["Set", *METHODS, "SPC's clusters", "ARI between seeds"], per_set),
+        table(["Mean ARI", "SPC", *PEERS, "SPC over seeds"], means),
+        table(["Set", "SPC", *PEERS, "SPC's clusters", "ARI between seeds"], per_set),
         one_cluster_table(),
     ]
     publish(options.output, "quality", "\n".join(tables), results)

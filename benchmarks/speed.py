@@ -12,24 +12,26 @@ from .common import NOT_MEASURED, gpu_name, parser_for, publish, table
 from .measure import DEFAULT_FIT, ENGINES, PEERS, TEMPERATURES, Case, K, in_new_process, measure
 
 CASES = ("landsat", "isolet", "1000", "10000", "100000", "1000000")
-# Past these sizes a single run takes many minutes.
+# Past these sizes a single run takes minutes.
 _MOST_POINTS = {
     "reference": 10_000,
     "spclustering": 10_000,
-    "HDBSCAN": 100_000,
+    "HDBSCAN": 10_000,
     "cpu, 1 thread": 100_000,
+    DEFAULT_FIT: 10_000,
 }
 
 Results = dict[str, dict[str, dict[str, Any]]]
 
 
-def reason_to_skip(method: str, case: Case) -> str | None:
+def reason_to_skip(method: str, case: Case, patient: bool) -> str | None:
     if method.startswith("cuda") and not gpu_name():
         return "no GPU"
     library = "pylibcugraph" if method.endswith("cugraph") else PEERS.get(method, "spc_gpu")
     if not find_spec(library):
         return f"{library} is not installed"
-    return "too slow at this size" if case.n_points > _MOST_POINTS.get(method, 10**9) else None
+    slow = case.n_points > _MOST_POINTS.get(method, 10**9)
+    return "needs --patient" if slow and not patient else None
 
 
 def check_agreement(case: Case, engines: list[str]) -> None:
@@ -49,14 +51,21 @@ def check_agreement(case: Case, engines: list[str]) -> None:
         )
 
 
-def run_case(case: Case, methods: list[str], repeats: int) -> dict[str, dict[str, Any]]:
-    reasons = {method: reason_to_skip(method, case) for method in methods}
+def run_case(
+    case: Case, methods: list[str], repeats: int, patient: bool
+) -> dict[str, dict[str, Any]]:
+    reasons = {method: reason_to_skip(method, case, patient) for method in methods}
     in_new_process(check_agreement, case, [m for m in methods if m in ENGINES and not reasons[m]])
     rows: dict[str, dict[str, Any]] = {}
     for method, reason in reasons.items():
-        rows[method] = (
-            {"skipped": reason} if reason else in_new_process(measure, case, method, repeats)
-        )
+        try:
+            rows[method] = (
+                {"skipped": reason} if reason else in_new_process(measure, case, method, repeats)
+            )
+        except Exception as error:
+            if method not in PEERS:
+                raise
+            rows[method] = {"skipped": f"it raised {type(error).__name__}"}
         print(case.name, method, rows[method], file=sys.stderr)
     n_edges = next((row["n_edges"] for row in rows.values() if "n_edges" in row), None)
     for row in rows.values():
@@ -148,9 +157,10 @@ def main() -> None:
     everything = [*ENGINES, DEFAULT_FIT, *PEERS]
     parser.add_argument("--methods", nargs="+", default=everything, choices=everything)
     parser.add_argument("--repeats", type=int, default=7)
+    parser.add_argument("--patient", action="store_true", help="include runs that take minutes")
     options = parser.parse_args()
     results = {
-        case.load()[1]: run_case(case, options.methods, options.repeats)
+        case.load()[1]: run_case(case, options.methods, options.repeats, options.patient)
         for case in map(Case, options.cases)
     }
     publish(options.output, "speed", f"{ratios_table(results)}\n{timings_table(results)}", results)

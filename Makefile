@@ -1,0 +1,25 @@
+# `make demo` and `make test` set up .venv by themselves.
+PYTHON ?= python3
+BIN := .venv/bin
+SOURCES := pyproject.toml CMakeLists.txt $(wildcard kernels/common/* kernels/cpu/*)
+
+.PHONY: demo test
+
+demo: .venv/.installed
+	$(BIN)/spc-gpu demo -o demo-results --overwrite
+
+test: .venv/.installed-test
+	$(BIN)/python -m pytest
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: $(SOURCES) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[plot]"
+	touch $@
+
+# faiss-cpu would overwrite a GPU build, so it is added only where FAISS is absent.
+.venv/.installed-test: $(SOURCES) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable \
+	  ".[test$$($(BIN)/python -c 'import faiss' 2>/dev/null || echo ,cpu)]"
+	touch $@ .venv/.installed
