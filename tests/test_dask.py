@@ -29,7 +29,9 @@ def test_a_fit_equals_a_local_one_and_sends_its_graph_once(client, model, monkey
     monkeypatch.setattr(
         client, "submit", lambda f, *a, **k: submitted.append(f) or submit(f, *a, **k)
     )
-    spread = clone(SPC(n_sweeps=100, client=client, checkpoint=tmp_path / "run")).fit(blobs()[0])
+    spread = clone(
+        SPC(n_sweeps=100, backend="cpu", client=client, checkpoint=tmp_path / "run")
+    ).fit(blobs()[0])
     assert_same_integers(spread.scan_, model.scan_)
     assert submitted.count(engine._unpack) == 1 and spread.scan_.backend == "dask: cpu"
     assert pickle.loads(pickle.dumps(spread)).client is None and spread.client is client

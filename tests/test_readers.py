@@ -34,6 +34,10 @@ WITH_NAMES = {
     "decimal commas": FRAME.to_csv(index=False, sep=";", decimal=","),
     "quoted decimal commas": FRAME.to_csv(index=False, decimal=","),
     "title": "Survey 3, 2024\n\nSecond draft,,,,\n" + CSV,
+    "title with a number": "Year,2024,,,\n" + CSV,
+    "numbers as names": PLAIN.set_axis(NAMES)
+    .set_axis([9, 5, 7], axis=1)
+    .to_csv(index_label="name"),
     "blank lines": CSV.replace("\n", "\n\n,,,,\n"),
     "excel's hint": "sep=|\n" + FRAME.to_csv(index=False, sep="|"),
     "no header": FRAME.to_csv(index=False, header=False),

@@ -9,6 +9,8 @@ from .table import Column, ReadOptions, Table
 from .text import Row
 
 _SAMPLE_ROWS = 200
+_TITLE_ROWS = 20
+_LABEL_NAMES = ("name", "sample", "gene", "label")
 _INDEX_NAME = re.compile(
     r"|unnamed: ?\d+|index|level_0|(.*[ _.])?id|row|row\.?names?", re.IGNORECASE
 )
@@ -28,9 +30,7 @@ def table_of(rows: list[Row], options: ReadOptions, delimiter: str, notes: list[
     sample = [cells for cells in sample if len(cells) == width]
     numeric = [_mostly_numbers(cells) for cells in zip(*sample, strict=True)]
 
-    start = next((k for k, row in enumerate(rows) if _is_data(row[1], numeric)), None)
-    if start is None:
-        raise ValueError("it holds no numeric column")
+    start = _start_of_body(rows, numeric)
     names_row = _header_among(rows[:start], numeric, delimiter)
     if options.header is False:
         names_row = None
@@ -89,6 +89,20 @@ def _is_data(cells: list[str], numeric: list[bool]) -> bool:
     return any(map(is_number, values)) or (any(values) and all(map(is_missing, values)))
 
 
+def _start_of_body(rows: list[Row], numeric: list[bool]) -> int:
+    """The first row of data. A title may hold numbers too, if a row of names follows it."""
+    start = next((k for k, row in enumerate(rows) if _is_data(row[1], numeric)), None)
+    if start is None:
+        raise ValueError("it holds no numeric column")
+    for k, (_, cells) in enumerate(rows[start : start + _TITLE_ROWS], start):
+        values = [cell for cell, wanted in zip(cells, numeric, strict=False) if wanted]
+        if all(map(is_number, values)) and len(cells) >= len(numeric):
+            break
+        if len(cells) == len(numeric) and not any(is_number(v) or is_missing(v) for v in values):
+            return k + 1
+    return start
+
+
 def _might_be_data(cells: list[str], width: int) -> bool:
     filled = [cell for cell in cells if cell]
     return 2 * sum(map(is_number, filled)) >= len(filled) and len(cells) != width
@@ -142,7 +156,9 @@ def _numbers_are_names(rows: list[Row], numeric: list[bool], is_matrix: bool) ->
     if first[0] == "" and first[1:] == [str(k) for k in range(len(first) - 1)]:
         return True
     words = [cell for cell in values if not is_number(cell) and not is_missing(cell)]
-    if is_index_name(first[0], 1) or (len(words) > 1 and 2 * len(words) >= len(values)):
+    if first[0].lower() in _LABEL_NAMES or is_index_name(first[0], 1):
+        return True
+    if len(words) > 1 and 2 * len(words) >= len(values):
         return True
     if is_matrix and not words:
         return len(rows) == sum(numeric) + 1
