@@ -173,7 +173,10 @@ def iris() -> Iterator[Row]:
             )
     _, setting, labels = min(trials, key=lambda trial: trial[0])
     yield row(f"Nearest of {len(trials)} settings: {setting}", "45/40/38", labels, y)
-    yield from baselines(X, y, 10, single="101/30/19", complete="81/39/30")
+    for method, printed in (("single", "101/30/19"), ("complete", "81/39/30")):
+        labels = fcluster(linkage(X, method), 3, "maxclust")
+        yield row(f"{method.capitalize()} link, cut in three", printed, labels, y)
+    yield from baselines(X, y, 10)
 
 
 def landsat(X: NDArray, y: NDArray) -> Iterator[Row]:
@@ -218,9 +221,7 @@ def isolet(X: NDArray, y: NDArray) -> Iterator[Row]:
     reference = linkage([X[y == letter].mean(axis=0) for letter in letters], "single")
     for n_groups in (20, 16, 12):
         groups = fcluster(reference, n_groups, "maxclust")[np.searchsorted(letters, y)]
-        yield row(
-            f"… by {n_groups} branches of the paper's letter tree", printed, partitions[T], groups
-        )
+        yield row(f"… by {n_groups} branches of the letter tree", printed, partitions[T], groups)
     leaves = leaves_of(model.select(min_cluster_size=10).hierarchy_, len(X))
     yield row("Leaves of the tree, `min_cluster_size=10`, by letter", printed, leaves, y)
     yield from baselines(X, y, 20)
