@@ -96,6 +96,8 @@ def test_a_table_is_read_exactly_or_called_ambiguous(
         ("1.5,2\n#DIV/0!,4\n5,6\n", "row 2, column 1 is not a finite number"),
         ("#REF!,2\n3,4\n5,6\n", "row 1.*column 1"),
         ("a,b\n1,2\n3,4\n1_0,inf\n", "row 4, column 1"),
+        ("a,b\n1,<2\n<3,<4\n5,6\n7,8\n9,1\n", r"row 3, column 1 \('a'\)"),
+        ("1,<2,3\n<4,<5,<6\n7,8,9\n1,2,3\n4,5,6\n", "row 1, with '<2' in column 2"),
         ("1,2,3\n4,5\n6,7,8\n", "row 2 has 2 cells.*column 3"),
         ("4,5\n1,2,3\n6,7,8\n", "row 1 has 2 cells"),
         ("a;b\n1.234;5\n17;6\n", "row 2, column 1.*ambiguous.*--decimal"),

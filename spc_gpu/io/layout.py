@@ -90,16 +90,16 @@ def _is_data(cells: list[str], numeric: list[bool]) -> bool:
 
 
 def _start_of_body(rows: list[Row], numeric: list[bool]) -> int:
-    """The first row of data. A title may hold numbers too, if a row of names follows it."""
+    """The first row of data. A title may hold a few numbers, if the only header follows it."""
     start = next((k for k, row in enumerate(rows) if _is_data(row[1], numeric)), None)
     if start is None:
         raise ValueError("it holds no numeric column")
-    for k, (_, cells) in enumerate(rows[start : start + _TITLE_ROWS], start):
+    for k, (_, cells) in enumerate(rows[: start + _TITLE_ROWS]):
         values = [cell for cell, wanted in zip(cells, numeric, strict=False) if wanted]
-        if all(map(is_number, values)) and len(cells) >= len(numeric):
-            break
         if len(cells) == len(numeric) and not any(is_number(v) or is_missing(v) for v in values):
-            return k + 1
+            return max(start, k + 1)
+        if len(cells) >= len(numeric) and 2 * sum(map(is_number, values)) > len(values):
+            break
     return start
 
 
