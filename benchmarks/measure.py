@@ -31,7 +31,7 @@ PEERS = {"spclustering": "spclustering", "HDBSCAN": "sklearn", "fast_hdbscan": "
 DEFAULT_FIT = "SPC() defaults"
 _SHAPES = {"landsat": (6435, 36, 6), "isolet": (7797, 617, 26)}
 _REFERENCE_SWEEPS = 10
-_REPEAT_FOR_SECONDS = 12
+_MOST_REPEATS, _REPEAT_FOR_SECONDS = 7, 4
 
 
 @dataclass(frozen=True)
@@ -66,17 +66,17 @@ def peak_mebibytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
-def measure(case: Case, method: str, repeats: int) -> dict[str, Any]:
+def measure(case: Case, method: str) -> dict[str, float]:
     """Median seconds per stage, after a warm-up. Long runs are repeated fewer times."""
     warnings.simplefilter("ignore")
     X = case.load()[0]
     run = partial(_run_peer, method, case) if method in PEERS else _StagedFit(method, case)
     run(X[:: max(1, len(X) // 500)].copy())
     runs: list[dict[str, float]] = []
-    while len(runs) < repeats and sum(r["total"] for r in runs) < _REPEAT_FOR_SECONDS:
+    while len(runs) < _MOST_REPEATS and sum(r["total"] for r in runs) < _REPEAT_FOR_SECONDS:
         runs.append(run(X))
     result = {key: median(r[key] for r in runs) for key in runs[0]}
-    return result | {"totals": [r["total"] for r in runs], "peak_mib": peak_mebibytes()}
+    return result | {"runs": len(runs), "peak_mib": peak_mebibytes()}
 
 
 def seconds_of(function: Callable[..., Any], *arguments: Any) -> float:

@@ -3,6 +3,7 @@
 import sys
 from importlib.util import find_spec
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from spc_gpu import build_graph, simulate
@@ -51,22 +52,32 @@ def check_agreement(case: Case, engines: list[str]) -> None:
         )
 
 
+def summary(rounds: list[dict[str, float]]) -> dict[str, Any]:
+    medians = {key: median(one[key] for one in rounds) for key in rounds[0]}
+    return medians | {"peak_mib": max(one["peak_mib"] for one in rounds), "rounds": rounds}
+
+
 def run_case(
-    case: Case, methods: list[str], repeats: int, patient: bool
+    case: Case, methods: list[str], n_rounds: int, patient: bool
 ) -> dict[str, dict[str, Any]]:
+    """The methods take turns, so that a machine whose speed drifts treats all alike."""
     reasons = {method: reason_to_skip(method, case, patient) for method in methods}
     in_new_process(check_agreement, case, [m for m in methods if m in ENGINES and not reasons[m]])
-    rows: dict[str, dict[str, Any]] = {}
-    for method, reason in reasons.items():
+    rounds: dict[str, list[dict[str, float]]] = {method: [] for method in methods}
+    for method in methods * n_rounds:
+        if reasons[method]:
+            continue
         try:
-            rows[method] = (
-                {"skipped": reason} if reason else in_new_process(measure, case, method, repeats)
-            )
+            rounds[method].append(in_new_process(measure, case, method))
+            print(f"{case.name}, {method}: {rounds[method][-1]['total']:.3g} s", file=sys.stderr)
         except Exception as error:
             if method not in PEERS:
                 raise
-            rows[method] = {"skipped": f"it raised {type(error).__name__}"}
-        print(case.name, method, rows[method], file=sys.stderr)
+            reasons[method] = f"it raised {type(error).__name__}"
+    rows: dict[str, dict[str, Any]] = {
+        method: {"skipped": reason} if reason else summary(rounds[method])
+        for method, reason in reasons.items()
+    }
     n_edges = next((row["n_edges"] for row in rows.values() if "n_edges" in row), None)
     for row in rows.values():
         if n_edges and "n_sweeps" in row:
@@ -77,7 +88,7 @@ def run_case(
 def timings_table(results: Results) -> str:
     def cells(method: str, row: dict[str, Any]) -> list[str]:
         if "skipped" in row:
-            return [f"{NOT_MEASURED} ({row['skipped']})", *[""] * 6]
+            return [f"{NOT_MEASURED} ({row['skipped']})", *[""] * 5]
         shown = {
             key: f"{row[key]:.3g}"
             for key in ("total", "graph", "sweeps", "selection", "ns")
@@ -86,7 +97,7 @@ def timings_table(results: Results) -> str:
         if method == "reference":  # it runs fewer sweeps, so only its rate compares
             shown = {"ns": shown["ns"]}
         stages = [shown.get(key, "") for key in ("total", "graph", "sweeps", "selection", "ns")]
-        return [*stages, f"{row['peak_mib']:.0f}", str(len(row["totals"]))]
+        return [*stages, f"{row['peak_mib']:.0f}"]
 
     header = [
         "Data",
@@ -97,7 +108,6 @@ def timings_table(results: Results) -> str:
         "Selection s",
         "ns",
         "Peak MiB",
-        "Runs",
     ]
     return table(
         header,
@@ -114,8 +124,11 @@ def ratios_table(results: Results) -> str:
     }
 
     def ratio(rows: dict[str, dict[str, Any]], slow: str, fast: str, key: str) -> str:
-        known = all(key in rows.get(method, {}) for method in (slow, fast))
-        return f"{rows[slow][key] / rows[fast][key]:.3g}" if known else NOT_MEASURED
+        if not all(key in rows.get(method, {}) for method in (slow, fast)):
+            return NOT_MEASURED
+        turns = zip(rows[slow]["rounds"], rows[fast]["rounds"], strict=True)
+        ratios = [slower[key] / faster[key] for slower, faster in turns]
+        return f"{median(ratios):.3g} ({min(ratios):.3g} to {max(ratios):.3g})"
 
     lines = [
         [name, *(ratio(rows, *parts) for rows in results.values())]
@@ -154,13 +167,13 @@ def main() -> None:
     parser.add_argument(
         "--cases", nargs="+", default=CASES, help="landsat, isolet or numbers of points"
     )
-    everything = [*ENGINES, DEFAULT_FIT, *PEERS]
+    everything = [*ENGINES, *PEERS, DEFAULT_FIT]
     parser.add_argument("--methods", nargs="+", default=everything, choices=everything)
-    parser.add_argument("--repeats", type=int, default=7)
+    parser.add_argument("--rounds", type=int, default=3, help="turns that each method gets")
     parser.add_argument("--patient", action="store_true", help="include runs that take minutes")
     options = parser.parse_args()
     results = {
-        case.load()[1]: run_case(case, options.methods, options.repeats, options.patient)
+        case.load()[1]: run_case(case, options.methods, options.rounds, options.patient)
         for case in map(Case, options.cases)
     }
     publish(options.output, "speed", f"{ratios_table(results)}\n{timings_table(results)}", results)
