@@ -35,6 +35,9 @@ def build(folder, sanitizer=None, mutation=None):
     exports = "".join(f"EXPORT_KERNEL({name})\n" for name in re.findall(r"SPC_KERNEL (\w+)", text))
     (folder / "all.cpp").write_text(kernels.program()[0] + exports)
     checks, scheduling = SANITIZERS[sanitizer]
+    if mutation and not sanitizer:
+        # On one system thread the seed decides every switch, so a fault shows on every run.
+        scheduling = ["-DN_WORKERS=1"]
     common = ["g++", "-std=c++17", "-O1", "-g", "-fPIC", "-ffp-contract=off", f"-I{EMULATION}"]
     for command in (
         [*scheduling, "-c", EMULATION / "scheduler.cpp"],
