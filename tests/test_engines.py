@@ -124,6 +124,18 @@ def test_sizes_around_sixteen_bits(monkeypatch, n):
         assert_same_integers(simulate(graph, backend="cpu", **settings), expected)
 
 
+@pytest.mark.parametrize("n", [65_536, 65_537])
+@pytest.mark.parametrize(("q", "staggered"), [(2, False), (20, True), (256, False)])
+def test_all_lanes_agree_between_paths_at_each_label_width(monkeypatch, n, q, staggered):
+    sampler = Sampler(random_graph(n, 3 * n), q, Machine(), CpuEngine(1, staggered))
+    scans = []
+    for path in core.targets():
+        monkeypatch.setenv("SPC_GPU_SIMD", path)
+        scans.append(sampler.scan(np.linspace(0, 0.8, 16), Plan(q, 3, 1, 1, "ordered", 7)))
+    for scan in scans[:-1]:
+        assert_same_integers(scan, scans[-1])
+
+
 @pytest.mark.parametrize("path", core.targets())
 def test_staggered_lanes_are_reference_chains_on_shifted_streams(monkeypatch, path):
     monkeypatch.setenv("SPC_GPU_SIMD", path)

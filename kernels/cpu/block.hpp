@@ -27,6 +27,7 @@ struct Block {
 
     // [point][lane]: (a member of the point's cluster << spin_bits) | that member's new spin.
     // Taking minima therefore finds the cluster's name and its spin at once.
+    // A 16-bit label is the member alone, and its new spin is in `spins`.
     void* labels;
     u8* spins;        // [point][lane]
     LaneMask* bonds;  // aligned lanes between sweeps, frozen lanes within one

@@ -17,12 +17,12 @@ class Chains {
 public:
     // `shape` has the graph, temperatures and keys. `spins` is [lane][point].
     Chains(const Target& target, const Block& shape, int n_lanes, const u8* spins, int count_bits)
-        : target(target),
+        : sweeper(shape.n_points <= 1 << 16 ? target.small : target.large),
           block(shape),
           n_lanes(n_lanes),
           count_bits(std::max(count_bits, kRecentPlanes)),
-          labels((shape.n_points + kChunk) * kLanes * target.label_bytes),
-          lane_spins(shape.n_points * kLanes),
+          labels((shape.n_points + kChunk) * kLanes * sweeper.label_bytes),
+          lane_spins((shape.n_points + kChunk) * kLanes),
           bonds(shape.n_edges),
           tally(shape.q * kLanes),
           recent(shape.n_edges * kRecentPlanes),
@@ -47,14 +47,14 @@ public:
     }
 
     void discard(u32 first_sweep, u32 n_sweeps) {
-        for (u32 s = 0; s < n_sweeps; ++s) target.sweep(block, first_sweep + s, false);
+        for (u32 s = 0; s < n_sweeps; ++s) sweeper.sweep(block, first_sweep + s, false);
     }
 
     // `populations` is [sweep][lane][rank] and `energies` is [sweep][lane].
     void measure(u32 first_sweep, u32 n_sweeps, u32 n_ranks, u32* populations, u64* energies) {
         std::vector<u32> column(block.q);
         for (u32 s = 0; s < n_sweeps; ++s) {
-            target.sweep(block, first_sweep + s, true);
+            sweeper.sweep(block, first_sweep + s, true);
             if (++n_recent == (1 << kRecentPlanes) - 1) carry_recent();
             for (int lane = 0; lane < n_lanes; ++lane) {
                 for (u32 spin = 0; spin < block.q; ++spin) column[spin] = tally[spin * kLanes + lane];
@@ -109,7 +109,7 @@ private:
         n_recent = 0;
     }
 
-    const Target& target;
+    const Sweeper sweeper;
     Block block;
     int n_lanes, count_bits, n_recent = 0;
     Buffer<u8> labels, lane_spins;

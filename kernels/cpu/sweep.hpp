@@ -26,6 +26,7 @@ class Sweep {
     using Label = typename Lanes::Label;
     using Labels = typename Lanes::Labels;
     using size_t = std::size_t;
+    static constexpr bool kSpinInLabel = sizeof(Label) > 2;
 
 public:
     static void run(Block& block, u32 sweep, bool measure) {
@@ -49,6 +50,9 @@ private:
 
     Sweep(Block& block, u32 sweep)
         : block(block), b(block), sweep(sweep), labels(static_cast<Labels*>(block.labels)) {}
+
+    u32 spin_bits() const { return kSpinInLabel ? b.spin_bits : 0; }
+    u32 spin_mask() const { return (1u << spin_bits()) - 1; }
 
     // The points below this number include all that a chunk of edges touches.
     size_t reach(size_t first) const { return (size_t)b.upper[first + kChunk - 1] + 1; }
@@ -82,6 +86,13 @@ private:
         const u32 n_drawn = b.staggered ? 2 * kRun : kRun;
         for (u32 i = 0; i < n_drawn; i += kRun) draw_run(spin + i, first + i, kSpinStream);
         for (u32 i = 0; i < n_drawn; i += kWidth) store(spin + i, spin_from(load<Words>(spin + i), b.q));
+        if constexpr (kSpinInLabel)
+            name_with_spins(first, spin);
+        else
+            Lanes::name(labels + first, b.spins + first * kLanes, first, spin, b.staggered);
+    }
+
+    void name_with_spins(size_t first, const u32* spin) const {
         const auto name = [&](u32 i) { return (Label)(first + i) << b.spin_bits; };
         if (!b.staggered) {
             for (u32 i = 0; i < kRun; ++i) labels[first + i] = Lanes::all(name(i) | spin[i]);
@@ -144,7 +155,7 @@ private:
 
     void unite(Label* lane, size_t i, size_t j) const {
         const auto parent = [&](Label label) -> Label& {
-            return lane[(size_t)(label >> b.spin_bits) * kLanes];
+            return lane[(size_t)(label >> spin_bits()) * kLanes];
         };
         const Label from_i = lane[i * kLanes], from_j = lane[j * kLanes];
         Label x = parent(parent(from_i)), y = parent(parent(from_j));
@@ -156,9 +167,16 @@ private:
         parent(x) = parent(y) = parent(from_i) = parent(from_j) = root;
     }
 
-    // Parents come first, so one step takes a point to its root. Plain loads are used because
-    // gather instructions are slower on processors with the Gather Data Sampling mitigation.
+    // Parents come first, so one step takes a point to its root.
     void settle_points(size_t& next, size_t end) const {
+        if constexpr (kSpinInLabel)
+            settle_with_spins(next, end);
+        else
+            for (; next < end; ++next) Lanes::settle(static_cast<Label*>(b.labels), b.spins, next);
+    }
+
+    // Gather instructions are slower than plain loads under the Gather Data Sampling mitigation.
+    void settle_with_spins(size_t& next, size_t end) const {
         constexpr size_t kBatch = 32;
         Label* const flat = static_cast<Label*>(b.labels);
         while (next < end) {
@@ -182,8 +200,6 @@ private:
         }
     }
 
-    u32 spin_mask() const { return (1u << b.spin_bits) - 1; }
-
     template <bool kMeasure>
     void settle() const {
         u64 energy[kLanes] = {};
@@ -201,8 +217,14 @@ private:
             }
 #pragma GCC unroll 4
             for (size_t i = 0; i < kChunk; ++i) {
-                const Labels x = labels[b.lower[first + i]], y = labels[b.upper[first + i]];
-                Lanes::align(b.bonds + first + i, x, y, spin_mask(), saved, kMeasure ? cost[i] : 0);
+                const size_t lower = b.lower[first + i], upper = b.upper[first + i];
+                const Labels x = labels[lower], y = labels[upper];
+                LaneMask* const aligned = b.bonds + first + i;
+                const u32 saving = kMeasure ? cost[i] : 0;
+                if constexpr (kSpinInLabel)
+                    Lanes::align(aligned, x, y, spin_mask(), saved, saving);
+                else
+                    Lanes::align(aligned, b.spins, lower, upper, saved, saving);
                 if (kMeasure) Lanes::equal(together + i, x, y);
             }
             if (kMeasure) {
@@ -239,8 +261,7 @@ private:
                 Bytes hits[kGroup] = {};
                 for (size_t v = first; v < end; ++v) {
                     const Bytes spins = load<Bytes>(b.spins + v * sizeof(Bytes));
-                    for (u32 g = 0; g < kGroup; ++g)
-                        hits[g] = spins == (u8)(spin + g) ? hits[g] + 1 : hits[g];
+                    for (u32 g = 0; g < kGroup; ++g) count_equal(hits[g], spins, (u8)(spin + g));
                 }
                 u8 found[kGroup][kPointsPerVector][kLanes];
                 store(found, hits);

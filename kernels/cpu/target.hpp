@@ -7,10 +7,14 @@ namespace spc {
 
 constexpr std::size_t kLeaf = 32;  // points in a leaf of the k-d tree
 
-struct Target {
-    const char* name;
+struct Sweeper {
     std::size_t label_bytes;
     void (*sweep)(Block&, u32 sweep, bool measure);
+};
+
+struct Target {
+    const char* name;
+    Sweeper small, large;  // for up to 65,536 points, and for more
     // Both write the kLeaf measures (squared Euclidean, or Manhattan) of a [dimension][point]
     // leaf, from a point or from a box, and return a bit for each that is within its limit.
     u32 (*leaf_to_point)(const double* leaf, const double* point, std::size_t stride,

@@ -10,9 +10,11 @@ namespace spc {
 namespace {
 
 template <class Lanes>
+constexpr Sweeper kSweeper = {sizeof(typename Lanes::Label), Sweep<Lanes>::run};
+
+template <class Lanes, class SmallLanes = Lanes>
 constexpr Target target_of(const char* name) {
-    return {name, sizeof(typename Lanes::Label), Sweep<Lanes>::run,
-            leaf_to_point, leaf_to_box, keep_smallest};
+    return {name, kSweeper<SmallLanes>, kSweeper<Lanes>, leaf_to_point, leaf_to_box, keep_smallest};
 }
 
 }  // namespace
