@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 from spc_gpu import Graph, build_graph
 from spc_gpu._native import core
 from spc_gpu.graph import approximate, search
+from spc_gpu.graph.proposers import propose_with_blas
 
 from .support import assert_same_graph, blobs, need_module, shared
 
@@ -92,6 +93,19 @@ def test_every_vector_path_and_thread_count_gives_one_graph(monkeypatch, path):
     monkeypatch.setenv("SPC_GPU_SIMD", path)
     for how in ("kdtree", "blas"):
         assert_same_graph(build_graph(X, 25, search=how, n_jobs=3), expected)
+
+
+@pytest.mark.parametrize("path", core.targets())
+@pytest.mark.parametrize(("n", "dimensions", "k"), [(5, 3, 5), (257, 9, 12), (1111, 130, 40)])
+def test_blas_proposes_the_nearest_with_and_without_symmetry(monkeypatch, path, n, dimensions, k):
+    monkeypatch.setenv("SPC_GPU_SIMD", path)
+    X = np.random.default_rng(0).integers(-50, 50, (n, dimensions)).astype(np.float32)
+    exact = cdist(X, X, "sqeuclidean")  # small integers, which float32 holds too
+    for queries in (X, X.copy()):
+        index, squared = propose_with_blas(queries, X, k, n_threads=3)
+        np.testing.assert_array_equal(squared, np.sort(exact, axis=1)[:, :k])
+        np.testing.assert_array_equal(squared, np.take_along_axis(exact, index, axis=1))
+        assert (np.diff(np.sort(index, axis=1)) > 0).all()
 
 
 def test_landsat_ties_break_by_index():

@@ -83,6 +83,16 @@ void bind_search(nb::module_& module) {
                                      &index(r, 0), &kept(r, 0));
         },
         nb::arg(), exact(), nb::arg(), exact(), exact(), WithoutGil());
+    module.def(
+        "keep_smallest_by_column",
+        [](const char* target_name, const Array<const float, 2>& scores, Index offset,
+           const Array<Index, 2>& index, const Array<float, 2>& kept) {
+            require(scores.shape(1) == index.shape(0) && kept.size() == index.size());
+            target_named(target_name)
+                .keep_smallest_by_column(scores.data(), scores.shape(0), scores.shape(1), offset,
+                                         index.shape(1), index.data(), kept.data());
+        },
+        nb::arg(), exact(), nb::arg(), exact(), exact(), WithoutGil());
 }
 
 }  // namespace spc

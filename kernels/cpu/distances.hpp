@@ -98,5 +98,28 @@ void keep_smallest(const float* scores, std::size_t n, int offset, std::size_t k
     for (; first < n; ++first) offer(first);
 }
 
+void keep_smallest_by_column(const float* scores, std::size_t n_rows, std::size_t n_columns,
+                             int offset, std::size_t k, int* index, float* kept) {
+    for (std::size_t first = 0; first < n_columns; first += 64) {
+        const std::size_t n = n_columns - first < 64 ? n_columns - first : 64;
+        float limit[64];
+        for (std::size_t c = 0; c < n; ++c) limit[c] = kept[(first + c) * k + k - 1];
+        for (std::size_t r = 0; r < n_rows; ++r) {
+            const float* row = scores + r * n_columns + first;
+            u64 below = 0;
+            std::size_t c = 0;
+            for (; c + kWidth <= n; c += kWidth)
+                below |= (u64)sign_bits(load<Reals>(row + c) < load<Reals>(limit + c)) << c;
+            for (; c < n; ++c) below |= (u64)(row[c] < limit[c]) << c;
+            for (; below; below &= below - 1) {
+                c = __builtin_ctzll(below);
+                float* list = kept + (first + c) * k;
+                insert(row[c], offset + (int)r, k, index + (first + c) * k, list);
+                limit[c] = list[k - 1];
+            }
+        }
+    }
+}
+
 }  // namespace
 }  // namespace spc

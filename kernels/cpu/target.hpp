@@ -24,6 +24,9 @@ struct Target {
     // Merges the scores of columns `offset` onwards into a sorted list of the k smallest.
     void (*keep_smallest)(const float* scores, std::size_t n, int offset, std::size_t k, int* index,
                           float* kept);
+    // The same for each column of a tile, whose rows are numbered from `offset`.
+    void (*keep_smallest_by_column)(const float* scores, std::size_t n_rows, std::size_t n_columns,
+                                    int offset, std::size_t k, int* index, float* kept);
 };
 
 // The targets that this processor can run, fastest first, ending with a null.

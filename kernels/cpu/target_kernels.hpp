@@ -14,7 +14,8 @@ constexpr Sweeper kSweeper = {sizeof(typename Lanes::Label), Sweep<Lanes>::run};
 
 template <class Lanes, class SmallLanes = Lanes>
 constexpr Target target_of(const char* name) {
-    return {name, kSweeper<SmallLanes>, kSweeper<Lanes>, leaf_to_point, leaf_to_box, keep_smallest};
+    return {name, kSweeper<SmallLanes>, kSweeper<Lanes>,
+            leaf_to_point, leaf_to_box, keep_smallest, keep_smallest_by_column};
 }
 
 }  // namespace

@@ -14,7 +14,8 @@ from .points import SearchContext, TreeSpace
 from .space import Neighbors
 
 # (queries, base, k) -> the rows of `base` nearest to each query and their squared distances, in
-# rising order and as wrong as float32 makes them. k never exceeds len(base).
+# rising order and as wrong as float32 makes them. k never exceeds len(base). `queries is
+# base` when all points search each other.
 Proposer = Callable[[NDArray, NDArray, int], tuple[NDArray, NDArray]]
 
 _SPARE = 6
@@ -45,7 +46,9 @@ class CandidateSpace(TreeSpace):
         vectors = self.single if everyone else self.single[base]
         found, horizon = Neighbors.blank(len(rows), k), np.full(len(rows), np.inf)
         for span in spans(len(rows), max(4096, _PAIRS_PER_CALL // len(base))):
-            columns, squared = self.propose(self.single[rows[span]], vectors, width)
+            whole = rows is base and span.stop - span.start == len(base)
+            queries = vectors if whole else self.single[rows[span]]
+            columns, squared = self.propose(queries, vectors, width)
             candidates = np.where(columns < 0, -1, base[columns])
             found.indices[span], found.distances[span] = self.rank(rows[span], candidates, k)
             if width < len(base):
