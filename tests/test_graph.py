@@ -96,7 +96,9 @@ def test_every_vector_path_and_thread_count_gives_one_graph(monkeypatch, path):
 
 
 @pytest.mark.parametrize("path", core.targets())
-@pytest.mark.parametrize(("n", "dimensions", "k"), [(5, 3, 5), (257, 9, 12), (1111, 130, 40)])
+@pytest.mark.parametrize(
+    ("n", "dimensions", "k"), [(5, 3, 5), (257, 9, 12), (385, 9, 12), (1111, 130, 40)]
+)
 def test_blas_proposes_the_nearest_with_and_without_symmetry(monkeypatch, path, n, dimensions, k):
     monkeypatch.setenv("SPC_GPU_SIMD", path)
     X = np.random.default_rng(0).integers(-50, 50, (n, dimensions)).astype(np.float32)

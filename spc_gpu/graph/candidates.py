@@ -14,8 +14,8 @@ from .points import SearchContext, TreeSpace
 from .space import Neighbors
 
 # (queries, base, k) -> the rows of `base` nearest to each query and their squared distances, in
-# rising order and as wrong as float32 makes them. k never exceeds len(base). `queries is
-# base` when all points search each other.
+# rising order and as wrong as float32 makes them. k never exceeds len(base). When all points
+# search each other in one call, `queries is base`.
 Proposer = Callable[[NDArray, NDArray, int], tuple[NDArray, NDArray]]
 
 _SPARE = 6
