@@ -10,16 +10,17 @@ find_package(nanobind CONFIG REQUIRED)
 
 set(cpu kernels/cpu)
 nanobind_add_module(core NOMINSIZE
-  ${cpu}/module.cpp ${cpu}/bind_graphs.cpp ${cpu}/bind_search.cpp ${cpu}/bind_sweeps.cpp
-  ${cpu}/target.cpp ${cpu}/target_portable.cpp)
+  ${cpu}/bindings/module.cpp ${cpu}/bindings/bind_graphs.cpp ${cpu}/bindings/bind_search.cpp
+  ${cpu}/bindings/bind_sweeps.cpp
+  ${cpu}/targets/target.cpp ${cpu}/targets/target_portable.cpp)
 # A fused multiply-add would round differently from the other engines.
 target_compile_options(core PRIVATE -ffp-contract=off -fno-math-errno -fno-strict-aliasing)
 
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64")
-  target_sources(core PRIVATE ${cpu}/target_avx2.cpp ${cpu}/target_avx512.cpp)
+  target_sources(core PRIVATE ${cpu}/targets/target_avx2.cpp ${cpu}/targets/target_avx512.cpp)
   target_compile_definitions(core PRIVATE SPC_X86)
-  set_source_files_properties(${cpu}/target_avx2.cpp PROPERTIES COMPILE_OPTIONS "-mavx2;-mbmi")
-  set_source_files_properties(${cpu}/target_avx512.cpp PROPERTIES
+  set_source_files_properties(${cpu}/targets/target_avx2.cpp PROPERTIES COMPILE_OPTIONS "-mavx2;-mbmi")
+  set_source_files_properties(${cpu}/targets/target_avx512.cpp PROPERTIES
     COMPILE_OPTIONS "-mavx512f;-mavx512bw;-mavx512dq;-mavx512vl;-mbmi")
 endif()
 

@@ -1,7 +1,7 @@
 # `make demo` and `make test` set up .venv by themselves.
 PYTHON ?= python3
 BIN := .venv/bin
-SOURCES := pyproject.toml CMakeLists.txt $(wildcard kernels/common/* kernels/cpu/*)
+SOURCES := pyproject.toml CMakeLists.txt $(wildcard kernels/common/* kernels/cpu/*/*)
 
 .PHONY: demo test
 

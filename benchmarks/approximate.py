@@ -3,8 +3,10 @@
 import time
 from typing import Any
 
-from spc_gpu._native import join_pairs
-from spc_gpu.graph.build import Recipe
+from spc_gpu.graph.edges import GraphSettings, paper_graph
+from spc_gpu.runtime.native import join_pairs
+from spc_gpu.runtime.resources import Resources
+from spc_gpu.runtime.threads import thread_count
 
 from .common import gaussian_mixture, parser_for, publish, table
 
@@ -18,11 +20,11 @@ def main() -> None:
     truth = None
     for search in ("exact", "approximate"):
         start = time.perf_counter()
-        survey = Recipe(search=search).survey(X)
-        seconds, found = time.perf_counter() - start, survey.neighbors.indices
+        graph, lists = paper_graph(X, GraphSettings(search=search), Resources(thread_count(None)))
+        seconds, found = time.perf_counter() - start, lists.indices
         truth = found if truth is None else truth
         recall = float((found[:, :, None] == truth[:, None, :]).any(axis=2).mean())
-        components = len(X) - int(join_pairs(len(X), survey.edges)[0].sum())
+        components = len(X) - int(join_pairs(len(X), graph.edges)[0].sum())
         results[search] = [round(seconds, 1), round(recall, 3), components]
     header = [f"{len(X):,} points in 64-D", "Seconds", "Recall", "Components"]
     publish(

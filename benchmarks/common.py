@@ -14,8 +14,8 @@ import numpy as np
 import psutil
 from numpy.typing import NDArray
 
-from spc_gpu._cuda import CudaUnavailableError, describe_device, usable_device
 from spc_gpu.cli.doctor import versions
+from spc_gpu.runtime.cuda import CudaUnavailableError, describe_device, usable_device
 
 DATA = Path(os.environ.get("SPC_GPU_DATA") or Path(__file__).parents[2] / "shared" / "data")
 NOT_MEASURED = "not measured"

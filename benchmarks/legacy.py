@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 from sklearn.decomposition import PCA
 from sklearn.metrics import adjusted_rand_score
 
-from spc_gpu.compat import legacy
 from spc_gpu.datasets import make_rings
+from spc_gpu.legacy import run as legacy
 
 from .common import DATA, gaussian_mixture, parser_for, publish, real_set, table
 from .measure import seconds_of
@@ -94,7 +94,7 @@ def speed_table(results: dict[str, Any]) -> str:
     peer = spclustering.SPC(randomseed=1)
     if (ari := closeness([(ours(X, 1, legacy.BURN_IN_FACTOR), peer.run(X))])[0]) < 0.7:
         raise SystemExit(f"the partitions disagree (mean ARI {ari:.2f}): nothing was timed")
-    imports = "import spc_gpu.compat.executable as e, spc_gpu.compat.legacy"
+    imports = "import spc_gpu.cli.executable as e"
     timed = {
         "spclustering, from an array in memory": (1, partial(peer.run, X)),
         "ours, from the run file to the output files": (5, partial(legacy.run, "run")),

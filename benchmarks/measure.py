@@ -89,7 +89,8 @@ class _StagedFit:
     """A real `fit`, with a stopwatch around each stage."""
 
     def __init__(self, method: str, case: Case) -> None:
-        from spc_gpu import estimator, simulation
+        from spc_gpu.api import estimator
+        from spc_gpu.sampling import scanner
 
         self.model, self.sweeps = estimator.SPC(progress=False), 0
         if method != DEFAULT_FIT:
@@ -100,7 +101,7 @@ class _StagedFit:
             )
         self.stages: Counter[str] = Counter()
         self._watch(estimator, "robust_graph", "graph")
-        self._watch(simulation.Sampler, "tally", "sweeps")
+        self._watch(scanner.Scanner, "tally", "sweeps")
         self._watch(estimator.SPC, "_select", "selection")
 
     def _watch(self, owner: Any, name: str, stage: str) -> None:

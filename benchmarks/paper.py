@@ -12,7 +12,7 @@ from sklearn.datasets import load_iris
 from sklearn.metrics import adjusted_rand_score
 
 from spc_gpu import SPC, Graph, Hierarchy, build_graph, datasets, simulate
-from spc_gpu.scores import purity
+from spc_gpu.report.scores import purity
 
 from .common import DATA, parser_for, publish, real_set, table
 

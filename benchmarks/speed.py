@@ -7,7 +7,8 @@ from statistics import median
 from typing import Any
 
 from spc_gpu import build_graph, simulate
-from spc_gpu.parity import same_graph, same_integers
+from spc_gpu.api.parity import same_graph
+from spc_gpu.scan.record import same_integers
 
 from .common import NOT_MEASURED, gpu_name, parser_for, publish, table
 from .measure import DEFAULT_FIT, ENGINES, PEERS, TEMPERATURES, Case, K, in_new_process, measure

@@ -6,27 +6,34 @@ The names in `__all__`, `spc_gpu.datasets` and `spc_gpu.plot` are public. All el
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from spc_gpu import _moved
+
 if TYPE_CHECKING:
-    from .estimator import SPC
-    from .graph import Graph, build_graph
-    from .hierarchy import Hierarchy
-    from .io.saved import load
-    from .scan import Scan
-    from .simulation import simulate
+    from spc_gpu.api.estimator import SPC
+    from spc_gpu.api.load import load
+    from spc_gpu.api.stages import build_graph, simulate
+    from spc_gpu.graph.record import Graph
+    from spc_gpu.hierarchy.tree import Hierarchy
+    from spc_gpu.scan.record import Scan
 
 __version__ = "0.1.0"
 __all__ = ["SPC", "Graph", "Hierarchy", "Scan", "build_graph", "load", "simulate"]
 
 # Imported on first use: scikit-learn alone would triple the start-up time of `spc-cluster`.
+# Pickles name these, the two private ones too, so none may ever go.
 _HOMES = {
-    "SPC": "estimator",
-    "Graph": "graph",
-    "Hierarchy": "hierarchy",
-    "Scan": "scan",
-    "build_graph": "graph",
-    "load": "io.saved",
-    "simulate": "simulation",
+    "SPC": "api.estimator",
+    "Graph": "graph.record",
+    "Hierarchy": "hierarchy.tree",
+    "Scan": "scan.record",
+    "build_graph": "api.stages",
+    "load": "api.load",
+    "simulate": "api.stages",
+    "_Neighborhood": "graph.neighborhood",
+    "_Phases": "scan.phases",
 }
+
+_moved.install()
 
 
 def __getattr__(name: str) -> Any:
@@ -34,7 +41,7 @@ def __getattr__(name: str) -> Any:
         return import_module(f".{name}", __name__)
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name.lstrip("_"))
 
 
 def __dir__() -> list[str]:

@@ -1,3 +1,3 @@
-from .cli import main
+from spc_gpu.cli import main
 
 raise SystemExit(main())

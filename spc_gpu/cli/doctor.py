@@ -1,33 +1,27 @@
 """`spc-gpu doctor`: what is installed, and whether each engine agrees with the CPU."""
 
 import argparse
-from typing import TYPE_CHECKING, Any
+import platform
+from importlib.metadata import distributions
 
-if TYPE_CHECKING:
-    from ..parity import Outcome
+from spc_gpu import __version__
+from spc_gpu.api.backend import BackendRequest
+from spc_gpu.api.parity import Outcome, check_cpu, check_device
+from spc_gpu.engines.cuda.engine import installed_labelers
+from spc_gpu.graph.faiss_gpu import faiss_has_device
+from spc_gpu.runtime.cuda import CudaUnavailableError, describe_device, device_count
+from spc_gpu.runtime.native import vector_path
+from spc_gpu.runtime.threads import thread_count
 
 _PACKAGES = ("numpy", "scipy", "scikit-learn", "cupy", "faiss", "pylibcugraph", "distributed")
 
 
-def add_command(commands: Any) -> None:
-    doctor = commands.add_parser("doctor", help="check the installation and every GPU stage")
-    doctor.add_argument("--device", type=int, metavar="N", help="check only this CUDA device")
-    doctor.add_argument("--quick", action="store_true", help="use a tiny problem")
-    doctor.set_defaults(run=_doctor)
-
-
-def _doctor(options: argparse.Namespace) -> int:
-    from .._backend import cuda_device
-    from .._cuda import CudaUnavailableError, describe_device, device_count
-    from ..engines.cuda.engine import installed_labelers
-    from ..graph.faiss_gpu import faiss_has_device
-    from ..parity import check_cpu, check_device
-
+def doctor(options: argparse.Namespace) -> int:
     for name, value in versions().items():
         print(f"{name:<18} {value}")
     passed = [_show(check_cpu(300, 10), "reference engine")]
     try:
-        chosen = cuda_device("cuda", options.device)
+        chosen = BackendRequest("cuda", options.device).resources().device
     except CudaUnavailableError as error:
         print(f"No GPU stage was checked. {error}")
         return int(not all(passed) or options.device is not None)
@@ -43,13 +37,6 @@ def _doctor(options: argparse.Namespace) -> int:
 
 
 def versions() -> dict[str, str]:
-    import platform
-    from importlib.metadata import distributions
-
-    from .. import __version__
-    from .._native import vector_path
-    from .._threads import thread_count
-
     installed = {str(package.name).lower(): package.version for package in distributions()}
     found = {
         "spc-gpu": __version__,
@@ -62,7 +49,7 @@ def versions() -> dict[str, str]:
     return found
 
 
-def _show(outcome: "Outcome", baseline: str) -> bool:
+def _show(outcome: Outcome, baseline: str) -> bool:
     if outcome.failure:
         print(f"FAILED {outcome.stage}: {outcome.failure}")
     else:

@@ -1,1 +1,1 @@
-"""Swendsen-Wang engines. For one problem and seed they all return the same integers."""
+"""Swendsen-Wang engines. For one graph and seed they all return the same integers."""

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from .._progress import Tick
-from ..io.archive import read_archive, write_archive
-from .problem import Problem
-from .segment import Engine, Segment, Tally
+from spc_gpu.archive.container import read_archive, write_archive
+from spc_gpu.engines.numbering import EngineGraph
+from spc_gpu.engines.segment import Engine, Segment, Tally
+from spc_gpu.runtime.progress import Tick
 
 _KIND = "checkpoint"
 _FIRST_STRETCH = 8
@@ -21,13 +21,13 @@ _LONGEST_SECONDS = 60.0
 
 def run_with_checkpoint(
     engine: Engine,
-    problem: Problem,
+    graph: EngineGraph,
     segment: Segment,
     spins: NDArray,
     tick: Tick,
     path: str | os.PathLike,
 ) -> Tally:
-    fingerprint = _fingerprint(problem, segment, spins)
+    fingerprint = _fingerprint(graph, segment, spins)
     if Path(path).exists():
         header, arrays = read_archive(path, (_KIND,))
         if header["fingerprint"] != fingerprint:
@@ -38,12 +38,12 @@ def run_with_checkpoint(
         tally, done = Tally(**arrays), header["sweeps_done"]
         tick(done * segment.n_chains)
     else:
-        tally, done = Tally.blank(problem, segment), 0
+        tally, done = Tally.blank(graph, segment), 0
         tally.spins[:] = spins
     stretch = _FIRST_STRETCH
     while done < segment.n_sweeps:
         stop, started = min(done + stretch, segment.n_sweeps), time.monotonic()
-        part = engine.run(problem, segment.sweeps(done, stop), tally.spins, tick)
+        part = engine.run(graph, segment.sweeps(done, stop), tally.spins, tick)
         tally.absorb(part, sweeps=segment.measured_rows(done, stop))
         done = stop
         arrays = {field.name: getattr(tally, field.name) for field in fields(tally)}
@@ -53,10 +53,10 @@ def run_with_checkpoint(
     return tally
 
 
-def _fingerprint(problem: Problem, segment: Segment, spins: NDArray) -> str:
+def _fingerprint(graph: EngineGraph, segment: Segment, spins: NDArray) -> str:
     """Covers all that decides the integers, and nothing that does not (such as the backend)."""
     digest = hashlib.sha256()
-    for value in (*vars(problem).values(), *astuple(segment), spins[:, 0]):
+    for value in (*vars(graph).values(), *astuple(segment), spins[:, 0]):
         is_array = isinstance(value, np.ndarray)
         digest.update(np.ascontiguousarray(value).data if is_array else f"{value};".encode())
     return digest.hexdigest()

@@ -7,11 +7,11 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from .._native import core, vector_path
-from .._progress import Tick
-from .._threads import map_threads, spans
-from .problem import Problem
-from .segment import Segment, Tally
+from spc_gpu.engines.numbering import EngineGraph
+from spc_gpu.engines.segment import Segment, Tally
+from spc_gpu.runtime.native import core, vector_path
+from spc_gpu.runtime.progress import Tick
+from spc_gpu.runtime.threads import map_threads, spans
 
 _WORK_PER_CALL = 3_000_000  # edges × sweeps: about 0.1 s, after which Ctrl-C is heard
 
@@ -33,23 +33,23 @@ class CpuEngine:
     staggered: bool = False
     name: str = "cpu"
 
-    def run(self, problem: Problem, segment: Segment, spins: NDArray, tick: Tick) -> Tally:
-        tally = Tally.blank(problem, segment)
+    def run(self, graph: EngineGraph, segment: Segment, spins: NDArray, tick: Tick) -> Tally:
+        tally = Tally.blank(graph, segment)
         blocks = lane_blocks(segment.temperatures, core.LANES)
         locks = [threading.Lock() for _ in blocks]
         stop = threading.Event()
-        step = _WORK_PER_CALL // (len(problem.lower) + problem.n_points + 16 * problem.q)
+        step = _WORK_PER_CALL // (len(graph.lower) + graph.n_points + 16 * graph.q)
 
         def run_block(task: tuple[int, int]) -> None:
             r, lanes = task[0], blocks[task[1]]
             chains = core.Chains(
                 vector_path(),
-                problem.lower,
-                problem.upper,
-                problem.couplings,
+                graph.lower,
+                graph.upper,
+                graph.couplings,
                 segment.temperatures[lanes],
                 np.ascontiguousarray(spins[r, lanes]),
-                problem.q,
+                graph.q,
                 (segment.seed + task[1] * self.staggered) % 2**64,
                 segment.replicas[r],
                 self.staggered,

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._native import core
-from .._progress import Tick
-from .cpu import lane_blocks
-from .problem import Problem
-from .segment import Engine, Segment, Tally
+from spc_gpu.engines.cpu import lane_blocks
+from spc_gpu.engines.numbering import EngineGraph
+from spc_gpu.engines.segment import Engine, Segment, Tally
+from spc_gpu.runtime.native import core
+from spc_gpu.runtime.progress import Tick
 
 _GPU_LANES = 32  # a warp
 
@@ -24,20 +24,20 @@ class DaskEngine:
         self.client, self.make_engine = client, make_engine
         self.width = _GPU_LANES if on_gpus else core.LANES
         self.name = "dask"
-        self._sent: tuple[Problem, Any] | None = None
+        self._sent: tuple[EngineGraph, Any] | None = None
 
-    def _on_cluster(self, problem: Problem) -> Any:
+    def _on_cluster(self, graph: EngineGraph) -> Any:
         # Scattered data dies with the workers that hold it. A task's result can be made again.
-        if self._sent is None or self._sent[0] is not problem:
+        if self._sent is None or self._sent[0] is not graph:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
-                self._sent = problem, self.client.submit(_unpack, _Parcel(problem), pure=False)
+                self._sent = graph, self.client.submit(_unpack, _Parcel(graph), pure=False)
         return self._sent[1]
 
-    def run(self, problem: Problem, segment: Segment, spins: NDArray, tick: Tick) -> Tally:
+    def run(self, graph: EngineGraph, segment: Segment, spins: NDArray, tick: Tick) -> Tally:
         from distributed import as_completed
 
-        shared, tally = self._on_cluster(problem), Tally.blank(problem, segment)
+        shared, tally = self._on_cluster(graph), Tally.blank(graph, segment)
         blocks = lane_blocks(segment.temperatures, self.width)
         waiting = {}
         for r, lanes in product(range(len(segment.replicas)), blocks):
@@ -72,9 +72,9 @@ def _unpack(parcel: _Parcel) -> Any:
     return parcel.content
 
 
-def _run_block(problem: Problem, job: _Parcel) -> tuple[str, Tally]:
+def _run_block(graph: EngineGraph, job: _Parcel) -> tuple[str, Tally]:
     make_engine, segment, start = job.content
-    spins = np.broadcast_to(start, (1, len(segment.temperatures), problem.n_points))
+    spins = np.broadcast_to(start, (1, len(segment.temperatures), graph.n_points))
     engine = make_engine()
-    tally = engine.run(problem, segment, spins, lambda done: None)
+    tally = engine.run(graph, segment, spins, lambda done: None)
     return engine.name, tally

@@ -2,28 +2,32 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from .._progress import Tick
-from .problem import ENERGY_SCALE, Problem
-from .segment import Segment, Tally
-from .stream import BOND_STREAM, SPIN_STREAM, exponentials_from, random_words, spins_from
+from spc_gpu.engines.numbering import ENERGY_SCALE, EngineGraph
+from spc_gpu.engines.segment import Segment, Tally
+from spc_gpu.engines.stream import (
+    BOND_STREAM,
+    SPIN_STREAM,
+    exponentials_from,
+    random_words,
+    spins_from,
+)
+from spc_gpu.runtime.progress import Tick
 
 
 class ReferenceEngine:
     name = "reference"
 
-    def run(self, problem: Problem, segment: Segment, spins: NDArray, tick: Tick) -> Tally:
-        n, n_edges, q = problem.n_points, problem.n_edges, problem.q
-        i, j, J = problem.lower[:n_edges], problem.upper[:n_edges], problem.couplings[:n_edges]
+    def run(self, graph: EngineGraph, segment: Segment, spins: NDArray, tick: Tick) -> Tally:
+        n, n_edges, q = graph.n_points, graph.n_edges, graph.q
+        i, j, J = graph.lower[:n_edges], graph.upper[:n_edges], graph.couplings[:n_edges]
         cost = (J * ENERGY_SCALE + 0.5).astype(np.uint64)
-        tally = Tally.blank(problem, segment)
+        tally = Tally.blank(graph, segment)
         tally.spins[:] = spins
         for r, replica in enumerate(segment.replicas):
             for step in range(segment.n_sweeps):
                 x, new_spins = random_numbers(
-                    problem, segment.seed, replica, segment.first_sweep + step
+                    graph, segment.seed, replica, segment.first_sweep + step
                 )
                 for t, T in enumerate(segment.temperatures):
                     s = tally.spins[r, t]
@@ -41,16 +45,16 @@ class ReferenceEngine:
 
 
 def random_numbers(
-    problem: Problem, seed: int, replica: int, sweep: int
+    graph: EngineGraph, seed: int, replica: int, sweep: int
 ) -> tuple[NDArray, NDArray]:
     """An exponential variate for each edge, and a spin for each cluster that a point may name."""
-    x = exponentials_from(random_words(problem.n_edges, seed, replica, sweep, BOND_STREAM))
-    return x, spins_from(
-        random_words(problem.n_points, seed, replica, sweep, SPIN_STREAM), problem.q
-    )
+    x = exponentials_from(random_words(graph.n_edges, seed, replica, sweep, BOND_STREAM))
+    return x, spins_from(random_words(graph.n_points, seed, replica, sweep, SPIN_STREAM), graph.q)
 
 
 def _lowest_members(n: int, i: NDArray, j: NDArray) -> NDArray:
+    from scipy.sparse import coo_array, csgraph
+
     bonds = coo_array((np.ones(len(i)), (i, j)), shape=(n, n))
-    component = connected_components(bonds, directed=False)[1]
+    component = csgraph.connected_components(bonds, directed=False)[1]
     return np.unique(component, return_index=True)[1][component]

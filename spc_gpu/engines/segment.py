@@ -6,15 +6,15 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from .._progress import Tick
-from .problem import Problem
+from spc_gpu.engines.numbering import EngineGraph
+from spc_gpu.runtime.progress import Tick
 
 
 @dataclass(frozen=True)
 class Segment:
     """Consecutive sweeps of every chain in `replicas` × `temperatures`."""
 
-    temperatures: NDArray  # float32, in the Problem's units
+    temperatures: NDArray  # float32, in the EngineGraph's units
     replicas: range
     seed: int
     first_sweep: int
@@ -62,12 +62,12 @@ class Tally:
     energies: NDArray  # (replica, sweep, T), in fixed point
 
     @classmethod
-    def blank(cls, problem: Problem, segment: Segment) -> "Tally":
+    def blank(cls, graph: EngineGraph, segment: Segment) -> "Tally":
         n_replicas, n_temperatures = len(segment.replicas), len(segment.temperatures)
         series = (n_replicas, segment.n_measured, n_temperatures)
         return cls(
-            np.zeros((n_replicas, n_temperatures, problem.n_points), dtype=np.uint8),
-            np.zeros((n_temperatures, problem.n_edges), dtype=segment.count_type),
+            np.zeros((n_replicas, n_temperatures, graph.n_points), dtype=np.uint8),
+            np.zeros((n_temperatures, graph.n_edges), dtype=segment.count_type),
             np.zeros((*series, segment.n_ranks), dtype=np.uint32),
             np.zeros(series, dtype=np.uint64),
         )
@@ -89,5 +89,5 @@ class Tally:
 class Engine(Protocol):
     name: str
 
-    def run(self, problem: Problem, segment: Segment, spins: NDArray, tick: Tick) -> Tally:
+    def run(self, graph: EngineGraph, segment: Segment, spins: NDArray, tick: Tick) -> Tally:
         """Continues from `spins`, which it leaves alone. `tick` counts sweeps of single chains."""

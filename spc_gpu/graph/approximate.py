@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._threads import spans
-from .boruvka import grow_forest
-from .candidates import CandidateSpace, Proposer
-from .faiss_gpu import MAX_K, DeviceSearch
-from .points import SearchContext
-from .proposers import faiss_threads
-from .record import pair_keys, pairs_of
-from .space import Neighbors
+from spc_gpu.graph.boruvka import grow_forest
+from spc_gpu.graph.candidates import CandidateSpace, Proposer
+from spc_gpu.graph.faiss_gpu import MAX_K, DeviceSearch
+from spc_gpu.graph.points import SearchContext
+from spc_gpu.graph.proposers import faiss_threads
+from spc_gpu.graph.record import pair_keys, pairs_of
+from spc_gpu.graph.space import Neighbors
+from spc_gpu.runtime.threads import spans
 
 _TARGET_RECALL = 0.97  # on the sample, which leaves a margin over 0.95 on the whole
 _SAMPLE = 1000

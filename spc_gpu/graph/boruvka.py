@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from .._native import core, join_pairs
-from .record import pair_keys, pairs_of, sorted_distinct
-from .space import Neighbors
+from spc_gpu.graph.record import pair_keys, pairs_of, sorted_distinct
+from spc_gpu.graph.space import Neighbors
+from spc_gpu.runtime.native import core, join_pairs
 
 # (rows, component of each point, reach of each component) -> each row's nearest point in another
 # component, in lists of one. It may give -1 where that is farther than the component's best.
@@ -64,7 +64,7 @@ def grow_forest(
 
 
 def tie_width(distance: NDArray, rounding: NDArray) -> NDArray:
-    """As in kernels/cpu/neighbors.hpp."""
+    """As in kernels/cpu/search/neighbors.hpp."""
     return np.minimum(rounding, 1e-4 * distance) + 1e-13 * distance
 
 

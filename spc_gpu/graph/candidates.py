@@ -8,10 +8,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from .._threads import spans
-from .boruvka import tie_width
-from .points import SearchContext, TreeSpace
-from .space import Neighbors
+from spc_gpu.graph.boruvka import tie_width
+from spc_gpu.graph.points import SearchContext, TreeSpace
+from spc_gpu.graph.space import Neighbors
+from spc_gpu.runtime.threads import spans
 
 # (queries, base, k) -> the rows of `base` nearest to each query and their squared distances, in
 # rising order and as wrong as float32 makes them. k never exceeds len(base). When all points

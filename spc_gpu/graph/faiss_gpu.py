@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .._cuda import free_device_bytes, is_out_of_memory
-from .._threads import spans
-from .proposers import import_faiss
+from spc_gpu.graph.proposers import import_faiss
+from spc_gpu.runtime.cuda import free_device_bytes, is_out_of_memory
+from spc_gpu.runtime.threads import spans
 
 MAX_K = 2048  # FAISS aborts the process above this
 _MIN_TILE = 256

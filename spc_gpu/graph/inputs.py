@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import finite_array
-from .._memory import require_memory
-from .._threads import spans
-from .record import MAX_POINTS
+from spc_gpu.graph.record import MAX_POINTS
+from spc_gpu.runtime.checks import finite_array
+from spc_gpu.runtime.memory import require_memory
+from spc_gpu.runtime.threads import spans
 
 # Matrices computed in float32, or printed to six digits, are symmetric only this far.
 SYMMETRY_TOLERANCE = 1e-5

@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .._native import join_pairs
-from .._threads import spans
-from .boruvka import grow_forest
-from .inputs import check_not_negative, check_symmetric
-from .record import pair_keys, pairs_of
-from .space import Neighbors
+from spc_gpu.graph.boruvka import grow_forest
+from spc_gpu.graph.inputs import check_not_negative, check_symmetric
+from spc_gpu.graph.record import pair_keys, pairs_of
+from spc_gpu.graph.space import Neighbors
+from spc_gpu.runtime.native import join_pairs
+from spc_gpu.runtime.threads import spans
 
 _BLOCK_ENTRIES = 1 << 21
 

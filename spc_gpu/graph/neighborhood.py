@@ -5,17 +5,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from .._threads import spans
-from .build import Recipe, Survey, paper_graph
-from .matrices import DenseMatrix
-from .record import Graph, pair_keys, paper_couplings
-from .space import Space
+from spc_gpu.graph.edges import GraphSettings, count_points, paper_graph
+from spc_gpu.graph.matrices import DenseMatrix
+from spc_gpu.graph.record import Graph, pair_keys, paper_couplings
+from spc_gpu.graph.space import Space
+from spc_gpu.runtime.naming import exported_privately
+from spc_gpu.runtime.resources import Resources
+from spc_gpu.runtime.threads import spans
 
 LINKS, NEAR, FAR = 10, 20, 40  # neighbours for the random walk and for the density's two scales
 _OUTLYING = 100  # an edge this many median lengths long is left out of the length scale
 _COPY_COUPLING = 16  # times the strongest other, so that a copy stays frozen to its original
 
 
+@exported_privately
 @dataclass(frozen=True, eq=False)
 class Neighborhood:
     """All but `distinct_of` have a row per distinct point."""
@@ -32,9 +35,11 @@ class Neighborhood:
         return np.bincount(self.rows, minlength=len(self.distinct_of)).astype(np.int32)
 
 
-def robust_graph(data: NDArray | Space, recipe: Recipe) -> tuple[Graph, Neighborhood]:
+def robust_graph(
+    data: NDArray | Space, settings: GraphSettings, resources: Resources
+) -> tuple[Graph, Neighborhood]:
     """The same graph as `build_graph` gives, unless there are repeated rows or far outliers."""
-    n = len(data) if isinstance(data, np.ndarray) else data.n_points
+    n = count_points(data)
     first = np.arange(n)
     if isinstance(data, np.ndarray | DenseMatrix):
         first = _first_copies(data if isinstance(data, np.ndarray) else data.matrix)
@@ -45,14 +50,14 @@ def robust_graph(data: NDArray | Space, recipe: Recipe) -> tuple[Graph, Neighbor
         data = DenseMatrix(data.matrix[np.ix_(rows, rows)])
     elif len(rows) < n and isinstance(data, np.ndarray):
         data = data[rows]
-    survey = recipe.survey(data, FAR)
+    graph, lists = paper_graph(data, settings, resources, FAR)
     distinct_of = np.searchsorted(rows, first)
-    crowding = _crowding(np.bincount(distinct_of), survey.neighbors.indices[:, :LINKS])
-    graph = _coupled(survey, crowding)
+    crowding = _crowding(np.bincount(distinct_of), lists.indices[:, :LINKS])
+    graph = _coupled(graph, crowding)
     if len(rows) < n:
         graph = _with_copies(graph, rows, first)
-    closeness, inverse_dimension = _densities(survey.neighbors.distances)
-    links = survey.neighbors.indices[:, : max(3, min(LINKS, len(rows) // 5))].copy()
+    closeness, inverse_dimension = _densities(lists.distances)
+    links = lists.indices[:, : max(3, min(LINKS, len(rows) // 5))].copy()
     return graph, Neighborhood(rows, distinct_of, links, closeness + crowding, inverse_dimension)
 
 
@@ -83,11 +88,10 @@ def _crowding(copies: NDArray, links: NDArray) -> NDArray:
     return np.zeros(len(copies))
 
 
-def _coupled(survey: Survey, crowding: NDArray) -> Graph:
-    lengths = survey.distances * np.exp(-crowding[survey.edges].mean(axis=1))
+def _coupled(graph: Graph, crowding: NDArray) -> Graph:
+    lengths = graph.distances * np.exp(-crowding[graph.edges].mean(axis=1))
     positive = lengths[lengths > 0]
     usual = lengths[lengths / _OUTLYING <= np.median(positive)] if len(positive) else lengths
-    graph = paper_graph(survey)
     if len(usual) == len(lengths) and not crowding.any():
         return graph
     scale = float((usual / len(usual)).sum())

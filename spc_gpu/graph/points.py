@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._native import core, vector_path
-from .._progress import Tick
-from .._threads import map_threads, spans
-from .boruvka import grow_forest
-from .inputs import ANGULAR, as_directions
-from .space import Neighbors
+from spc_gpu.graph.boruvka import grow_forest
+from spc_gpu.graph.inputs import ANGULAR, as_directions
+from spc_gpu.graph.space import Neighbors
+from spc_gpu.runtime.native import core, vector_path
+from spc_gpu.runtime.progress import Tick
+from spc_gpu.runtime.threads import map_threads, spans
 
 
 @dataclass

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._native import core, vector_path
-from .._threads import map_threads, spans
+from spc_gpu.runtime.native import core, vector_path
+from spc_gpu.runtime.threads import map_threads, spans
 
 _TILE = 384  # a tile of scores stays in the L2 cache
 

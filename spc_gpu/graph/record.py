@@ -6,18 +6,37 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import finite_array, read_only, whole_number
+from spc_gpu.runtime.checks import finite_array, read_only, whole_number
+from spc_gpu.runtime.naming import exported
 
 MAX_POINTS = 2**31 - 1024
 
 
+@exported
 @dataclass(frozen=True, eq=False, repr=False)
 class Graph:
     """A Potts ferromagnet. Make one with `build_graph` or `Graph.from_edges`.
 
-    `edges` is (E, 2) with i < j, sorted; `distances` and `couplings` follow it. `length_scale`
-    is the paper's a. It and `distances` are NaN where only couplings were given. `recall` is 1
-    after an exact search, and the share of true neighbours on a sample after an approximate one.
+    Attributes
+    ----------
+    n_points : int
+        The number of points.
+    edges : ndarray of shape (E, 2)
+        The coupled pairs, with i < j, sorted.
+    distances : ndarray of shape (E,)
+        Each edge's length. It is NaN after `from_edges`.
+    couplings : ndarray of shape (E,)
+        Each edge's J_ij.
+    length_scale : float
+        The paper's a. It is NaN after `from_edges`.
+    recall : float
+        1 after an exact search, and the share of true neighbours on a sample after an
+        approximate one.
+
+    Examples
+    --------
+    >>> build_graph([[0], [1], [3]], n_neighbors=1).distances.tolist()
+    [1.0, 2.0]
     """
 
     n_points: int
@@ -36,7 +55,26 @@ class Graph:
 
     @classmethod
     def from_edges(cls, n_points: int, edges: ArrayLike, couplings: ArrayLike) -> "Graph":
-        """Any ferromagnet: pairs of point numbers, and a coupling for each or one for all."""
+        """Any ferromagnet, from its edges.
+
+        Parameters
+        ----------
+        n_points : int
+            The number of points.
+        edges : array-like of shape (E, 2)
+            Pairs of point numbers, in any order, each pair once.
+        couplings : float or array-like of shape (E,)
+            A coupling of at least 0 for each edge, or one for all.
+
+        Returns
+        -------
+        Graph
+
+        Examples
+        --------
+        >>> Graph.from_edges(3, [[2, 1], [0, 1]], couplings=1.0).edges.tolist()
+        [[0, 1], [1, 2]]
+        """
         n_points = whole_number("n_points", n_points, 1, MAX_POINTS)
         pairs = _checked_pairs(edges, n_points)
         strengths = finite_array("couplings", couplings)
@@ -56,10 +94,28 @@ class Graph:
 
     @property
     def n_edges(self) -> int:
+        """The number of edges, E."""
         return len(self.edges)
 
     def melting_temperature(self, q: int = 20) -> float:
-        """The paper's rough estimate of where the last clusters melt."""
+        """The paper's rough estimate of where the last clusters melt.
+
+        Graphs in many dimensions melt far above it.
+
+        Parameters
+        ----------
+        q : int, default=20
+            The number of spin states.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> round(build_graph(datasets.make_rings()[0]).melting_temperature(), 2)
+        0.08
+        """
         lattice = 4 * np.log1p(np.sqrt(whole_number("q", q, 2)))
         if np.isnan(self.length_scale):
             return float(2 * self.couplings.sum() / self.n_points / lattice)

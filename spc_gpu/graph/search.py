@@ -6,11 +6,11 @@ from importlib.util import find_spec
 
 from numpy.typing import NDArray
 
-from .approximate import ApproximateSpace
-from .candidates import CandidateSpace, Proposer
-from .faiss_gpu import MAX_K, DeviceSearch, faiss_has_device
-from .points import SearchContext, TreeSpace
-from .proposers import propose_with_blas, propose_with_faiss
+from spc_gpu.graph.approximate import ApproximateSpace
+from spc_gpu.graph.candidates import CandidateSpace, Proposer
+from spc_gpu.graph.faiss_gpu import MAX_K, DeviceSearch, faiss_has_device
+from spc_gpu.graph.points import SearchContext, TreeSpace
+from spc_gpu.graph.proposers import propose_with_blas, propose_with_faiss
 
 SEARCHES = ("auto", "exact", "approximate", "kdtree", "blas", "faiss")
 TREE_DIMENSIONS = 20

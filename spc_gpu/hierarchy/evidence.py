@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..graph.neighborhood import Neighborhood
-from ..graph.record import pair_keys, pairs_of
+from spc_gpu.graph.neighborhood import Neighborhood
+from spc_gpu.graph.record import pair_keys, pairs_of
 
 # A split inside a cluster must reach this share of the evidence that set the cluster apart.
 _SHARE_OF_ISOLATION = 0.21

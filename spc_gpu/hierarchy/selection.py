@@ -5,12 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..graph.neighborhood import Neighborhood
-from ..partition import labels_by_size
-from ..scan import Scan
-from .evidence import describe_basins, merge_weakest_first, real_groups
-from .tree import Hierarchy, build_hierarchy, default_min_size, edge_strengths
-from .walk import Walk
+from spc_gpu.graph.neighborhood import Neighborhood
+from spc_gpu.hierarchy.evidence import describe_basins, merge_weakest_first, real_groups
+from spc_gpu.hierarchy.tree import (
+    Hierarchy,
+    build_hierarchy,
+    default_min_size,
+    departures,
+    edge_strengths,
+)
+from spc_gpu.hierarchy.walk import Walk
+from spc_gpu.scan.partition import labels_by_size
+from spc_gpu.scan.record import Scan
 
 # A point is unassigned if it lets go below this share of its cluster's usual temperature.
 _NOISE_LEVEL = 0.05
@@ -32,7 +38,7 @@ class Selector:
         rows, strengths = neighborhood.rows, edge_strengths(scan)
         size = min_size or default_min_size(len(rows))
         self.tree = build_hierarchy(scan, strengths, neighborhood.weights, size)
-        self.home, self.level = self.tree._home[rows], self.tree._level[rows]
+        self.home, self.level = (values[rows] for values in departures(self.tree))
         edges = neighborhood.distinct_of[scan.graph.edges].astype(np.int32)
         apart = edges[:, 0] != edges[:, 1]
         self.edges, self.strengths = edges.compress(apart, axis=0), strengths[apart]
@@ -96,11 +102,12 @@ class Selector:
         return np.where(labels >= 0, ratio.clip(0, 1), 0)
 
     def _tree_labels(self, labels: NDArray) -> NDArray:
-        held = np.flatnonzero(self.tree._home >= 0)
+        home = departures(self.tree)[0]
+        held = np.flatnonzero(home >= 0)
         low, high = np.full(len(self.tree), len(labels)), np.full(len(self.tree), -1)
         held = held[labels[held] >= 0]
-        np.minimum.at(low, self.tree._home[held], labels[held])
-        np.maximum.at(high, self.tree._home[held], labels[held])
+        np.minimum.at(low, home[held], labels[held])
+        np.maximum.at(high, home[held], labels[held])
         of_cluster = np.where(low == high, high, -1)
         self._inherit(of_cluster)
         return of_cluster

@@ -6,17 +6,33 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _checks
-from .._native import core, join_pairs
-from ..scan import Scan
+from spc_gpu.runtime import checks
+from spc_gpu.runtime.naming import exported
+from spc_gpu.runtime.native import core, join_pairs
+from spc_gpu.scan.record import Scan
 
 
+@exported
 @dataclass(frozen=True, eq=False, repr=False)
 class Hierarchy:
-    """Clusters are numbered so that parents come before their children.
+    """The tree of clusters over temperature. Parents are numbered before their children.
 
-    `parent` is -1 for a root. A cluster appears at temperature `birth` with `size` points, and
-    splits or dissolves at `melting`.
+    Attributes
+    ----------
+    parent : ndarray of shape (C,)
+        The cluster that each split from, or -1 for a root.
+    birth, melting : ndarray of shape (C,)
+        The temperatures at which each appears, and at which it splits or dissolves.
+    size : ndarray of shape (C,)
+        Its number of rows at birth.
+    min_cluster_size : int
+        The size that the tree was kept to.
+
+    Examples
+    --------
+    >>> tree = SPC().fit(datasets.make_rings()[0]).hierarchy_
+    >>> int(tree.parent[0]), int(tree.size[0])
+    (-1, 4800)
     """
 
     parent: NDArray
@@ -37,21 +53,51 @@ class Hierarchy:
 
     @property
     def is_leaf(self) -> NDArray:
+        """Whether each cluster dissolves without splitting."""
         return ~np.isin(np.arange(len(self)), self.parent)
 
     def members(self, cluster: int, temperature: float | None = None) -> NDArray:
-        """The rows that a cluster holds at its birth, or those still held at a `temperature`."""
+        """The rows that a cluster holds.
+
+        Parameters
+        ----------
+        cluster : int
+            Its number in the tree.
+        temperature : float, optional
+            Give only the rows still held there, instead of all that it has at birth.
+
+        Returns
+        -------
+        ndarray
+            Row numbers, in rising order.
+
+        Examples
+        --------
+        >>> SPC().fit([[0], [1], [2]]).hierarchy_.members(0).tolist()
+        [0, 1, 2]
+        """
         inside = np.zeros(len(self) + 1, dtype=bool)
-        inside[_checks.whole_number("cluster", cluster, 0, len(self) - 1)] = True
+        inside[checks.whole_number("cluster", cluster, 0, len(self) - 1)] = True
         for node in range(cluster + 1, len(self)):
             inside[node] = inside[self.parent[node]]
         held = inside[self._home]
         if temperature is not None:
-            held &= self._level >= _checks.temperature("temperature", temperature)
+            held &= self._level >= checks.temperature("temperature", temperature)
         return np.flatnonzero(held)
 
     def linkage(self) -> NDArray:
-        """A SciPy linkage of all points. Height is the hottest merge's temperature minus T."""
+        """The tree of all points, for `scipy.cluster.hierarchy`.
+
+        Returns
+        -------
+        ndarray of shape (n_points - 1, 4)
+            A linkage matrix. Height is the hottest merge's temperature minus T.
+
+        Examples
+        --------
+        >>> SPC().fit([[0], [1], [2]]).hierarchy_.linkage().shape
+        (2, 4)
+        """
         n = len(self._home)
         roots = np.flatnonzero(join_pairs(n, self._forest)[1] == np.arange(n))
         pairs = np.vstack([self._forest, np.stack([roots[:-1], roots[1:]], axis=1)])
@@ -62,12 +108,28 @@ class Hierarchy:
         return rows
 
     def table(self) -> Any:
-        """A pandas frame with a row per cluster."""
+        """The tree as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row per cluster.
+
+        Examples
+        --------
+        >>> SPC().fit([[0], [1], [2]]).hierarchy_.table()["size"].tolist()
+        [3]
+        """
         import pandas as pd
 
         names = ("parent", "birth", "melting", "size", "is_leaf")
         columns = {name: getattr(self, name) for name in names}
         return pd.DataFrame({"cluster": np.arange(len(self)), **columns})
+
+
+def departures(tree: Hierarchy) -> tuple[NDArray, NDArray]:
+    """Each row's last cluster as T rises (or -1), and the temperature at which it leaves."""
+    return tree._home, tree._level
 
 
 def default_min_size(n_distinct: int) -> int:

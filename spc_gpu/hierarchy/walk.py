@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .._native import core
+from spc_gpu.runtime.native import core
 
 _ROUNDS = 30
 _GRAPH_WEIGHT = 0.01  # the graph's own edges matter only where no neighbour link leads on

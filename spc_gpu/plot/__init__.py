@@ -1,6 +1,9 @@
 """Pictures of a fitted model. Each function draws on the axes it is given, and returns them."""
 
-from .clusters import hierarchy, points
-from .curves import cluster_sizes, correlations, susceptibility
+from spc_gpu.plot.clusters import hierarchy, points
+from spc_gpu.plot.curves import cluster_sizes, correlations, susceptibility
 
 __all__ = ["cluster_sizes", "correlations", "hierarchy", "points", "susceptibility"]
+
+for _picture in (cluster_sizes, correlations, hierarchy, points, susceptibility):
+    _picture.__module__ = __name__  # pickles then do not depend on the layout

@@ -4,13 +4,33 @@ from typing import Any
 
 import numpy as np
 
-from .view import LOOSE, axes_or_new, colours_of, fitted, plane_of, shown_rows
+from spc_gpu.api.estimator import fit_of
+from spc_gpu.plot.parameters import with_parameters
+from spc_gpu.plot.view import LOOSE, axes_or_new, colours_of, fitted, plane_of, shown_rows
 
 _LABELS_SHOWN = 30
 
 
+@with_parameters
 def points(model: Any, ax: Any = None, *, temperature: float | None = None) -> Any:
-    """Points by cluster, projected when D > 2. With `temperature`, the paper's clusters there."""
+    """Up to 20,000 points by cluster, projected when there are more than two features.
+
+    Parameters
+    ----------
+    {model, ax}
+    temperature : float, optional
+        Show the paper's clusters there, instead of the chosen ones.
+
+    Returns
+    -------
+    {axes}
+
+    Examples
+    --------
+    >>> model = SPC().fit(datasets.make_rings(600)[0])
+    >>> plot.points(model).get_xlabel()
+    'feature 1'
+    """
     model, ax = fitted(model), axes_or_new(ax)
     labels = model.labels_
     if temperature is not None:
@@ -29,10 +49,26 @@ def points(model: Any, ax: Any = None, *, temperature: float | None = None) -> A
     return ax
 
 
+@with_parameters
 def hierarchy(model: Any, ax: Any = None) -> Any:
-    """Each cluster from birth to melting, wider if larger. The chosen ones have their colours."""
+    """Each cluster from birth to melting, wider if larger. The chosen ones have their colours.
+
+    Parameters
+    ----------
+    {model, ax}
+
+    Returns
+    -------
+    {axes}
+
+    Examples
+    --------
+    >>> model = SPC().fit(datasets.make_rings(600)[0])
+    >>> plot.hierarchy(model).get_xlabel()
+    'clusters'
+    """
     model, ax = fitted(model), axes_or_new(ax)
-    tree, labels = model.hierarchy_, model._tree_labels
+    tree, labels = model.hierarchy_, fit_of(model).selection.tree_labels
     children = np.flatnonzero(tree.parent >= 0)
     n_leaves = tree.is_leaf.astype(float)
     for node in children[::-1]:

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..scan import Scan
-from ..statistics import standard_error
-from .view import PALETTE, axes_or_new, fitted
+from spc_gpu.plot.parameters import with_parameters
+from spc_gpu.plot.view import PALETTE, axes_or_new, fitted
+from spc_gpu.scan.record import Scan, connectedness_at, density_error, nearest_row
 
 _LONGEST = 10
 _PHASE_COLOURS = {
@@ -20,14 +20,30 @@ def _scan_of(result: Any) -> Scan:
     return result if isinstance(result, Scan) else fitted(result).scan_
 
 
+@with_parameters
 def susceptibility(result: Any, ax: Any = None) -> Any:
-    """χT/N with error bars, over the shaded phases."""
+    """χT/N with error bars, over the shaded phases.
+
+    Parameters
+    ----------
+    {result, ax}
+
+    Returns
+    -------
+    {axes}
+
+    Examples
+    --------
+    >>> model = SPC().fit(datasets.make_rings(600)[0])
+    >>> plot.susceptibility(model).get_xlabel()
+    'temperature $T$'
+    """
     scan, ax = _scan_of(result), axes_or_new(ax)
     order = np.argsort(scan.temperatures)
     T, density = scan.temperatures[order], scan.susceptibility_density[order]
     for name, (low, high) in scan.phases.ranges().items():
         ax.axvspan(low, high, color=_PHASE_COLOURS[name], linewidth=0, label=name)
-    error = standard_error(scan._squared_deviations())[order]
+    error = density_error(scan)[order]
     ax.errorbar(
         T, density, error, color="#222222", marker="o", markersize=3, linewidth=1, capsize=2
     )
@@ -38,8 +54,26 @@ def susceptibility(result: Any, ax: Any = None) -> Any:
     return ax
 
 
+@with_parameters
 def cluster_sizes(result: Any, ax: Any = None, *, n_clusters: int = 4) -> Any:
-    """The sizes of the largest clusters against temperature."""
+    """The sizes of the largest clusters against temperature.
+
+    Parameters
+    ----------
+    {result, ax}
+    n_clusters : int, default=4
+        How many to follow.
+
+    Returns
+    -------
+    {axes}
+
+    Examples
+    --------
+    >>> model = SPC().fit(datasets.make_rings(600)[0])
+    >>> len(plot.cluster_sizes(model, n_clusters=2).lines)
+    2
+    """
     scan, ax = _scan_of(result), axes_or_new(ax)
     T = np.sort(scan.temperatures)
     sizes = np.array([np.bincount(scan.labels(t), minlength=n_clusters)[:n_clusters] for t in T])
@@ -50,10 +84,27 @@ def cluster_sizes(result: Any, ax: Any = None, *, n_clusters: int = 4) -> Any:
     return ax
 
 
+@with_parameters
 def correlations(result: Any, ax: Any = None, *, temperature: float | None = None) -> Any:
-    """Histograms of neighbour distances and of G_ij, on a pair of axes.
+    """Histograms of neighbour distances and of G_ij.
 
-    The default temperature is a third of the way into the superparamagnetic phase.
+    Parameters
+    ----------
+    {result}
+    ax : pair of matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+    temperature : float, optional
+        That of G_ij. The default is a third of the way into the superparamagnetic phase.
+
+    Returns
+    -------
+    pair of matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> model = SPC().fit(datasets.make_rings(600)[0])
+    >>> len(plot.correlations(model))
+    2
     """
     scan, ax = _scan_of(result), axes_or_new(ax, 2)
     if np.shape(ax) != (2,):
@@ -64,13 +115,13 @@ def correlations(result: Any, ax: Any = None, *, temperature: float | None = Non
             scan.temperatures.max(),
         )
         temperature = float(low + (high - low) / 3)
-    row = scan._row(temperature)
+    row = nearest_row(scan, temperature)
     lengths = scan.graph.distances / (scan.graph.length_scale or 1)
     lengths = lengths[~np.isnan(lengths)].clip(0, _LONGEST)
     ax[0].hist(lengths, bins=50, color=PALETTE[0], log=bool(len(lengths)))
     clipped = f" (the last bar holds all above {_LONGEST})" * bool((lengths == _LONGEST).any())
     ax[0].set(xlabel=f"neighbour distance $d_{{ij}} / a${clipped}", ylabel="edges")
-    correlation = ((scan.q - 1) * scan._connectedness_at(row) + 1) / scan.q
+    correlation = ((scan.q - 1) * connectedness_at(scan, row) + 1) / scan.q
     ax[1].hist(correlation, bins=50, range=(0, 1), color=PALETTE[1], log=bool(len(correlation)))
     ax[1].set(
         xlabel=f"correlation $G_{{ij}}$ at $T$ = {scan.temperatures[row]:.3g}", ylabel="edges"

@@ -1,12 +1,11 @@
 """Colours, axes and the plane that points are drawn in."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-if TYPE_CHECKING:
-    from ..estimator import SPC
+from spc_gpu.api.estimator import SPC, fit_of
 
 PALETTE = (
     "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#7b3294", "#8c564b",
@@ -33,24 +32,24 @@ def axes_or_new(ax: Any, count: int = 1) -> Any:
     return pyplot.subplots(1, count, figsize=(1 + 5 * count, 4), layout="constrained")[1]
 
 
-def fitted(model: Any) -> "SPC":
+def fitted(model: Any) -> SPC:
     if not hasattr(model, "labels_"):
         raise ValueError(f"this picture needs a fitted SPC, got {model!r}")
     return model
 
 
-def shown_rows(model: "SPC") -> NDArray:
+def shown_rows(model: SPC) -> NDArray:
     return np.sort(np.random.default_rng(0).permutation(len(model.labels_))[:_MAX_SHOWN])
 
 
-def plane_of(model: "SPC", rows: NDArray) -> tuple[NDArray, tuple[str, str]]:
+def plane_of(model: SPC, rows: NDArray) -> tuple[NDArray, tuple[str, str]]:
     """Two coordinates for each of `rows`, and their names."""
-    if model._points is None:
+    if (points := fit_of(model).points) is None:
         return _principal_plane(_landmark_distances(model)[rows]), (
             "graph layout 1",
             "graph layout 2",
         )
-    points = model._points[rows]
+    points = points[rows]
     if points.shape[1] > 2:
         return _principal_plane(points), ("principal component 1", "principal component 2")
     names = [
@@ -72,7 +71,7 @@ def _principal_plane(points: NDArray) -> NDArray:
     return np.pad(left * lengths * unit, ((0, 0), (0, 2 - len(lengths))))
 
 
-def _landmark_distances(model: "SPC") -> NDArray:
+def _landmark_distances(model: SPC) -> NDArray:
     """Coordinates for points that have none: path lengths through the graph to a few of them."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import dijkstra

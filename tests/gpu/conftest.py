@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from spc_gpu._cuda import CudaUnavailableError, device_count
+from spc_gpu.runtime.cuda import CudaUnavailableError, device_count
 
 from ..support import need
 from . import doubles, emulator

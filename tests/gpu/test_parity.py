@@ -5,7 +5,11 @@ import pytest
 
 from spc_gpu import SPC, Graph, build_graph, simulate
 from spc_gpu.cli import main
-from spc_gpu.simulation import Machine, Plan, Sampler
+from spc_gpu.engines.cpu import CpuEngine
+from spc_gpu.engines.cuda.engine import CudaEngine
+from spc_gpu.runtime.resources import Resources
+from spc_gpu.sampling.scanner import Scanner
+from spc_gpu.sampling.settings import SweepSettings
 
 from ..support import assert_same_graph, assert_same_integers, blobs, random_graph
 
@@ -44,9 +48,10 @@ def test_a_long_path_and_a_sweep_with_no_bond(to_device, labeler):
 
 
 def test_further_ranks_of_the_spin_populations(to_device):
-    graph, plan = random_graph(80, 200), Plan(20, 3, 1, 2, "ordered", 0, n_ranks=4)
+    graph, plan = random_graph(80, 200), SweepSettings(20, 3, 1, 2, "ordered", 0, n_ranks=4)
     gpu, cpu = (
-        Sampler(graph, 20, Machine(b)).tally(np.array([0, 0.3]), plan) for b in ("cuda", "cpu")
+        Scanner(graph, 20, engine, Resources()).tally(np.array([0, 0.3]), plan)
+        for engine in (CudaEngine(0, "auto"), CpuEngine(1))
     )
     np.testing.assert_array_equal(gpu.populations, cpu.populations)
     np.testing.assert_array_equal(gpu.spins, cpu.spins)

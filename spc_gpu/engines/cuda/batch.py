@@ -5,23 +5,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._cuda import import_cupy
-from ..problem import Problem
-from ..segment import Segment, Tally
-from .kernels import Launch
+from spc_gpu.engines.cuda.kernels import Launch
+from spc_gpu.engines.numbering import EngineGraph
+from spc_gpu.engines.segment import Segment, Tally
+from spc_gpu.runtime.cuda import import_cupy
 
 
-def bytes_per_lane(problem: Problem, segment: Segment) -> int:
+def bytes_per_lane(graph: EngineGraph, segment: Segment) -> int:
     """With the variates and new spins of a whole replica, which lanes in fact share."""
     series = segment.n_measured * (8 + 4 * segment.n_ranks)
-    return 8 * problem.n_edges + 6 * problem.n_points + 4 * problem.q + series + 16
+    return 8 * graph.n_edges + 6 * graph.n_points + 4 * graph.q + series + 16
 
 
 class Batch:
-    def __init__(self, device: int, problem: Problem, segment: Segment, spins: NDArray) -> None:
+    def __init__(self, device: int, graph: EngineGraph, segment: Segment, spins: NDArray) -> None:
         cupy = import_cupy()
-        self.device, self.problem, self.segment = device, problem, segment
-        n, n_edges = problem.n_points, problem.n_edges
+        self.device, self.graph, self.segment = device, graph, segment
+        n, n_edges = graph.n_points, graph.n_edges
         self.n_lanes, n_replicas = segment.n_chains, len(segment.replicas)
 
         def zeros(size: int, dtype: type) -> Any:
@@ -39,10 +39,10 @@ class Batch:
             "n_points": n,
             "n_edges": n_edges,
             "n_ranks": segment.n_ranks,
-            "q": problem.q,
-            "lower": upload(problem.lower),
-            "upper": upload(problem.upper),
-            "couplings": upload(problem.couplings),
+            "q": graph.q,
+            "lower": upload(graph.lower),
+            "upper": upload(graph.upper),
+            "couplings": upload(graph.couplings),
             "temperatures": upload(segment.temperatures),
             "clock": upload(np.full(2, segment.first_sweep, dtype=np.uint32)),
             "spins": upload(spins.reshape(self.n_lanes, n).T),
@@ -50,7 +50,7 @@ class Batch:
             "variates": zeros(n_edges * n_replicas, np.float32),
             "new_spins": zeros(n * n_replicas, np.uint8),
             "counts": zeros(n_edges * self.n_lanes, np.uint32),
-            "tally": zeros(problem.q * self.n_lanes, np.uint32),
+            "tally": zeros(graph.q * self.n_lanes, np.uint32),
             "energy": zeros(self.n_lanes, np.uint64),
             "populations": zeros(segment.n_measured * self.n_lanes * segment.n_ranks, np.uint32),
             "energies": zeros(segment.n_measured * self.n_lanes, np.uint64),
@@ -61,7 +61,7 @@ class Batch:
 
     def sweep(self, label: Any, measure: bool) -> list[Any]:
         """The steps of one sweep. `label` freezes bonds and leaves a forest in `labels`."""
-        n, n_edges = self.problem.n_points, self.problem.n_edges
+        n, n_edges = self.graph.n_points, self.graph.n_edges
         return [
             self.launch("draw", n),
             label,
@@ -71,7 +71,7 @@ class Batch:
         ]
 
     def download(self) -> Tally:
-        segment, n, n_edges = self.segment, self.problem.n_points, self.problem.n_edges
+        segment, n, n_edges = self.segment, self.graph.n_points, self.graph.n_edges
         chains = (len(segment.replicas), len(segment.temperatures))
 
         def fetch(name: str, *shape: int) -> NDArray:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._cuda import CudaUnavailableError, import_cupy
-from ..problem import Problem
-from .batch import Batch
+from spc_gpu.engines.cuda.batch import Batch
+from spc_gpu.engines.numbering import EngineGraph
+from spc_gpu.runtime.cuda import CudaUnavailableError, import_cupy
 
 _INDEX_LIMIT = 2**31 - 2  # vertices and directed edges are int32
 
@@ -25,15 +25,15 @@ class CuGraph:
             ) from error
         self.library = pylibcugraph
 
-    def max_lanes(self, problem: Problem) -> int:
-        lanes = _INDEX_LIMIT // max(2 * problem.n_edges, problem.n_points)
+    def max_lanes(self, graph: EngineGraph) -> int:
+        lanes = _INDEX_LIMIT // max(2 * graph.n_edges, graph.n_points)
         if not lanes:
             raise MemoryError("cuGraph cannot index a graph this large: use labeler='union-find'")
         return min(lanes, 1 << 20)
 
-    def bytes_per_lane(self, problem: Problem) -> int:
+    def bytes_per_lane(self, graph: EngineGraph) -> int:
         """Our edge lists, and a guess of three times as much for cuGraph's own arrays."""
-        return 4 * (16 * problem.n_edges + 16 * problem.n_points)
+        return 4 * (16 * graph.n_edges + 16 * graph.n_points)
 
     def stream(self) -> Any:
         """cuGraph's default handle suits the default stream only."""
@@ -53,8 +53,8 @@ class _Labeller:
     def __init__(self, library: Any, batch: Batch) -> None:
         self.cupy, self.library, self.batch = import_cupy(), library, batch
         self.handle = library.ResourceHandle()
-        self.n_vertices = batch.problem.n_points * batch.n_lanes
-        room = max(1, 2 * batch.problem.n_edges * batch.n_lanes)
+        self.n_vertices = batch.graph.n_points * batch.n_lanes
+        room = max(1, 2 * batch.graph.n_edges * batch.n_lanes)
         self.sources = self.cupy.zeros(room, dtype=np.int32)
         self.targets = self.cupy.zeros(room, dtype=np.int32)
         self.n_listed = self.cupy.zeros(1, dtype=np.uint32)
@@ -62,7 +62,7 @@ class _Labeller:
         self.vertices = self.cupy.arange(self.n_vertices, dtype=np.int32)
         self.freeze = batch.launch(
             "freeze_and_list",
-            batch.problem.n_edges,
+            batch.graph.n_edges,
             sources=self.sources,
             targets=self.targets,
             n_listed=self.n_listed,
@@ -74,7 +74,7 @@ class _Labeller:
         n_listed = int(self.n_listed.get()[0])  # this waits for the kernel, as cuGraph needs
         if not n_listed:
             return  # `draw` has named every point after itself
-        graph = self.library.SGGraph(
+        built = self.library.SGGraph(
             self.handle,
             self.library.GraphProperties(is_symmetric=True, is_multigraph=False),
             self.sources[:n_listed],
@@ -83,14 +83,14 @@ class _Labeller:
             vertices_array=self.vertices,
         )
         vertices, components = self.library.weakly_connected_components(
-            self.handle, graph, None, None, None, None, False
+            self.handle, built, None, None, None, None, False
         )
         self.cupy.cuda.runtime.deviceSynchronize()  # cuGraph has a stream of its own
         self.lowest.fill(np.iinfo(np.uint32).max)
         for name in ("find_lowest", "name_by_lowest"):
             self.batch.launch(
                 name,
-                self.batch.problem.n_points,
+                self.batch.graph.n_points,
                 vertices=vertices,
                 components=components,
                 lowest=self.lowest,

@@ -7,14 +7,19 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._cuda import CudaUnavailableError, free_device_bytes, import_cupy, is_out_of_memory
-from ..._progress import Tick
-from ..._threads import spans
-from ..problem import Problem
-from ..segment import Segment, Tally
-from .batch import Batch, bytes_per_lane
-from .cugraph import CuGraph
-from .union_find import UnionFind
+from spc_gpu.engines.cuda.batch import Batch, bytes_per_lane
+from spc_gpu.engines.cuda.cugraph import CuGraph
+from spc_gpu.engines.cuda.union_find import UnionFind
+from spc_gpu.engines.numbering import EngineGraph
+from spc_gpu.engines.segment import Segment, Tally
+from spc_gpu.runtime.cuda import (
+    CudaUnavailableError,
+    free_device_bytes,
+    import_cupy,
+    is_out_of_memory,
+)
+from spc_gpu.runtime.progress import Tick
+from spc_gpu.runtime.threads import spans
 
 Labeler = UnionFind | CuGraph
 
@@ -40,14 +45,14 @@ class CudaEngine:
             self.labelers = [CuGraph() if labeler == "cugraph" else UnionFind()]
         self.name = "cuda"
 
-    def run(self, problem: Problem, segment: Segment, spins: NDArray, tick: Tick) -> Tally:
+    def run(self, graph: EngineGraph, segment: Segment, spins: NDArray, tick: Tick) -> Tally:
         with import_cupy().cuda.Device(self.device):
             if len(self.labelers) > 1:
-                self.labelers = [self._fastest(problem, segment, spins)]
+                self.labelers = [self._fastest(graph, segment, spins)]
             self.name = f"cuda ({self.labelers[0].name})"
-            return self._in_batches(self.labelers[0], problem, segment, spins, tick)
+            return self._in_batches(self.labelers[0], graph, segment, spins, tick)
 
-    def _fastest(self, problem: Problem, segment: Segment, spins: NDArray) -> Labeler:
+    def _fastest(self, graph: EngineGraph, segment: Segment, spins: NDArray) -> Labeler:
         """Times a few sweeps of each. One that fails, or differs from the first, is left out."""
         trial = replace(
             segment, n_discarded=0, n_measured=_TRIAL_SWEEPS, replicas=segment.replicas[:1]
@@ -56,9 +61,9 @@ class CudaEngine:
         expected = None
         for labeler in self.labelers:
             try:
-                self._in_batches(labeler, problem, trial.sweeps(0, 1), spins[:1], _ignore)
+                self._in_batches(labeler, graph, trial.sweeps(0, 1), spins[:1], _ignore)
                 start = time.perf_counter()
-                counts = self._in_batches(labeler, problem, trial, spins[:1], _ignore).counts
+                counts = self._in_batches(labeler, graph, trial, spins[:1], _ignore).counts
                 elapsed = time.perf_counter() - start
                 if expected is not None and not np.array_equal(counts, expected):
                     raise RuntimeError("its clusters differ from the union-find's")
@@ -73,12 +78,12 @@ class CudaEngine:
         return min(seconds, key=seconds.__getitem__)
 
     def _in_batches(
-        self, labeler: Labeler, problem: Problem, segment: Segment, spins: NDArray, tick: Tick
+        self, labeler: Labeler, graph: EngineGraph, segment: Segment, spins: NDArray, tick: Tick
     ) -> Tally:
-        each = bytes_per_lane(problem, segment) + labeler.bytes_per_lane(problem)
-        room = int(_USABLE_SHARE * free_device_bytes(self.device)) - 12 * problem.n_edges
-        lanes = max(1, min(room // each, labeler.max_lanes(problem)))
-        tally = Tally.blank(problem, segment)
+        each = bytes_per_lane(graph, segment) + labeler.bytes_per_lane(graph)
+        room = int(_USABLE_SHARE * free_device_bytes(self.device)) - 12 * graph.n_edges
+        lanes = max(1, min(room // each, labeler.max_lanes(graph)))
+        tally = Tally.blank(graph, segment)
         waiting = [(slice(0, len(segment.replicas)), slice(0, len(segment.temperatures)))]
         while waiting:
             chains = waiting.pop()
@@ -87,7 +92,7 @@ class CudaEngine:
                 waiting += _pieces(*chains, lanes)
                 continue
             try:
-                tally.absorb(self._one_batch(labeler, problem, part, spins[chains], tick), *chains)
+                tally.absorb(self._one_batch(labeler, graph, part, spins[chains], tick), *chains)
                 continue
             except (MemoryError, RuntimeError) as error:
                 if not is_out_of_memory(error):
@@ -104,11 +109,11 @@ class CudaEngine:
         return tally
 
     def _one_batch(
-        self, labeler: Labeler, problem: Problem, segment: Segment, spins: NDArray, tick: Tick
+        self, labeler: Labeler, graph: EngineGraph, segment: Segment, spins: NDArray, tick: Tick
     ) -> Tally:
-        step = _WORK_PER_WAIT // ((problem.n_edges + problem.n_points + 4096) * segment.n_chains)
+        step = _WORK_PER_WAIT // ((graph.n_edges + graph.n_points + 4096) * segment.n_chains)
         with labeler.stream() as stream:
-            batch = Batch(self.device, problem, segment, spins)
+            batch = Batch(self.device, graph, segment, spins)
             for measure, n_sweeps in ((False, segment.n_discarded), (True, segment.n_measured)):
                 sweep = labeler.sweeper(batch, stream, measure)
                 for span in spans(n_sweeps, step):

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._cuda import import_cupy
-from ..._native import core
+from spc_gpu.runtime.cuda import import_cupy
+from spc_gpu.runtime.native import core
 
 BLOCK = (32, 8)  # as in batch.cuh
 _MAX_BLOCKS = 4096  # fills any current device; threads stride over the rest

@@ -3,18 +3,18 @@
 from collections.abc import Callable
 from typing import Any
 
-from ..._cuda import import_cupy
-from ..problem import Problem
-from .batch import Batch
+from spc_gpu.engines.cuda.batch import Batch
+from spc_gpu.engines.numbering import EngineGraph
+from spc_gpu.runtime.cuda import import_cupy
 
 
 class UnionFind:
     name = "union-find"
 
-    def max_lanes(self, problem: Problem) -> int:
+    def max_lanes(self, graph: EngineGraph) -> int:
         return 1 << 20
 
-    def bytes_per_lane(self, problem: Problem) -> int:
+    def bytes_per_lane(self, graph: EngineGraph) -> int:
         return 0
 
     def stream(self) -> Any:
@@ -22,11 +22,11 @@ class UnionFind:
         return import_cupy().cuda.Stream(non_blocking=True)
 
     def sweeper(self, batch: Batch, stream: Any, measure: bool) -> Callable[[], None]:
-        steps = batch.sweep(batch.launch("freeze_and_unite", batch.problem.n_edges), measure)
+        steps = batch.sweep(batch.launch("freeze_and_unite", batch.graph.n_edges), measure)
         stream.begin_capture()
         try:
             for step in steps:
                 step()
         finally:
-            graph = stream.end_capture()
-        return lambda: graph.launch(stream)
+            built = stream.end_capture()
+        return lambda: built.launch(stream)

@@ -7,7 +7,7 @@ the real library, so a call that passes here is a call that the real one accepts
 import sys
 from contextlib import contextmanager
 
-from spc_gpu import _backend
+from spc_gpu.api import backend
 from spc_gpu.engines.cuda import kernels
 
 from . import cupy, faiss, hardware, pylibcugraph
@@ -17,7 +17,7 @@ MODULES = {"cupy": cupy, "faiss": faiss, "pylibcugraph": pylibcugraph}
 
 def _forget_devices():
     kernels.compiled_kernels.cache_clear()
-    _backend.trusted_device.cache_clear()
+    backend.trusted_device.cache_clear()
 
 
 @contextmanager

@@ -1,0 +1,1 @@
+"""The public functions and the estimator. Arguments are checked and the backend is chosen here."""

@@ -1,0 +1,76 @@
+"""Checks users' arguments, and turns them into the settings that the layers below take."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spc_gpu.graph.edges import METRICS, NEIGHBORS, GraphSettings
+from spc_gpu.graph.search import SEARCHES
+from spc_gpu.runtime import checks
+from spc_gpu.runtime.checks import finite_array, flag, one_of, whole_number
+from spc_gpu.sampling.settings import MAX_Q, MAX_SWEEPS, SweepSettings
+
+SELECTIONS = ("auto", "leaf", "wave_clus")
+
+
+def graph_settings(
+    n_neighbors: Any, neighbors: Any, mst: Any, metric: Any, search: Any
+) -> GraphSettings:
+    settings = GraphSettings(
+        whole_number("n_neighbors", n_neighbors, 1),
+        one_of("neighbors", neighbors, NEIGHBORS),
+        flag("mst", mst),
+        one_of("metric", metric, METRICS),
+        one_of("search", search, SEARCHES),
+    )
+    if neighbors == "delaunay" and metric != "euclidean":
+        raise ValueError(f"neighbors='delaunay' needs metric='euclidean', got {metric!r}")
+    return settings
+
+
+def sweep_settings(
+    q: Any, n_sweeps: Any, burn_in: Any, n_replicas: Any, init: Any, random_state: Any
+) -> SweepSettings:
+    n_sweeps = whole_number("n_sweeps", n_sweeps, 1, MAX_SWEEPS)
+    burn_in = n_sweeps // 4 if burn_in is None else burn_in
+    return SweepSettings(
+        whole_number("q", q, 2, MAX_Q),
+        n_sweeps,
+        whole_number("burn_in", burn_in, 0, MAX_SWEEPS - n_sweeps),
+        whole_number("n_replicas", n_replicas, 1, MAX_SWEEPS // n_sweeps),
+        one_of("init", init, ("ordered", "random")),
+        _seed_from(random_state),
+    )
+
+
+def check_selection(selection: Any, min_cluster_size: Any, assign_all: Any) -> None:
+    if isinstance(selection, str):
+        checks.one_of("selection", selection, SELECTIONS)
+    else:
+        checks.temperature("selection", selection)
+    if min_cluster_size is not None:
+        checks.whole_number("min_cluster_size", min_cluster_size, 2, 2**31 - 1)
+    checks.flag("assign_all", assign_all)
+
+
+def checked_temperatures(temperatures: Any) -> NDArray:
+    values = np.atleast_1d(finite_array("temperatures", temperatures)).copy()
+    if values.ndim != 1 or not len(values):
+        raise ValueError(f"temperatures must be a non-empty 1-D list, got shape {values.shape}")
+    if values.min() < 0:
+        raise ValueError(f"temperatures must not be negative, got {values.min()}")
+    return values
+
+
+def _seed_from(random_state: Any) -> int:
+    if isinstance(random_state, Integral):
+        return whole_number("random_state", random_state, 0, 2**64 - 1)
+    if random_state is None:
+        random_state = np.random.default_rng()
+    if not isinstance(random_state, np.random.Generator | np.random.RandomState):
+        raise ValueError(
+            f"random_state must be a whole number, a NumPy generator or None, got {random_state!r}"
+        )
+    return int.from_bytes(random_state.bytes(8), "little")

@@ -1,0 +1,406 @@
+"""`SPC`, the scikit-learn clusterer. It only wires the stages together."""
+
+import os
+import warnings
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator, ClusterMixin, clone
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from spc_gpu.api.arguments import (
+    check_selection,
+    checked_temperatures,
+    graph_settings,
+    sweep_settings,
+)
+from spc_gpu.api.backend import BackendRequest
+from spc_gpu.api.fit import Fit, write_model
+from spc_gpu.api.parameters import with_parameters
+from spc_gpu.api.summary import summary_html, summary_rows
+from spc_gpu.graph.edges import checked_data, count_points
+from spc_gpu.graph.neighborhood import robust_graph
+from spc_gpu.hierarchy import wave_clus
+from spc_gpu.hierarchy.prediction import nearest_fitted, reach_of
+from spc_gpu.hierarchy.selection import Selection, Selector
+from spc_gpu.hierarchy.tree import default_min_size
+from spc_gpu.runtime import checks
+from spc_gpu.runtime.naming import exported
+from spc_gpu.sampling.scanner import Scanner
+from spc_gpu.sampling.settings import require_room
+from spc_gpu.sampling.temperatures import N_TEMPERATURES, choose_temperatures
+from spc_gpu.scan.record import Scan, connectedness_at
+
+_SAME_ANSWER = 0.8  # adjusted Rand index
+
+
+@exported
+@with_parameters
+class SPC(ClusterMixin, BaseEstimator):
+    """Superparamagnetic clustering, as a scikit-learn clusterer. It needs no argument.
+
+    Parameters
+    ----------
+    {n_neighbors, neighbors, mst, metric, search}
+    temperatures : "auto" or array-like, default="auto"
+        "auto" runs from ordered to melted. A list may be in any order, and may hold 0.
+    {q}
+    n_sweeps : int, default=1000
+        Measured sweeps per replica.
+    {burn_in, n_replicas, init}
+    check_equilibration : "auto" or bool, default="auto"
+        Run from the other start too, set `scan_.equilibrated`, and warn if the clusters depend
+        on the start. "auto" does so when it also chooses the temperatures.
+    {random_state, min_cluster_size, selection, assign_all}
+    {backend, labeler, device, n_jobs, client, checkpoint, progress}
+
+    Attributes
+    ----------
+    labels_ : ndarray of shape (n_points,)
+        0, 1, ... by falling size, and -1 for unassigned points.
+    probabilities_ : ndarray of shape (n_points,)
+        How firmly each point belongs to its cluster, from 0 to 1. It ranks points, and is not
+        calibrated.
+    n_clusters_ : int
+        The number of clusters.
+    graph_ : Graph
+        The magnet, in your row order.
+    scan_ : Scan
+        What was measured at each temperature.
+    hierarchy_ : Hierarchy
+        The tree of clusters.
+
+    Examples
+    --------
+    >>> from spc_gpu import SPC, datasets
+    >>> X, _ = datasets.make_rings()
+    >>> SPC().fit(X).n_clusters_
+    3
+    """
+
+    def __init__(
+        self,
+        n_neighbors: int = 10,
+        *,
+        neighbors: str = "mutual",
+        mst: bool = True,
+        metric: str = "euclidean",
+        search: str = "auto",
+        temperatures: ArrayLike | str = "auto",
+        q: int = 20,
+        n_sweeps: int = 1000,
+        burn_in: int | None = None,
+        n_replicas: int = 1,
+        init: str = "ordered",
+        check_equilibration: bool | str = "auto",
+        random_state: Any = 0,
+        min_cluster_size: int | None = None,
+        selection: str | float = "auto",
+        assign_all: bool = False,
+        backend: str = "auto",
+        labeler: str = "auto",
+        device: int | None = None,
+        n_jobs: int | None = None,
+        client: Any = None,
+        checkpoint: str | os.PathLike | None = None,
+        progress: bool | str = "auto",
+    ) -> None:
+        self.n_neighbors = n_neighbors
+        self.neighbors = neighbors
+        self.mst = mst
+        self.metric = metric
+        self.search = search
+        self.temperatures = temperatures
+        self.q = q
+        self.n_sweeps = n_sweeps
+        self.burn_in = burn_in
+        self.n_replicas = n_replicas
+        self.init = init
+        self.check_equilibration = check_equilibration
+        self.random_state = random_state
+        self.min_cluster_size = min_cluster_size
+        self.selection = selection
+        self.assign_all = assign_all
+        self.backend = backend
+        self.labeler = labeler
+        self.device = device
+        self.n_jobs = n_jobs
+        self.client = client
+        self.checkpoint = checkpoint
+        self.progress = progress
+
+    @with_parameters
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Finds the clusters.
+
+        Parameters
+        ----------
+        {X}
+        y : ignored
+            For scikit-learn's pipelines.
+
+        Returns
+        -------
+        SPC
+            This model.
+
+        Raises
+        ------
+        ValueError
+            For bad data or parameters.
+        MemoryError
+            Before it starts, if the job cannot fit.
+        RuntimeError
+            With ``backend="cuda"`` and no usable device.
+
+        Examples
+        --------
+        >>> SPC().fit([[0], [1], [2], [3], [50], [51], [52], [53]]).labels_.tolist()
+        [0, 0, 0, 0, 1, 1, 1, 1]
+        """
+        edges = graph_settings(self.n_neighbors, self.neighbors, self.mst, self.metric, self.search)
+        sweeps = sweep_settings(
+            self.q, self.n_sweeps, self.burn_in, self.n_replicas, self.init, self.random_state
+        )
+        request = BackendRequest(
+            self.backend, self.device, self.n_jobs, self.progress, self.labeler, self.client
+        )
+        check_selection(self.selection, self.min_cluster_size, self.assign_all)
+        checks.optional_path("checkpoint", self.checkpoint)
+        temperatures = self._given_temperatures()
+        wants_check = self._wants_check(temperatures is None)
+
+        data = checked_data(self._validated(X, reset=True), edges)
+        n, resources = count_points(data), request.resources()
+        n_edges = n * min(self.n_neighbors, n) * 2 // (3 if self.neighbors == "union" else 5)
+        n_temperatures = N_TEMPERATURES if temperatures is None else len(temperatures)
+        require_room(n, n_edges, n_temperatures, sweeps, resources.n_threads)
+
+        graph, neighborhood = robust_graph(data, edges, resources)
+        scanner = Scanner(graph, sweeps.q, request.engine(resources), resources)
+        if temperatures is None:
+            # The default size, so that `select` with another gives what a new fit would.
+            min_size = default_min_size(len(neighborhood.rows))
+            temperatures = choose_temperatures(scanner, sweeps, neighborhood.weights, min_size)
+        scan, other_start = scanner.scan(temperatures, sweeps, self.checkpoint), None
+        if wants_check:
+            scan, other_start = scanner.with_equilibration(scan, sweeps, self.checkpoint)
+        del scanner
+
+        self.graph_, self.scan_, self._neighborhood = graph, scan, neighborhood
+        self._points = data.copy() if isinstance(data, np.ndarray) else None
+        self._adopt(self._select(scan, self.selection, self.min_cluster_size, self.assign_all))
+        if other_start is not None:
+            self._warn_if_the_start_matters(other_start)
+        return self
+
+    def select(
+        self,
+        selection: str | float | None = None,
+        *,
+        min_cluster_size: int | None = None,
+        assign_all: bool | None = None,
+    ) -> Self:
+        """Chooses clusters again from the fitted scan, with no new simulation.
+
+        Parameters
+        ----------
+        selection, min_cluster_size, assign_all : optional
+            New values for the model's parameters of these names. None keeps one as it is.
+
+        Returns
+        -------
+        SPC
+            This model, updated.
+
+        Examples
+        --------
+        >>> SPC().fit(datasets.make_rings()[0]).select("leaf").n_clusters_ > 20
+        True
+        """
+        check_is_fitted(self, "labels_")
+        settings = (
+            self.selection if selection is None else selection,
+            self.min_cluster_size if min_cluster_size is None else min_cluster_size,
+            self.assign_all if assign_all is None else assign_all,
+        )
+        check_selection(*settings)
+        self._adopt(self._select(self.scan_, *settings))
+        self.selection, self.min_cluster_size, self.assign_all = settings
+        return self
+
+    def labels_at(self, temperature: float) -> NDArray:
+        """The paper's partition at one temperature, as `Scan.labels` gives it.
+
+        Parameters
+        ----------
+        temperature : float
+            The nearest scanned temperature is used.
+
+        Returns
+        -------
+        ndarray of shape (n_points,)
+
+        Examples
+        --------
+        >>> SPC().fit([[0], [1], [2]]).labels_at(0).tolist()
+        [0, 0, 0]
+        """
+        check_is_fitted(self, "labels_")
+        return self.scan_.labels(temperature)
+
+    def predict(self, X: Any) -> NDArray:
+        """Labels new points, each by its nearest fitted point.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix
+            A row per new point. With ``metric="precomputed"``, a column per fitted one.
+
+        Returns
+        -------
+        ndarray
+            The labels, with -1 beyond four times the nearest point's usual edge length.
+
+        Examples
+        --------
+        >>> SPC().fit(datasets.make_rings()[0]).predict([[0, 3], [0, 1], [50, 50]]).tolist()
+        [0, 2, -1]
+        """
+        check_is_fitted(self, "labels_")
+        index, distance = nearest_fitted(self._validated(X, reset=False), self._points, self.metric)
+        near = self.assign_all | (distance <= reach_of(self.graph_)[index])
+        return np.where(near, self.labels_[index], -1)
+
+    def save(self, path: str | os.PathLike) -> None:
+        """Writes a versioned file, with no pickle in it, for `spc_gpu.load`.
+
+        It holds the fitted points, which `predict` needs.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file is replaced whole or not at all.
+
+        Examples
+        --------
+        >>> SPC().fit([[0], [1], [2]]).save("line.spc")
+        >>> load("line.spc").labels_.tolist()
+        [0, 0, 0]
+        """
+        write_model(path, self.get_params(), fit_of(self))
+
+    def _given_temperatures(self) -> NDArray | None:
+        if not isinstance(self.temperatures, str):
+            return checked_temperatures(self.temperatures)
+        checks.one_of("temperatures", self.temperatures, ("auto",))
+        return wave_clus.TEMPERATURES.copy() if self.selection == "wave_clus" else None
+
+    def _wants_check(self, temperatures_are_auto: bool) -> bool:
+        if isinstance(self.check_equilibration, str):
+            checks.one_of("check_equilibration", self.check_equilibration, ("auto",))
+            return temperatures_are_auto
+        return checks.flag("check_equilibration", self.check_equilibration)
+
+    def _validated(self, X: Any, reset: bool) -> Any:
+        if np.ma.is_masked(X):
+            raise ValueError("X has masked (missing) values")
+        for name, dtype in getattr(getattr(X, "dtypes", None), "items", tuple)():
+            if dtype.kind not in "biufc" and X[name].infer_objects().dtype.kind not in "biuf":
+                raise ValueError(f"X must be numeric, but its column {name!r} holds text or dates")
+        X = checks.on_host(X)
+        if getattr(X, "size", 1) == 0 and X.shape[0] == 0:
+            raise ValueError(f"X is empty: it has 0 samples (shape {X.shape})")
+        return validate_data(self, X, reset=reset, accept_sparse=True, ensure_all_finite=False)
+
+    def _select(
+        self, scan: Scan, rule: str | float, min_size: int | None, assign_all: bool
+    ) -> Selection:
+        selector = Selector(scan, self._neighborhood, min_size)
+        if rule == "wave_clus":
+            return selector.select(wave_clus.select(scan, min_size), assign_all)
+        return selector.select(
+            rule if isinstance(rule, str) else selector.partition_at(rule), assign_all
+        )
+
+    def _adopt(self, selection: Selection) -> None:
+        self.hierarchy_, self._tree_labels = selection.hierarchy, selection.tree_labels
+        self.labels_, self.probabilities_ = selection.labels, selection.probabilities
+        self.n_clusters_ = int(self.labels_.max()) + 1
+
+    def _warn_if_the_start_matters(self, other_start: Scan) -> None:
+        """Selects again, with the other start's counts at the temperatures where the two differ."""
+        from sklearn.metrics import adjusted_rand_score
+
+        scan = self.scan_
+        assert scan.equilibrated is not None
+        if not len(stuck := np.flatnonzero(~scan.equilibrated)):
+            return
+        counts = scan.counts.copy()
+        for row in stuck.tolist():
+            counts[row] = connectedness_at(other_start, row) * (scan.n_sweeps * scan.n_replicas)
+        settings = (self.selection, self.min_cluster_size, self.assign_all)
+        labels = self._select(replace(scan, counts=counts), *settings).labels
+        assigned = (labels >= 0) | (self.labels_ >= 0)
+        if (
+            agreement := adjusted_rand_score(self.labels_[assigned], labels[assigned])
+        ) < _SAME_ANSWER:
+            cold, hot = scan.temperatures[stuck].min(), scan.temperatures[stuck].max()
+            warnings.warn(
+                f"{len(stuck)} temperatures from {cold:.3g} to {hot:.3g} have not equilibrated, "
+                "and the clusters depend on it: ordered and random starts agree at ARI "
+                f"{agreement:.2f}. More sweeps or a smaller q bring them closer.",
+                ConvergenceWarning,
+                stacklevel=3,
+            )
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "labels_")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.input_tags.pairwise = tags.input_tags.positive_only = self.metric == "precomputed"
+        return tags
+
+    # A Dask client is a live connection: clones share it, and pickles leave it behind.
+    def __sklearn_clone__(self) -> Self:
+        parameters = self.get_params(deep=False)
+        client = parameters.pop("client")
+        return type(self)(client=client, **clone(parameters, safe=False))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "client": None}
+
+    def _repr_html_(self) -> str:
+        if not self.__sklearn_is_fitted__():
+            return super()._repr_html_()
+        return summary_html(summary_rows(self.scan_, self.labels_))
+
+    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
+        if not self.__sklearn_is_fitted__():
+            return super()._repr_mimebundle_(**kwargs)
+        return {"text/plain": repr(self), "text/html": self._repr_html_()}
+
+
+def fit_of(model: SPC) -> Fit:
+    """What other modules may know of a model beyond its public members."""
+    check_is_fitted(model, "labels_")
+    selection = Selection(model.hierarchy_, model.labels_, model.probabilities_, model._tree_labels)
+    names = getattr(model, "feature_names_in_", None)
+    return Fit(
+        model.scan_, model._neighborhood, selection, model._points, model.n_features_in_, names
+    )
+
+
+def restored(parameters: dict[str, Any], fit: Fit) -> SPC:
+    model = SPC(**parameters)
+    model.graph_, model.scan_, model._points = fit.scan.graph, fit.scan, fit.points
+    model._neighborhood, model.n_features_in_ = fit.neighborhood, fit.n_features
+    model._adopt(fit.selection)
+    if fit.feature_names is not None:
+        model.feature_names_in_ = fit.feature_names
+    return model

@@ -1,0 +1,113 @@
+"""`build_graph` and `simulate`: the first two stages of a fit, on their own."""
+
+import os
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from spc_gpu.api.arguments import checked_temperatures, graph_settings, sweep_settings
+from spc_gpu.api.backend import BackendRequest
+from spc_gpu.api.parameters import with_parameters
+from spc_gpu.graph.edges import checked_data, paper_graph
+from spc_gpu.graph.record import Graph
+from spc_gpu.runtime.checks import flag, optional_path
+from spc_gpu.runtime.naming import exported
+from spc_gpu.sampling.scanner import Scanner
+from spc_gpu.sampling.settings import require_room
+from spc_gpu.scan.record import Scan
+
+
+@exported
+@with_parameters
+def build_graph(
+    X: Any,
+    n_neighbors: int = 10,
+    neighbors: str = "mutual",
+    mst: bool = True,
+    metric: str = "euclidean",
+    *,
+    search: str = "auto",
+    backend: str = "auto",
+    device: int | None = None,
+    n_jobs: int | None = None,
+    progress: bool | str = "auto",
+) -> Graph:
+    """The paper's ferromagnet for the rows of X.
+
+    Parameters
+    ----------
+    {X, n_neighbors, neighbors, mst, metric, search, backend, device, n_jobs, progress}
+
+    Returns
+    -------
+    Graph
+
+    Examples
+    --------
+    >>> build_graph([[0], [1], [3], [9]], n_neighbors=1).edges.tolist()
+    [[0, 1], [1, 2], [2, 3]]
+    """
+    settings = graph_settings(n_neighbors, neighbors, mst, metric, search)
+    request = BackendRequest(backend, device, n_jobs, progress)
+    return paper_graph(checked_data(X, settings), settings, request.resources())[0]
+
+
+@exported
+@with_parameters
+def simulate(
+    graph: Graph,
+    temperatures: ArrayLike,
+    q: int = 20,
+    n_sweeps: int = 1000,
+    burn_in: int | None = None,
+    n_replicas: int = 1,
+    init: str = "ordered",
+    random_state: Any = 0,
+    backend: str = "auto",
+    n_jobs: int | None = None,
+    *,
+    check_equilibration: bool = False,
+    labeler: str = "auto",
+    device: int | None = None,
+    client: Any = None,
+    checkpoint: str | os.PathLike | None = None,
+    progress: bool | str = "auto",
+) -> Scan:
+    """Samples the magnet at each temperature, by Swendsen-Wang Monte Carlo.
+
+    Parameters
+    ----------
+    graph : Graph
+        From `build_graph`, `Graph.from_edges` or a fitted model's `graph_`.
+    temperatures : float or array-like
+        In any order. 0 is allowed.
+    {q}
+    n_sweeps : int, default=1000
+        Measured sweeps per replica.
+    {burn_in, n_replicas, init, random_state, backend, n_jobs}
+    check_equilibration : bool, default=False
+        Run from the other start too, and set `Scan.equilibrated`.
+    {labeler, device, client, checkpoint, progress}
+
+    Returns
+    -------
+    Scan
+
+    Examples
+    --------
+    >>> graph = build_graph(datasets.make_rings()[0])
+    >>> simulate(graph, [0.001, 0.2], n_sweeps=100).magnetization.round(1).tolist()
+    [1.0, 0.0]
+    """
+    if not isinstance(graph, Graph):
+        raise TypeError(f"graph must be a Graph from build_graph, got {type(graph).__name__}")
+    optional_path("checkpoint", checkpoint)
+    flag("check_equilibration", check_equilibration)
+    temperatures = checked_temperatures(temperatures)
+    sweeps = sweep_settings(q, n_sweeps, burn_in, n_replicas, init, random_state)
+    request = BackendRequest(backend, device, n_jobs, progress, labeler, client)
+    resources = request.resources()
+    require_room(graph.n_points, graph.n_edges, len(temperatures), sweeps, resources.n_threads)
+    scanner = Scanner(graph, sweeps.q, request.engine(resources), resources)
+    scan = scanner.scan(temperatures, sweeps, checkpoint)
+    return scanner.with_equilibration(scan, sweeps, checkpoint)[0] if check_equilibration else scan

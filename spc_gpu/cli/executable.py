@@ -1,0 +1,23 @@
+"""`spc-cluster RUNFILE`, for callers that can pass only that one argument."""
+
+import sys
+from argparse import Namespace
+
+from spc_gpu.cli.errors import run_politely
+from spc_gpu.legacy.run import run
+
+_USAGE = "usage: spc-cluster RUNFILE"
+
+
+def main() -> int:
+    arguments = sys.argv[1:]
+    if arguments in ([], ["-h"], ["--help"]):  # Combinato's set-up starts it bare
+        print(_USAGE)
+        return 0
+    # wave_clus does not quote the name, so a path with spaces arrives in pieces.
+    return run_politely("spc-cluster", lambda: legacy(Namespace(runfile=" ".join(arguments))))
+
+
+def legacy(options: Namespace) -> int:
+    run(options.runfile)
+    return 0

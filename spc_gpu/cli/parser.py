@@ -1,0 +1,137 @@
+"""The commands and flags of `spc-gpu`. Each command sets `run` to its module and function."""
+
+import argparse
+import csv
+from pathlib import Path
+from typing import Any
+
+from spc_gpu import __version__
+
+_MAX_TEMPERATURES = 100_000
+
+
+def command_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="spc-gpu", description="Superparamagnetic clustering.")
+    parser.add_argument("--version", action="version", version=f"spc-gpu {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    _add_clustering(commands)
+    _add_doctor(commands)
+    legacy = commands.add_parser("legacy", help="act as the original SPC executable")
+    legacy.add_argument("runfile", metavar="RUNFILE")
+    legacy.set_defaults(run=("executable", "legacy"))
+    return parser
+
+
+def _add_doctor(commands: Any) -> None:
+    doctor = commands.add_parser("doctor", help="check the installation and every GPU stage")
+    doctor.add_argument("--device", type=int, metavar="N", help="check only this CUDA device")
+    doctor.add_argument("--quick", action="store_true", help="use a tiny problem")
+    doctor.set_defaults(run=("doctor", "doctor"))
+
+
+def _add_clustering(commands: Any) -> None:
+    cluster = commands.add_parser("cluster", help="cluster the rows of a file", allow_abbrev=False)
+    cluster.add_argument(
+        "file", type=Path, help="a text table (also .gz), .npy, .npz, .mat, .parquet or .xlsx"
+    )
+    _add_output(cluster, required=True)
+    _add_reading(cluster.add_argument_group("reading"))
+    _add_model(cluster.add_argument_group("clustering (as the parameters of SPC)"))
+    cluster.set_defaults(run=("cluster", "cluster"))
+
+    demo = commands.add_parser("demo", help="cluster three generated rings", allow_abbrev=False)
+    _add_output(demo, required=False)
+    demo.add_argument(
+        "--backend", dest="model_backend", metavar="NAME", help="auto, cpu, cuda or reference"
+    )
+    demo.set_defaults(run=("cluster", "demo"))
+
+
+def _add_output(parser: Any, required: bool) -> None:
+    parser.add_argument(
+        "-o", "--output", type=Path, required=required, metavar="DIR", help="folder for the results"
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace earlier results there")
+
+
+def _add_reading(group: Any) -> None:
+    add = group.add_argument
+    add(
+        "--columns",
+        type=_names,
+        default=(),
+        metavar="LIST",
+        help="features, by name or position from 1: a,b or 2-5",
+    )
+    add("--exclude", type=_names, default=(), metavar="LIST", help="columns to leave out")
+    add("--id-column", metavar="NAME", help="copied into labels.csv")
+    add("--truth-column", metavar="NAME", help="known classes to score against")
+    add("--standardize", action="store_true", help="give each feature mean 0 and variance 1")
+    add("--key", metavar="NAME", help="the array or sheet, where the file has several")
+    add("--header", choices=("yes", "no"), help="whether the first row names the columns")
+    add("--delimiter", type=_delimiter, metavar="CHAR", help="a character, tab or space")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
+    add("--encoding", metavar="NAME", help="for example cp1251")
+
+
+def _add_model(group: Any) -> None:
+    for name, kind, metavar, explanation in (
+        (
+            "metric",
+            str,
+            "NAME",
+            "euclidean, cosine, manhattan, correlation, or precomputed for a matrix",
+        ),
+        ("n-neighbors", int, "K", "neighbours per point (10)"),
+        ("neighbors", str, "RULE", "mutual, union or delaunay"),
+        ("search", str, "NAME", "auto, exact or approximate"),
+        ("temperatures", _temperatures, "LIST", "auto, T1,T2,... or LOW:HIGH:COUNT"),
+        ("q", int, "Q", "spin states (20)"),
+        ("n-sweeps", int, "N", "measured sweeps (1000)"),
+        ("burn-in", int, "N", "discarded sweeps (a quarter of those)"),
+        ("n-replicas", int, "N", "independent chains per temperature (1)"),
+        ("random-state", int, "SEED", "the seed (0)"),
+        ("selection", _selection, "RULE", "auto, leaf, wave_clus or a temperature"),
+        ("min-cluster-size", int, "N", "in distinct points"),
+        ("backend", str, "NAME", "auto, cpu, cuda or reference"),
+        ("device", int, "N", "the CUDA device"),
+        ("n-jobs", int, "N", "threads (all cores)"),
+        ("checkpoint", str, "FILE", "resume a killed run from here"),
+    ):
+        dest = f"model_{name.replace('-', '_')}"
+        group.add_argument(f"--{name}", dest=dest, type=kind, metavar=metavar, help=explanation)
+    group.add_argument(
+        "--assign-all", dest="model_assign_all", action="store_true", help="leave no point at -1"
+    )
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in next(csv.reader([text]), [])]
+
+
+def _delimiter(text: str) -> str:
+    character = {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
+    if len(character) != 1 or character in '"\r\n':
+        raise argparse.ArgumentTypeError("give one character, tab or space")
+    return character
+
+
+def _selection(text: str) -> str | float:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _temperatures(text: str) -> Any:
+    try:
+        if ":" not in text:
+            return text if text == "auto" else [float(T) for T in text.split(",")]
+        low, high, count = (
+            kind(part) for kind, part in zip((float, float, int), text.split(":"), strict=True)
+        )
+    except ValueError:
+        raise argparse.ArgumentTypeError("give auto, T1,T2,... or LOW:HIGH:COUNT") from None
+    if not 1 <= count <= _MAX_TEMPERATURES:
+        raise argparse.ArgumentTypeError(f"COUNT must be from 1 to {_MAX_TEMPERATURES}")
+    return [low + (high - low) * k / max(count - 1, 1) for k in range(int(count))]

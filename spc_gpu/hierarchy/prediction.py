@@ -1,0 +1,53 @@
+"""Labels for new points, from the nearest fitted point."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spc_gpu.graph.inputs import ANGULAR, as_directions, as_points, is_sparse
+from spc_gpu.graph.matrices import smallest_entries
+from spc_gpu.graph.record import Graph
+from spc_gpu.runtime.checks import finite_array
+
+_REACH = 4  # in mean lengths of the nearest point's edges; anything farther is unassigned
+
+
+def nearest_fitted(X: Any, points: NDArray | None, metric: str) -> tuple[NDArray, NDArray]:
+    """Each new row's nearest fitted row and its distance. With no `points`, X holds distances."""
+    if points is None:
+        return _nearest_in_matrix(X)
+    from sklearn.neighbors import NearestNeighbors
+
+    queries = as_points(X, metric)
+    angular = metric in ANGULAR
+    if angular:
+        queries, points = as_directions(queries, metric), as_directions(points, metric)
+    # scikit-learn expands squared norms, which an offset or an extreme unit would ruin.
+    centre = np.median(points[:: max(1, len(points) // 1000)], axis=0)
+    unit = np.ldexp(1.0, np.frexp(np.abs(points - centre).max())[1])
+    search = NearestNeighbors(n_neighbors=1, p=1 if metric == "manhattan" else 2)
+    distance, index = search.fit((points - centre) / unit).kneighbors((queries - centre) / unit)
+    distance = distance[:, 0] * unit
+    return index[:, 0], distance**2 / 2 if angular else distance
+
+
+def _nearest_in_matrix(X: Any) -> tuple[NDArray, NDArray]:
+    if is_sparse(X):
+        entries = X.tocoo()
+        values = finite_array("X", entries.data)
+        nearest = smallest_entries(X.shape[0], entries.row, entries.col, values, 1)
+        index, distance = nearest.indices[:, 0], nearest.distances[:, 0]
+    else:
+        matrix = finite_array("X", X)
+        index, distance = matrix.argmin(axis=1), matrix.min(axis=1)
+    if (distance < 0).any():
+        raise ValueError("Negative values in data: a dissimilarity must not be negative")
+    return index, distance
+
+
+def reach_of(graph: Graph) -> NDArray:
+    ends = graph.edges.ravel()
+    lengths = np.bincount(ends, np.repeat(graph.distances, 2), graph.n_points)
+    degrees = np.bincount(ends, np.repeat(graph.distances > 0, 2), graph.n_points)
+    return _REACH * np.maximum(lengths / degrees.clip(1), graph.length_scale)

@@ -1,1 +1,0 @@
-"""Files: saved results, users' tables, and the command line's outputs."""

@@ -1,0 +1,89 @@
+"""One run of the original program, on our CPU engine."""
+
+import os
+from dataclasses import dataclass
+
+from numpy.typing import NDArray
+
+from spc_gpu.archive.atomic import replacing
+from spc_gpu.engines.cpu import CpuEngine
+from spc_gpu.graph.edges import GraphSettings, paper_graph
+from spc_gpu.graph.space import Space
+from spc_gpu.legacy import outputs
+from spc_gpu.legacy.data import read_data
+from spc_gpu.legacy.runfile import RunFile
+from spc_gpu.runtime.resources import Resources
+from spc_gpu.runtime.threads import thread_count
+from spc_gpu.sampling.scanner import Scanner
+from spc_gpu.sampling.settings import MAX_Q, SweepSettings, require_room
+from spc_gpu.scan.nesting import nested_labels
+from spc_gpu.scan.record import Scan, magnetization_of
+
+# The original carries spins from one temperature to the next, and our lanes each start aligned.
+# docs/legacy.md has the measurement behind this factor.
+BURN_IN_FACTOR = 2
+
+
+@dataclass(frozen=True)
+class Outcome:
+    scan: Scan
+    labels: NDArray  # (temperature, point)
+    magnetizations: NDArray  # (sweep, temperature, rank of the spin value)
+
+
+def cluster(data: NDArray | Space, run: RunFile) -> Outcome:
+    temperatures, (discarded, measured) = run.temperatures(), run.sweeps()
+    q, n = run.integer("PottsSpins", 2, MAX_Q), run.integer("NumberOfPoints", 1)
+    theta = float(run.number("ThresholdTheta", 1))
+    n_ranks = min(q, run.integer("SusceptColors", 1))
+    sweeps = SweepSettings(
+        q, measured, BURN_IN_FACTOR * discarded, 1, "ordered", run.seed % 2**64, n_ranks
+    )
+    k = run.integer("KNearestNeighbours", 1)
+    edges, resources = (
+        GraphSettings(k, mst="MSTree" in run, search="exact"),
+        Resources(thread_count(None)),
+    )
+    require_room(n, n * min(k, n) // 2, len(temperatures), sweeps, resources.n_threads)
+
+    # Nesting lets each temperature's noise cut the clusters further. With shared random numbers
+    # the noise would repeat, and the clusters would stay coarser than the original's.
+    engine = CpuEngine(resources.n_threads, staggered=True)
+    scanner = Scanner(paper_graph(data, edges, resources)[0], q, engine, resources)
+    tally = scanner.tally(temperatures, sweeps)
+    scan = scanner.scan_of(tally, temperatures, sweeps)
+    labels = nested_labels(scan, range(len(temperatures)), theta, resources.n_threads)
+    return Outcome(scan, labels, magnetization_of(tally.populations[0], n, q))
+
+
+def run(runfile: str) -> None:
+    settings = RunFile.read(runfile)
+    stem, n_reported = settings.path("OutFile"), settings.integer("ClustersReported", 0, 10**6)
+    outcome = cluster(read_data(settings), settings)
+    graph, temperatures = outcome.scan.graph, outcome.scan.temperatures
+    measured = {
+        "AverageInteraction": f"{graph.couplings.sum() / max(graph.n_edges, 1):f}",
+        "CharDist": f"{graph.length_scale:f}",
+        "NearestNeighbrs": f"{2 * graph.n_edges / graph.n_points:f}",
+        "NumberOfEdges": str(graph.n_edges),
+        "RandomSeed": str(settings.seed),
+    }
+    kind = "mst" if "MSTree" in settings else "K"
+    files = {
+        ".dg_01": outputs.sizes_file(temperatures, outcome.labels, n_reported),
+        f".{kind}{settings.integer('KNearestNeighbours', 1)}.edges": outputs.edges_file(
+            graph.edges, graph.n_points
+        ),
+        ".param": outputs.parameters_file(settings.values | measured),
+    }
+    if "WriteLabels" in settings:
+        files[".dg_01.lab"] = outputs.labels_file(temperatures, outcome.labels)
+    if "SaveSuscept" in settings:
+        files[".mag"] = outputs.magnetization_file(temperatures, outcome.magnetizations)
+    paths = [stem + suffix for suffix in files]
+    for path in filter(os.path.exists, paths):
+        if any(os.path.samefile(path, source) for source in (runfile, settings.path("DataFile"))):
+            raise ValueError(f"the output {path} would replace an input: change OutFile")
+    with replacing(paths) as drafts:
+        for draft, content in zip(drafts, files.values(), strict=True):
+            draft.write_bytes(content)

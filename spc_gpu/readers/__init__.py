@@ -1,0 +1,1 @@
+"""Users' files in: from a path to a Dataset."""

@@ -1,0 +1,29 @@
+"""Agreement with known classes."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.metrics import adjusted_rand_score
+from sklearn.metrics.cluster import contingency_matrix
+
+
+def purity(truth: NDArray, labels: NDArray) -> float:
+    """The share of assigned points that are of their cluster's most common class."""
+    assigned = labels >= 0
+    if not assigned.any():
+        return np.nan
+    table = contingency_matrix(truth[assigned], labels[assigned], sparse=True)
+    return float(table.max(axis=0).sum() / assigned.sum())
+
+
+def agreement_with(labels: NDArray, cells: Any) -> str:
+    truth = np.array([str(cell) for cell in cells])
+    known = (truth != "") & (truth != "nan")
+    labels, truth = labels[known], truth[known]
+    if not known.any():
+        return "no row has a class"
+    return (
+        f"ARI {adjusted_rand_score(truth, labels):.3f}, purity {purity(truth, labels):.1%}, "
+        f"coverage {(labels >= 0).mean():.1%}"
+    )

@@ -1,0 +1,1 @@
+"""What every layer needs: checks, threads, memory, progress, and the native and CUDA libraries."""

@@ -1,0 +1,33 @@
+"""Names and documentation that do not depend on where a thing is defined."""
+
+import re
+from collections.abc import Callable
+from textwrap import indent
+from typing import Any, TypeVar
+
+Named = TypeVar("Named", bound=Callable[..., Any])
+
+
+def exported(thing: Named) -> Named:
+    """Pickles and help then call it `spc_gpu.NAME`. List it in the package's `_HOMES`."""
+    thing.__module__ = "spc_gpu"
+    return thing
+
+
+def exported_privately(thing: Named) -> Named:
+    """The same, as `spc_gpu._NAME`."""
+    thing.__qualname__ = f"_{thing.__name__}"
+    return exported(thing)
+
+
+def described_with(descriptions: dict[str, str]) -> Callable[[Named], Named]:
+    """Replaces each docstring line `{a, b}` by the descriptions of those parameters."""
+
+    def entries(line: re.Match) -> str:
+        return indent("\n".join(descriptions[name] for name in line[2].split(", ")), line[1])
+
+    def describe(thing: Named) -> Named:
+        thing.__doc__ = re.sub(r"(?m)^( *)\{([\w, ]+)\}$", entries, thing.__doc__ or "")
+        return thing
+
+    return describe

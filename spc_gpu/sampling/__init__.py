@@ -1,0 +1,1 @@
+"""Which temperatures and how many sweeps: from a Graph and an engine to a Scan."""

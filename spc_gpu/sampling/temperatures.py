@@ -1,0 +1,59 @@
+"""Chooses temperatures from a short pilot scan."""
+
+from bisect import bisect_left
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spc_gpu.sampling.scanner import Scanner
+from spc_gpu.sampling.settings import SweepSettings
+from spc_gpu.scan.phases import core_sizes
+from spc_gpu.scan.record import Scan
+
+N_TEMPERATURES = 32
+_COLD = np.array([0.002, 0.005, 0.01, 0.02])  # of the melting temperature, for sparse clusters
+_PILOT_SWEEPS = 32
+_PILOT_RANGE = np.geomspace(0.1, 4, N_TEMPERATURES)  # of the paper's estimate
+_MAX_PILOTS = 8
+
+
+def choose_temperatures(
+    scanner: Scanner, sweeps: SweepSettings, weights: NDArray, min_size: int
+) -> NDArray:
+    """From ordered to melted, closer together where the magnet changes fastest."""
+    pilot_sweeps = replace(
+        sweeps,
+        n_sweeps=min(sweeps.n_sweeps, _PILOT_SWEEPS),
+        burn_in=min(sweeps.n_sweeps, _PILOT_SWEEPS),
+        n_replicas=1,
+        init="ordered",
+    )
+    # A few long edges can drag the estimate down to nothing.
+    grid = max(scanner.graph.melting_temperature(sweeps.q), 0.02) * _PILOT_RANGE
+    for _ in range(_MAX_PILOTS):
+        pilot = scanner.scan(grid, pilot_sweeps)
+        if _largest_core(pilot, -1, weights) < max(min_size, 2):
+            break
+        grid = grid * 4
+    melted = _first_melted(pilot, weights, max(min_size, 2))
+    hottest = 1.05 * pilot.temperatures[melted]
+
+    fine = np.linspace(0.035, 1, 512) * hottest
+    curves = (pilot.magnetization, pilot.counts.sum(axis=1) / max(pilot.counts[0].sum(), 1))
+    change = sum(np.abs(np.diff(np.interp(fine, pilot.temperatures, c))) for c in curves)
+    # Two thirds of the temperatures follow T itself, and one third the change.
+    steps = 2 / (len(fine) - 1) + change / max(np.sum(change), 1e-12)
+    progress = np.r_[0, np.cumsum(steps)]
+    marks = np.linspace(0, progress[-1], N_TEMPERATURES - len(_COLD))
+    return np.r_[_COLD * hottest, np.interp(marks, progress, fine)]
+
+
+def _first_melted(pilot: Scan, weights: NDArray, min_size: int) -> int:
+    rows = range(len(pilot.temperatures) - 1)
+    return bisect_left(rows, True, key=lambda row: _largest_core(pilot, row, weights) < min_size)
+
+
+def _largest_core(scan: Scan, row: int, weights: NDArray) -> float:
+    linked = scan.counts[row] > scan.n_sweeps * scan.n_replicas // 2
+    return core_sizes(scan.graph, linked, weights, 1)[0]

@@ -1,0 +1,57 @@
+"""The paper's clusters at one temperature: a threshold, then capture of the periphery."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spc_gpu.runtime.native import join_pairs
+
+# Below this, a point's best neighbour is noise. The figure is the authors' program's.
+CAPTURE_FLOOR = 0.025
+
+
+def best_edges(n_points: int, edges: NDArray, scores: NDArray) -> NDArray:
+    """Each point's edge of highest score, ties to the lowest neighbour; -1 where it has none."""
+    top = np.full(n_points, scores.min(initial=0), dtype=scores.dtype)
+    for end in edges.T:
+        np.maximum.at(top, end, scores)
+    best = np.full(n_points, len(edges))
+    for end in edges.T:
+        ties = np.flatnonzero(scores == top[end])
+        np.minimum.at(best, end[ties], ties)
+    return np.where(best < len(edges), best, -1)
+
+
+def links_above(
+    n_points: int, edges: NDArray, connectedness: NDArray, threshold: float, floor: float | None
+) -> NDArray:
+    """The edges with C_ij above `threshold`, and each point's best one if above `floor`."""
+    links = connectedness > threshold
+    if floor is not None:
+        loose = np.ones(n_points, dtype=bool)  # a linked point's best edge is linked already
+        loose[edges.compress(links, axis=0).ravel()] = False
+        near = np.flatnonzero((connectedness > floor) & ~links)
+        best = best_edges(n_points, edges.take(near, axis=0), connectedness[near])[loose]
+        links[near[best[best >= 0]]] = True
+    return links
+
+
+def components(n_points: int, edges: NDArray) -> NDArray:
+    """Labels by falling size, ties to the lowest member."""
+    lowest = join_pairs(n_points, edges)[1]
+    sizes = np.bincount(lowest)
+    roots = np.flatnonzero(sizes)
+    rank = np.empty(len(sizes), dtype=np.int64)
+    rank[roots[np.argsort(-sizes[roots], kind="stable")]] = np.arange(len(roots))
+    return rank.take(lowest)
+
+
+def labels_by_size(groups: NDArray) -> NDArray:
+    """Renumbers groups 0, 1, ... by falling size, ties to the lowest member. -1 stays."""
+    members = np.flatnonzero(groups >= 0)
+    sizes = np.bincount(groups[members])
+    first = np.full(len(sizes), len(groups))
+    np.minimum.at(first, groups[members], members)
+    used = np.flatnonzero(sizes)
+    rank = np.full(len(sizes) + 1, -1)
+    rank[used[np.lexsort((first[used], -sizes[used]))]] = np.arange(len(used))
+    return rank[groups]

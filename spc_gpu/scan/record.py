@@ -1,0 +1,292 @@
+"""The Scan record: an engine's integers, and the thermal averages made from them on demand."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from spc_gpu.archive.records import entries_of, write_entries
+from spc_gpu.graph.record import Graph
+from spc_gpu.runtime import checks
+from spc_gpu.runtime.memory import require_memory
+from spc_gpu.runtime.naming import exported
+from spc_gpu.scan import statistics
+from spc_gpu.scan.partition import CAPTURE_FLOOR, components, links_above
+from spc_gpu.scan.phases import Phases, find_phases
+from spc_gpu.scan.reweighting import reweighted_susceptibility
+
+
+def magnetization_of(population: NDArray, n_points: int, q: int) -> NDArray:
+    return (q * population.astype(np.float64) - n_points) / ((q - 1) * n_points)
+
+
+@exported
+@dataclass(frozen=True, eq=False, repr=False)
+class Scan:
+    """What `simulate` measured. Curves follow `temperatures`, and edges follow `graph.edges`.
+
+    Attributes
+    ----------
+    graph : Graph
+        The magnet that was sampled.
+    temperatures : ndarray of shape (T,)
+        In the order given.
+    counts : ndarray of shape (T, E)
+        The number of measured sweeps with both ends of an edge in one cluster.
+    equilibrated : ndarray of shape (T,) or None
+        Whether ordered and random starts agree. It is None unless they were compared.
+    q, burn_in, init, seed : int or str
+        The settings that it was made with.
+    backend : str
+        The engine that ran it.
+
+    Examples
+    --------
+    >>> pair = Graph.from_edges(2, [[0, 1]], couplings=1.0)
+    >>> simulate(pair, 1.0, q=2, n_sweeps=100_000).correlation.round(2).tolist()
+    [[0.73]]
+    """
+
+    graph: Graph
+    temperatures: NDArray
+    q: int
+    burn_in: int
+    init: str
+    seed: int
+    backend: str
+    counts: NDArray
+    equilibrated: NDArray | None
+    _largest: NDArray  # (replica, sweep, T): N_max
+    _energies: NDArray  # likewise, in multiples of _energy_unit
+    _energy_unit: float
+
+    def __post_init__(self) -> None:
+        for array in (self.temperatures, self.counts, self._largest, self._energies):
+            checks.read_only(array)
+
+    def __repr__(self) -> str:
+        return (
+            f"Scan({len(self.temperatures)} temperatures from {self.temperatures.min():.4g} to "
+            f"{self.temperatures.max():.4g}, {self.n_replicas} × {self.n_sweeps} sweeps, "
+            f"backend={self.backend!r})"
+        )
+
+    @property
+    def n_replicas(self) -> int:
+        """Independent chains per temperature."""
+        return self._largest.shape[0]
+
+    @property
+    def n_sweeps(self) -> int:
+        """Measured sweeps per replica."""
+        return self._largest.shape[1]
+
+    def _per_temperature(self, density: NDArray) -> NDArray:
+        return (
+            self.graph.n_points * density / np.where(self.temperatures, self.temperatures, np.inf)
+        )
+
+    @property
+    def magnetization(self) -> NDArray:
+        """⟨m⟩."""
+        return _mean(magnetization_series(self))
+
+    @property
+    def magnetization_squared(self) -> NDArray:
+        """⟨m²⟩."""
+        return _mean(magnetization_series(self) ** 2)
+
+    @property
+    def susceptibility_density(self) -> NDArray:
+        """χT/N, the variance of m, which is what the paper plots."""
+        return _mean(_squared_deviations(self))
+
+    @property
+    def susceptibility(self) -> NDArray:
+        """χ, given as 0 at T = 0."""
+        return self._per_temperature(self.susceptibility_density)
+
+    @property
+    def energy(self) -> NDArray:
+        """⟨H⟩: the summed couplings of the pairs that are not aligned, to 2⁻²³ of the largest."""
+        return _mean(self._energies.astype(np.float64)) * self._energy_unit
+
+    @property
+    def magnetization_error(self) -> NDArray:
+        """The standard error of ⟨m⟩."""
+        return statistics.standard_error(magnetization_series(self))
+
+    @property
+    def susceptibility_error(self) -> NDArray:
+        """The standard error of χ."""
+        return self._per_temperature(density_error(self))
+
+    @property
+    def autocorrelation_time(self) -> NDArray:
+        """The integrated autocorrelation time of m, in sweeps."""
+        return statistics.autocorrelation_time(magnetization_series(self))
+
+    @property
+    def connectedness(self) -> NDArray:
+        """C_ij, (T, E). It is made anew on each use."""
+        require_memory(8 * self.counts.size, "C_ij in floats", "Use rows of `counts` instead.")
+        return self.counts / (self.n_replicas * self.n_sweeps)
+
+    @property
+    def correlation(self) -> NDArray:
+        """G_ij, (T, E). It is made anew on each use."""
+        correlation = self.connectedness
+        correlation *= self.q - 1
+        correlation += 1
+        correlation /= self.q
+        return correlation
+
+    @property
+    def phases(self) -> Phases:
+        """The transitions, and the ranges of the three phases.
+
+        `peaks` and `drops` are temperatures. `ferromagnetic`, `superparamagnetic` and
+        `paramagnetic` are each (low, high) or None, and `ranges()` gives those present.
+        """
+        together = self.n_sweeps * self.n_replicas // 2
+        curve = self.susceptibility_density, density_error(self)
+        return find_phases(self.graph, self.temperatures, self.counts, together, *curve)
+
+    def labels(self, temperature: float) -> NDArray:
+        """The paper's partition at one temperature.
+
+        Parameters
+        ----------
+        temperature : float
+            The nearest scanned temperature is used.
+
+        Returns
+        -------
+        ndarray of shape (n_points,)
+            A label for every point, from 0 by falling size.
+
+        Examples
+        --------
+        >>> simulate(Graph.from_edges(3, [[1, 2]], 1.0), [0.1, 9]).labels(0.1).tolist()
+        [1, 0, 0]
+        """
+        n, edges = self.graph.n_points, self.graph.edges
+        # This is G_ij > 1/2. At q = 2 that would link all, so q = 4 stands in.
+        q = 4 if self.q == 2 else self.q
+        connectedness = connectedness_at(self, nearest_row(self, temperature))
+        links = links_above(n, edges, connectedness, (q / 2 - 1) / (q - 1), CAPTURE_FLOOR)
+        return components(n, edges.compress(links, axis=0))
+
+    def susceptibility_at(self, temperatures: ArrayLike) -> NDArray:
+        """χ between the scanned temperatures, by histogram reweighting.
+
+        Parameters
+        ----------
+        temperatures : array-like
+            Where χ is wanted.
+
+        Returns
+        -------
+        ndarray
+            Of the same shape, with NaN where no histogram supports a value.
+
+        Examples
+        --------
+        >>> scan = simulate(Graph.from_edges(2, [[0, 1]], 1.0), [0.5, 0.6], q=2)
+        >>> np.isnan(scan.susceptibility_at([0.55, 7])).tolist()
+        [False, True]
+        """
+        wanted = checks.finite_array("temperatures", temperatures)
+        trusted = self.temperatures > 0
+        if self.equilibrated is not None:
+            trusted &= self.equilibrated
+        series = magnetization_series(self), energy_series(self)
+        return reweighted_susceptibility(
+            self.temperatures, self.susceptibility, trusted, *series, self.graph.n_points, wanted
+        )
+
+    def table(self) -> Any:
+        """The curves as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row per temperature.
+
+        Examples
+        --------
+        >>> simulate(Graph.from_edges(2, [[0, 1]], 1.0), 0).table()["magnetization"].tolist()
+        [1.0]
+        """
+        import pandas as pd
+
+        names = [
+            "magnetization",
+            "magnetization_error",
+            "susceptibility",
+            "susceptibility_error",
+            "susceptibility_density",
+            "energy",
+            "autocorrelation_time",
+        ]
+        names += [] if self.equilibrated is None else ["equilibrated"]
+        columns = {name: getattr(self, name) for name in names}
+        return pd.DataFrame({"temperature": self.temperatures, **columns})
+
+    def save(self, path: str | os.PathLike) -> None:
+        """Writes a versioned file, with no pickle in it, for `spc_gpu.load`.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file is replaced whole or not at all.
+
+        Examples
+        --------
+        >>> simulate(Graph.from_edges(2, [[0, 1]], 1.0), 0.5).save("pair.spc")
+        >>> load("pair.spc").n_sweeps
+        1000
+        """
+        write_entries(path, "scan", {}, entries_of(self))
+
+
+# What other modules may know of a Scan beyond its public members. Series are (replica, sweep, T).
+
+
+def magnetization_series(scan: Scan) -> NDArray:
+    return magnetization_of(scan._largest, scan.graph.n_points, scan.q)
+
+
+def energy_series(scan: Scan) -> NDArray:
+    return scan._energies * scan._energy_unit
+
+
+def density_error(scan: Scan) -> NDArray:
+    """The standard error of χT/N."""
+    return statistics.standard_error(_squared_deviations(scan))
+
+
+def nearest_row(scan: Scan, temperature: Any) -> int:
+    return int(np.abs(scan.temperatures - checks.temperature("temperature", temperature)).argmin())
+
+
+def connectedness_at(scan: Scan, row: int) -> NDArray:
+    return scan.counts[row] / (scan.n_replicas * scan.n_sweeps)
+
+
+def same_integers(a: Scan, b: Scan) -> bool:
+    pairs = (a.counts, b.counts), (a._largest, b._largest), (a._energies, b._energies)
+    return all(np.array_equal(*pair) for pair in pairs)
+
+
+def _squared_deviations(scan: Scan) -> NDArray:
+    shifted = magnetization_series(scan)
+    shifted -= shifted[:1, :1].copy()  # a constant series becomes exactly 0
+    return (shifted - _mean(shifted)) ** 2
+
+
+def _mean(series: NDArray) -> NDArray:
+    # Summing each temperature's own contiguous row keeps it independent of the others.
+    return np.ascontiguousarray(series.reshape(-1, series.shape[2]).T).mean(axis=1)

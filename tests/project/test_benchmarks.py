@@ -1,0 +1,36 @@
+"""The harness works without the public data. No time is asserted."""
+
+import json
+
+import pytest
+
+from benchmarks import measure, speed
+
+from ..support import python
+
+
+def test_the_harness_reports_what_it_ran_and_what_it_could_not(tmp_path):
+    methods = ["cpu", "reference", "cuda, union-find", "HDBSCAN"]
+    arguments = ["--cases", "landsat", "--methods", *methods, "--rounds", "1", "-o", tmp_path]
+    result = python("-m", "benchmarks.speed", *arguments, env={"SPC_GPU_DATA": str(tmp_path)})
+    assert result.returncode == 0, result.stderr
+    record = json.loads((tmp_path / "speed.json").read_text())
+    rows = record["results"]["generated, LANDSAT's shape"]
+    assert {"graph", "sweeps", "selection", "ns", "peak_mib"} <= rows["cpu"].keys()
+    assert ("not measured (no GPU)" in result.stdout) == (record["hardware"]["gpu"] == "none")
+    assert (tmp_path / "speed.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_engines_that_disagree_are_not_timed(monkeypatch):
+    monkeypatch.setitem(measure.ENGINES, "reference", {"backend": "reference", "q": 19})
+    with pytest.raises(SystemExit, match="disagrees"):
+        speed.check_agreement(measure.Case("200"), ["reference"])
+
+
+def test_a_ratio_compares_the_turns_of_one_round():
+    def rows(*totals):
+        return speed.summary([{"total": total, "peak_mib": 1} for total in totals])
+
+    text = speed.ratios_table({"data": {"spclustering": rows(40, 90, 30), "cpu": rows(1, 2, 3)}})
+    assert "| Whole fit: cpu against spclustering | 40 (10 to 45) |" in text
+    assert "| Whole fit: cugraph against cpu | not measured |" in text

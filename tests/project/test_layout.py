@@ -1,0 +1,44 @@
+"""The rules of docs/architecture.md that import-linter does not hold."""
+
+import ast
+from graphlib import TopologicalSorter
+
+from ..support import ROOT
+
+TREES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
+        path.read_text(encoding="utf-8")
+    )
+    for path in (ROOT / "spc_gpu").rglob("*.py")
+}
+
+
+def own_imports(tree):
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("spc_gpu"):
+            for name in node.names:
+                inner = f"{node.module}.{name.name}"
+                yield inner if inner in TREES else node.module
+
+
+def test_no_import_circle_and_few_loose_modules():
+    imports = {name: set(own_imports(tree)) - {"spc_gpu"} for name, tree in TREES.items()}
+    assert set(TopologicalSorter(imports).static_order()) == TREES.keys()
+    assert len(list((ROOT / "spc_gpu").glob("*.py"))) <= 8
+
+
+def test_functions_import_only_other_peoples_libraries():
+    for name, tree in TREES.items():
+        for node in ast.walk(tree):
+            assert not (isinstance(node, ast.FunctionDef) and list(own_imports(node))), name
+
+
+def test_no_module_reads_anothers_private_field():
+    for name, tree in TREES.items():
+        own, read = set(), set()
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Attribute):
+                is_own = ast.unparse(node.value) in ("self", "super()")
+                (own if is_own else read).add(node.attr)
+            own |= {getattr(node, "name", None), getattr(node, "id", None)}
+        assert not {field for field in read - own if field[0] == "_" and field[1] != "_"}, name

@@ -1,0 +1,74 @@
+"""Runs the manual's examples and the notebooks."""
+
+import re
+import shlex
+import sys
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+
+from spc_gpu.cli import main
+
+from ..support import DATA, ROOT, blobs, need_module, shared
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    """A block that needs a cluster or a GPU is marked `python no-run`, and is left out."""
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_python_examples_print_what_they_say(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    matplotlib.use("Agg")
+    code = "".join(blocks(page, "python"))
+    exec(code, {})
+    promised = re.findall(r"^print\(.*\)  # (.*)$", code, re.M)
+    assert promised and capsys.readouterr().out.splitlines() == promised
+
+
+def test_command_line_examples(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    X, y = blobs(90)
+    cells = pd.DataFrame(
+        {"name": [f"c{k}" for k in range(90)], "x": X[:, 0], "y": X[:, 1], "kind": y}
+    )
+    cells.to_csv("cells.csv", index=False)
+    np.save("distances.npy", np.linalg.norm(X[:, None] - X, axis=2))
+    commands = "".join(blocks(ROOT / "docs" / "command-line.md", "sh")).splitlines()
+    assert len(commands) >= 4
+    for command in commands:
+        assert main(shlex.split(command, comments=True)[1:]) == 0
+
+
+def test_every_flag_is_documented(capsys):
+    with pytest.raises(SystemExit):
+        main(["cluster", "--help"])
+    page = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8")
+    assert {
+        flag for flag in re.findall(r"--[\w-]+", capsys.readouterr().out) if flag not in page
+    } == {"--help"}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.stem)
+def test_notebooks_run(path, tmp_path, monkeypatch):
+    nbclient, notebook = need_module("nbclient"), need_module("nbformat").read(path, 4)
+    if "load_landsat" in path.read_text(encoding="utf-8"):
+        shared("real/landsat.npz")
+        monkeypatch.setenv("SPC_GPU_DATA", str(DATA))
+    monkeypatch.setenv("PATH", f"{sys.prefix}/bin", prepend=":")
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    nbclient.NotebookClient(
+        notebook, timeout=900, resources={"metadata": {"path": tmp_path}}
+    ).execute()
+    assert any(cell.get("outputs") for cell in notebook.cells)

@@ -1,0 +1,81 @@
+"""What was written against, or saved with, release 0.1.0 (commit 3d20e87) still works."""
+
+import json
+import pickle
+import pickletools
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import spc_gpu
+from spc_gpu import SPC, datasets
+from spc_gpu.archive.container import read_archive
+from spc_gpu.engines.cpu import CpuEngine
+
+from ..support import assert_same_graph, assert_same_integers, blobs, python, shared
+from .digests import digests_of
+
+HERE = Path(__file__).parent
+VERSION_1 = HERE / "version-1"
+DIGESTS = json.loads((VERSION_1 / "digests.json").read_text())
+X = blobs(90)[0]
+
+
+def unpickled(name):
+    return pickle.loads((VERSION_1 / f"{name}.pickle").read_bytes())
+
+
+def test_a_program_prints_what_it_printed(tmp_path):
+    result = python(HERE / "program.py", cwd=tmp_path, encoding="utf-8")
+    assert result.returncode == 0, result.stderr
+    assert result.stdout.splitlines() == (VERSION_1 / "program.txt").read_text().splitlines()
+
+
+def test_old_pickles_open_whole(tmp_path):
+    model, others = unpickled("model"), unpickled("others")
+    assert digests_of(model) == DIGESTS["pickled"]
+    assert_same_integers(unpickled("scan"), model.scan_)
+    assert_same_graph(unpickled("graph"), model.graph_)
+    assert others["phases"].ranges() == model.scan_.phases.ranges()
+    np.testing.assert_array_equal(others["hierarchy"].linkage(), model.hierarchy_.linkage())
+    assert others["functions"][:3] == [spc_gpu.build_graph, spc_gpu.simulate, spc_gpu.load]
+    assert others["unfitted"].get_params() == SPC(7, n_sweeps=1000).get_params()
+    model.save(tmp_path / "model")
+    assert spc_gpu.load(tmp_path / "model").predict(X).tolist() == [0, 1, 2] * 30
+    assert model._repr_html_() and model.select("auto").labels_.tolist() == [0, 1, 2] * 30
+
+
+@pytest.mark.parametrize("name", ["model", "scan", "others"])
+def test_old_pickles_need_no_import_first(name):
+    code = "import pickle, sys; pickle.load(open(sys.argv[1], 'rb'))"
+    result = python("-c", code, VERSION_1 / f"{name}.pickle")
+    assert result.returncode == 0, result.stderr
+
+
+def test_new_pickles_name_no_private_module():
+    model = SPC().fit(X)
+    data = pickle.dumps([model, model.scan_.phases, spc_gpu.simulate, spc_gpu.plot.points])
+    texts = {text for _, text, _ in pickletools.genops(data) if isinstance(text, str)}
+    assert {text for text in texts if "spc_gpu" in text} == {"spc_gpu", "spc_gpu.plot"}
+    assert digests_of(pickle.loads(data)[0]) == digests_of(model)
+
+
+def test_an_interrupted_default_fit_resumes(tmp_path, monkeypatch):
+    path = shutil.copy(VERSION_1 / "default-fit.checkpoint", tmp_path)
+    assert read_archive(path, ["checkpoint"])[0]["sweeps_done"] == 504
+    starts, run = [], CpuEngine.run
+    monkeypatch.setattr(CpuEngine, "run", lambda *a: starts.append(a[2].first_sweep) or run(*a))
+    for _ in range(2):  # the second time from the file as this release wrote it
+        assert digests_of(SPC(checkpoint=path).fit(X)) == DIGESTS["checkpointed"]
+    assert next(filter(None, starts)) == 504
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("name", ["rings", "landsat"])
+def test_a_fit_of_1000_sweeps_has_the_released_graph_and_integers(name):
+    points = (
+        datasets.make_rings()[0] if name == "rings" else np.load(shared("real/landsat.npz"))["X"]
+    )
+    assert digests_of(SPC(n_sweeps=1000).fit(points)) == DIGESTS[name]
