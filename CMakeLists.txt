@@ -6,13 +6,15 @@ if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
 endif()
 set(CMAKE_CXX_STANDARD 17)
 find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(Threads REQUIRED)
 find_package(nanobind CONFIG REQUIRED)
 
 set(cpu kernels/cpu)
 nanobind_add_module(core NOMINSIZE
   ${cpu}/bindings/module.cpp ${cpu}/bindings/bind_graphs.cpp ${cpu}/bindings/bind_search.cpp
-  ${cpu}/bindings/bind_sweeps.cpp
+  ${cpu}/bindings/bind_selection.cpp ${cpu}/bindings/bind_sweeps.cpp
   ${cpu}/targets/target.cpp ${cpu}/targets/target_portable.cpp)
+target_link_libraries(core PRIVATE Threads::Threads)
 # A fused multiply-add would round differently from the other engines.
 target_compile_options(core PRIVATE -ffp-contract=off -fno-math-errno -fno-strict-aliasing)
 

@@ -1,57 +1,38 @@
 """Adjusted Rand index of `SPC()` and its peers on the public sets, with one setting for all."""
 
+import json
+import random
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from functools import partial
 from itertools import combinations
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.cluster import HDBSCAN
+from sklearn.cluster import KMeans
 from sklearn.metrics import adjusted_rand_score
-from sklearn.neighbors import NearestNeighbors, kneighbors_graph
+from sklearn.neighbors import kneighbors_graph
 
 from spc_gpu import SPC
-from spc_gpu.datasets import make_one_cluster
+from spc_gpu.api.estimator import fit_of
+from spc_gpu.datasets import make_one_cluster, make_rings
+from spc_gpu.hierarchy.constants import CONSTANTS
+from spc_gpu.hierarchy.selection import SelectionSettings, Selector
+from spc_gpu.runtime.resources import Resources
 
-from .common import DATA, parser_for, publish, real_set, table
+from .common import parser_for, publish, table
+from .fit_rule import FOLDS
+from .sets import GROUPS, LabelledSet, public_sets
 
-SEEDS = {"shapes": 5, "real": 10}
-REAL = (
-    "landsat",
-    "isolet",
-    "pendigits",
-    "mnist5k",
-    "spikes_difficult2_noise005",
-    "spikes_difficult2_noise015",
-)
+SEEDS = (0, 3, 4)  # the rule was fitted at 1 and 2
 
 
-def labelled_sets() -> Iterator[tuple[str, str, NDArray, list[NDArray]]]:
-    """(group, name, points, reference labelings with -1 for what is not scored)."""
-    for path in sorted(DATA.glob("shapes/*/*.data.gz")):
-        name = path.name.removesuffix(".data.gz")
-        references = [
-            np.loadtxt(file, dtype=int) - 1 for file in path.parent.glob(f"{name}.labels*.gz")
-        ]
-        yield "shapes", f"{path.parent.name}/{name}", np.loadtxt(path), references
-    for name in REAL:
-        if data := real_set(name):
-            yield "real", name, data[0], [data[1]]
+def hdbscan(X: NDArray) -> NDArray:
+    from fast_hdbscan import HDBSCAN
 
-
-def score(X: NDArray, labels: NDArray, references: list[NDArray]) -> float:
-    """An unassigned point first takes the label of its nearest assigned point."""
-    labels, loose = labels.copy(), labels < 0
-    if loose.any() and not loose.all():
-        nearest = NearestNeighbors(n_neighbors=1).fit(X[~loose]).kneighbors(X[loose])[1][:, 0]
-        labels[loose] = labels[~loose][nearest]
-    return max(adjusted_rand_score(y[y >= 0], labels[y >= 0]) for y in references)
-
-
-def spc(X: NDArray, seed: int = 0) -> NDArray:
-    """The defaults. The start check only warns, so it is left out to save time."""
-    return SPC(random_state=seed, check_equilibration=False, progress=False).fit(X).labels_
+    return HDBSCAN(min_cluster_size=15).fit_predict(X)
 
 
 def plscan(X: NDArray) -> NDArray:
@@ -61,74 +42,101 @@ def plscan(X: NDArray) -> NDArray:
 
 
 def leiden(X: NDArray) -> NDArray:
-    from sknetwork.clustering import Leiden
+    import igraph
 
-    links = kneighbors_graph(X, 10)
-    return Leiden(modularity="newman", random_state=0).fit_predict(links.maximum(links.T))
-
-
-PEERS: dict[str, Callable[[NDArray], NDArray]] = {
-    "HDBSCAN": lambda X: HDBSCAN(min_cluster_size=15).fit_predict(X),
-    "PLSCAN": plscan,
-    "Leiden": leiden,
-}
+    random.seed(0)
+    graph = igraph.Graph(
+        len(X), np.transpose(kneighbors_graph(X, 15).nonzero()).tolist()
+    ).simplify()
+    return np.array(graph.community_leiden("modularity", n_iterations=2).membership)
 
 
-def one_cluster_table() -> str:
+def genie(X: NDArray, k: int) -> NDArray:
+    from genieclust import Genie
+
+    return Genie(n_clusters=k).fit_predict(X)
+
+
+def k_means(X: NDArray, k: int) -> NDArray:
+    return KMeans(k, n_init=10, random_state=0).fit_predict(X)
+
+
+PEERS = {"HDBSCAN": hdbscan, "PLSCAN": plscan, "Leiden": leiden}
+TOLD_PEERS = {"Genie": genie, "k-means": k_means}
+
+
+def told(labelled: LabelledSet, cluster: Callable[[int], NDArray]) -> float:
+    """Each reference labeling is scored with its own number of clusters."""
+    return max(
+        LabelledSet("", "", labelled.X, [y]).score(cluster(len(np.unique(y[y >= 0]))))
+        for y in labelled.references
+    )
+
+
+def scores_of(
+    labelled: LabelledSet, held_out: dict[str, float], with_peers: bool
+) -> dict[str, float]:
+    X, models = labelled.X, [SPC(random_state=seed).fit(labelled.X) for seed in SEEDS]
+    runs, model, fit = [m.labels_ for m in models], models[0], fit_of(models[0])
+    bare = Selector(
+        fit.scan, fit.neighborhood, SelectionSettings(), Resources(), model.graph_.couplings
+    )
+    scores = {
+        "clusters": model.n_clusters_,
+        "SPC, fitted": labelled.score(runs[0]),
+        "SPC, fitted, over three seeds": np.mean([labelled.score(run) for run in runs]),
+        "Between seeds": np.mean([adjusted_rand_score(a, b) for a, b in combinations(runs, 2)]),
+        "On the bare couplings": labelled.score(bare.select().labels),
+        "SPC told k, fitted": told(labelled, lambda k: model.select(n_clusters=k).labels_),
+    }
+    with patch.dict(CONSTANTS, held_out):
+        scores["SPC, cross-validated"] = labelled.score(model.select("auto").labels_)
+        scores["SPC told k, cross-validated"] = told(
+            labelled, lambda k: model.select(n_clusters=k).labels_
+        )
+    if with_peers:
+        scores |= {name: labelled.score(peer(X)) for name, peer in PEERS.items()}
+        scores |= {
+            f"{n} told k": told(labelled, partial(peer, X)) for n, peer in TOLD_PEERS.items()
+        }
+    return scores
+
+
+def generated_table() -> str:
     """Draws that played no part in fitting the selection rule."""
-    rows = []
+    right = [SPC().fit(make_rings(random_state=100 + k)[0]).n_clusters_ == 3 for k in range(50)]
+    rows = [["Three rings", f"{sum(right)} of {len(right)}"]]
+    clouds = [(n, kind) for n in (200, 500, 1000, 2000, 5000) for kind in ("gaussian", "uniform")]
     for dimensions in (2, 3, 5, 10, 30, 100):
-        clouds = [
-            (n, kind) for n in (200, 500, 1000, 2000, 5000) for kind in ("gaussian", "uniform")
-        ] * 3
-        single = [
-            spc(make_one_cluster(n, dimensions, kind, 1000 + k)[0]).max() == 0
-            for k, (n, kind) in enumerate(clouds)
+        right = [
+            SPC().fit(make_one_cluster(n, dimensions, kind, 1000 + k)[0]).n_clusters_ == 1
+            for k, (n, kind) in enumerate(3 * clouds)
         ]
-        rows.append([dimensions, f"{sum(single)} of {len(single)}"])
-    return table(["Dimensions", "Clouds found to be one cluster"], rows)
+        rows.append([f"One cloud in {dimensions}-D", f"{sum(right)} of {len(right)}"])
+    return table(["Data", "Right number of clusters"], rows)
 
 
 def main() -> None:
-    options = parser_for(__doc__).parse_args()
+    parser = parser_for(__doc__)
+    parser.add_argument("--no-peers", action="store_true")
+    options = parser.parse_args()
     warnings.simplefilter("ignore")
-    results: dict[str, dict[str, Any]] = {}
-    for group, name, X, references in labelled_sets():
-        runs = [spc(X, seed) for seed in range(SEEDS[group])]
-        results[name] = {
-            "group": group,
-            "scores": [
-                score(X, labels, references)
-                for labels in (runs[0], *(peer(X) for peer in PEERS.values()))
-            ],
-            "by_seed": [score(X, labels, references) for labels in runs],
-            "agreement": float(
-                np.mean([adjusted_rand_score(a, b) for a, b in combinations(runs, 2)])
-            ),
-            "clusters": int(runs[0].max()) + 1,
-        }
-    if not results:
-        raise SystemExit("the public data is absent: set SPC_GPU_DATA")
-
-    means = []
-    for group in dict.fromkeys(row["group"] for row in results.values()):
-        rows = [row for row in results.values() if row["group"] == group]
-        scores, by_seed = (
-            np.mean([row[key] for row in rows], axis=0) for key in ("scores", "by_seed")
-        )
-        spread = (
-            f"{by_seed.mean():.3f} ({by_seed.min():.3f} to {by_seed.max():.3f}, n = {len(by_seed)})"
-        )
-        means.append([f"{group} ({len(rows)} sets)", *(f"{s:.3f}" for s in scores), spread])
-    per_set = [
-        [name, *(f"{s:.2f}" for s in row["scores"]), row["clusters"], f"{row['agreement']:.2f}"]
-        for name, row in results.items()
+    folds, sets = json.loads(FOLDS.read_text(encoding="utf-8")), public_sets()
+    held_out = {family: fold["constants"] for fold in folds for family in fold["left_out"]}
+    results: dict[str, Any] = {
+        s.name: scores_of(s, held_out.get(s.family, {}), not options.no_peers) for s in sets
+    }
+    columns = list(results[sets[0].name])
+    means = [
+        [c, *(f"{np.mean([results[s.name][c] for s in sets if s.group == g]):.3f}" for g in GROUPS)]
+        for c in columns[1:]
     ]
-    tables = [
-        table(["Mean ARI", "SPC", *PEERS, "SPC over seeds"], means),
-        table(["Set", "SPC", *PEERS, "SPC's clusters", "ARI between seeds"], per_set),
-        one_cluster_table(),
-    ]
+    per_set = [[name, *(f"{row[c]:.3g}" for c in columns)] for name, row in results.items()]
+    tables = (
+        table(["Set", *columns], per_set),
+        table(["Mean ARI", *GROUPS], means),
+        generated_table(),
+    )
     publish(options.output, "quality", "\n".join(tables), results)
 
 

@@ -63,3 +63,7 @@ def assert_same_integers(a, b):
 def assert_same_graph(a, b):
     for name in ("edges", "distances", "couplings"):
         np.testing.assert_array_equal(getattr(a, name), getattr(b, name), err_msg=name)
+
+
+def case(relative):
+    return shared(f"../cases/{relative}")

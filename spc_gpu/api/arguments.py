@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from spc_gpu.graph.edges import METRICS, NEIGHBORS, GraphSettings
 from spc_gpu.graph.search import SEARCHES
+from spc_gpu.hierarchy.selection import SelectionSettings
 from spc_gpu.runtime import checks
 from spc_gpu.runtime.checks import finite_array, flag, one_of, whole_number
 from spc_gpu.sampling.settings import MAX_Q, MAX_SWEEPS, SweepSettings
@@ -45,14 +46,22 @@ def sweep_settings(
     )
 
 
-def check_selection(selection: Any, min_cluster_size: Any, assign_all: Any) -> None:
+def selection_settings(
+    selection: Any, min_cluster_size: Any, assign_all: Any, n_clusters: Any
+) -> SelectionSettings:
     if isinstance(selection, str):
-        checks.one_of("selection", selection, SELECTIONS)
+        one_of("selection", selection, SELECTIONS)
     else:
         checks.temperature("selection", selection)
     if min_cluster_size is not None:
-        checks.whole_number("min_cluster_size", min_cluster_size, 2, 2**31 - 1)
-    checks.flag("assign_all", assign_all)
+        min_cluster_size = whole_number("min_cluster_size", min_cluster_size, 2, 2**31 - 1)
+    if n_clusters is not None:
+        n_clusters = whole_number("n_clusters", n_clusters, 1)
+        if selection != "auto":
+            raise ValueError(f"n_clusters needs selection='auto', got selection={selection!r}")
+    return SelectionSettings(
+        selection, min_cluster_size, flag("assign_all", assign_all), n_clusters
+    )
 
 
 def checked_temperatures(temperatures: Any) -> NDArray:

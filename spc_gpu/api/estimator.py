@@ -1,40 +1,34 @@
 """`SPC`, the scikit-learn clusterer. It only wires the stages together."""
 
 import os
-import warnings
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, ClusterMixin, clone
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from spc_gpu.api.arguments import (
-    check_selection,
     checked_temperatures,
     graph_settings,
+    selection_settings,
     sweep_settings,
 )
 from spc_gpu.api.backend import BackendRequest
 from spc_gpu.api.fit import Fit, write_model
+from spc_gpu.api.fitting import FitSettings, run_fit
 from spc_gpu.api.parameters import with_parameters
 from spc_gpu.api.summary import summary_html, summary_rows
-from spc_gpu.graph.edges import checked_data, count_points
-from spc_gpu.graph.neighborhood import robust_graph
+from spc_gpu.engines.checkpoint import is_long_run
+from spc_gpu.graph.edges import GraphSettings, checked_data, count_points
 from spc_gpu.hierarchy import wave_clus
 from spc_gpu.hierarchy.prediction import nearest_fitted, reach_of
 from spc_gpu.hierarchy.selection import Selection, Selector
-from spc_gpu.hierarchy.tree import default_min_size
+from spc_gpu.hierarchy.table import cluster_table
 from spc_gpu.runtime import checks
 from spc_gpu.runtime.naming import exported
-from spc_gpu.sampling.scanner import Scanner
-from spc_gpu.sampling.settings import require_room
-from spc_gpu.sampling.temperatures import N_TEMPERATURES, choose_temperatures
-from spc_gpu.scan.record import Scan, connectedness_at
-
-_SAME_ANSWER = 0.8  # adjusted Rand index
+from spc_gpu.runtime.resources import Resources
+from spc_gpu.sampling.automatic import LONG_SCAN, sweeps_for
 
 
 @exported
@@ -48,13 +42,15 @@ class SPC(ClusterMixin, BaseEstimator):
     temperatures : "auto" or array-like, default="auto"
         "auto" runs from ordered to melted. A list may be in any order, and may hold 0.
     {q}
-    n_sweeps : int, default=1000
-        Measured sweeps per replica.
+    n_sweeps : "auto" or int, default="auto"
+        Measured sweeps per replica. "auto" takes as few as the labels need, from 128 for small
+        data down to 8, which gives rough curves; or 1000 if `selection` reads single temperatures.
     {burn_in, n_replicas, init}
     check_equilibration : "auto" or bool, default="auto"
         Run from the other start too, set `scan_.equilibrated`, and warn if the clusters depend
-        on the start. "auto" does so when it also chooses the temperatures.
-    {random_state, min_cluster_size, selection, assign_all}
+        on the start. "auto" does so when it also chooses the temperatures; after the short scan
+        of ``n_sweeps="auto"`` only on first use of `equilibrated`, and with no warning.
+    {random_state, min_cluster_size, n_clusters, selection, assign_all}
     {backend, labeler, device, n_jobs, client, checkpoint, progress}
 
     Attributes
@@ -91,13 +87,14 @@ class SPC(ClusterMixin, BaseEstimator):
         search: str = "auto",
         temperatures: ArrayLike | str = "auto",
         q: int = 20,
-        n_sweeps: int = 1000,
+        n_sweeps: int | str = "auto",
         burn_in: int | None = None,
         n_replicas: int = 1,
         init: str = "ordered",
         check_equilibration: bool | str = "auto",
         random_state: Any = 0,
         min_cluster_size: int | None = None,
+        n_clusters: int | None = None,
         selection: str | float = "auto",
         assign_all: bool = False,
         backend: str = "auto",
@@ -122,6 +119,7 @@ class SPC(ClusterMixin, BaseEstimator):
         self.check_equilibration = check_equilibration
         self.random_state = random_state
         self.min_cluster_size = min_cluster_size
+        self.n_clusters = n_clusters
         self.selection = selection
         self.assign_all = assign_all
         self.backend = backend
@@ -161,40 +159,17 @@ class SPC(ClusterMixin, BaseEstimator):
         >>> SPC().fit([[0], [1], [2], [3], [50], [51], [52], [53]]).labels_.tolist()
         [0, 0, 0, 0, 1, 1, 1, 1]
         """
-        edges = graph_settings(self.n_neighbors, self.neighbors, self.mst, self.metric, self.search)
-        sweeps = sweep_settings(
-            self.q, self.n_sweeps, self.burn_in, self.n_replicas, self.init, self.random_state
-        )
         request = BackendRequest(
             self.backend, self.device, self.n_jobs, self.progress, self.labeler, self.client
         )
-        check_selection(self.selection, self.min_cluster_size, self.assign_all)
-        checks.optional_path("checkpoint", self.checkpoint)
-        temperatures = self._given_temperatures()
-        wants_check = self._wants_check(temperatures is None)
-
+        edges = graph_settings(self.n_neighbors, self.neighbors, self.mst, self.metric, self.search)
         data = checked_data(self._validated(X, reset=True), edges)
-        n, resources = count_points(data), request.resources()
-        n_edges = n * min(self.n_neighbors, n) * 2 // (3 if self.neighbors == "union" else 5)
-        n_temperatures = N_TEMPERATURES if temperatures is None else len(temperatures)
-        require_room(n, n_edges, n_temperatures, sweeps, resources.n_threads)
-
-        graph, neighborhood = robust_graph(data, edges, resources)
-        scanner = Scanner(graph, sweeps.q, request.engine(resources), resources)
-        if temperatures is None:
-            # The default size, so that `select` with another gives what a new fit would.
-            min_size = default_min_size(len(neighborhood.rows))
-            temperatures = choose_temperatures(scanner, sweeps, neighborhood.weights, min_size)
-        scan, other_start = scanner.scan(temperatures, sweeps, self.checkpoint), None
-        if wants_check:
-            scan, other_start = scanner.with_equilibration(scan, sweeps, self.checkpoint)
-        del scanner
-
-        self.graph_, self.scan_, self._neighborhood = graph, scan, neighborhood
+        scan, neighborhood, selection = run_fit(
+            data, self._settings(edges, count_points(data)), request
+        )
+        self.graph_, self.scan_, self._neighborhood = scan.graph, scan, neighborhood
         self._points = data.copy() if isinstance(data, np.ndarray) else None
-        self._adopt(self._select(scan, self.selection, self.min_cluster_size, self.assign_all))
-        if other_start is not None:
-            self._warn_if_the_start_matters(other_start)
+        self._adopt(selection)
         return self
 
     def select(
@@ -203,13 +178,15 @@ class SPC(ClusterMixin, BaseEstimator):
         *,
         min_cluster_size: int | None = None,
         assign_all: bool | None = None,
+        n_clusters: int | None = None,
     ) -> Self:
         """Chooses clusters again from the fitted scan, with no new simulation.
 
         Parameters
         ----------
-        selection, min_cluster_size, assign_all : optional
-            New values for the model's parameters of these names. None keeps one as it is.
+        selection, min_cluster_size, assign_all, n_clusters : optional
+            New values for the model's parameters of these names. None keeps one as it is, except
+            that `selection` and `n_clusters` replace each other.
 
         Returns
         -------
@@ -222,15 +199,42 @@ class SPC(ClusterMixin, BaseEstimator):
         True
         """
         check_is_fitted(self, "labels_")
-        settings = (
-            self.selection if selection is None else selection,
+        if selection is None:
+            selection = self.selection if n_clusters is None else "auto"
+            n_clusters = self.n_clusters if n_clusters is None else n_clusters
+        given = (
+            selection,
             self.min_cluster_size if min_cluster_size is None else min_cluster_size,
             self.assign_all if assign_all is None else assign_all,
+            n_clusters,
         )
-        check_selection(*settings)
-        self._adopt(self._select(self.scan_, *settings))
-        self.selection, self.min_cluster_size, self.assign_all = settings
+        settings = selection_settings(*given)
+        with self._host() as resources:
+            self._adopt(Selector(self.scan_, self._neighborhood, settings, resources).select())
+        self.selection, self.min_cluster_size, self.assign_all, self.n_clusters = given
         return self
+
+    def cluster_table(self) -> Any:
+        """A row of facts for each cluster.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `cluster` and `size`. `birth` and `melting`, the temperatures at which it parts from
+            the rest and at which its last core dissolves. `rival`, the cluster that it would
+            merge into first, or -1. `confidence` in that split, from 0 (the evidence is at or
+            below its bar) to 1, which ranks splits and is not a probability; and `close_call`,
+            where that is under 0.5.
+
+        Examples
+        --------
+        >>> table = SPC().fit(datasets.make_two_gaussians(400, 5)[0]).cluster_table()
+        >>> table["rival"].tolist(), table["close_call"].tolist()
+        ([1, 0], [False, False])
+        """
+        check_is_fitted(self, "labels_")
+        with self._host() as resources:
+            return cluster_table(self.scan_, self._neighborhood, self.labels_, resources)
 
     def labels_at(self, temperature: float) -> NDArray:
         """The paper's partition at one temperature, as `Scan.labels` gives it.
@@ -271,9 +275,12 @@ class SPC(ClusterMixin, BaseEstimator):
         [0, 2, -1]
         """
         check_is_fitted(self, "labels_")
-        index, distance = nearest_fitted(self._validated(X, reset=False), self._points, self.metric)
-        near = self.assign_all | (distance <= reach_of(self.graph_)[index])
-        return np.where(near, self.labels_[index], -1)
+        X, fitted = self._validated(X, reset=False), self._neighborhood.rows
+        index, distance = nearest_fitted(X, self._points, fitted, self.metric)
+        labels = np.where(index < 0, -1, self.labels_[index])
+        if self.assign_all:
+            return labels.clip(0)
+        return np.where(distance <= reach_of(self.graph_)[index], labels, -1)
 
     def save(self, path: str | os.PathLike) -> None:
         """Writes a versioned file, with no pickle in it, for `spc_gpu.load`.
@@ -293,17 +300,39 @@ class SPC(ClusterMixin, BaseEstimator):
         """
         write_model(path, self.get_params(), fit_of(self))
 
-    def _given_temperatures(self) -> NDArray | None:
+    def _settings(self, edges: GraphSettings, n_points: int) -> FitSettings:
+        checks.optional_path("checkpoint", self.checkpoint)
+        n_sweeps, is_short = self.n_sweeps, False
+        if isinstance(n_sweeps, str):
+            checks.one_of("n_sweeps", n_sweeps, ("auto",))
+            # A default fit of release 0.1.0 resumes as it began.
+            is_short = not is_long_run(self.checkpoint, LONG_SCAN)
+            n_sweeps = sweeps_for(n_points) if is_short else LONG_SCAN
+        temperatures = None
         if not isinstance(self.temperatures, str):
-            return checked_temperatures(self.temperatures)
-        checks.one_of("temperatures", self.temperatures, ("auto",))
-        return wave_clus.TEMPERATURES.copy() if self.selection == "wave_clus" else None
+            temperatures = checked_temperatures(self.temperatures)
+        elif (
+            checks.one_of("temperatures", self.temperatures, ("auto",))
+            and self.selection == "wave_clus"
+        ):
+            temperatures = wave_clus.TEMPERATURES.copy()
+        selection = selection_settings(
+            self.selection, self.min_cluster_size, self.assign_all, self.n_clusters
+        )
+        if is_short and selection.rule not in ("auto", "leaf"):
+            n_sweeps, is_short = LONG_SCAN, False  # these rules read single temperatures
+        check = self.check_equilibration
+        if isinstance(check, str):
+            checks.one_of("check_equilibration", check, ("auto",))
+        else:
+            check = checks.flag("check_equilibration", check)
+        sweeps = sweep_settings(
+            self.q, n_sweeps, self.burn_in, self.n_replicas, self.init, self.random_state
+        )
+        return FitSettings(edges, sweeps, selection, temperatures, is_short, check, self.checkpoint)
 
-    def _wants_check(self, temperatures_are_auto: bool) -> bool:
-        if isinstance(self.check_equilibration, str):
-            checks.one_of("check_equilibration", self.check_equilibration, ("auto",))
-            return temperatures_are_auto
-        return checks.flag("check_equilibration", self.check_equilibration)
+    def _host(self) -> Resources:
+        return BackendRequest("cpu", None, self.n_jobs, self.progress).resources()
 
     def _validated(self, X: Any, reset: bool) -> Any:
         if np.ma.is_masked(X):
@@ -316,46 +345,10 @@ class SPC(ClusterMixin, BaseEstimator):
             raise ValueError(f"X is empty: it has 0 samples (shape {X.shape})")
         return validate_data(self, X, reset=reset, accept_sparse=True, ensure_all_finite=False)
 
-    def _select(
-        self, scan: Scan, rule: str | float, min_size: int | None, assign_all: bool
-    ) -> Selection:
-        selector = Selector(scan, self._neighborhood, min_size)
-        if rule == "wave_clus":
-            return selector.select(wave_clus.select(scan, min_size), assign_all)
-        return selector.select(
-            rule if isinstance(rule, str) else selector.partition_at(rule), assign_all
-        )
-
     def _adopt(self, selection: Selection) -> None:
         self.hierarchy_, self._tree_labels = selection.hierarchy, selection.tree_labels
         self.labels_, self.probabilities_ = selection.labels, selection.probabilities
         self.n_clusters_ = int(self.labels_.max()) + 1
-
-    def _warn_if_the_start_matters(self, other_start: Scan) -> None:
-        """Selects again, with the other start's counts at the temperatures where the two differ."""
-        from sklearn.metrics import adjusted_rand_score
-
-        scan = self.scan_
-        assert scan.equilibrated is not None
-        if not len(stuck := np.flatnonzero(~scan.equilibrated)):
-            return
-        counts = scan.counts.copy()
-        for row in stuck.tolist():
-            counts[row] = connectedness_at(other_start, row) * (scan.n_sweeps * scan.n_replicas)
-        settings = (self.selection, self.min_cluster_size, self.assign_all)
-        labels = self._select(replace(scan, counts=counts), *settings).labels
-        assigned = (labels >= 0) | (self.labels_ >= 0)
-        if (
-            agreement := adjusted_rand_score(self.labels_[assigned], labels[assigned])
-        ) < _SAME_ANSWER:
-            cold, hot = scan.temperatures[stuck].min(), scan.temperatures[stuck].max()
-            warnings.warn(
-                f"{len(stuck)} temperatures from {cold:.3g} to {hot:.3g} have not equilibrated, "
-                "and the clusters depend on it: ordered and random starts agree at ARI "
-                f"{agreement:.2f}. More sweeps or a smaller q bring them closer.",
-                ConvergenceWarning,
-                stacklevel=3,
-            )
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "labels_")
@@ -374,6 +367,9 @@ class SPC(ClusterMixin, BaseEstimator):
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "client": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"n_clusters": None, **state})  # release 0.1.0 had none
 
     def _repr_html_(self) -> str:
         if not self.__sklearn_is_fitted__():

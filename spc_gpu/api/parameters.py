@@ -49,7 +49,11 @@ selection : {"auto", "leaf", "wave_clus"} or float, default="auto"
     "auto" keeps the splits that the evidence supports, "leaf" takes the finest clusters,
     "wave_clus" follows that tool's rule, and a number takes the clusters at that temperature.
 min_cluster_size : int, optional
-    In distinct points. The default is 0.55 √N, and at least 5 from N = 20.
+    In distinct points. By default "auto" and "leaf" start from leaves of a small share of √N,
+    and at least 3, and keep isolated groups of any size from 3. At one temperature it is 0.55 √N.
+n_clusters : int, optional
+    Give exactly this many clusters, or raise a ValueError if the data cannot. The default finds
+    the number.
 assign_all : bool, default=False
     Leave no point at -1. A point with no path to any cluster joins the largest.
 """

@@ -1,6 +1,7 @@
 """`build_graph` and `simulate`: the first two stages of a fit, on their own."""
 
 import os
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -12,6 +13,7 @@ from spc_gpu.graph.edges import checked_data, paper_graph
 from spc_gpu.graph.record import Graph
 from spc_gpu.runtime.checks import flag, optional_path
 from spc_gpu.runtime.naming import exported
+from spc_gpu.sampling.equilibration import other_start, starts_agree
 from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.sampling.settings import require_room
 from spc_gpu.scan.record import Scan
@@ -49,7 +51,9 @@ def build_graph(
     """
     settings = graph_settings(n_neighbors, neighbors, mst, metric, search)
     request = BackendRequest(backend, device, n_jobs, progress)
-    return paper_graph(checked_data(X, settings), settings, request.resources())[0]
+    data = checked_data(X, settings)
+    with request.resources() as resources:
+        return paper_graph(data, settings, resources)[0]
 
 
 @exported
@@ -106,8 +110,11 @@ def simulate(
     temperatures = checked_temperatures(temperatures)
     sweeps = sweep_settings(q, n_sweeps, burn_in, n_replicas, init, random_state)
     request = BackendRequest(backend, device, n_jobs, progress, labeler, client)
-    resources = request.resources()
-    require_room(graph.n_points, graph.n_edges, len(temperatures), sweeps, resources.n_threads)
-    scanner = Scanner(graph, sweeps.q, request.engine(resources), resources)
-    scan = scanner.scan(temperatures, sweeps, checkpoint)
-    return scanner.with_equilibration(scan, sweeps, checkpoint)[0] if check_equilibration else scan
+    with request.resources() as resources:
+        require_room(graph.n_points, graph.n_edges, len(temperatures), sweeps, resources.n_threads)
+        scanner = Scanner(graph, sweeps.q, request.engine(resources), resources)
+        scan = scanner.scan(temperatures, sweeps, checkpoint)
+        if check_equilibration:
+            other = other_start(scanner, scan, checkpoint)
+            scan = replace(scan, equilibrated=starts_agree(scan, other))
+    return scan

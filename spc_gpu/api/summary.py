@@ -5,7 +5,7 @@ from html import escape
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.scan.record import Scan
+from spc_gpu.scan.record import Scan, known_equilibrated
 
 _SIZES_SHOWN = 12
 
@@ -29,7 +29,8 @@ def summary_rows(scan: Scan, labels: NDArray) -> list[tuple[str, str]]:
             for name, (low, high) in phases.ranges().items()
         ),
     ]
-    stuck = [] if scan.equilibrated is None else scan.temperatures[~scan.equilibrated]
+    settled = known_equilibrated(scan)
+    stuck = [] if settled is None else scan.temperatures[~settled]
     for name, marks in (
         ("Peaks of chi", phases.peaks),
         ("Drops of chi", phases.drops),

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from spc_gpu.archive.atomic import replacing
 from spc_gpu.runtime.memory import require_memory
 
-FORMAT, VERSION = "spc-gpu", 1
+FORMAT, VERSION = "spc-gpu", 2
 _HEADER = "header.json"
 
 
@@ -28,7 +28,7 @@ def write_archive(
 
 
 def read_archive(
-    path: str | os.PathLike, kinds: Collection[str]
+    path: str | os.PathLike, kinds: Collection[str], with_arrays: bool = True
 ) -> tuple[dict[str, Any], dict[str, NDArray]]:
     with open(path, "rb") as file:
         try:
@@ -38,6 +38,8 @@ def read_archive(
                 raise ValueError("its header is another program's")
             is_newer, kind = header["version"] > VERSION, header.get("kind")
             if not is_newer and kind in kinds:
+                if not with_arrays:
+                    return header, {}
                 size = sum(member.file_size for member in archive.infolist())
                 require_memory(size, f"Opening {path}", "Open it on a larger machine.")
                 return header, {name: _read_array(archive, name) for name in header["arrays"]}

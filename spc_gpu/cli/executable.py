@@ -2,9 +2,9 @@
 
 import sys
 from argparse import Namespace
+from importlib import import_module
 
 from spc_gpu.cli.errors import run_politely
-from spc_gpu.legacy.run import run
 
 _USAGE = "usage: spc-cluster RUNFILE"
 
@@ -19,5 +19,5 @@ def main() -> int:
 
 
 def legacy(options: Namespace) -> int:
-    run(options.runfile)
+    import_module("spc_gpu.legacy.run").run(options.runfile)  # a bare start needs no NumPy
     return 0

@@ -87,10 +87,11 @@ def _add_model(group: Any) -> None:
         ("search", str, "NAME", "auto, exact or approximate"),
         ("temperatures", _temperatures, "LIST", "auto, T1,T2,... or LOW:HIGH:COUNT"),
         ("q", int, "Q", "spin states (20)"),
-        ("n-sweeps", int, "N", "measured sweeps (1000)"),
+        ("n-sweeps", _sweeps, "N", "measured sweeps, or auto: as few as the labels need"),
         ("burn-in", int, "N", "discarded sweeps (a quarter of those)"),
         ("n-replicas", int, "N", "independent chains per temperature (1)"),
         ("random-state", int, "SEED", "the seed (0)"),
+        ("n-clusters", int, "K", "give exactly this many clusters"),
         ("selection", _selection, "RULE", "auto, leaf, wave_clus or a temperature"),
         ("min-cluster-size", int, "N", "in distinct points"),
         ("backend", str, "NAME", "auto, cpu, cuda or reference"),
@@ -114,6 +115,12 @@ def _delimiter(text: str) -> str:
     if len(character) != 1 or character in '"\r\n':
         raise argparse.ArgumentTypeError("give one character, tab or space")
     return character
+
+
+def _sweeps(text: str) -> str | int:
+    if text != "auto" and not text.lstrip("+-").isdigit():
+        raise argparse.ArgumentTypeError("give auto or a whole number")
+    return text if text == "auto" else int(text)
 
 
 def _selection(text: str) -> str | float:

@@ -47,10 +47,18 @@ def run_with_checkpoint(
         tally.absorb(part, sweeps=segment.measured_rows(done, stop))
         done = stop
         arrays = {field.name: getattr(tally, field.name) for field in fields(tally)}
-        write_archive(path, _KIND, {"fingerprint": fingerprint, "sweeps_done": done}, arrays)
+        progress = {"sweeps_done": done, "n_sweeps": segment.n_measured}
+        write_archive(path, _KIND, {"fingerprint": fingerprint, **progress}, arrays)
         if time.monotonic() - started < _LONGEST_SECONDS / 2:
             stretch *= 2
     return tally
+
+
+def is_long_run(path: str | os.PathLike | None, n_sweeps: int) -> bool:
+    """Whether there is a checkpoint of `n_sweeps`. One of version 1 does not say, and may be."""
+    if path is None or not Path(path).exists():
+        return False
+    return read_archive(path, (_KIND,), with_arrays=False)[0].get("n_sweeps", n_sweeps) == n_sweeps
 
 
 def _fingerprint(graph: EngineGraph, segment: Segment, spins: NDArray) -> str:

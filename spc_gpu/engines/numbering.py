@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.graph.record import Graph, pair_keys
+from spc_gpu.graph.record import Graph
 from spc_gpu.runtime.native import core
+from spc_gpu.runtime.resources import Resources
 
 ENERGY_SCALE = 2**23
 _PATCH = 8192  # points whose labels fit the L2 cache together
@@ -31,24 +32,20 @@ def scaled_temperatures(temperatures: NDArray, unit: float) -> NDArray:
     return np.where(temperatures > 0, bounded, 0).astype(np.float32)
 
 
-def renumbered(graph: Graph, q: int) -> tuple[EngineGraph, NDArray, float]:
+def renumbered(graph: Graph, q: int, resources: Resources) -> tuple[EngineGraph, NDArray, float]:
     """With the way back: where each of the user's edges went, and the unit of the couplings."""
     n, n_edges = graph.n_points, graph.n_edges
-    unit = float(graph.couplings.max(initial=0)) or 1.0
-    scaled = np.where(graph.couplings > 0, np.maximum(graph.couplings / unit, 2.0**-100), 0)
-    couplings = scaled.astype(np.float32)
-    rank = np.empty(n, dtype=np.int32)
-    core.adjacency_order(graph.edges.astype(np.int32), couplings, _PATCH, rank)
-    ends = rank[graph.edges]
-    # Counting down from the last point makes the keys sort by upper end, in reverse.
-    order = np.argsort(pair_keys(*(n - 1 - ends).T))[::-1]
-    position = np.empty(n_edges, dtype=np.intp)
-    position[order] = np.arange(n_edges)
-    i, j = ends[order].T
-    padding = (0, -n_edges % core.CHUNK)
-    lower, upper = (
-        np.pad(end, padding, constant_values=n - 1).astype(np.uint32)
-        for end in (np.minimum(i, j), np.maximum(i, j))
+    unit, scaled = float(graph.couplings.max(initial=0)) or 1.0, np.empty(n_edges, dtype=np.float32)
+
+    def scale(edges: slice) -> None:
+        given = graph.couplings[edges]
+        scaled[edges] = np.where(given > 0, np.maximum(given / unit, 2.0**-100), 0)
+
+    resources.in_blocks(scale, n_edges)
+    padded = n_edges + -n_edges % core.CHUNK
+    lower, upper = np.full((2, padded), n - 1, dtype=np.uint32)
+    couplings, position = np.zeros(padded, dtype=np.float32), np.empty(n_edges, dtype=np.uint32)
+    core.renumber(
+        resources.team(1 / 6), n, graph.edges, scaled, _PATCH, lower, upper, couplings, position
     )
-    padded = np.pad(couplings[order], padding)
-    return EngineGraph(n, n_edges, q, lower, upper, padded), position, unit
+    return EngineGraph(n, n_edges, q, lower, upper, couplings), position, unit

@@ -1,14 +1,14 @@
 """Approximate neighbours from a FAISS inverted file, probed until a measured recall is reached."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.graph.boruvka import grow_forest
-from spc_gpu.graph.candidates import CandidateSpace, Proposer
+from spc_gpu.graph.candidates import CandidateSpace
 from spc_gpu.graph.faiss_gpu import MAX_K, DeviceSearch
-from spc_gpu.graph.points import SearchContext
 from spc_gpu.graph.proposers import faiss_threads
 from spc_gpu.graph.record import pair_keys, pairs_of
 from spc_gpu.graph.space import Neighbors
@@ -20,27 +20,31 @@ _BRIDGE_SAMPLE = 4096
 _POINTS_PER_LIST = 40  # the fewest that FAISS trains on without complaint
 
 
-class ApproximateSpace(CandidateSpace):
+class ApproximateSpace:
     def __init__(
         self,
-        points: NDArray,
-        metric: str,
-        context: SearchContext,
-        propose: Proposer,
+        exact: CandidateSpace,
+        exact_space: Callable[..., CandidateSpace],
         max_probed_share: float,
     ) -> None:
-        """Beyond `max_probed_share` of the lists, the exact search is used instead."""
-        super().__init__(points, metric, context, propose)
-        self.max_probed_share = max_probed_share
-        self.is_exact = False
+        """Beyond `max_probed_share` of the lists, the `exact` search is used instead.
+
+        `exact_space(points, metric)` makes another like it.
+        """
+        self.exact, self.exact_space, self.max_probed_share = exact, exact_space, max_probed_share
+        self.n_points, self.single, self.propose = exact.n_points, exact.single, exact.propose
+        self.is_exact, self.recall = False, 1.0
+
+    def distances(self, pairs: NDArray) -> NDArray:
+        return self.exact.distances(pairs)
 
     def nearest(self, k: int) -> Neighbors:
         n_lists = max(1, min(int(2 * np.sqrt(self.n_points)), self.n_points // _POINTS_PER_LIST))
-        with faiss_threads(self.context.n_threads) as faiss:
+        with faiss_threads(self.exact.resources.n_threads) as faiss:
             index = self._index(faiss, n_lists)
             if not self._tune(index, n_lists, k):
                 self.is_exact, self.recall = True, 1.0
-                return super().nearest(k)
+                return self.exact.nearest(k)
             found = Neighbors.blank(self.n_points, k)
             rows = np.arange(self.n_points)
             if not isinstance(self.propose, DeviceSearch):
@@ -49,11 +53,11 @@ class ApproximateSpace(CandidateSpace):
             for span in spans(self.n_points, 4096):
                 near = self._probe(index, rows[span], k)
                 found.indices[rows[span]], found.distances[rows[span]] = near
-                self.context.tick(span.stop - span.start)
+                self.exact.resources.tick((span.stop - span.start) / self.n_points)
         return found
 
     def _index(self, faiss: Any, n_lists: int) -> Any:
-        index = faiss.index_factory(self.dimensions, f"IVF{n_lists},Flat")
+        index = faiss.index_factory(self.exact.dimensions, f"IVF{n_lists},Flat")
         if isinstance(self.propose, DeviceSearch) and self.single.nbytes < self.propose.budget:
             index = faiss.index_cpu_to_gpu(self.propose.resources, self.propose.device, index)
         index.train(self.single[self._sample(_POINTS_PER_LIST * n_lists)])
@@ -64,11 +68,11 @@ class ApproximateSpace(CandidateSpace):
         return np.sort(np.random.default_rng(size).permutation(self.n_points)[:size])
 
     def _probe(self, index: Any, rows: NDArray, k: int) -> Neighbors:
-        return self.rank(rows, index.search(self.single[rows], k + 1)[1], k)
+        return self.exact.rank(rows, index.search(self.single[rows], k + 1)[1], k)
 
     def _tune(self, index: Any, n_lists: int, k: int) -> bool:
         rows = self._sample(_SAMPLE)
-        radius = self._among(rows, np.arange(self.n_points), k)[0].distances[:, -1:]
+        radius = self.exact.among(rows, np.arange(self.n_points), k)[0].distances[:, -1:]
         probes = 1
         while probes <= min(self.max_probed_share * n_lists, MAX_K):
             index.nprobe = probes
@@ -81,20 +85,19 @@ class ApproximateSpace(CandidateSpace):
     def spanning_tree(self, neighbors: Neighbors) -> NDArray:
         """The tree of the listed pairs, with its pieces joined exactly on a sample of points."""
         if self.is_exact:
-            return super().spanning_tree(neighbors)
-        forest, component = grow_forest(neighbors, self.rounding, None)
+            return self.exact.spanning_tree(neighbors)
+        forest, component = grow_forest(neighbors, self.exact.rounding, None, self.exact.resources)
         firsts = np.unique(component, return_index=True)[1]
         if len(firsts) == 1:
             return forest
-        metric = "euclidean"  # self.points are unit vectors already, where that matters
-        quiet = SearchContext(self.context.n_threads)
-        if len(firsts) > _BRIDGE_SAMPLE:
-            rows = firsts
-            coarse = ApproximateSpace(self.points[rows], metric, quiet, self.propose, 1.0)
+        is_coarse = len(firsts) > _BRIDGE_SAMPLE
+        rows = firsts if is_coarse else np.union1d(firsts, self._sample(_BRIDGE_SAMPLE))
+        # The points are unit vectors already, where that matters.
+        sample = self.exact_space(self.exact.points[rows], "euclidean")
+        if is_coarse:
+            coarse = ApproximateSpace(sample, self.exact_space, 1.0)
             bridges = coarse.spanning_tree(coarse.nearest(16))
         else:
-            rows = np.union1d(firsts, self._sample(_BRIDGE_SAMPLE))
-            sample = CandidateSpace(self.points[rows], metric, quiet, self.propose)
-            lists = sample.nearest(1)
-            bridges = grow_forest(lists, sample.rounding, sample.foreign, component[rows])[0]
+            searches = sample.nearest(1), sample.rounding, sample.foreign
+            bridges = grow_forest(*searches, sample.resources, component[rows])[0]
         return np.r_[forest, pair_keys(*rows[pairs_of(bridges)].T)]

@@ -9,75 +9,98 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.graph.boruvka import tie_width
-from spc_gpu.graph.points import SearchContext, TreeSpace
+from spc_gpu.graph.points import TreeSpace
 from spc_gpu.graph.space import Neighbors
+from spc_gpu.runtime.resources import Resources
 from spc_gpu.runtime.threads import spans
 
 # (queries, base, k) -> the rows of `base` nearest to each query and their squared distances, in
-# rising order and as wrong as float32 makes them. k never exceeds len(base). When all points
-# search each other in one call, `queries is base`.
+# rising order and as wrong as float32 makes them. k never exceeds len(base).
 Proposer = Callable[[NDArray, NDArray, int], tuple[NDArray, NDArray]]
 
-_SPARE = 6
+SPARE = 6
+BEYOND_TIES = 1.001
 _PAIRS_PER_CALL = 1 << 30
 
 
 class CandidateSpace(TreeSpace):
     def __init__(
-        self, points: NDArray, metric: str, context: SearchContext, propose: Proposer
+        self, points: NDArray, metric: str, resources: Resources, propose: Proposer
     ) -> None:
-        super().__init__(points, metric, context)
+        super().__init__(points, metric, resources)
         self.propose = propose
         # Centring keeps float32's digits for the differences. Medians ignore outliers.
         sample = self.points[:: max(1, self.n_points // 256)]
         centre = np.median(sample, axis=0)
         self.unit = float(np.median(np.abs(sample - centre).max(axis=1))) or 1.0
         self.single = np.empty(self.points.shape, dtype=np.float32)
-        for span in spans(self.n_points, (1 << 16) // self.dimensions):
+        self.norms = np.empty(self.n_points)
+
+        def convert(rows: slice) -> None:
             with np.errstate(over="ignore"):
                 # Clipping can only shorten a distance, which keeps the proof sound.
-                self.single[span] = ((self.points[span] - centre) / self.unit).clip(-1e12, 1e12)
-        self.norms = np.sqrt(np.einsum("ij,ij->i", self.single, self.single), dtype=np.float64)
+                self.single[rows] = ((self.points[rows] - centre) / self.unit).clip(-1e12, 1e12)
+            self.norms[rows] = np.einsum("ij,ij->i", self.single[rows], self.single[rows]) ** 0.5
 
-    def _among(self, rows: NDArray, base: NDArray, k: int) -> tuple[Neighbors, NDArray]:
+        resources.in_blocks(convert, *self.points.shape)
+
+    def among(self, rows: NDArray, base: NDArray, k: int) -> tuple[Neighbors, NDArray]:
         """The k nearest within `base`, and a distance below which none was overlooked."""
-        width = min(k + 1 + _SPARE, len(base))
+        width = min(k + 1 + SPARE, len(base))
         everyone = len(base) == self.n_points
         vectors = self.single if everyone else self.single[base]
         found, horizon = Neighbors.blank(len(rows), k), np.full(len(rows), np.inf)
-        for span in spans(len(rows), max(4096, _PAIRS_PER_CALL // len(base))):
-            whole = rows is base and span.stop - span.start == len(base)
-            queries = vectors if whole else self.single[rows[span]]
-            columns, squared = self.propose(queries, vectors, width)
+        for span in spans(len(rows), max(1024, _PAIRS_PER_CALL // len(base))):
+            columns, squared = self.propose(self.single[rows[span]], vectors, width)
             candidates = np.where(columns < 0, -1, base[columns])
             found.indices[span], found.distances[span] = self.rank(rows[span], candidates, k)
             if width < len(base):
-                last = np.where(columns[:, -1] < 0, 0, squared[:, -1]).clip(0).astype(np.float64)
-                # A rival lies within sqrt(last), which bounds its norm and so its rounding error.
-                norms = 2 * self.norms[rows[span]] + np.sqrt(last)
-                error = (self.dimensions + 8) * 2.0**-24 * norms**2 + 1e-30
-                horizon[span] = np.sqrt((last - error).clip(0)) * self.unit
-            if everyone:
-                self.context.tick(span.stop - span.start)
+                last = np.where(columns[:, -1] < 0, 0, squared[:, -1])
+                horizon[span] = self.horizon(rows[span], last)
+            self.resources.tick(everyone * (span.stop - span.start) / self.n_points)
         return found, horizon
+
+    def horizon(self, rows: NDArray, last: NDArray) -> NDArray:
+        """No point is nearer than this if its float32 score was `last` or more."""
+        last = last.clip(0, np.finfo(np.float32).max).astype(np.float64)
+        # A rival lies within sqrt(last), which bounds its norm and so its rounding error.
+        norms = 2 * self.norms[rows] + np.sqrt(last)
+        error = (self.dimensions + 8) * 2.0**-24 * norms**2 + 1e-30
+        return np.sqrt((last - error).clip(0)) * self.unit
 
     def _unproven(self, rows: NDArray, distance: NDArray, horizon: NDArray) -> NDArray:
         return np.flatnonzero(distance + tie_width(distance, self.rounding[rows]) >= horizon)
 
     def nearest(self, k: int) -> Neighbors:
+        found, horizon = self.proposed_nearest(k)
         rows = np.arange(self.n_points)
-        found, horizon = self._among(rows, rows, k)
         if len(again := self._unproven(rows, found.distances[:, -1], horizon)):
             found.indices[again], found.distances[again] = self.search_tree(again, k)
         return found
 
     def foreign(self, rows: NDArray, component: NDArray, reach: NDArray) -> Neighbors:
+        found, horizon = self.proposed_foreign(rows, component, reach)
+        np.minimum.at(reach, component[rows], found.distances[:, 0])
+        wanted = reach[component[rows]] * BEYOND_TIES
+        found.indices[found.distances[:, 0] > wanted] = -1
+        if len(again := self._unproven(rows, np.minimum(found.distances[:, 0], wanted), horizon)):
+            exact = self.search_tree(rows[again], 1, component, reach)
+            found.indices[again], found.distances[again] = exact
+        return found
+
+    def proposed_nearest(self, k: int) -> tuple[Neighbors, NDArray]:
+        rows = np.arange(self.n_points)
+        return self.among(rows, rows, k)
+
+    def proposed_foreign(
+        self, rows: NDArray, component: NDArray, reach: NDArray
+    ) -> tuple[Neighbors, NDArray]:
         """Libraries cannot skip a component, so halves of the components search each other."""
         found, horizon = Neighbors.blank(len(rows), 1), np.full(len(rows), np.inf)
 
         def search(slots: NDArray, base: NDArray) -> None:
             if len(base):
-                near, seen = self._among(rows[slots], base, 1)
+                near, seen = self.among(rows[slots], base, 1)
                 both = np.hstack([found.indices[slots], near.indices])
                 found.indices[slots], found.distances[slots] = self.rank(rows[slots], both, 1)
                 horizon[slots] = np.minimum(horizon[slots], seen)
@@ -95,9 +118,4 @@ class CandidateSpace(TreeSpace):
         asks = np.isin(component, component[rows])
         search(np.arange(len(rows)), np.flatnonzero(~asks))
         halve(np.arange(len(rows)), np.flatnonzero(asks))
-        np.minimum.at(reach, component[rows], found.distances[:, 0])
-        again = self._unproven(rows, found.distances[:, 0], horizon)
-        if len(again):
-            exact = self.search_tree(rows[again], 1, component, reach)
-            found.indices[again], found.distances[again] = exact
-        return found
+        return found, horizon

@@ -6,19 +6,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from spc_gpu.graph.approximate import ApproximateSpace
 from spc_gpu.graph.delaunay import delaunay_keys
 from spc_gpu.graph.inputs import as_dense_matrix, as_entries, as_points, is_sparse
 from spc_gpu.graph.matrices import DenseMatrix, SparseMatrix
-from spc_gpu.graph.points import SearchContext, TreeSpace
-from spc_gpu.graph.record import Graph, pair_keys, pairs_of, paper_couplings, sorted_distinct
+from spc_gpu.graph.points import TreeSpace
+from spc_gpu.graph.record import Graph, pairs_of, paper_couplings, sorted_distinct
 from spc_gpu.graph.search import point_space
 from spc_gpu.graph.space import Neighbors, Space
 from spc_gpu.runtime.memory import require_memory
-from spc_gpu.runtime.progress import progress_bar
+from spc_gpu.runtime.native import core
 from spc_gpu.runtime.resources import Resources
 
 METRICS = ("euclidean", "cosine", "manhattan", "correlation", "precomputed")
 NEIGHBORS = ("mutual", "union", "delaunay")
+# An approximate search probes by the length of its lists, so that length decides its edges.
+_LISTED_IF_APPROXIMATE = 40
+
+Data = NDArray | Space  # checked points, or a precomputed matrix
 
 
 @dataclass(frozen=True)
@@ -32,11 +37,10 @@ class GraphSettings:
     search: str = "auto"
 
 
-def checked_data(X: Any, settings: GraphSettings) -> NDArray | Space:
-    """Checked points, or the Space of a precomputed matrix."""
+def checked_data(X: Any, settings: GraphSettings) -> Data:
     if settings.metric == "precomputed":
         return SparseMatrix(*as_entries(X)) if is_sparse(X) else DenseMatrix(as_dense_matrix(X))
-    points = as_points(X, settings.metric)
+    points = as_points(X)
     if settings.neighbors == "delaunay" and points.shape[1] > 3:
         raise ValueError(
             f"neighbors='delaunay' needs at most 3 dimensions, but X has {points.shape[1]}"
@@ -44,12 +48,12 @@ def checked_data(X: Any, settings: GraphSettings) -> NDArray | Space:
     return points
 
 
-def count_points(data: NDArray | Space) -> int:
+def count_points(data: Data) -> int:
     return len(data) if isinstance(data, np.ndarray) else data.n_points
 
 
 def paper_graph(
-    data: NDArray | Space, settings: GraphSettings, resources: Resources, min_listed: int = 0
+    data: Data, settings: GraphSettings, resources: Resources, min_listed: int = 0
 ) -> tuple[Graph, Neighbors]:
     """The graph and the lists behind it. `min_listed` lengthens those, and changes no edge."""
     n = count_points(data)
@@ -62,32 +66,28 @@ def paper_graph(
         f"A graph of {n:,} points with {k:,} neighbours each",
         "Lower n_neighbors, or use fewer points.",
     )
-    with progress_bar(resources.progress, n, "neighbours") as tick:
-        space: Space
-        if isinstance(data, np.ndarray):
-            context = SearchContext(resources.n_threads, tick)
-            space = point_space(
-                data, settings.metric, k, settings.search, resources.device, context
-            )
-        else:
-            space = data
-        lists = space.nearest(k)
-        if settings.neighbors == "delaunay":
-            assert isinstance(space, TreeSpace)
-            keys = delaunay_keys(space.points)
-        else:
-            nearest = lists.indices[:, : settings.n_neighbors]
-            keys = _listed_keys(nearest, settings.neighbors == "mutual")
-        if settings.mst:
-            keys = np.concatenate([keys, space.spanning_tree(lists)])
-    edges = pairs_of(sorted_distinct(keys))
+    resources.begin("neighbours")
+    space: Space
+    if isinstance(data, np.ndarray):
+        space = point_space(data, settings.metric, k, settings.search, resources)
+    else:
+        space = data
+    if min_listed and isinstance(space, ApproximateSpace):
+        k = min(max(k, _LISTED_IF_APPROXIMATE), n - 1)
+    lists = space.nearest(k)
+    keys = []
+    if settings.mst:
+        resources.begin("spanning tree")
+        keys.append(space.spanning_tree(lists))
+    resources.begin("couplings")
+    if settings.neighbors == "delaunay":
+        assert isinstance(space, TreeSpace)
+        keys.append(delaunay_keys(space.points))
+    else:
+        rule = min(k, settings.n_neighbors), settings.neighbors == "mutual"
+        keys.append(core.listed_pairs(resources.team(0.2), lists.indices, *rule))
+    edges = pairs_of(sorted_distinct(np.concatenate(keys)))
     distances = space.distances(edges)
     mean = float((distances / max(len(distances), 1)).sum())  # the plain sum could overflow
-    couplings = paper_couplings(n, distances, mean)
+    couplings = paper_couplings(n, distances, mean, resources)
     return Graph(n, edges, distances, couplings, mean, space.recall), lists
-
-
-def _listed_keys(lists: NDArray, mutual: bool) -> NDArray:
-    keys = pair_keys(np.arange(len(lists))[:, None], lists)[lists >= 0]
-    keys.sort()
-    return keys[1:][keys[1:] == keys[:-1]] if mutual else keys

@@ -37,7 +37,7 @@ def _check_square(shape: tuple[int, ...]) -> None:
         raise ValueError(f"a precomputed matrix must be square, but its shape is {shape}")
 
 
-def as_points(X: Any, metric: str = "euclidean") -> NDArray:
+def as_points(X: Any) -> NDArray:
     if hasattr(X, "shape") and len(X.shape) == 2:
         _check_shape(X.shape)
         require_memory(
@@ -47,23 +47,27 @@ def as_points(X: Any, metric: str = "euclidean") -> NDArray:
         )
     points = finite_array("X", X.toarray() if is_sparse(X) else X)
     _check_shape(points.shape)
-    if metric in ANGULAR:
-        _check_directions(points, metric)
     return np.ascontiguousarray(points)
 
 
-def _check_directions(points: NDArray, metric: str) -> None:
-    if metric == "correlation":
-        flat = points.min(axis=1) == points.max(axis=1)
-    else:
-        flat = ~points.any(axis=1)
-    if flat.any():
-        kind = "constant" if metric == "correlation" else "all zero"
-        raise ValueError(f"row {flat.argmax()} of X is {kind}, so it has no {metric} distance")
+def without_direction(points: NDArray, metric: str) -> NDArray:
+    """Marks the rows that are all zero, or with the correlation metric, constant."""
+    flat = points[:, 0] == (points[:, -1] if metric == "correlation" else 0)
+    doubtful = points[flat]
+    flat[flat] = (doubtful == doubtful[:, :1]).all(axis=1)
+    return flat
+
+
+def why_no_direction(flat: NDArray, metric: str) -> str:
+    kind = "constant" if metric == "correlation" else "all zero"
+    more = f", like {flat.sum() - 1} more" * bool(flat.sum() > 1)
+    return f"row {flat.argmax()} of X is {kind}{more}, so it has no {metric} distance"
 
 
 def as_directions(points: NDArray, metric: str) -> NDArray:
     """Unit vectors, between which the cosine or correlation distance is half the squared one."""
+    if (flat := without_direction(points, metric)).any():
+        raise ValueError(why_no_direction(flat, metric))
     if metric == "correlation":
         points = points - points.mean(axis=1, keepdims=True)
     points = points / np.abs(points).max(axis=1, keepdims=True)

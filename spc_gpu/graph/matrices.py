@@ -8,6 +8,7 @@ from spc_gpu.graph.inputs import check_not_negative, check_symmetric
 from spc_gpu.graph.record import pair_keys, pairs_of
 from spc_gpu.graph.space import Neighbors
 from spc_gpu.runtime.native import join_pairs
+from spc_gpu.runtime.resources import Resources
 from spc_gpu.runtime.threads import spans
 
 _BLOCK_ENTRIES = 1 << 21
@@ -44,7 +45,7 @@ class DenseMatrix:
         return found
 
     def spanning_tree(self, neighbors: Neighbors) -> NDArray:
-        return grow_forest(neighbors, np.zeros(self.n_points), self._foreign)[0]
+        return grow_forest(neighbors, np.zeros(self.n_points), self._foreign, Resources())[0]
 
     def distances(self, pairs: NDArray) -> NDArray:
         i, j = pairs.T

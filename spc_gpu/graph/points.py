@@ -1,7 +1,5 @@
 """Exact search among points with the k-d tree, on which the other searches fall back."""
 
-import threading
-from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -12,23 +10,16 @@ from spc_gpu.graph.boruvka import grow_forest
 from spc_gpu.graph.inputs import ANGULAR, as_directions
 from spc_gpu.graph.space import Neighbors
 from spc_gpu.runtime.native import core, vector_path
-from spc_gpu.runtime.progress import Tick
-from spc_gpu.runtime.threads import map_threads, spans
-
-
-@dataclass
-class SearchContext:
-    n_threads: int = 1
-    tick: Tick = field(default=lambda done: None)  # counts points whose neighbours are found
+from spc_gpu.runtime.resources import Resources
 
 
 class TreeSpace:
     recall = 1.0
 
-    def __init__(self, points: NDArray, metric: str, context: SearchContext) -> None:
-        self.metric, self.context = metric, context
+    def __init__(self, points: NDArray, metric: str, resources: Resources) -> None:
+        self.metric, self.resources = metric, resources
         self.n_points, self.dimensions = points.shape
-        size = np.maximum(points.max(axis=1), -points.min(axis=1))
+        size = np.concatenate(resources.in_blocks(lambda rows: _sizes(points[rows]), *points.shape))
         self.exponent = 0
         if metric in ANGULAR:
             points, size = as_directions(points, metric), np.ones(self.n_points)
@@ -43,7 +34,7 @@ class TreeSpace:
 
     @cached_property
     def _tree(self) -> Any:
-        return core.KdTree(vector_path(), self.native)
+        return core.KdTree(self.resources.team(0.02), vector_path(), self.native)
 
     def nearest(self, k: int) -> Neighbors:
         return self.search_tree(np.arange(self.n_points), k)
@@ -54,53 +45,38 @@ class TreeSpace:
     def search_tree(
         self, rows: NDArray, k: int, component: NDArray | None = None, reach: NDArray | None = None
     ) -> Neighbors:
-        tree, found = self._tree, Neighbors.blank(len(rows), k)
-        slot = np.full(self.n_points, -1, dtype=np.int32)
-        slot[rows] = np.arange(len(rows))
-        if component is not None:
-            tree.mark_components(component)
-        own_reach = threading.local()
-
-        def search(leaves: slice) -> None:
-            if not hasattr(own_reach, "values"):
-                own_reach.values = np.empty(0) if reach is None else reach.copy()
-            groups = np.empty(0, dtype=np.int32) if component is None else component
-            tree.search(leaves.start, leaves.stop, slot, *found, groups, own_reach.values)
-            if component is None:
-                self.context.tick(len(rows) * (leaves.stop - leaves.start) // tree.n_leaves)
-
-        # Pieces stay short even if nothing is pruned, so that Ctrl-C is heard.
-        step = min(64, tree.n_leaves // 8, 10**9 // (self.n_points * max(self.dimensions - 3, 1)))
-        map_threads(search, spans(tree.n_leaves, step), self.context.n_threads)
+        found = Neighbors(np.empty((len(rows), k), dtype=np.int32), np.empty((len(rows), k)))
+        team = self.resources.team(0.8 * len(rows) / self.n_points * (component is None))
+        groups = (
+            (np.empty(0, dtype=np.int32), np.empty(0)) if component is None else (component, reach)
+        )
+        self._tree.search(team, rows.astype(np.int32), *found, *groups)
         return found
 
     def rank(self, rows: NDArray, candidates: NDArray, k: int) -> Neighbors:
         """The k nearest of each row's candidates, by exact distance."""
         rows, candidates = rows.astype(np.int32), candidates.astype(np.int32, copy=False)
         found = Neighbors.blank(len(rows), k)
-        map_threads(
-            lambda span: self.native.rank(
-                rows[span], candidates[span], found.indices[span], found.distances[span]
-            ),
-            spans(len(rows), 1024),
-            self.context.n_threads,
-        )
+        self.native.rank(self.resources.team(), rows, candidates, *found)
         return found
 
     def spanning_tree(self, neighbors: Neighbors) -> NDArray:
-        return grow_forest(neighbors, self.rounding, self.foreign)[0]
+        return grow_forest(neighbors, self.rounding, self.foreign, self.resources)[0]
 
     def distances(self, pairs: NDArray) -> NDArray:
         distances = np.empty(len(pairs))
-        map_threads(
-            lambda span: self.native.distances(pairs[span].astype(np.int32), distances[span]),
-            spans(len(pairs), (1 << 22) // self.dimensions),
-            self.context.n_threads,
-        )
+        self.native.distances(self.resources.team(0.3), pairs, distances)
         if self.metric in ANGULAR:
             return distances**2 / 2
         with np.errstate(over="ignore"):
-            distances = np.ldexp(distances, self.exponent)
+            distances = np.ldexp(distances, self.exponent) if self.exponent else distances
         if not np.isfinite(distances).all():
             raise ValueError("X is so large that its distances overflow to infinity: rescale it")
         return distances
+
+
+def _sizes(points: NDArray) -> NDArray:
+    """Each row's largest magnitude. NumPy reduces along short rows slowly."""
+    if points.shape[1] > 16:
+        return np.abs(points).max(axis=1)
+    return np.abs(points.T, order="C").max(axis=0)

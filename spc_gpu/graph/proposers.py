@@ -1,6 +1,5 @@
 """Brute-force float32 searches on the CPU, which propose candidates."""
 
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -13,7 +12,7 @@ from numpy.typing import NDArray
 from spc_gpu.runtime.native import core, vector_path
 from spc_gpu.runtime.threads import map_threads, spans
 
-_TILE = 384  # a tile of scores stays in the L2 cache
+TILE = 384  # a tile of scores stays in the L2 cache
 
 
 @cache
@@ -23,43 +22,51 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
-def _squared_norms(points: NDArray) -> NDArray:
-    return np.einsum("ij,ij->i", points, points, dtype=float).astype(np.float32)[:, None]
+def one_blas_thread() -> Any:
+    """A context in which our own threads take the tiles."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+def as_columns(points: NDArray) -> NDArray:
+    """|x - y|² = (-2x, 1, |x|²) · (y, |y|², 1), so one product of these two gives the scores."""
+    squares = np.einsum("ij,ij->i", points, points, dtype=float).astype(np.float32)[:, None]
+    return np.hstack([points, squares, np.ones_like(squares)])
+
+
+def as_rows(columns: NDArray) -> NDArray:
+    return np.hstack([-2 * columns[:, :-2], columns[:, :-3:-1]])
+
+
+class SmallestScores:
+    """The k smallest scores of each row so far, sorted. Threads may share it."""
+
+    def __init__(self, n_rows: int, k: int) -> None:
+        self.index = np.full((n_rows, k), -1, dtype=np.int32)
+        self.scores = np.full((n_rows, k), np.inf, dtype=np.float32)
+        self._locks, self._path = np.zeros(n_rows, dtype=np.uint8), vector_path()
+
+    def take(
+        self, tile: NDArray, first_row: int, columns: NDArray, both_ways: bool = False
+    ) -> None:
+        core.keep_smallest(
+            self._path, tile, first_row, columns, both_ways, self.index, self.scores, self._locks
+        )
 
 
 def propose_with_blas(
     queries: NDArray, base: NDArray, k: int, n_threads: int
 ) -> tuple[NDArray, NDArray]:
-    """Where `queries is base`, a tile above the diagonal serves its rows and its columns."""
-    symmetric = queries is base
-    # |x - y|² = (-2x, 1, |x|²) · (y, |y|², 1), so one product gives the scores.
-    right = np.hstack([base, _squared_norms(base), np.ones_like(base[:, :1])])
-    index = np.full((len(queries), k), -1, dtype=np.int32)
-    scores = np.full((len(queries), k), np.inf, dtype=np.float32)
-    path = vector_path()
-    # Longer tiles repay BLAS's packing once the product outweighs the selection.
-    side = _TILE * (2 if base.shape[1] > 128 else 1)
-    strips = spans(len(queries), side)
-    locks = {rows.start: threading.Lock() for rows in strips}
+    right, kept = as_columns(base), SmallestScores(len(queries), k)
+    numbers = np.arange(len(base), dtype=np.int32)
 
     def search(rows: slice) -> None:
-        own = queries[rows]
-        left = np.hstack([-2 * own, np.ones_like(own[:, :1]), _squared_norms(own)])
-        for columns in spans(len(base), side):
-            if symmetric and columns.start < rows.start:
-                continue
-            tile = left @ right[columns].T
-            with locks[rows.start]:
-                core.keep_smallest(path, tile, columns.start, index[rows], scores[rows])
-            if symmetric and columns != rows:
-                with locks[columns.start]:
-                    core.keep_smallest_by_column(
-                        path, tile, rows.start, index[columns], scores[columns]
-                    )
+        left = as_rows(as_columns(queries[rows]))
+        for columns in spans(len(base), TILE):
+            kept.take(left @ right[columns].T, rows.start, numbers[columns])
 
-    with _thread_pools().limit(limits=1, user_api="blas"):
-        map_threads(search, strips, n_threads)
-    return index, scores
+    with one_blas_thread():
+        map_threads(search, spans(len(queries), TILE), n_threads)
+    return kept.index, kept.scores
 
 
 def import_faiss() -> ModuleType:

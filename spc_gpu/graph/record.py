@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from spc_gpu.runtime.checks import finite_array, read_only, whole_number
 from spc_gpu.runtime.naming import exported
+from spc_gpu.runtime.resources import Resources
 
 MAX_POINTS = 2**31 - 1024
 
@@ -129,20 +130,30 @@ def pair_keys(i: NDArray, j: NDArray) -> NDArray:
 
 
 def pairs_of(keys: NDArray) -> NDArray:
-    return np.stack([keys >> 32, keys & 0xFFFFFFFF], axis=1)
+    pairs = np.empty((len(keys), 2), dtype=np.int64)
+    np.right_shift(keys, 32, out=pairs[:, 0])
+    np.bitwise_and(keys, 0xFFFFFFFF, out=pairs[:, 1])
+    return pairs
 
 
 def sorted_distinct(keys: NDArray) -> NDArray:
-    """As np.unique, whose hash table is many times slower on millions of keys."""
-    keys = np.sort(keys)
-    return keys[np.diff(keys, prepend=-1) != 0]
+    """As np.unique, whose hash table is many times slower on millions of keys. It sorts `keys`."""
+    keys.sort()
+    return keys[np.r_[True, keys[1:] != keys[:-1]][: len(keys)]]
 
 
-def paper_couplings(n_points: int, distances: NDArray, length_scale: float) -> NDArray:
+def paper_couplings(
+    n_points: int, distances: NDArray, length_scale: float, resources: Resources
+) -> NDArray:
     """J = exp(-d² / 2a²) / K̂. Never 0, so that T = 0 orders a whole connected graph."""
-    mean_neighbors = 2 * max(len(distances), 1) / n_points
-    couplings = np.exp(-_squared_ratios(distances, length_scale) / 2) / mean_neighbors
-    return np.maximum(couplings, np.finfo(np.float64).tiny)
+    mean_neighbors, couplings = 2 * max(len(distances), 1) / n_points, np.empty(len(distances))
+
+    def couple(edges: slice) -> None:
+        plain = np.exp(-_squared_ratios(distances[edges], length_scale) / 2) / mean_neighbors
+        couplings[edges] = np.maximum(plain, np.finfo(np.float64).tiny)
+
+    resources.in_blocks(couple, len(distances))
+    return couplings
 
 
 def _squared_ratios(distances: NDArray, length_scale: float) -> NDArray:

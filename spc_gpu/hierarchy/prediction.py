@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.graph.inputs import ANGULAR, as_directions, as_points, is_sparse
+from spc_gpu.graph.inputs import ANGULAR, as_directions, as_points, is_sparse, without_direction
 from spc_gpu.graph.matrices import smallest_entries
 from spc_gpu.graph.record import Graph
 from spc_gpu.runtime.checks import finite_array
@@ -13,14 +13,23 @@ from spc_gpu.runtime.checks import finite_array
 _REACH = 4  # in mean lengths of the nearest point's edges; anything farther is unassigned
 
 
-def nearest_fitted(X: Any, points: NDArray | None, metric: str) -> tuple[NDArray, NDArray]:
-    """Each new row's nearest fitted row and its distance. With no `points`, X holds distances."""
+def nearest_fitted(
+    X: Any, points: NDArray | None, fitted: NDArray, metric: str
+) -> tuple[NDArray, NDArray]:
+    """Each new row's nearest among the `fitted` rows, or -1, and its distance.
+
+    With no `points`, X holds distances.
+    """
     if points is None:
         return _nearest_in_matrix(X)
     from sklearn.neighbors import NearestNeighbors
 
-    queries = as_points(X, metric)
-    angular = metric in ANGULAR
+    queries, angular = as_points(X), metric in ANGULAR
+    nearest, distances = np.full(len(queries), -1), np.full(len(queries), np.inf)
+    asking = ~(angular & without_direction(queries, metric))
+    if not asking.any():
+        return nearest, distances
+    queries, points = queries[asking], points[fitted]
     if angular:
         queries, points = as_directions(queries, metric), as_directions(points, metric)
     # scikit-learn expands squared norms, which an offset or an extreme unit would ruin.
@@ -29,7 +38,11 @@ def nearest_fitted(X: Any, points: NDArray | None, metric: str) -> tuple[NDArray
     search = NearestNeighbors(n_neighbors=1, p=1 if metric == "manhattan" else 2)
     distance, index = search.fit((points - centre) / unit).kneighbors((queries - centre) / unit)
     distance = distance[:, 0] * unit
-    return index[:, 0], distance**2 / 2 if angular else distance
+    nearest[asking], distances[asking] = (
+        fitted[index[:, 0]],
+        distance**2 / 2 if angular else distance,
+    )
+    return nearest, distances
 
 
 def _nearest_in_matrix(X: Any) -> tuple[NDArray, NDArray]:

@@ -1,4 +1,4 @@
-"""Turns the tree into one label per point."""
+"""Turns a scan into one label per point."""
 
 from dataclasses import dataclass
 
@@ -6,20 +6,34 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.graph.neighborhood import Neighborhood
-from spc_gpu.hierarchy.evidence import describe_basins, merge_weakest_first, real_groups
+from spc_gpu.hierarchy import wave_clus
+from spc_gpu.hierarchy.basins import Terrain, Walk, attach_along_edges, merge, walk_from_leaves
+from spc_gpu.hierarchy.constants import CONSTANTS, leaf_size
+from spc_gpu.hierarchy.histogram import histogram_clusters
 from spc_gpu.hierarchy.tree import (
     Hierarchy,
     build_hierarchy,
-    default_min_size,
     departures,
     edge_strengths,
+    macroscopic_size,
 )
-from spc_gpu.hierarchy.walk import Walk
+from spc_gpu.runtime.native import core
+from spc_gpu.runtime.resources import Resources
 from spc_gpu.scan.partition import labels_by_size
 from spc_gpu.scan.record import Scan
 
-# A point is unassigned if it lets go below this share of its cluster's usual temperature.
-_NOISE_LEVEL = 0.05
+# A point is unassigned if it lets go below this share of its cluster's usual temperature, and
+# either its cluster has parted from the rest by then, or its neighbours are this much denser.
+_NOISE_LEVEL, _REMOTE = 0.05, np.log(2.5)
+_SMALLEST_ISLAND = 3
+
+
+@dataclass(frozen=True)
+class SelectionSettings:
+    rule: str | float = "auto"
+    min_size: int | None = None
+    assign_all: bool = False
+    n_clusters: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,81 +47,137 @@ class Selection:
 class Selector:
     """Works on distinct points, and gives each copy its original's answer at the end."""
 
-    def __init__(self, scan: Scan, neighborhood: Neighborhood, min_size: int | None) -> None:
+    def __init__(
+        self,
+        scan: Scan,
+        neighborhood: Neighborhood,
+        settings: SelectionSettings,
+        resources: Resources,
+        strengths: NDArray | None = None,
+    ) -> None:
         self.scan, self.neighborhood = scan, neighborhood
-        rows, strengths = neighborhood.rows, edge_strengths(scan)
-        size = min_size or default_min_size(len(rows))
-        self.tree = build_hierarchy(scan, strengths, neighborhood.weights, size)
-        self.home, self.level = (values[rows] for values in departures(self.tree))
-        edges = neighborhood.distinct_of[scan.graph.edges].astype(np.int32)
-        apart = edges[:, 0] != edges[:, 1]
-        self.edges, self.strengths = edges.compress(apart, axis=0), strengths[apart]
-        self.walk = Walk(neighborhood.links, self.edges)
+        self.settings, self.resources = settings, resources
+        self.strengths = edge_strengths(scan, resources) if strengths is None else strengths
+        default = leaf_size if settings.rule in ("auto", "leaf") else macroscopic_size
+        self._grow_tree(settings.min_size or default(len(neighborhood.rows)))
 
-    def select(self, rule: str | NDArray, assign_all: bool) -> Selection:
-        """`rule` is "auto", "leaf", or labels for the user's rows that were chosen elsewhere."""
-        if isinstance(rule, str):
-            seeds = self._from_tree(merge=rule == "auto")
+    def _grow_tree(self, min_size: int) -> None:
+        self.resources.begin("tree")
+        graph, near = self.scan.graph, self.neighborhood
+        self.tree = build_hierarchy(graph, self.strengths, near.weights, min_size, self.resources)
+        home, level = departures(self.tree)
+        self.home, self.terrain = home[near.rows], Terrain.of(graph, self.strengths, near, level)
+        self.resources.begin("selection")
+
+    def select(self) -> Selection:
+        given = self._chosen_elsewhere()
+        if given is None:
+            labels, probabilities = self._from_leaves()
         else:
-            seeds = rule[self.neighborhood.rows]
-        labels, shares = self.walk.spread(seeds)
-        firmness = self._firmness(labels, seeds)
-        probabilities = shares * firmness
-        if assign_all:
-            labels[labels < 0] = np.bincount(labels[labels >= 0], minlength=1).argmax()
-        elif isinstance(rule, str):
-            labels[(seeds < 0) & (firmness < _NOISE_LEVEL)] = -1
-        else:
-            labels = seeds
-        probabilities[labels < 0] = 0
+            seeds = given[self.neighborhood.rows]
+            labels, shares = Walk(self.neighborhood.links, seeds, self.resources).choose()
+            probabilities = shares * self._firmness(labels, seeds)
+            labels = labels if self.settings.assign_all else seeds
+        if self.settings.assign_all and (labels < 0).any():
+            attach_along_edges(labels, self.terrain)
         distinct_of = self.neighborhood.distinct_of
-        labels = labels_by_size(labels[distinct_of])
-        return Selection(self.tree, labels, probabilities[distinct_of], self._tree_labels(labels))
+        labels = np.r_[labels, -1][distinct_of]
+        probabilities = np.where(labels < 0, 0, probabilities[distinct_of])
+        if self.settings.assign_all:
+            labels[labels < 0] = np.bincount(labels[labels >= 0], minlength=1).argmax()
+        labels = labels_by_size(labels)
+        return Selection(self.tree, labels, probabilities, self._tree_labels(labels))
 
-    def _from_tree(self, merge: bool) -> NDArray:
-        leaves = np.flatnonzero(self.tree.is_leaf)
-        of_cluster = np.full(len(self.tree) + 1, -1)  # the last stands for "no cluster"
-        of_cluster[leaves] = np.arange(len(leaves))
-        if merge and len(leaves) > 1:
-            basins = self.walk.spread(of_cluster[self.home])[0]
-            regions, borders = describe_basins(
-                basins, self.level, self.neighborhood, self.walk.links, self.edges, self.strengths
+    def _chosen_elsewhere(self) -> NDArray | None:
+        """Labels for the user's rows, from a rule that does not start from the leaves."""
+        rule, min_size = self.settings.rule, self.settings.min_size
+        if rule == "wave_clus":
+            return wave_clus.select(self.scan, min_size)
+        if not isinstance(rule, str):
+            labels = self.scan.labels(rule)
+            sizes = np.bincount(labels, self.neighborhood.weights)
+            return labels_by_size(np.where(sizes[labels] >= self.tree.min_cluster_size, labels, -1))
+        if rule == "auto" and min_size is None:
+            return histogram_clusters(self.scan.graph, self.settings.n_clusters)
+        return None
+
+    def walk(self) -> tuple[Walk, NDArray | None]:
+        """From the tree's leaves. With it, each seed's island if those must stay apart."""
+        is_leaf = self.tree.is_leaf
+        leaf = np.r_[np.where(is_leaf, np.cumsum(is_leaf) - 1, -1), -1].astype(np.int32)[self.home]
+        smallest = self.settings.min_size or min(_SMALLEST_ISLAND, len(leaf))
+        return walk_from_leaves(self.neighborhood.links, leaf, smallest, self.resources)
+
+    def _walk_with(self, n_seeds: int) -> tuple[Walk, NDArray | None]:
+        """Makes the leaves smaller, if the user left their size open, until there are enough."""
+        while (found := self.walk())[0].seeds.max() + 1 < n_seeds:
+            if self.settings.min_size is not None:
+                raise ValueError(
+                    f"n_clusters is {n_seeds}, but the data has only {found[0].seeds.max() + 1} "
+                    f"groups of min_cluster_size={self.settings.min_size}. Lower one of them."
+                )
+            if self.tree.min_cluster_size == 2:
+                raise ValueError(
+                    f"n_clusters is {n_seeds}, but the data falls into at most "
+                    f"{found[0].seeds.max() + 1} groups of two or more distinct points"
+                )
+            self._grow_tree(max(2, self.tree.min_cluster_size // 2))
+        return found
+
+    def _from_leaves(self) -> tuple[NDArray, NDArray]:
+        walk, island = self._walk_with(self.settings.n_clusters or 0)
+        group = self._groups(walk, island)
+        labels, shares = walk.choose(group)
+        cores = np.r_[group, -1][walk.seeds]
+        # What leaves a cluster of the tree that lies within one group is part of its core too.
+        within = np.r_[self._labels_of_nodes(self.home, cores), -1][self.home]
+        firmness = self._firmness(labels, np.where(cores < 0, within, cores))
+        if not self.settings.assign_all:
+            weak = np.flatnonzero(firmness < _NOISE_LEVEL)
+            links, closeness = self.neighborhood.links[weak], self.neighborhood.closeness
+            excess = np.where(links < 0, 0, closeness[links] - closeness[weak, None])
+            remote = excess.sum(axis=1) > _REMOTE * (links >= 0).sum(axis=1)
+            labels[weak[remote | ((cores[weak] < 0) & (within[weak] < 0))]] = -1
+        return labels, shares * firmness
+
+    def _groups(self, walk: Walk, island: NDArray | None) -> NDArray:
+        n_seeds, wanted = walk.seeds.max() + 1, self.settings.n_clusters
+        if self.settings.rule == "leaf" or n_seeds < 2:
+            return np.arange(n_seeds)
+        basins = self.terrain.describe(walk.choose()[0], self.resources)
+        usual_size = len(self.home) / wanted / 4 if wanted else 0
+        merges = merge(basins, core.Weights(CONSTANTS), self.resources.team(), island, usual_size)
+        if wanted is None:
+            keys = merges.group if island is None else island * n_seeds + merges.group
+            return np.unique(keys, return_inverse=True)[1]
+        if (pieces := n_seeds - len(merges.pairs)) > wanted:
+            raise ValueError(
+                f"n_clusters is {wanted}, but the graph has {pieces} pieces with no edge between "
+                "them. Use mst=True, or give more of the distances."
             )
-            merges = merge_weakest_first(regions, borders, len(basins))
-            of_cluster[leaves] = np.unique(real_groups(len(leaves), merges), return_inverse=True)[1]
-        self._inherit(of_cluster)
-        return of_cluster[self.home] if len(self.home) > 1 else np.zeros(1, dtype=int)
+        return merges.cut(wanted)
 
-    def _inherit(self, of_cluster: NDArray) -> None:
-        """Gives each inner cluster the label that its two children share, if they do."""
-        parent, seen = self.tree.parent, set()
-        for node in np.flatnonzero(parent >= 0)[::-1].tolist():
-            above = int(parent[node])
-            differs = above in seen and of_cluster[above] != of_cluster[node]
-            of_cluster[above] = -1 if differs else of_cluster[node]
-            seen.add(above)
-
-    def partition_at(self, temperature: float) -> NDArray:
-        """The paper's clusters at one temperature, with -1 for those that are too small."""
-        labels = self.scan.labels(temperature)
-        sizes = np.bincount(labels, self.neighborhood.weights)
-        return labels_by_size(np.where(sizes[labels] >= self.tree.min_cluster_size, labels, -1))
-
-    def _firmness(self, labels: NDArray, seeds: NDArray) -> NDArray:
-        """Where each point lets go, against the mean of its cluster's seeds; at most 1."""
-        count = max(labels.max(), seeds.max()) + 2
-        sums = np.bincount(seeds + 1, self.level, count)
-        usual = (sums / np.bincount(seeds + 1, minlength=count).clip(1))[labels + 1]
-        ratio = np.divide(self.level, usual, out=np.ones(len(labels)), where=usual > 0)
+    def _firmness(self, labels: NDArray, cores: NDArray) -> NDArray:
+        """Where each point lets go, against the mean of its cluster's core; at most 1."""
+        count, level = max(labels.max(), cores.max()) + 2, self.terrain.level
+        sums = np.bincount(cores + 1, level, count)
+        usual = (sums / np.bincount(cores + 1, minlength=count).clip(1))[labels + 1]
+        ratio = np.divide(level, usual, out=np.ones(len(labels)), where=usual > 0)
         return np.where(labels >= 0, ratio.clip(0, 1), 0)
 
     def _tree_labels(self, labels: NDArray) -> NDArray:
-        home = departures(self.tree)[0]
-        held = np.flatnonzero(home >= 0)
+        return self._labels_of_nodes(departures(self.tree)[0], labels)
+
+    def _labels_of_nodes(self, home: NDArray, labels: NDArray) -> NDArray:
+        """For each cluster of the tree, the label that all its leaves share, or -1."""
+        held = np.flatnonzero((home >= 0) & (labels >= 0))
         low, high = np.full(len(self.tree), len(labels)), np.full(len(self.tree), -1)
-        held = held[labels[held] >= 0]
-        np.minimum.at(low, home[held], labels[held])
-        np.maximum.at(high, home[held], labels[held])
-        of_cluster = np.where(low == high, high, -1)
-        self._inherit(of_cluster)
-        return of_cluster
+        np.minimum.at(low, home[held], labels[held].astype(low.dtype))
+        np.maximum.at(high, home[held], labels[held].astype(low.dtype))
+        shared, seen = np.where(low == high, high, -1).tolist(), set()
+        for node, above in reversed(list(enumerate(self.tree.parent.tolist()))):
+            if above >= 0:
+                differs = above in seen and shared[above] != shared[node]
+                shared[above] = -1 if differs else shared[node]
+                seen.add(above)
+        return np.array(shared, dtype=np.int64)

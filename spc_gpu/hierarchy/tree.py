@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from spc_gpu.graph.record import Graph
 from spc_gpu.runtime import checks
 from spc_gpu.runtime.naming import exported
 from spc_gpu.runtime.native import core, join_pairs
+from spc_gpu.runtime.resources import Resources
 from spc_gpu.scan.record import Scan
+from spc_gpu.scan.statistics import integration_weights
 
 
 @exported
@@ -132,35 +135,43 @@ def departures(tree: Hierarchy) -> tuple[NDArray, NDArray]:
     return tree._home, tree._level
 
 
-def default_min_size(n_distinct: int) -> int:
+def macroscopic_size(n_distinct: int) -> int:
+    """The size from which a cluster at one temperature counts."""
     return max(min(5, max(2, n_distinct // 4)), int(0.55 * np.sqrt(n_distinct)))
 
 
-def edge_strengths(scan: Scan) -> NDArray:
+def edge_strengths(scan: Scan, resources: Resources) -> NDArray:
     """∫ C_ij dT from T = 0, where C is 1: the temperature at which the edge lets go."""
-    order = np.argsort(scan.temperatures)
-    steps = np.diff(scan.temperatures[order], prepend=0)
-    widths = (steps + np.append(steps[1:], 0)) / 2 / (scan.n_sweeps * scan.n_replicas)
-    strengths = np.full(scan.graph.n_edges, steps[0] / 2)
-    for row, width in zip(order, widths, strict=True):
-        strengths += width * scan.counts[row]
+    order, weights, base = integration_weights(scan.temperatures, scan.n_sweeps * scan.n_replicas)
+    strengths = np.full(scan.graph.n_edges, base)
+    core.weigh_counts(resources.team(0.1), scan.counts, order, weights, strengths)
     return strengths
 
 
-def build_hierarchy(scan: Scan, strengths: NDArray, weights: NDArray, min_size: int) -> Hierarchy:
+def build_hierarchy(
+    graph: Graph, strengths: NDArray, weights: NDArray, min_size: int, resources: Resources
+) -> Hierarchy:
     """The single-link tree on `strengths`. Points of weight 0 are copies, and add no size."""
-    graph, n = scan.graph, scan.graph.n_points
-    strengths = np.where(weights[graph.edges[:, 1]], strengths, strengths.max(initial=0))
-    # Edges too weak for the coldest temperature tie, and a nudge tells them apart by length.
-    shortness = 1 / (1 + np.log1p(graph.distances / (graph.length_scale or 1)))
-    strengths *= 1 + 1e-6 * shortness
-    order = np.argsort(-strengths, kind="stable")
-    order = order[join_pairs(n, graph.edges.astype(np.int32).take(order, axis=0))[0]]
-    forest, forest_strength = graph.edges[order].astype(np.int32), strengths[order]
+    n, strongest, has_copies = graph.n_points, strengths.max(initial=0), not weights.all()
+
+    def nudged(edges: slice) -> NDArray:
+        own = strengths[edges]
+        if has_copies:
+            own = np.where(weights[graph.edges[edges, 1]], own, strongest)
+        # Edges too weak for the coldest temperature tie, and a nudge tells them apart by length.
+        shortness = 1 / (1 + np.log1p(graph.distances[edges] / (graph.length_scale or 1)))
+        return own * (1 + 1e-6 * shortness)
+
+    strengths = np.concatenate([[], *resources.in_blocks(nudged, graph.n_edges)])
+    order, team = np.empty(n, dtype=np.uint32), resources.team(0.12)
+    order = order[: core.strongest_forest(team, graph.edges, strengths, order)]
+    forest, forest_strength = graph.edges.take(order, axis=0).astype(np.int32), strengths[order]
 
     parent, birth = np.empty(2 * n, dtype=np.int32), np.empty(2 * n)
     home, level = np.empty(n, dtype=np.int32), np.empty(n)
-    count = core.condense(forest, forest_strength, weights, min_size, parent, birth, home, level)
+    count = core.condense(
+        team, forest, forest_strength, weights, min_size, parent, birth, home, level
+    )
     parent, home = (np.where(a < 0, -1, count - 1 - a) for a in (parent[:count][::-1], home))
     birth = birth[:count][::-1].copy()
 

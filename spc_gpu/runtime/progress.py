@@ -2,11 +2,11 @@
 
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import time
+from collections.abc import Callable
 from typing import Any
 
-Tick = Callable[[int], object]
+Tick = Callable[[float], object]
 
 _DELAY_SECONDS = 2.0
 
@@ -21,21 +21,36 @@ def _someone_is_watching() -> bool:
     return in_notebook or (sys.stderr is not None and sys.stderr.isatty())
 
 
-@contextmanager
-def progress_bar(progress: bool | str, total: int, title: str) -> Iterator[Tick]:
-    """Yields a function, safe to call from any thread, that adds finished work."""
-    if not progress or (progress == "auto" and not _someone_is_watching()):
-        yield lambda done: None
-        return
-    from tqdm import tqdm
+class ProgressBar:
+    """Shows one stage of a job at a time. Any thread may tick it."""
 
-    lock = threading.Lock()
-    layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-    delay = _DELAY_SECONDS if progress == "auto" else 0
-    with tqdm(total=total, desc=title, delay=delay, leave=False, bar_format=layout) as bar:
+    def __init__(self, progress: bool | str) -> None:
+        self._is_wanted = _someone_is_watching() if progress == "auto" else progress
+        self._shown_from = time.monotonic() + (_DELAY_SECONDS if progress == "auto" else 0)
+        self._lock = threading.Lock()
+        self._bar: Any = None
 
-        def tick(done: int) -> None:
-            with lock:
-                bar.update(done)
+    def begin(self, title: str, total: float) -> None:
+        self.close()
+        if self._is_wanted:
+            from tqdm import tqdm
 
-        yield tick
+            self._bar = tqdm(
+                total=total,
+                desc=title,
+                delay=max(0, self._shown_from - time.monotonic()),
+                miniters=0,
+                leave=False,
+                bar_format="{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}",
+            )
+
+    def tick(self, done: float) -> None:
+        with self._lock:
+            if self._bar is not None:
+                self._bar.update(min(done, 0.999 * (self._bar.total - self._bar.n)))
+
+    def close(self) -> None:
+        with self._lock:
+            if self._bar is not None:
+                self._bar.close()
+            self._bar = None

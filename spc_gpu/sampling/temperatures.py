@@ -12,7 +12,7 @@ from spc_gpu.scan.phases import core_sizes
 from spc_gpu.scan.record import Scan
 
 N_TEMPERATURES = 32
-_COLD = np.array([0.002, 0.005, 0.01, 0.02])  # of the melting temperature, for sparse clusters
+COLD = np.array([0.002, 0.005, 0.01, 0.02])  # of the melting temperature, for sparse clusters
 _PILOT_SWEEPS = 32
 _PILOT_RANGE = np.geomspace(0.1, 4, N_TEMPERATURES)  # of the paper's estimate
 _MAX_PILOTS = 8
@@ -45,8 +45,8 @@ def choose_temperatures(
     # Two thirds of the temperatures follow T itself, and one third the change.
     steps = 2 / (len(fine) - 1) + change / max(np.sum(change), 1e-12)
     progress = np.r_[0, np.cumsum(steps)]
-    marks = np.linspace(0, progress[-1], N_TEMPERATURES - len(_COLD))
-    return np.r_[_COLD * hottest, np.interp(marks, progress, fine)]
+    marks = np.linspace(0, progress[-1], N_TEMPERATURES - len(COLD))
+    return np.r_[COLD * hottest, np.interp(marks, progress, fine)]
 
 
 def _first_melted(pilot: Scan, weights: NDArray, min_size: int) -> int:

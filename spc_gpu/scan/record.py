@@ -1,7 +1,7 @@
 """The Scan record: an engine's integers, and the thermal averages made from them on demand."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -36,7 +36,8 @@ class Scan:
     counts : ndarray of shape (T, E)
         The number of measured sweeps with both ends of an edge in one cluster.
     equilibrated : ndarray of shape (T,) or None
-        Whether ordered and random starts agree. It is None unless they were compared.
+        Whether ordered and random starts agree. It is None unless they were compared. After a
+        default fit, its first use runs the comparison.
     q, burn_in, init, seed : int or str
         The settings that it was made with.
     backend : str
@@ -65,6 +66,17 @@ class Scan:
     def __post_init__(self) -> None:
         for array in (self.temperatures, self.counts, self._largest, self._energies):
             checks.read_only(array)
+        if callable(self.equilibrated):
+            vars(self)["_find_equilibrated"] = vars(self).pop("equilibrated")
+
+    def __getattr__(self, name: str) -> Any:
+        """`equilibrated` may be given as a function, which is called on first use."""
+        if name != "equilibrated" or "_find_equilibrated" not in vars(self):
+            raise AttributeError(f"'Scan' object has no attribute {name!r}")
+        return vars(self).setdefault(name, vars(self)["_find_equilibrated"]())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def __repr__(self) -> str:
         return (
@@ -274,6 +286,11 @@ def nearest_row(scan: Scan, temperature: Any) -> int:
 
 def connectedness_at(scan: Scan, row: int) -> NDArray:
     return scan.counts[row] / (scan.n_replicas * scan.n_sweeps)
+
+
+def known_equilibrated(scan: Scan) -> NDArray | None:
+    """`equilibrated`, unless that would first have to be worked out."""
+    return vars(scan).get("equilibrated")
 
 
 def same_integers(a: Scan, b: Scan) -> bool:

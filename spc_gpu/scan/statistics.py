@@ -45,3 +45,10 @@ def agree(first: NDArray, second: NDArray, negligible: float) -> NDArray:
     return (gap <= negligible) | (
         gap <= 4 * np.hypot(standard_error(first), standard_error(second))
     )
+
+
+def integration_weights(temperatures: NDArray, n_samples: int) -> tuple[NDArray, NDArray, float]:
+    """The rows from cold to hot, the weights of their counts in ∫ C dT, and the part from T = 0."""
+    order = np.argsort(temperatures)
+    steps = np.diff(temperatures[order], prepend=0)
+    return order, (steps + np.append(steps[1:], 0)) / 2 / n_samples, steps[0] / 2

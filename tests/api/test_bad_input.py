@@ -56,8 +56,8 @@ def test_bad_matrices(run, form, matrix, cause):
 @ENTRY_POINTS
 def test_metrics_and_graphs_that_do_not_suit_the_data(run):
     for data, settings, cause in [
-        (np.r_[X, [[0, 0]]], {"metric": "cosine"}, "row 30 of X is all zero"),
-        (np.r_[X, X, [[3, 3]]], {"metric": "correlation"}, "row 60 of X is constant"),
+        (0 * X, {"metric": "cosine"}, "row 0 of X is all zero"),
+        (X[:, [0, 0]], {"metric": "correlation"}, "row 0 of X is constant"),
         (np.eye(5), {"neighbors": "delaunay"}, "at most 3 dimensions"),
         (X, {"neighbors": "delaunay", "metric": "cosine"}, "euclidean"),
         (X, {"search": "approximate", "metric": "manhattan"}, "manhattan"),
@@ -74,13 +74,14 @@ BAD_SETTINGS = {
     "search": ["fast"],
     "temperatures": ["hot", [], [-0.1], [np.nan], [[0.1, 0.2]]],
     "q": [1, 257],
-    "n_sweeps": [0, 2**40],
+    "n_sweeps": ["few", 0, 2**40],
     "burn_in": [-1],
     "n_replicas": [0],
     "init": ["cold"],
     "check_equilibration": ["yes", 2],
     "random_state": [-1, "seed"],
     "min_cluster_size": [0, 0.5],
+    "n_clusters": [0, 2.5, "3", 31],
     "selection": ["eom", -1, None],
     "assign_all": ["no"],
     "backend": ["gpu"],

@@ -8,9 +8,10 @@ from scipy.spatial import Delaunay
 from scipy.spatial.distance import cdist
 
 from spc_gpu import Graph, build_graph
-from spc_gpu.graph import approximate, search
-from spc_gpu.graph.proposers import propose_with_blas
+from spc_gpu.graph import approximate, pruned, search
+from spc_gpu.graph.proposers import SmallestScores, propose_with_blas
 from spc_gpu.runtime.native import core
+from spc_gpu.runtime.resources import Resources
 
 from ..support import assert_same_graph, blobs, need_module, shared
 
@@ -99,15 +100,41 @@ def test_every_vector_path_and_thread_count_gives_one_graph(monkeypatch, path):
 @pytest.mark.parametrize(
     ("n", "dimensions", "k"), [(5, 3, 5), (257, 9, 12), (385, 9, 12), (1111, 130, 40)]
 )
-def test_blas_proposes_the_nearest_with_and_without_symmetry(monkeypatch, path, n, dimensions, k):
+def test_blas_proposes_the_nearest(monkeypatch, path, n, dimensions, k):
     monkeypatch.setenv("SPC_GPU_SIMD", path)
     X = np.random.default_rng(0).integers(-50, 50, (n, dimensions)).astype(np.float32)
     exact = cdist(X, X, "sqeuclidean")  # small integers, which float32 holds too
-    for queries in (X, X.copy()):
-        index, squared = propose_with_blas(queries, X, k, n_threads=3)
-        np.testing.assert_array_equal(squared, np.sort(exact, axis=1)[:, :k])
-        np.testing.assert_array_equal(squared, np.take_along_axis(exact, index, axis=1))
-        assert (np.diff(np.sort(index, axis=1)) > 0).all()
+    index, squared = propose_with_blas(X, X, k, n_threads=3)
+    np.testing.assert_array_equal(squared, np.sort(exact, axis=1)[:, :k])
+    np.testing.assert_array_equal(squared, np.take_along_axis(exact, index, axis=1))
+    assert (np.diff(np.sort(index, axis=1)) > 0).all()
+
+
+@given(
+    n_groups=st.integers(1, 40),
+    apart=st.sampled_from([0, 1, 3, 30, 1e5]),
+    dimensions=st.sampled_from([2, 8, 40]),
+    k=st.sampled_from([1, 5, 30, 70]),
+    seed=st.integers(0, 99),
+)
+def test_passing_over_far_groups_loses_no_edge(n_groups, apart, dimensions, k, seed):
+    rng = np.random.default_rng(seed)
+    y = rng.integers(n_groups, size=1500)
+    X = rng.normal(size=(1500, dimensions)) * rng.uniform(0.2, 2, (n_groups, 1))[y]
+    X += apart * rng.normal(size=(n_groups, dimensions))[y]
+    X = np.round(X) if seed % 3 == 0 else X
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pruned, "_POINTS_PER_CENTRE", 40)
+        assert_same_graph(build_graph(X, k, search="blas"), build_graph(X, k, search="kdtree"))
+
+
+def test_far_groups_are_passed_over(monkeypatch):
+    scored, take = [], SmallestScores.take
+    monkeypatch.setattr(
+        SmallestScores, "take", lambda *a, **k: scored.append(a[1].size) or take(*a, **k)
+    )
+    build_graph(blobs(6000, 30, k=6, apart=25)[0])
+    assert sum(scored) < 0.3 * 6000**2 / 2
 
 
 def test_landsat_ties_break_by_index():
@@ -172,9 +199,7 @@ def test_auto_turns_approximate_only_past_its_size_and_can_be_forbidden(monkeypa
     monkeypatch.setattr(search, "APPROXIMATE_FROM", 100)
 
     def is_approximate(n, dimensions, how):
-        space = search.point_space(
-            blobs(n, dimensions)[0], "euclidean", 10, how, None, search.SearchContext()
-        )
+        space = search.point_space(blobs(n, dimensions)[0], "euclidean", 10, how, Resources())
         return isinstance(space, approximate.ApproximateSpace)
 
     assert is_approximate(100, 13, "auto")

@@ -21,6 +21,5 @@ def digests_of(model):
         "largest": scan._largest,
         "energies": scan._energies,
         "equilibrated": scan.equilibrated,
-        "labels": model.labels_,
     }
     return {name: digest(array) for name, array in arrays.items()}

@@ -35,7 +35,7 @@ def test_a_program_prints_what_it_printed(tmp_path):
 
 def test_old_pickles_open_whole(tmp_path):
     model, others = unpickled("model"), unpickled("others")
-    assert digests_of(model) == DIGESTS["pickled"]
+    assert digests_of(model) == DIGESTS["pickled"] and model.labels_.tolist() == [0, 1, 2] * 30
     assert_same_integers(unpickled("scan"), model.scan_)
     assert_same_graph(unpickled("graph"), model.graph_)
     assert others["phases"].ranges() == model.scan_.phases.ranges()

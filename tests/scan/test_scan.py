@@ -49,7 +49,7 @@ def test_the_start_check_marks_only_the_first_order_transition():
 
 
 def test_phases_of_the_rings(rings):
-    scan = SPC().fit(rings[0]).scan_
+    scan = SPC(n_sweeps=1000).fit(rings[0]).scan_
     phases = scan.phases
     assert scan.magnetization[0] > 0.99 and scan.magnetization[-1] < 0.02
     assert phases.ferromagnetic[1] == phases.superparamagnetic[0] == pytest.approx(0.035, abs=0.012)
@@ -58,7 +58,7 @@ def test_phases_of_the_rings(rings):
 
 
 def test_one_cloud_has_no_superparamagnetic_phase_and_is_refined_where_it_melts():
-    scan = SPC().fit(make_one_cluster(distribution="uniform")[0]).scan_
+    scan = SPC(n_sweeps=1000).fit(make_one_cluster(distribution="uniform")[0]).scan_
     assert list(scan.phases.ranges()) == ["ferromagnetic", "paramagnetic"]
     steps = np.diff(scan.temperatures)[4:]
     assert steps[np.diff(scan.magnetization)[4:].argmin()] < 0.7 * steps.max()

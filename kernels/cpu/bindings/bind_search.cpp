@@ -1,5 +1,7 @@
 #include "bindings.hpp"
-#include "../search/kdtree.hpp"
+#include "../search/kdsearch.hpp"
+#include "../search/lists.hpp"
+#include "../trees/boruvka.hpp"
 
 namespace spc {
 namespace {
@@ -18,53 +20,91 @@ void bind_points(nb::module_& module) {
             exact(), exact(), nb::arg(), nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>())
         .def(
             "distances",
-            [](const Points& self, const Array<const Index, 2>& pairs, const Array<double>& out) {
+            [](const Points& self, Team& team, const Array<const std::int64_t, 2>& pairs, const Array<double>& out) {
                 require(pairs.shape(0) == out.size() && pairs.shape(1) == 2);
-                for (size_t e = 0; e < out.size(); ++e) out(e) = self.distance(pairs(e, 0), pairs(e, 1));
+                team.spans(out.size(), 1 + (1 << 17) / self.dimensions, [&](size_t first, size_t end) {
+                    for (size_t e = first; e < end; ++e) {
+                        __builtin_prefetch(self.row(pairs(std::min(e + 12, end - 1), 1)));
+                        out(e) = self.distance(pairs(e, 0), pairs(e, 1));
+                    }
+                });
             },
-            nb::arg(), exact(), WithoutGil())
+            nb::arg(), nb::arg(), exact(), WithoutGil())
         .def(
             "rank",
-            [](const Points& self, const Array<const Index>& rows,
+            [](const Points& self, Team& team, const Array<const Index>& rows,
                const Array<const Index, 2>& candidates, const Array<Index, 2>& index,
                const Array<double, 2>& distance) {
                 require(candidates.shape(0) == rows.size() && index.shape(0) == rows.size() &&
                         distance.size() == index.size());
-                for (size_t r = 0; r < rows.size(); ++r)
-                    self.rank(rows(r), &candidates(r, 0), candidates.shape(1), index.shape(1),
-                              &index(r, 0), &distance(r, 0));
+                team.spans(rows.size(), 256, [&](size_t first, size_t end) {
+                    for (size_t r = first; r < end; ++r)
+                        self.rank(rows(r), &candidates(r, 0), candidates.shape(1), index.shape(1),
+                                  &index(r, 0), &distance(r, 0));
+                });
             },
-            nb::arg(), nb::arg(), exact(), exact(), WithoutGil());
+            nb::arg(), nb::arg(), nb::arg(), exact(), exact(), WithoutGil());
 }
 
 void bind_tree(nb::module_& module) {
     nb::class_<KdTree>(module, "KdTree")
         .def(
             "__init__",
-            [](KdTree* self, const char* target, const Points& points) {
-                new (self) KdTree(target_named(target), points);
+            [](KdTree* self, Team& team, const char* target, const Points& points) {
+                new (self) KdTree(team, target_named(target), points);
             },
-            WithoutGil(), nb::keep_alive<1, 3>())
-        .def_prop_ro("n_leaves", &KdTree::n_leaves)
-        .def(
-            "mark_components",
-            [](KdTree& self, const Array<const Index>& component) {
-                require(component.size() == self.n_points());
-                self.mark_components(component.data());
-            },
-            WithoutGil())
+            WithoutGil(), nb::keep_alive<1, 4>())
         .def(
             "search",
-            [](const KdTree& self, size_t first_leaf, size_t end_leaf, const Array<const Index>& slot,
-               const Array<Index, 2>& index, const Array<double, 2>& distance,
-               const Array<const Index>& component, const Array<double>& reach) {
-                require(slot.size() == self.n_points() && distance.size() == index.size() &&
-                        end_leaf <= self.n_leaves());
-                self.search({slot.data(), index.shape(1), index.data(), distance.data(),
-                             component.size() ? component.data() : nullptr, reach.data()},
-                            first_leaf, end_leaf);
+            [](const KdTree& self, Team& team, const Array<const Index>& rows, const Array<Index, 2>& index,
+               const Array<double, 2>& distance, const Array<const Index>& component,
+               const Array<const double>& reach) {
+                require(rows.size() == index.shape(0) && distance.size() == index.size() &&
+                        (component.size() == self.points.n || !component.size()));
+                KdSearch(team, self,
+                         {rows.data(), rows.size(), index.shape(1), index.data(), distance.data(),
+                          component.size() ? component.data() : nullptr, reach.data(), reach.size()})
+                    .run(team);
             },
-            nb::arg(), nb::arg(), exact(), exact(), exact(), exact(), exact(), WithoutGil());
+            nb::arg(), nb::arg(), exact(), exact(), nb::arg(), nb::arg(), WithoutGil());
+}
+
+void bind_lists(nb::module_& module) {
+    module.def(
+        "listed_pairs",
+        [](Team& team, const Array<const Index, 2>& index, size_t k, bool mutual) {
+            require(k <= index.shape(1));
+            return to_numpy(listed_pairs(team, {index.data(), nullptr, index.shape(0), index.shape(1)}, k, mutual));
+        },
+        WithoutGil());
+    nb::class_<Boruvka>(module, "Boruvka")
+        .def(
+            "__init__",
+            [](Boruvka* self, const Array<const Index, 2>& index, const Array<const double, 2>& distance,
+               const Array<const double>& rounding, const Array<Index>& component) {
+                const size_t n = index.shape(0);
+                require(index.size() && distance.size() == index.size() && rounding.size() == n && component.size() == n);
+                new (self) Boruvka({index.data(), distance.data(), n, index.shape(1)}, rounding.data(), component.data());
+            },
+            exact(), exact(), exact(), exact(), WithoutGil(), nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>(),
+            nb::keep_alive<1, 4>(), nb::keep_alive<1, 5>())
+        .def("__len__", &Boruvka::size)
+        .def("advance", &Boruvka::advance, WithoutGil())
+        .def("unproven", [](Boruvka& self, Team& team) { return to_numpy(self.unproven(team)); }, WithoutGil())
+        .def("shortest",
+             [](const Boruvka& self) {
+                 std::vector<double> lengths(self.size());
+                 for (size_t c = 0; c < self.size(); ++c) lengths[c] = self.best_of(c);
+                 return to_numpy(std::move(lengths));
+             })
+        .def("record",
+             [](Boruvka& self, const Array<const Index>& rows, const Array<const Index, 2>& index,
+                const Array<const double, 2>& distance) {
+                 require(index.size() == rows.size() && distance.size() == rows.size());
+                 self.record(rows.data(), rows.size(), index.data(), distance.data());
+             })
+        .def("join", &Boruvka::join, WithoutGil())
+        .def("take_keys", [](Boruvka& self) { return to_numpy(std::move(self.keys)); });
 }
 
 }  // namespace
@@ -72,27 +112,19 @@ void bind_tree(nb::module_& module) {
 void bind_search(nb::module_& module) {
     bind_points(module);
     bind_tree(module);
+    bind_lists(module);
     module.def(
         "keep_smallest",
-        [](const char* target_name, const Array<const float, 2>& scores, Index offset,
-           const Array<Index, 2>& index, const Array<float, 2>& kept) {
-            require(scores.shape(0) == index.shape(0) && kept.size() == index.size());
-            const Target& target = target_named(target_name);
-            for (size_t r = 0; r < scores.shape(0); ++r)
-                target.keep_smallest(&scores(r, 0), scores.shape(1), offset, index.shape(1),
-                                     &index(r, 0), &kept(r, 0));
+        [](const char* target, const Array<const float, 2>& scores, Index first_row,
+           const Array<const Index>& columns, bool both_ways, const Array<Index, 2>& index,
+           const Array<float, 2>& kept, const Array<u8>& locks) {
+            require(scores.shape(1) == columns.size() && kept.size() == index.size() &&
+                    locks.size() == index.shape(0) && first_row + scores.shape(0) <= locks.size());
+            target_named(target).keep_smallest(
+                {scores.data(), scores.shape(0), scores.shape(1), first_row, columns.data(), both_ways},
+                {index.shape(1), index.data(), kept.data(), locks.data()});
         },
-        nb::arg(), exact(), nb::arg(), exact(), exact(), WithoutGil());
-    module.def(
-        "keep_smallest_by_column",
-        [](const char* target_name, const Array<const float, 2>& scores, Index offset,
-           const Array<Index, 2>& index, const Array<float, 2>& kept) {
-            require(scores.shape(1) == index.shape(0) && kept.size() == index.size());
-            target_named(target_name)
-                .keep_smallest_by_column(scores.data(), scores.shape(0), scores.shape(1), offset,
-                                         index.shape(1), index.data(), kept.data());
-        },
-        nb::arg(), exact(), nb::arg(), exact(), exact(), WithoutGil());
+        nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), exact(), exact(), exact(), WithoutGil());
 }
 
 }  // namespace spc

@@ -36,9 +36,53 @@ void add_counts(Chains& self, int lane, const Array<Count>& out) {
     self.add_counts(lane, out.data(), out.size());
 }
 
+// Puts each row of counts, in place, in the order of the user's edges.
+template <class Count>
+void reorder_counts(Team& team, const Array<Count, 2>& counts, const Array<const u32>& position) {
+    require(counts.shape(1) == position.size());
+    const std::size_t n = position.size();
+    // One cache miss then fetches an edge's counts in a whole group of rows.
+    constexpr std::size_t kRows = 16 / sizeof(Count);
+    Buffer<Count> by_edge(n * kRows, Unset());
+    for (std::size_t top = 0; top < counts.shape(0); top += kRows) {
+        const std::size_t n_rows = std::min(kRows, counts.shape(0) - top);
+        Count* const rows = counts.data() + top * n;
+        team.each(n, [&](std::size_t e) {
+            for (std::size_t r = 0; r < n_rows; ++r) by_edge[e * kRows + r] = rows[r * n + e];
+        });
+        team.each(n, [&](std::size_t e) {
+            __builtin_prefetch(&by_edge[position(std::min(e + 24, n - 1)) * kRows]);
+            for (std::size_t r = 0; r < n_rows; ++r) rows[r * n + e] = by_edge[position(e) * kRows + r];
+        });
+    }
+}
+
+// Adds to each edge's `sums` its counts times their rows' weights, taking the rows in `order`.
+template <class Count>
+void weigh_counts(Team& team, const Array<const Count, 2>& counts, const Array<const std::int64_t>& order,
+                  const Array<const double>& weights, const Array<double>& sums) {
+    require(counts.shape(1) == sums.size() && order.size() == counts.shape(0) && weights.size() == order.size());
+    team.spans(sums.size(), Team::kStep / 4, [&](std::size_t first, std::size_t end) {
+        double* __restrict out = sums.data();
+        for (std::size_t k = 0; k < order.size(); ++k) {
+            const Count* __restrict row = counts.data() + order(k) * sums.size();
+            const double weight = weights(k);
+            for (std::size_t e = first; e < end; ++e) out[e] += weight * row[e];
+        }
+    });
+}
+
+template <class Count>
+void bind_counts(nb::module_& module) {
+    module.def("reorder_counts", reorder_counts<Count>, nb::arg(), exact(), nb::arg(), WithoutGil());
+    module.def("weigh_counts", weigh_counts<Count>, nb::arg(), exact(), nb::arg(), nb::arg(), exact(), WithoutGil());
+}
+
 }  // namespace
 
 void bind_sweeps(nb::module_& module) {
+    bind_counts<u16>(module);
+    bind_counts<u32>(module);
     module.attr("LANES") = kLanes;
     module.attr("CHUNK") = kChunk;
     nb::class_<Chains>(module, "Chains")

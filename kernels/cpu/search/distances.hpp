@@ -64,6 +64,49 @@ u32 leaf_to_box(const double* leaf, const double* low, const double* high, std::
                      : sum_terms(leaf, dimensions, out, squared, limit);
 }
 
+// The last element of `before`, and all but the last of `own`.
+SPC_INLINE Ints shifted_up(Ints before, Ints own) {
+#if SPC_VECTOR_BYTES == 64
+    return (Ints)_mm512_alignr_epi32((__m512i)own, (__m512i)before, 15);
+#elif SPC_VECTOR_BYTES == 32
+    return (Ints)_mm256_alignr_epi8((__m256i)own, _mm256_permute2x128_si256((__m256i)before, (__m256i)own, 0x21), 12);
+#else
+    return Ints{before[3], own[0], own[1], own[2]};
+#endif
+}
+
+// Keys are not negative, so they compare as integers.
+template <std::size_t kVectors>
+void shortlist_in_registers(const float* offered, u32 chosen, int first, float* keys, int* places) {
+    Ints key[kVectors], place[kVectors];
+    for (std::size_t v = 0; v < kVectors; ++v)
+        key[v] = load<Ints>(keys + v * kWidth), place[v] = load<Ints>(places + v * kWidth);
+    for (; chosen; chosen &= chosen - 1) {
+        const int o = __builtin_ctz(chosen);
+        const Ints new_key = load<int>(offered + o) - Ints{}, new_place = first + o - Ints{};
+        SPC_UNROLL
+        for (std::size_t back = 1; back <= kVectors; ++back) {
+            const std::size_t v = kVectors - back;
+            const Ints below = shifted_up(v ? key[v - !!v] : Ints{}, key[v]);
+            const Ints moved = new_key < below ? shifted_up(place[v - !!v], place[v]) : new_place;
+            place[v] = new_key < key[v] ? moved : place[v];
+            const Ints larger = new_key < below ? below : new_key;
+            key[v] = larger < key[v] ? larger : key[v];
+        }
+    }
+    for (std::size_t v = 0; v < kVectors; ++v) store(keys + v * kWidth, key[v]), store(places + v * kWidth, place[v]);
+}
+
+void shortlist(const double* measures, u32 chosen, double scale, int first, std::size_t width,
+               float* keys, int* places) {
+    float offered[kLeaf];
+    for (std::size_t o = 0; o < kLeaf; ++o) offered[o] = (float)(measures[o] * scale);
+    (width <= 16   ? shortlist_in_registers<16 / kWidth>
+     : width <= 24 ? shortlist_in_registers<(23 + kWidth) / kWidth>
+     : width <= 32 ? shortlist_in_registers<32 / kWidth>
+                   : shortlist_in_registers<kShortlist / kWidth>)(offered, chosen, first, keys, places);
+}
+
 // Shifts whole vectors from the end of the list, and the few places below them one by one.
 SPC_INLINE void insert(float score, int column, std::size_t k, int* index, float* kept) {
     std::size_t end = k;
@@ -82,40 +125,55 @@ SPC_INLINE void insert(float score, int column, std::size_t k, int* index, float
     kept[end] = score, index[end] = column;
 }
 
-void keep_smallest(const float* scores, std::size_t n, int offset, std::size_t k, int* index,
-                   float* kept) {
-    const auto offer = [=](std::size_t j) {
-        if (scores[j] < kept[k - 1]) insert(scores[j], offset + (int)j, k, index, kept);
-    };
-    std::size_t first = 0;
-    for (; first + 64 <= n; first += 64) {
-        u64 below = 0;
-        SPC_UNROLL
-        for (u32 i = 0; i < 64; i += kWidth)
-            below |= (u64)sign_bits(load<Reals>(scores + first + i) < kept[k - 1]) << i;
-        for (; below; below &= below - 1) offer(first + __builtin_ctzll(below));
-    }
-    for (; first < n; ++first) offer(first);
+// It only falls, so a value that another thread has just outdated does no harm.
+SPC_INLINE float limit_of(const Smallest& lists, std::size_t point) {
+    float limit;
+    __atomic_load(lists.scores + (point + 1) * lists.k - 1, &limit, __ATOMIC_RELAXED);
+    return limit;
 }
 
-void keep_smallest_by_column(const float* scores, std::size_t n_rows, std::size_t n_columns,
-                             int offset, std::size_t k, int* index, float* kept) {
-    for (std::size_t first = 0; first < n_columns; first += 64) {
-        const std::size_t n = n_columns - first < 64 ? n_columns - first : 64;
-        float limit[64];
-        for (std::size_t c = 0; c < n; ++c) limit[c] = kept[(first + c) * k + k - 1];
-        for (std::size_t r = 0; r < n_rows; ++r) {
-            const float* row = scores + r * n_columns + first;
-            u64 below = 0;
-            std::size_t c = 0;
-            for (; c + kWidth <= n; c += kWidth)
-                below |= (u64)sign_bits(load<Reals>(row + c) < load<Reals>(limit + c)) << c;
-            for (; c < n; ++c) below |= (u64)(row[c] < limit[c]) << c;
-            for (; below; below &= below - 1) {
-                c = __builtin_ctzll(below);
-                float* list = kept + (first + c) * k;
-                insert(row[c], offset + (int)r, k, index + (first + c) * k, list);
-                limit[c] = list[k - 1];
+SPC_INLINE float offer(const Smallest& lists, std::size_t point, int other, float score) {
+    float* kept = lists.scores + point * lists.k;
+    while (__atomic_exchange_n(lists.locks + point, 1, __ATOMIC_ACQUIRE)) {
+    }
+    if (score < kept[lists.k - 1]) insert(score, other, lists.k, lists.index + point * lists.k, kept);
+    const float limit = kept[lists.k - 1];
+    __atomic_store_n(lists.locks + point, 0, __ATOMIC_RELEASE);
+    return limit;
+}
+
+void keep_smallest(const Tile& tile, const Smallest& lists) {
+    constexpr std::size_t kSpan = 1024;
+    for (std::size_t left = 0; left < tile.n_columns; left += kSpan) {
+        const std::size_t n = tile.n_columns - left < kSpan ? tile.n_columns - left : kSpan;
+        const int* columns = tile.columns + left;
+        float limits[kSpan];
+        for (std::size_t c = 0; c < n; ++c)
+            limits[c] = tile.both_ways ? limit_of(lists, columns[c]) : -__builtin_inff();
+        for (std::size_t r = 0; r < tile.n_rows; ++r) {
+            const float* row = tile.scores + r * tile.n_columns + left;
+            const int point = tile.first_row + (int)r;
+            float limit = limit_of(lists, point);
+            for (std::size_t first = 0; first < n; first += 64) {
+                u64 for_row = 0, for_column = 0;
+                std::size_t c = 0;
+                if (first + 64 <= n) {
+                    SPC_UNROLL
+                    for (; c < 64; c += kWidth) {
+                        const Reals scores = load<Reals>(row + first + c);
+                        for_row |= (u64)sign_bits(scores < limit) << c;
+                        for_column |= (u64)sign_bits(scores < load<Reals>(limits + first + c)) << c;
+                    }
+                }
+                for (; c < 64 && first + c < n; ++c) {
+                    for_row |= (u64)(row[first + c] < limit) << c;
+                    for_column |= (u64)(row[first + c] < limits[first + c]) << c;
+                }
+                for (; for_row; for_row &= for_row - 1)
+                    if (c = first + __builtin_ctzll(for_row); row[c] < limit)
+                        limit = offer(lists, point, columns[c], row[c]);
+                for (; for_column; for_column &= for_column - 1)
+                    c = first + __builtin_ctzll(for_column), limits[c] = offer(lists, columns[c], point, row[c]);
             }
         }
     }

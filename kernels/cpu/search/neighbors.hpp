@@ -18,6 +18,16 @@ inline double tie_width(double distance, double rounding) {
     return std::min(rounding, 1e-4 * distance) + 1e-13 * distance;
 }
 
+// One integer per unordered pair, which sorts as a Graph's edges do.
+inline u64 pair_key(Index i, Index j) { return (u64)std::min(i, j) << 32 | std::max(i, j); }
+
+// A row of k neighbours per point, nearest first and padded with -1.
+struct Lists {
+    const Index* index;
+    const double* distance;
+    std::size_t n, k;
+};
+
 // The k nearest so far, in rows that the caller owns. Empty places hold -1 and `limit`.
 class NeighborList {
 public:
@@ -34,8 +44,9 @@ public:
             return d < distance[place] - width ||
                    (d <= distance[place] + width && (u32)j < (u32)index[place]);
         };
-        std::size_t place = k - 1;
+        std::size_t place = std::min(n_kept, k - 1);
         if (!beats(place)) return;
+        n_kept += n_kept < k;
         for (; place > 0 && beats(place - 1); --place) {
             index[place] = index[place - 1];
             distance[place] = distance[place - 1];
@@ -52,7 +63,7 @@ public:
 private:
     Index* index;
     double* distance;
-    std::size_t k;
+    std::size_t k, n_kept = 0;
     double rounding;
 };
 

@@ -6,6 +6,24 @@
 namespace spc {
 
 constexpr std::size_t kLeaf = 32;  // points in a leaf of the k-d tree
+constexpr std::size_t kShortlist = 64;
+
+// The scores of consecutive points, from `first_row`, against the points that `columns` names.
+struct Tile {
+    const float* scores;
+    std::size_t n_rows, n_columns;
+    int first_row;
+    const int* columns;
+    bool both_ways;  // the columns' lists take the scores too
+};
+
+// Each point's k smallest scores so far, sorted. Threads may share them.
+struct Smallest {
+    std::size_t k;
+    int* index;
+    float* scores;
+    u8* locks;
+};
 
 struct Sweeper {
     std::size_t label_bytes;
@@ -21,12 +39,11 @@ struct Target {
                          std::size_t dimensions, bool manhattan, double limit, double* out);
     u32 (*leaf_to_box)(const double* leaf, const double* low, const double* high,
                        std::size_t dimensions, bool manhattan, const double* limits, double* out);
-    // Merges the scores of columns `offset` onwards into a sorted list of the k smallest.
-    void (*keep_smallest)(const float* scores, std::size_t n, int offset, std::size_t k, int* index,
-                          float* kept);
-    // The same for each column of a tile, whose rows are numbered from `offset`.
-    void (*keep_smallest_by_column)(const float* scores, std::size_t n_rows, std::size_t n_columns,
-                                    int offset, std::size_t k, int* index, float* kept);
+    // Merges the `chosen` measures of a leaf, times `scale`, into the sorted `keys`, and their
+    // numbers from `first` into `places`. Both have kShortlist entries, of which `width` count.
+    void (*shortlist)(const double* measures, u32 chosen, double scale, int first, std::size_t width,
+                      float* keys, int* places);
+    void (*keep_smallest)(const Tile&, const Smallest&);
 };
 
 // The targets that this processor can run, fastest first, ending with a null.

@@ -15,7 +15,7 @@ constexpr Sweeper kSweeper = {sizeof(typename Lanes::Label), Sweep<Lanes>::run};
 template <class Lanes, class SmallLanes = Lanes>
 constexpr Target target_of(const char* name) {
     return {name, kSweeper<SmallLanes>, kSweeper<Lanes>,
-            leaf_to_point, leaf_to_box, keep_smallest, keep_smallest_by_column};
+            leaf_to_point, leaf_to_box, shortlist, keep_smallest};
 }
 
 }  // namespace

@@ -1,35 +1,62 @@
 // A graph's edges grouped by point.
 #pragma once
 
+#include "../runtime/buffer.hpp"
+#include "../runtime/team.hpp"
 #include "forest.hpp"
 
 namespace spc {
 
-struct Adjacency {
-    struct Link {
-        Index point;
-        float weight;
-    };
+template <class Link>
+class Adjacency {
+    using size_t = std::size_t;
+
+public:
     struct Links {
         const Link *first, *last;
         const Link* begin() const { return first; }
         const Link* end() const { return last; }
     };
 
-    Adjacency(std::size_t n_points, const Index* pairs, const float* weights, std::size_t n_pairs)
-        : start(n_points + 2), links(2 * n_pairs) {
-        for (std::size_t k = 0; k < 2 * n_pairs; ++k) ++start[pairs[k] + 2];
+    // list(add) calls add(point, link) for every link, and each point keeps them in that order.
+    // Every thread runs through the whole list, and takes only its own points.
+    template <class List>
+    Adjacency(Team& team, size_t n_points, List list) : start(n_points + 2), links(0) {
+        const size_t parts = std::min<size_t>(team.n_threads, 8);
+        const size_t step = std::max(Team::kStep, (n_points + parts - 1) / parts);
+        team.spans(n_points, step, [&](size_t first, size_t end) {
+            // Others' links are counted in a spare cell, since a branch could not be predicted.
+            size_t spare = 0;
+            list([&](Index i, const Link&) { ++*(i - first < end - first ? &start[i + 2] : &spare); });
+        });
         std::partial_sum(start.begin(), start.end(), start.begin());
-        for (std::size_t k = 0; k < 2 * n_pairs; ++k)
-            links[start[pairs[k] + 1]++] = {pairs[k ^ 1], weights[k / 2]};
+        links = Buffer<Link>(start[n_points + 1], Unset());
+        team.spans(n_points, step, [&](size_t first, size_t end) {
+            // Waiting in a batch lets the cache misses of many links overlap.
+            constexpr size_t kBatch = 256;
+            Index points[kBatch];
+            Link waiting[kBatch];
+            size_t n = 0, places[kBatch];
+            const auto flush = [&] {
+                for (size_t w = 0; w < n; ++w) __builtin_prefetch(&links[places[w] = start[points[w] + 1]++], 1);
+                for (size_t w = 0; w < n; ++w) links[places[w]] = waiting[w];
+                n = 0;
+            };
+            list([&](Index i, const Link& link) {
+                points[n] = i, waiting[n] = link;
+                if ((n += i - first < end - first) == kBatch) flush();
+            });
+            flush();
+        });
     }
 
-    Links of(Index i) const { return {links.data() + start[i], links.data() + start[i + 1]}; }
-    std::size_t size() const { return start.size() - 2; }
+    Links of(size_t i) const { return {&links[start[i]], &links[start[i + 1]]}; }
+    size_t size() const { return start.size() - 2; }
+    void prefetch_start(size_t i) const { __builtin_prefetch(&start[i]); }
 
 private:
-    std::vector<std::size_t> start;
-    std::vector<Link> links;
+    Buffer<size_t> start;
+    Buffer<Link> links;
 };
 
 }  // namespace spc

@@ -5,6 +5,8 @@
 #include <numeric>
 #include <vector>
 
+#include "../runtime/buffer.hpp"
+
 namespace spc {
 
 using Index = std::int32_t;
@@ -12,7 +14,7 @@ using Index = std::int32_t;
 // The root of a set is its lowest member.
 class DisjointSets {
 public:
-    explicit DisjointSets(std::size_t n) : parent(n) { std::iota(parent.begin(), parent.end(), 0); }
+    explicit DisjointSets(std::size_t n) : parent(n, Unset()) { std::iota(parent.begin(), parent.end(), 0); }
 
     Index find(Index i) {
         while (parent[i] != i) i = parent[i] = parent[parent[i]];
@@ -25,8 +27,10 @@ public:
         return i != j;
     }
 
+    void prefetch(Index i) const { __builtin_prefetch(&parent[i]); }
+
 private:
-    std::vector<Index> parent;
+    Buffer<Index> parent;
 };
 
 // Takes the pairs in order. Marks those that join two sets (Kruskal's forest), and writes each
@@ -36,18 +40,6 @@ inline void join_pairs(std::size_t n_points, const Index* pairs, std::size_t n_p
     DisjointSets sets(n_points);
     for (std::size_t e = 0; e < n_pairs; ++e) joined[e] = sets.unite(pairs[2 * e], pairs[2 * e + 1]);
     for (std::size_t i = 0; i < n_points; ++i) lowest[i] = sets.find((Index)i);
-}
-
-// Moves each point's `target` along its list of k neighbours, to the first one in another
-// component or to -1, and its `floor` to the last distance that was looked at.
-inline void advance_exits(std::size_t n, std::size_t k, const Index* lists, const double* distances,
-                          const Index* component, Index* column, Index* target, double* floor) {
-    for (std::size_t i = 0; i < n; ++i)
-        while (target[i] >= 0 && component[target[i]] == component[i]) {
-            const std::size_t next = ++column[i];
-            target[i] = next < k ? lists[i * k + next] : -1;
-            if (target[i] >= 0) floor[i] = distances[i * k + next];
-        }
 }
 
 }  // namespace spc

@@ -1,0 +1,199 @@
+"""The CPU's exact search in many dimensions, which passes over pairs that cannot be neighbours.
+
+Points are grouped around centres. Two points are at least as far apart as their shadows on the line
+through their groups' centres, and a cluster's shadow stays narrow however many dimensions it has.
+The groups decide only the speed.
+"""
+
+from functools import cached_property, partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spc_gpu.graph.candidates import BEYOND_TIES, SPARE, CandidateSpace
+from spc_gpu.graph.proposers import (
+    TILE,
+    SmallestScores,
+    as_columns,
+    as_rows,
+    one_blas_thread,
+    propose_with_blas,
+)
+from spc_gpu.graph.space import Neighbors
+from spc_gpu.runtime.resources import Resources
+from spc_gpu.runtime.threads import map_threads, spans
+
+_POINTS_PER_CENTRE, _MOST_CENTRES, _SAMPLE_PER_CENTRE = 400, 512, 24
+
+
+class Groups:
+    """Holds the points in the order of their groups, which are cut into `strips`."""
+
+    def __init__(self, points: NDArray, norms: NDArray, resources: Resources) -> None:
+        self.centres = _centres_of(points)
+        group = np.concatenate(
+            resources.in_blocks(lambda rows: _nearest(points[rows], self.centres), *points.shape)
+        )
+        self.order = np.argsort(group, kind="stable").astype(np.int32)
+        self.group, self.norms = group[self.order], norms[self.order].astype(np.float32)
+        self.columns = np.empty((len(points), points.shape[1] + 2), dtype=np.float32)
+        self.own_products = np.empty(len(points), dtype=np.float32)
+
+        def gather(rows: slice) -> None:
+            own = points[self.order[rows]]
+            self.columns[rows] = as_columns(own)
+            self.own_products[rows] = np.einsum("ij,ij->i", own, self.centres[self.group[rows]])
+
+        resources.in_blocks(gather, *points.shape)
+        # Longer tiles repay BLAS's packing once the product outweighs the selection.
+        self.side = TILE * (2 if points.shape[1] > 128 else 1)
+        ends = np.cumsum(sizes := np.bincount(group))
+        self.strips = [
+            slice(end - size + part.start, end - size + part.stop)
+            for end, size in zip(ends.tolist(), sizes.tolist(), strict=True)
+            for part in spans(size, -(-size // (1 + size // self.side)))
+        ]
+        self.sizes = np.linalg.norm(self.centres, axis=1)
+        # [a, b]: how far the shadow of group a reaches towards centre b, times their distance.
+        self.shadows = np.full((len(self.centres),) * 2, -np.inf, dtype=np.float32)
+        shadows = map_threads(self._shadows, self.strips, resources.n_threads)
+        np.maximum.at(self.shadows, [self.group[strip.start] for strip in self.strips], shadows)
+
+    def _error(self, home: int) -> NDArray:
+        """Of a difference of products with this centre and each other, per unit of norm."""
+        return (self.centres.shape[1] + 8) * 2.0**-23 * (self.sizes + self.sizes[home])
+
+    def _shadows(self, rows: NDArray | slice) -> NDArray:
+        home, products = self.group[rows][0], self.columns[rows, :-2] @ self.centres.T
+        return (products - products[:, home, None]).max(axis=0) + self._error(home) * self.norms[
+            rows
+        ].max()
+
+    def near(
+        self, rows: NDArray | slice, radius: NDArray | float, first: int = 0
+    ) -> tuple[NDArray, NDArray]:
+        """The points from `first` whose group may come within its `radius` of `rows`, which are of
+        one group; and for each a distance that it cannot be nearer than."""
+        home, shadows = self.group[rows][0], self._shadows(rows)
+        apart = np.linalg.norm(self.centres - self.centres[home], axis=1) * 1.001 + 1e-18
+        is_near = -self.shadows[:, home] - shadows <= radius * apart
+        points = first + np.flatnonzero(is_near[self.group[first:]])
+        if 3 * len(points) < len(self.group) - first:
+            towards = self.columns[points, :-2] @ self.centres[home]
+        else:
+            towards = (self.columns[first:, :-2] @ self.centres[home])[points - first]
+        group = self.group[points]
+        gaps = self.own_products[points] - towards - shadows[group]
+        gaps -= self._error(home)[group] * self.norms[points]
+        return points, np.maximum(gaps, 0) / apart[group]
+
+    def tiles(self, left: NDArray, wanted: NDArray) -> list[tuple[NDArray | slice, NDArray]]:
+        """The `wanted` columns in pieces, each as an index and as numbers."""
+        pieces = [
+            wanted[part].astype(np.int32) for part in spans(len(wanted), self.side**2 // len(left))
+        ]
+        return [(slice(p[0], p[-1] + 1) if p[-1] - p[0] < len(p) else p, p) for p in pieces]
+
+
+def _nearest(points: NDArray, centres: NDArray) -> NDArray:
+    return (points @ centres.T - (centres**2).sum(axis=1) / 2).argmax(axis=1)
+
+
+def _centres_of(points: NDArray) -> NDArray:
+    """A few rounds of k-means on a sample. Centres with few points go, as thin strips are slow."""
+    count = min(1 + len(points) // _POINTS_PER_CENTRE, _MOST_CENTRES)
+    sample = points[np.random.default_rng(0).integers(len(points), size=_SAMPLE_PER_CENTRE * count)]
+    centres = sample[:count]
+    for fewest in (1, 1, 4, 6):
+        members = _nearest(sample, centres) == np.arange(len(centres))[:, None]
+        members = members[members.sum(axis=1) >= fewest].astype(np.float32)
+        centres = members @ sample / members.sum(axis=1, keepdims=True)
+    return centres
+
+
+class PrunedSpace(CandidateSpace):
+    def __init__(self, points: NDArray, metric: str, resources: Resources) -> None:
+        propose = partial(propose_with_blas, n_threads=resources.n_threads)
+        super().__init__(points, metric, resources, propose)
+
+    @cached_property
+    def _groups(self) -> Groups:
+        with one_blas_thread():
+            return Groups(self.single, self.norms, self.resources)
+
+    def _ranked(self, places: NDArray, kept: SmallestScores, k: int) -> tuple[Neighbors, NDArray]:
+        order = self._groups.order
+        rows, candidates = order[places], np.where(kept.index < 0, -1, order[kept.index])
+        return self.rank(rows, candidates, k), self.horizon(rows, kept.scores[:, -1])
+
+    def proposed_nearest(self, k: int) -> tuple[Neighbors, NDArray]:
+        """Each pair is scored at most once, for both of its points."""
+        groups, n = self._groups, self.n_points
+        kept = SmallestScores(n, k + 1 + SPARE)
+        widest = np.zeros(len(groups.centres), dtype=np.float32)  # of each group's lists
+
+        def within(rows: slice) -> None:
+            own, numbers = groups.columns[rows], np.arange(rows.start, rows.stop, dtype=np.int32)
+            kept.take(as_rows(own) @ own.T, rows.start, numbers)
+
+        def onwards(rows: slice) -> None:
+            own = kept.scores[rows, -1].max()
+            points, gaps = groups.near(rows, np.sqrt(np.maximum(widest, own)), rows.stop)
+            wanted = points[gaps <= np.sqrt(np.maximum(kept.scores[points, -1], max(own, 0)))]
+            left = as_rows(groups.columns[rows])
+            for columns, numbers in groups.tiles(left, wanted):
+                kept.take(left @ groups.columns[columns].T, rows.start, numbers, both_ways=True)
+            self.resources.tick(len(left) * (2 * n - rows.start - rows.stop) / n**2)
+
+        with one_blas_thread():
+            map_threads(within, groups.strips, self.resources.n_threads)
+            np.maximum.at(widest, groups.group, kept.scores[:, -1])
+            map_threads(onwards, groups.strips, self.resources.n_threads)
+        found, horizon = self._ranked(np.arange(n), kept, k)
+        place = np.argsort(groups.order)
+        return Neighbors(found.indices[place], found.distances[place]), horizon[place]
+
+    def proposed_foreign(
+        self, rows: NDArray, component: NDArray, reach: NDArray
+    ) -> tuple[Neighbors, NDArray]:
+        groups = self._groups
+        places = np.argsort(groups.order)[rows]
+        asking, component = np.sort(places), component[groups.order]
+        kept = SmallestScores(len(rows), 1 + SPARE)
+
+        def search(strip: slice) -> None:
+            first, end = np.searchsorted(asking, [strip.start, strip.stop]).tolist()
+            if first == end:
+                return
+            own = asking[first:end]
+            left, homes = as_rows(groups.columns[own]), component[own]
+
+            def radius() -> float:
+                return reach[homes].max() * BEYOND_TIES**2 / self.unit
+
+            points, gaps = groups.near(own, radius())
+            if not (mixed := np.ptp(homes) > 0):
+                gaps[component[points] == homes[0]] = np.nan
+            # The likeliest points come first, since what they give shortens the reach.
+            for most in (TILE // 4, self.n_points):
+                wanted = np.flatnonzero(gaps <= radius())
+                if len(wanted) > most:
+                    wanted = np.sort(wanted[np.argpartition(gaps[wanted], most)[:most]])
+                gaps[wanted] = np.nan
+                for columns, numbers in groups.tiles(left, points[wanted]):
+                    tile = left @ groups.columns[columns].T
+                    if mixed:
+                        tile[homes[:, None] == component[columns]] = np.inf
+                    kept.take(tile, first, numbers)
+                if len(wanted):
+                    best = kept.index[first:end, :1]
+                    best = np.where(best < 0, -1, groups.order[best])
+                    np.minimum.at(
+                        reach, homes, self.rank(groups.order[own], best, 1).distances[:, 0]
+                    )
+
+        with one_blas_thread():
+            map_threads(search, groups.strips, self.resources.n_threads)
+        found, horizon = self._ranked(asking, kept, 1)
+        slot = np.searchsorted(asking, places)
+        return Neighbors(found.indices[slot], found.distances[slot]), horizon[slot]
