@@ -3,9 +3,11 @@
 
 #ifdef __CUDACC__
 #define SPC_INLINE __device__ __forceinline__
+#define SPC_METHOD __device__
 #define SPC_UNROLL _Pragma("unroll")
 #else
 #define SPC_INLINE static inline __attribute__((always_inline))
+#define SPC_METHOD
 #define SPC_UNROLL _Pragma("GCC unroll 16")
 #endif
 
@@ -16,6 +18,7 @@ typedef unsigned char u8;
 typedef unsigned short u16;
 typedef unsigned int u32;
 typedef unsigned long long u64;
+typedef int Index;  // of a point
 
 template <class Word>
 struct Product {

@@ -24,6 +24,9 @@ SPC_INLINE u64 first_item() {
 }
 SPC_INLINE u64 item_stride() { return (u64)gridDim.x * gridDim.y * kBlockRows * kBlockLanes; }
 
+// Every offset into a table goes through here.
+SPC_INLINE u64 cell_at(u64 row, u64 width, u64 column = 0) { return row * width + column; }
+
 // A replayed CUDA graph cannot be given new arguments, so the sweep number lives on the device.
 // Each entry is written by a kernel in which no thread reads it.
 enum Clock : u32 { kNextSweep = 0, kThisSweep = 1 };

@@ -1,24 +1,38 @@
 """The one place where the backend is chosen."""
 
-import warnings
+import math
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Any
+
+import numpy as np
 
 from spc_gpu.api.parity import first_failure
 from spc_gpu.engines.cpu import CpuEngine
 from spc_gpu.engines.cuda.engine import CudaEngine
 from spc_gpu.engines.distributed import DaskEngine
+from spc_gpu.engines.fallback import FallbackEngine
 from spc_gpu.engines.reference import ReferenceEngine
 from spc_gpu.engines.segment import Engine
-from spc_gpu.runtime.checks import one_of, whole_number
-from spc_gpu.runtime.cuda import CudaUnavailableError, usable_device
+from spc_gpu.runtime.checks import is_on_device, one_of, whole_number
+from spc_gpu.runtime.cuda import (
+    DOCTOR,
+    CudaUnavailableError,
+    NothingInstalledError,
+    is_started,
+    per_process,
+    usable_device,
+)
+from spc_gpu.runtime.native import core
 from spc_gpu.runtime.progress import check_progress
-from spc_gpu.runtime.resources import Resources
+from spc_gpu.runtime.resources import Resources, warn_of_fallback
 from spc_gpu.runtime.threads import thread_count
+from spc_gpu.sampling.settings import SweepSettings
 
 BACKENDS = ("auto", "reference", "cpu", "cuda")
 LABELERS = ("auto", "union-find", "cugraph")
+# "auto" leaves shorter jobs to the CPU. These are allowances, not measurements: for importing the
+# libraries, compiling and checking; and for the transfers once a device is running.
+_COLD_SECONDS, _WARM_SECONDS = 3.0, 0.2
 
 
 @dataclass(frozen=True)
@@ -42,39 +56,78 @@ class BackendRequest:
         if self.client is not None and not hasattr(self.client, "scheduler_info"):
             raise ValueError(f"client must be a dask.distributed Client, got {self.client!r}")
 
-    def resources(self) -> Resources:
-        device = None
+    def resources(self, cpu_seconds: float = 0, X: Any = None, searches: bool = False) -> Resources:
+        """For a job that would take one core so long. `X` is the user's own array."""
+        n_threads = thread_count(self.n_jobs)
         # With a client the devices are the workers'; this process uses one only if it has one too.
-        if self.backend == "cuda" and self.client is None:
-            device = usable_device(self.device)
-        elif self.backend in ("cuda", "auto"):
-            device = trusted_device(self.device)
-        return Resources(thread_count(self.n_jobs), device, self.progress)
+        is_strict = self.backend == "cuda" and self.client is None
+        resources = Resources(n_threads, None, self.progress, is_strict)
+        worthwhile = cpu_seconds / n_threads > (_WARM_SECONDS if is_started() else _COLD_SECONDS)
+        if is_strict:
+            resources.device = usable_device(self.device)
+        elif self.backend in ("auto", "cuda") and worthwhile:
+            resources.device = _trusted_device(self.device)
+        resources.sweep_device = resources.device
+        if (
+            searches
+            and not is_strict
+            and resources.device is not None
+            and not _passes(resources.device, True)
+        ):
+            resources.device, resources.has_fallen_back = None, True
+        resources.resident = X if is_on_device(X) else None
+        return resources
 
     def engine(self, resources: Resources) -> Engine:
         if self.client is not None:
             on_worker = replace(self, client=None)._workers_engine
             return DaskEngine(self.client, on_worker, self.backend == "cuda")
-        if resources.device is not None:
-            return CudaEngine(resources.device, self.labeler)
-        return ReferenceEngine() if self.backend == "reference" else CpuEngine(resources.n_threads)
+        host = ReferenceEngine() if self.backend == "reference" else CpuEngine(resources.n_threads)
+        if resources.sweep_device is None:
+            return host
+        try:
+            engine = CudaEngine(resources.sweep_device, self.labeler)
+        except CudaUnavailableError as error:
+            resources.fall_back(error, "Labelling with the union-find")
+            engine = CudaEngine(resources.sweep_device, "union-find")
+        return engine if resources.is_strict else FallbackEngine(engine, host)
 
     def _workers_engine(self) -> Engine:
-        return self.engine(self.resources())
+        return self.engine(self.resources(math.inf))
 
 
-@cache
-def trusted_device(device: int | None) -> int | None:
-    """The device, if there is one and a tiny run on it equals the CPU's."""
+def search_seconds(data: Any) -> float:
+    """Roughly, on one core, for the searches that a device can take."""
+    if not isinstance(data, np.ndarray):
+        return 0
+    n, dimensions = data.shape
+    return min(n * 4e-7 * 2.0 ** min(dimensions, 40), n * n * (dimensions + 30) * 2e-11)
+
+
+def sweep_seconds(n_edges: float, n_temperatures: int, sweeps: SweepSettings) -> float:
+    blocks = -(-n_temperatures // core.LANES) * sweeps.n_replicas
+    return 3e-8 * n_edges * blocks * (sweeps.burn_in + sweeps.n_sweeps)
+
+
+def _trusted_device(device: int | None) -> int | None:
+    """The device, if there is one and tiny sweeps on it equal the CPU's."""
     try:
-        device = usable_device(device)
-    except CudaUnavailableError:
+        device = usable_device(device)  # not cached: CuPy's current device may change
+    except CudaUnavailableError as error:
+        if not isinstance(error, NothingInstalledError):
+            _warn_once(str(error))
         return None
-    if failure := first_failure(device):
-        warnings.warn(
-            f"Using the CPU, because the GPU failed its check: {failure}. Run `spc-gpu doctor`.",
-            RuntimeWarning,
-            stacklevel=2,
-        )
-        return None
-    return device
+    return device if _passes(device, False) else None
+
+
+@per_process
+def _warn_once(cause: str) -> None:
+    warn_of_fallback(cause, "Using the CPU")
+
+
+@per_process
+def _passes(device: int, of_search: bool) -> bool:
+    if failure := first_failure(device, of_search):
+        instead = "Searching on the CPU" if of_search else "Using the CPU"
+        warn_of_fallback(f"The GPU failed its check of {failure}. {DOCTOR}", instead)
+    return not failure

@@ -165,7 +165,7 @@ class SPC(ClusterMixin, BaseEstimator):
         edges = graph_settings(self.n_neighbors, self.neighbors, self.mst, self.metric, self.search)
         data = checked_data(self._validated(X, reset=True), edges)
         scan, neighborhood, selection = run_fit(
-            data, self._settings(edges, count_points(data)), request
+            data, self._settings(edges, count_points(data)), request, X
         )
         self.graph_, self.scan_, self._neighborhood = scan.graph, scan, neighborhood
         self._points = data.copy() if isinstance(data, np.ndarray) else None

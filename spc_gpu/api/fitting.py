@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import adjusted_rand_score
 
-from spc_gpu.api.backend import BackendRequest
+from spc_gpu.api.backend import BackendRequest, search_seconds, sweep_seconds
 from spc_gpu.graph.edges import Data, GraphSettings, count_points
 from spc_gpu.graph.inputs import ANGULAR, why_no_direction
 from spc_gpu.graph.neighborhood import Neighborhood, robust_graph
@@ -21,7 +21,7 @@ from spc_gpu.sampling.equilibration import checked_on_first_use, other_start, st
 from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.sampling.settings import SweepSettings, require_room
 from spc_gpu.sampling.temperatures import N_TEMPERATURES, choose_temperatures
-from spc_gpu.scan.record import Scan, connectedness_at
+from spc_gpu.scan.record import Scan, connectedness_at, with_equilibrated
 
 _SAME_ANSWER = 0.8  # adjusted Rand index
 
@@ -38,8 +38,9 @@ class FitSettings:
 
 
 def run_fit(
-    data: Data, settings: FitSettings, request: BackendRequest
+    data: Data, settings: FitSettings, request: BackendRequest, X: Any
 ) -> tuple[Scan, Neighborhood, Selection]:
+    """`X` is the user's own array, which may lie on a device already."""
     n, sweeps, temperatures = count_points(data), settings.sweeps, settings.temperatures
     if (wanted := settings.selection.n_clusters or 0) > n:
         raise ValueError(f"n_clusters is {wanted}, but X has only n_samples={n}")
@@ -51,7 +52,8 @@ def run_fit(
     if isinstance(check_starts, str):
         check_starts = temperatures is None and ("later" if settings.is_short else True)
 
-    with request.resources() as resources:
+    seconds = search_seconds(data) + sweep_seconds(n * per_point, n_temperatures, sweeps)
+    with request.resources(seconds, X, searches=isinstance(data, np.ndarray)) as resources:
         require_room(n, int(n * per_point), n_temperatures, sweeps, resources.n_threads)
         graph, neighborhood = robust_graph(data, settings.graph, resources)
         _warn_of_empty_rows(neighborhood.distinct_of < 0, settings)
@@ -66,7 +68,7 @@ def run_fit(
             scan = checked_on_first_use(scan, resources.n_threads)
         elif check_starts:
             other = other_start(scanner, scan, settings.checkpoint)
-            scan = replace(scan, equilibrated=starts_agree(scan, other))
+            scan = with_equilibrated(scan, starts_agree(scan, other))
         del scanner
 
         selection = Selector(scan, neighborhood, settings.selection, resources).select()

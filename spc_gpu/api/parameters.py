@@ -31,8 +31,9 @@ init : {"ordered", "random"}, default="ordered"
 random_state : int, NumPy generator or None, default=0
     The seed. None takes a fresh one.
 backend : {"auto", "cpu", "cuda", "reference"}, default="auto"
-    Where it runs, which changes no result of an exact search. "auto" takes a GPU that passes
-    a check, and "reference" is the slow engine in NumPy that the others are held against.
+    Where it runs, which changes no result of an exact search. "auto" takes a GPU for jobs long
+    enough to repay it, and falls back stage by stage with a warning; "cuda" raises an error
+    instead. "reference" is the slow engine in NumPy that the others must equal.
 labeler : {"auto", "union-find", "cugraph"}, default="auto"
     What labels the frozen clusters on a GPU.
 device : int, optional

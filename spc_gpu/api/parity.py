@@ -1,22 +1,28 @@
 """Checks each GPU stage against the CPU, for `backend="auto"`, `spc-gpu doctor` and the tests."""
 
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spc_gpu.engines.cpu import CpuEngine
-from spc_gpu.engines.cuda.engine import CudaEngine, installed_labelers
+from spc_gpu.engines.cuda.engine import CudaEngine
 from spc_gpu.engines.reference import ReferenceEngine
 from spc_gpu.engines.segment import Engine
 from spc_gpu.graph.edges import GraphSettings, paper_graph
-from spc_gpu.graph.faiss_gpu import faiss_has_device
+from spc_gpu.graph.neighborhood import robust_graph
 from spc_gpu.graph.record import Graph
+from spc_gpu.hierarchy.selection import SelectionSettings, Selector
+from spc_gpu.hierarchy.tree import edge_strengths
+from spc_gpu.runtime.cuda import DOCTOR
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.runtime.threads import thread_count
+from spc_gpu.sampling.automatic import sweeps_for, temperatures_for
 from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.sampling.settings import SweepSettings
 from spc_gpu.scan.record import Scan, same_integers
@@ -42,7 +48,7 @@ def compare(
         if not same(run(), baseline()):
             return Outcome(stage, "its result differs")
     except Exception as error:  # whatever a driver or library throws is this check's finding
-        return Outcome(stage, f"{type(error).__name__}: {error}")
+        return Outcome(stage, f"{type(error).__name__}: {error}".removesuffix(f". {DOCTOR}"))
     seconds = []
     for timed in (run, baseline):
         start = time.perf_counter()
@@ -51,48 +57,82 @@ def compare(
     return Outcome(stage, None, *seconds)
 
 
-def _sample(n_points: int, n_sweeps: int) -> tuple[Callable[..., Graph], Callable[..., Scan]]:
+def sample_points(n_points: int, dimensions: int) -> NDArray:
+    """Far from the origin and on a grid, so that float32 error and ties both occur."""
     rng = np.random.default_rng(0)
-    # Far from the origin and on a grid, so that float32 error and ties both occur.
-    X = (
-        1000
-        + np.round(2 * rng.normal(size=(n_points, 24)))
-        + 9 * rng.integers(3, size=(n_points, 1))
-    )
+    noise = np.round(n_points ** (1 / dimensions) * 2 * rng.normal(size=(n_points, dimensions)))
+    return 1000 + noise + 4 * noise.std().round() * rng.integers(3, size=(n_points, 1))
+
+
+def _graph(X: NDArray, device: int | None) -> Graph:
+    return paper_graph(X, GraphSettings(), Resources(thread_count(None), device))[0]
+
+
+def _scans(n_points: int, n_sweeps: int) -> Callable[..., Scan]:
     host = Resources(thread_count(None))
+    graph, sweeps = (
+        _graph(sample_points(n_points, 24), None),
+        SweepSettings(20, n_sweeps, 1, 2, "ordered", 0),
+    )
 
-    def graph(device: int | None) -> Graph:
-        return paper_graph(X, GraphSettings(), Resources(host.n_threads, device))[0]
+    def scan(make_engine: Callable[[], Engine] = lambda: CpuEngine(host.n_threads)) -> Scan:
+        return Scanner(graph, sweeps.q, make_engine(), host).scan(np.linspace(0, 0.2, 17), sweeps)
 
-    magnet, sweeps = graph(None), SweepSettings(20, n_sweeps, 1, 2, "ordered", 0)
+    return scan
 
-    def scan(engine: Engine | None = None) -> Scan:
-        scanner = Scanner(magnet, sweeps.q, engine or CpuEngine(host.n_threads), host)
-        return scanner.scan(np.linspace(0, 0.2, 17), sweeps)
 
-    return graph, scan
+def same_scan(a: Scan, b: Scan) -> bool:
+    """With what a device works out from the integers."""
+    sums = [
+        (edge_strengths(s, Resources()), s.magnetization, s.magnetization_squared) for s in (a, b)
+    ]
+    return same_integers(a, b) and all(map(np.array_equal, *sums))
 
 
 def check_cpu(n_points: int, n_sweeps: int) -> Outcome:
-    scan = _sample(n_points, n_sweeps)[1]
-    return compare("sweeps on the CPU", scan, partial(scan, ReferenceEngine()), same_integers)
+    scan = _scans(n_points, n_sweeps)
+    return compare("sweeps on the CPU", scan, partial(scan, ReferenceEngine), same_scan)
 
 
-def check_device(
-    device: int, n_points: int, n_sweeps: int, every_labeler: bool = True
-) -> Iterator[Outcome]:
-    graph, scan = _sample(n_points, n_sweeps)
-    for labeler in installed_labelers()[: None if every_labeler else 1]:
-        run = partial(scan, CudaEngine(device, labeler.name))
-        yield compare(f"sweeps with {labeler.name}", run, scan, same_integers)
-    if faiss_has_device(device):
-        searches = partial(graph, device), partial(graph, None)
-        yield compare("neighbours and tree with FAISS", *searches, same_graph)
+def check_sweeps(device: int, labeler: str, n_points: int, n_sweeps: int) -> Outcome:
+    scan = _scans(n_points, n_sweeps)
+    return compare(
+        f"sweeps with {labeler}",
+        partial(scan, partial(CudaEngine, device, labeler)),
+        scan,
+        same_scan,
+    )
 
 
-def first_failure(device: int) -> str | None:
+def check_searches(device: int, n_points: int) -> Iterator[Outcome]:
+    for dimensions in (3, 24):
+        search = partial(_graph, sample_points(n_points, dimensions))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # which search serves is for the fit itself to say
+            outcome = compare(
+                f"the search in {dimensions} dimensions",
+                partial(search, device),
+                partial(search, None),
+                same_graph,
+            )
+        yield outcome
+
+
+def first_failure(device: int, of_search: bool) -> str | None:
     """A tiny check. cuGraph is left to `labeler="auto"`, which compares it before it uses it."""
-    for outcome in check_device(device, 90, 3, every_labeler=False):
-        if outcome.failure:
-            return f"{outcome.stage}: {outcome.failure}"
-    return None
+    outcomes = (
+        check_searches(device, 90) if of_search else [check_sweeps(device, "union-find", 90, 3)]
+    )
+    return next((f"{o.stage}: {o.failure}" for o in outcomes if o.failure), None)
+
+
+def staged_fit(X: NDArray, device: int | None) -> tuple[Scan, NDArray, dict[str, float]]:
+    """A default fit's scan and labels, and the seconds of each stage."""
+    with Resources(thread_count(None), device) as resources:
+        graph, neighborhood = robust_graph(X, GraphSettings(search="exact"), resources)
+        engine = CpuEngine(resources.n_threads) if device is None else CudaEngine(device, "auto")
+        n_sweeps = sweeps_for(len(X))
+        sweeps = SweepSettings(20, n_sweeps, n_sweeps // 4, 1, "ordered", 0)
+        scan = Scanner(graph, 20, engine, resources).scan(temperatures_for(graph, 20), sweeps)
+        labels = Selector(scan, neighborhood, SelectionSettings(), resources).select().labels
+    return scan, labels, dict(resources.seconds)

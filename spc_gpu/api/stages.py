@@ -1,13 +1,12 @@
 """`build_graph` and `simulate`: the first two stages of a fit, on their own."""
 
 import os
-from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from spc_gpu.api.arguments import checked_temperatures, graph_settings, sweep_settings
-from spc_gpu.api.backend import BackendRequest
+from spc_gpu.api.backend import BackendRequest, search_seconds, sweep_seconds
 from spc_gpu.api.parameters import with_parameters
 from spc_gpu.graph.edges import checked_data, paper_graph
 from spc_gpu.graph.record import Graph
@@ -16,7 +15,7 @@ from spc_gpu.runtime.naming import exported
 from spc_gpu.sampling.equilibration import other_start, starts_agree
 from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.sampling.settings import require_room
-from spc_gpu.scan.record import Scan
+from spc_gpu.scan.record import Scan, with_equilibrated
 
 
 @exported
@@ -52,7 +51,7 @@ def build_graph(
     settings = graph_settings(n_neighbors, neighbors, mst, metric, search)
     request = BackendRequest(backend, device, n_jobs, progress)
     data = checked_data(X, settings)
-    with request.resources() as resources:
+    with request.resources(search_seconds(data), X, searches=True) as resources:
         return paper_graph(data, settings, resources)[0]
 
 
@@ -110,11 +109,11 @@ def simulate(
     temperatures = checked_temperatures(temperatures)
     sweeps = sweep_settings(q, n_sweeps, burn_in, n_replicas, init, random_state)
     request = BackendRequest(backend, device, n_jobs, progress, labeler, client)
-    with request.resources() as resources:
+    with request.resources(sweep_seconds(graph.n_edges, len(temperatures), sweeps)) as resources:
         require_room(graph.n_points, graph.n_edges, len(temperatures), sweeps, resources.n_threads)
         scanner = Scanner(graph, sweeps.q, request.engine(resources), resources)
         scan = scanner.scan(temperatures, sweeps, checkpoint)
         if check_equilibration:
             other = other_start(scanner, scan, checkpoint)
-            scan = replace(scan, equilibrated=starts_agree(scan, other))
+            scan = with_equilibrated(scan, starts_agree(scan, other))
     return scan

@@ -6,6 +6,16 @@ from contextlib import contextmanager
 from pathlib import Path
 
 
+def check_writable(folder: Path, wanted: Path) -> None:
+    """Tries it, since permission bits do not tell. The error names `wanted`, not the trial."""
+    trial = folder / f".{os.urandom(8).hex()}.part"
+    try:
+        trial.touch()
+    except OSError as error:
+        raise type(error)(f"cannot write {wanted}: {error.strerror}") from error
+    trial.unlink()
+
+
 @contextmanager
 def replacing(paths: Sequence[str | os.PathLike]) -> Iterator[list[Path]]:
     """Yields drafts to write. They take the places of `paths` only if all were written."""
@@ -15,6 +25,7 @@ def replacing(paths: Sequence[str | os.PathLike]) -> Iterator[list[Path]]:
             raise FileNotFoundError(f"cannot write {target}: there is no folder {target.parent}")
         if target.is_dir():
             raise IsADirectoryError(f"cannot write {target}: it is a folder")
+        check_writable(target.parent, target)
     drafts = [target.with_name(f".{os.urandom(8).hex()}.part") for target in targets]
     try:
         yield drafts

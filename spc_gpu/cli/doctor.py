@@ -1,39 +1,132 @@
 """`spc-gpu doctor`: what is installed, and whether each engine agrees with the CPU."""
 
 import argparse
+import json
 import platform
+import warnings
+from dataclasses import asdict
 from importlib.metadata import distributions
+from typing import Any
+
+import numpy as np
 
 from spc_gpu import __version__
-from spc_gpu.api.backend import BackendRequest
-from spc_gpu.api.parity import Outcome, check_cpu, check_device
-from spc_gpu.engines.cuda.engine import installed_labelers
-from spc_gpu.graph.faiss_gpu import faiss_has_device
-from spc_gpu.runtime.cuda import CudaUnavailableError, describe_device, device_count
+from spc_gpu.api import parity
+from spc_gpu.archive.atomic import check_writable, replacing
+from spc_gpu.graph.device_faiss import faiss_for
+from spc_gpu.runtime.cuda import (
+    CudaUnavailableError,
+    NothingInstalledError,
+    describe_device,
+    device_count,
+    import_library,
+    usable_device,
+)
 from spc_gpu.runtime.native import vector_path
 from spc_gpu.runtime.threads import thread_count
 
 _PACKAGES = ("numpy", "scipy", "scikit-learn", "cupy", "faiss", "pylibcugraph", "distributed")
+_FITS = ((7000, 36), (8000, 617), (50_000, 50), (1_000_000, 3))  # points and dimensions
+
+
+class _Log:
+    """Prints each finding, and keeps it for the report."""
+
+    def __init__(self) -> None:
+        self.record: dict[str, Any] = {
+            "versions": versions(),
+            "lines": [],
+            "checks": [],
+            "fits": [],
+        }
+        self.has_failed = False
+
+    def say(self, line: str, failed: bool = False) -> None:
+        self.has_failed |= failed
+        self.record["lines"].append(line := "FAILED " * failed + line)
+        print(line, flush=True)
+
+    def check(self, outcome: parity.Outcome, baseline: str = "CPU") -> None:
+        if outcome.failure:
+            return self.say(f"{outcome.stage}: {outcome.failure}", True)
+        self.record["checks"].append(asdict(outcome))
+        times = f"{outcome.seconds:.3f} s against {outcome.baseline_seconds:.3f} s"
+        self.say(f"ok     {outcome.stage}: equal to the {baseline}, {times}")
 
 
 def doctor(options: argparse.Namespace) -> int:
-    for name, value in versions().items():
+    if options.report is not None:
+        check_writable(options.report.parent, options.report)
+    log = _Log()
+    for name, value in log.record["versions"].items():
         print(f"{name:<18} {value}")
-    passed = [_show(check_cpu(300, 10), "reference engine")]
+    log.check(parity.check_cpu(300, 10), "reference engine")
     try:
-        chosen = BackendRequest("cuda", options.device).resources().device
+        count = device_count()
     except CudaUnavailableError as error:
-        print(f"No GPU stage was checked. {error}")
-        return int(not all(passed) or options.device is not None)
-    for device in range(device_count()) if options.device is None or chosen is None else [chosen]:
-        print(f"CUDA device {device}: {describe_device(device)}")
-        size = (90, 3) if options.quick else (10_000, 200)
-        passed += [_show(outcome, "CPU") for outcome in check_device(device, *size)]
-        if len(installed_labelers()) < 2:
-            print("not checked: cuGraph is not installed")
-        if not faiss_has_device(device):
-            print("not checked: FAISS is missing or has no GPU support")
-    return int(not all(passed))
+        is_fault = not isinstance(error, NothingInstalledError) or options.device is not None
+        log.say(f"No GPU stage was checked. {error}", is_fault)
+        count = 0
+    for k, device in enumerate(
+        range(count) if options.device is None or not count else [options.device]
+    ):
+        try:
+            _check_device(usable_device(device), options.quick, log)
+        except CudaUnavailableError as error:
+            log.say(f"CUDA device {device}: {error}", True)
+        if options.report is not None and k == 0 and not log.has_failed:
+            for shape in ((120, 3), (120, 24)) if options.quick else _FITS:
+                _time_fit(device, shape, log)
+    if options.report is not None:
+        with replacing([options.report]) as (draft,):
+            draft.write_text(json.dumps(log.record, indent=1), encoding="utf-8")
+        print(f"Wrote {options.report}")
+    return int(log.has_failed)
+
+
+def _check_device(device: int, quick: bool, log: _Log) -> None:
+    log.say(f"CUDA device {device}: {describe_device(device)}")
+    n_points, n_sweeps = (90, 3) if quick else (10_000, 200)
+    log.check(parity.check_sweeps(device, "union-find", n_points, n_sweeps))
+    try:
+        import_library("pylibcugraph", "labeler='cugraph' needs pylibcugraph")
+        log.check(parity.check_sweeps(device, "cugraph", n_points, n_sweeps))
+    except CudaUnavailableError as error:
+        log.say(f"not checked: {error}", not isinstance(error, NothingInstalledError))
+    try:
+        faiss_for(device)
+    except NothingInstalledError as absence:
+        log.say(f"note   our own kernel searches in many dimensions. {absence}")
+    except CudaUnavailableError:
+        pass  # the search's own check says so
+    for outcome in parity.check_searches(device, n_points):
+        log.check(outcome)
+
+
+def _time_fit(device: int, shape: tuple[int, int], log: _Log) -> None:
+    rng = np.random.default_rng(0)
+    centres = rng.normal(size=(10, shape[1])) * 21 / np.sqrt(shape[1])
+    X, name = (
+        centres[rng.integers(10, size=shape[0])] + rng.normal(size=shape),
+        "{:,} points in {}-D".format(*shape),
+    )
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            (scan, labels, gpu), (expected, truth, cpu) = (
+                parity.staged_fit(X, d) for d in (device, None)
+            )
+    except (CudaUnavailableError, MemoryError) as error:
+        return log.say(f"a fit of {name}: {error}", True)
+    if (
+        not (parity.same_graph(scan.graph, expected.graph) and parity.same_scan(scan, expected))
+        or (labels != truth).any()
+    ):
+        return log.say(f"a fit of {name}: its result differs", True)
+    log.record["fits"].append({"data": name, "gpu_seconds": gpu, "cpu_seconds": cpu})
+    log.say(f"ok     a fit of {name}: equal to the CPU's. Seconds with the GPU, and without:")
+    for stage in list(cpu)[1:]:
+        log.say(f"         {stage:<14}{gpu[stage]:9.3f}{cpu[stage]:9.3f}")
 
 
 def versions() -> dict[str, str]:
@@ -47,12 +140,3 @@ def versions() -> dict[str, str]:
         builds = {n: v for n, v in installed.items() if n == name or n.startswith(f"{name}-")}
         found |= builds or {name: "not installed"}
     return found
-
-
-def _show(outcome: Outcome, baseline: str) -> bool:
-    if outcome.failure:
-        print(f"FAILED {outcome.stage}: {outcome.failure}")
-    else:
-        times = f"{outcome.seconds:.3f} s against {outcome.baseline_seconds:.3f} s"
-        print(f"ok     {outcome.stage}: equal to the {baseline}, {times}")
-    return not outcome.failure

@@ -26,6 +26,9 @@ def _add_doctor(commands: Any) -> None:
     doctor = commands.add_parser("doctor", help="check the installation and every GPU stage")
     doctor.add_argument("--device", type=int, metavar="N", help="check only this CUDA device")
     doctor.add_argument("--quick", action="store_true", help="use a tiny problem")
+    doctor.add_argument(
+        "--report", type=Path, metavar="FILE", help="also time whole fits, and write all as JSON"
+    )
     doctor.set_defaults(run=("doctor", "doctor"))
 
 

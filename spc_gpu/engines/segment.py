@@ -1,7 +1,7 @@
 """The unit of work that an engine is given, and what it gives back."""
 
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -84,6 +84,31 @@ class Tally:
         self.counts[temperatures] += part.counts
         self.populations[replicas, sweeps, temperatures] = part.populations
         self.energies[replicas, sweeps, temperatures] = part.energies
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """Asks an engine for a finished scan: counts in the user's order, and what follows from them."""
+
+    position: NDArray  # per user's edge: its place in the EngineGraph
+    order: NDArray  # the temperatures, the weights of their counts and the start of each strength
+    weights: NDArray
+    base: float
+
+
+@dataclass(frozen=True)
+class Reduced:
+    tally: Tally  # with no spins
+    strengths: NDArray
+    moments: NDArray  # (T, 3): sums of N_max, and of the halves of its square
+
+
+@runtime_checkable
+class ReducingEngine(Protocol):
+    def run_and_reduce(
+        self, graph: EngineGraph, segment: Segment, spins: NDArray, tick: Tick, wanted: Reduction
+    ) -> Reduced | None:
+        """None, with no work done, if it cannot hold the whole segment at once."""
 
 
 class Engine(Protocol):

@@ -8,10 +8,12 @@ from numpy.typing import NDArray
 
 from spc_gpu.graph.boruvka import grow_forest
 from spc_gpu.graph.candidates import CandidateSpace
-from spc_gpu.graph.faiss_gpu import MAX_K, DeviceSearch
+from spc_gpu.graph.device import DeviceCandidateSpace, searching
+from spc_gpu.graph.device_faiss import MAX_K
 from spc_gpu.graph.proposers import faiss_threads
 from spc_gpu.graph.record import pair_keys, pairs_of
 from spc_gpu.graph.space import Neighbors
+from spc_gpu.runtime.cuda import is_out_of_memory
 from spc_gpu.runtime.threads import spans
 
 _TARGET_RECALL = 0.97  # on the sample, which leaves a margin over 0.95 on the whole
@@ -32,22 +34,44 @@ class ApproximateSpace:
         `exact_space(points, metric)` makes another like it.
         """
         self.exact, self.exact_space, self.max_probed_share = exact, exact_space, max_probed_share
-        self.n_points, self.single, self.propose = exact.n_points, exact.single, exact.propose
+        self.n_points, self.single = exact.n_points, exact.single
         self.is_exact, self.recall = False, 1.0
 
     def distances(self, pairs: NDArray) -> NDArray:
         return self.exact.distances(pairs)
 
     def nearest(self, k: int) -> Neighbors:
+        exact = self.exact
+        if (
+            isinstance(exact, DeviceCandidateSpace)
+            and exact.faiss
+            and self.single.nbytes < exact.budget
+        ):
+            with searching(exact.device):
+                try:
+                    return self._through_index(k, exact)
+                except Exception as error:
+                    if not is_out_of_memory(error):
+                        raise
+                exact.faiss.discard_resources()  # the index then lives on the host
+        return self._through_index(k, None)
+
+    def _through_index(self, k: int, on_gpu: Any) -> Neighbors:
         n_lists = max(1, min(int(2 * np.sqrt(self.n_points)), self.n_points // _POINTS_PER_LIST))
         with faiss_threads(self.exact.resources.n_threads) as faiss:
-            index = self._index(faiss, n_lists)
+            index = faiss.index_factory(self.exact.dimensions, f"IVF{n_lists},Flat")
+            if on_gpu:
+                index = faiss.index_cpu_to_gpu(
+                    on_gpu.faiss.resources(on_gpu.budget), on_gpu.device, index
+                )
+            index.train(self.single[self._sample(_POINTS_PER_LIST * n_lists)])
+            index.add(self.single)
             if not self._tune(index, n_lists, k):
                 self.is_exact, self.recall = True, 1.0
                 return self.exact.nearest(k)
             found = Neighbors.blank(self.n_points, k)
             rows = np.arange(self.n_points)
-            if not isinstance(self.propose, DeviceSearch):
+            if not on_gpu:
                 # Neighbouring queries scan the same lists, which then stay in cache.
                 rows = np.argsort(index.quantizer.search(self.single, 1)[1][:, 0], kind="stable")
             for span in spans(self.n_points, 4096):
@@ -55,14 +79,6 @@ class ApproximateSpace:
                 found.indices[rows[span]], found.distances[rows[span]] = near
                 self.exact.resources.tick((span.stop - span.start) / self.n_points)
         return found
-
-    def _index(self, faiss: Any, n_lists: int) -> Any:
-        index = faiss.index_factory(self.exact.dimensions, f"IVF{n_lists},Flat")
-        if isinstance(self.propose, DeviceSearch) and self.single.nbytes < self.propose.budget:
-            index = faiss.index_cpu_to_gpu(self.propose.resources, self.propose.device, index)
-        index.train(self.single[self._sample(_POINTS_PER_LIST * n_lists)])
-        index.add(self.single)
-        return index
 
     def _sample(self, size: int) -> NDArray:
         return np.sort(np.random.default_rng(size).permutation(self.n_points)[:size])

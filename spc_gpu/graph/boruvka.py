@@ -39,5 +39,5 @@ def grow_forest(
 
 
 def tie_width(distance: NDArray, rounding: NDArray) -> NDArray:
-    """As in kernels/cpu/search/neighbors.hpp."""
+    """As in kernels/common/nearest.h."""
     return np.minimum(rounding, 1e-4 * distance) + 1e-13 * distance

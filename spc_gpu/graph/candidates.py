@@ -31,7 +31,7 @@ class CandidateSpace(TreeSpace):
         self.propose = propose
         # Centring keeps float32's digits for the differences. Medians ignore outliers.
         sample = self.points[:: max(1, self.n_points // 256)]
-        centre = np.median(sample, axis=0)
+        self.centre = centre = np.median(sample, axis=0)
         self.unit = float(np.median(np.abs(sample - centre).max(axis=1))) or 1.0
         self.single = np.empty(self.points.shape, dtype=np.float32)
         self.norms = np.empty(self.n_points)
@@ -62,11 +62,11 @@ class CandidateSpace(TreeSpace):
 
     def horizon(self, rows: NDArray, last: NDArray) -> NDArray:
         """No point is nearer than this if its float32 score was `last` or more."""
-        last = last.clip(0, np.finfo(np.float32).max).astype(np.float64)
+        is_whole, last = np.isposinf(last), np.nan_to_num(last).clip(0).astype(np.float64)
         # A rival lies within sqrt(last), which bounds its norm and so its rounding error.
         norms = 2 * self.norms[rows] + np.sqrt(last)
         error = (self.dimensions + 8) * 2.0**-24 * norms**2 + 1e-30
-        return np.sqrt((last - error).clip(0)) * self.unit
+        return np.where(is_whole, np.inf, np.sqrt((last - error).clip(0)) * self.unit)
 
     def _unproven(self, rows: NDArray, distance: NDArray, horizon: NDArray) -> NDArray:
         return np.flatnonzero(distance + tie_width(distance, self.rounding[rows]) >= horizon)

@@ -14,6 +14,7 @@ from spc_gpu.graph.points import TreeSpace
 from spc_gpu.graph.record import Graph, pairs_of, paper_couplings, sorted_distinct
 from spc_gpu.graph.search import point_space
 from spc_gpu.graph.space import Neighbors, Space
+from spc_gpu.runtime.cuda import CudaUnavailableError
 from spc_gpu.runtime.memory import require_memory
 from spc_gpu.runtime.native import core
 from spc_gpu.runtime.resources import Resources
@@ -53,9 +54,16 @@ def count_points(data: Data) -> int:
 
 
 def paper_graph(
-    data: Data, settings: GraphSettings, resources: Resources, min_listed: int = 0
+    data: Data,
+    settings: GraphSettings,
+    resources: Resources,
+    min_listed: int = 0,
+    source_rows: NDArray | None = None,
 ) -> tuple[Graph, Neighbors]:
-    """The graph and the lists behind it. `min_listed` lengthens those, and changes no edge."""
+    """The graph and the lists behind it. `min_listed` lengthens those, and changes no edge.
+
+    `source_rows` are the rows of the user's X that the data holds, if not all.
+    """
     n = count_points(data)
     k = min(max(settings.n_neighbors, min_listed), n - 1)
     if k == 0:
@@ -66,13 +74,38 @@ def paper_graph(
         f"A graph of {n:,} points with {k:,} neighbours each",
         "Lower n_neighbors, or use fewer points.",
     )
+    job = data, settings, resources, k, bool(min_listed), source_rows
+    try:
+        return _searched(*job)
+    except CudaUnavailableError as error:
+        resources.fall_back(error, "Searching on the CPU")
+    resources.device = None
+    return _searched(*job)
+
+
+def _searched(
+    data: Data,
+    settings: GraphSettings,
+    resources: Resources,
+    k: int,
+    needs_lists: bool,
+    source_rows: NDArray | None,
+) -> tuple[Graph, Neighbors]:
+    n = count_points(data)
     resources.begin("neighbours")
     space: Space
     if isinstance(data, np.ndarray):
-        space = point_space(data, settings.metric, k, settings.search, resources)
+        space = point_space(
+            data,
+            settings.metric,
+            k,
+            settings.search,
+            resources,
+            np.arange(len(data)) if source_rows is None else source_rows,
+        )
     else:
         space = data
-    if min_listed and isinstance(space, ApproximateSpace):
+    if needs_lists and isinstance(space, ApproximateSpace):
         k = min(max(k, _LISTED_IF_APPROXIMATE), n - 1)
     lists = space.nearest(k)
     keys = []

@@ -64,14 +64,23 @@ def why_no_direction(flat: NDArray, metric: str) -> str:
     return f"row {flat.argmax()} of X is {kind}{more}, so it has no {metric} distance"
 
 
-def as_directions(points: NDArray, metric: str) -> NDArray:
-    """Unit vectors, between which the cosine or correlation distance is half the squared one."""
+def direction_steps(points: NDArray, metric: str) -> tuple[NDArray, NDArray]:
+    """What to take from each row, and the two numbers to divide it by, for a unit vector."""
     if (flat := without_direction(points, metric)).any():
         raise ValueError(why_no_direction(flat, metric))
-    if metric == "correlation":
-        points = points - points.mean(axis=1, keepdims=True)
-    points = points / np.abs(points).max(axis=1, keepdims=True)
-    return points / np.linalg.norm(points, axis=1, keepdims=True)
+    shifts = points.mean(axis=1) if metric == "correlation" else np.zeros(len(points))
+    points = points - shifts[:, None]
+    largest = np.abs(points).max(axis=1)
+    points /= largest[:, None]
+    return shifts, np.c_[largest, np.linalg.norm(points, axis=1)]
+
+
+def as_directions(
+    points: NDArray, metric: str, steps: tuple[NDArray, NDArray] | None = None
+) -> NDArray:
+    """Unit vectors, between which the cosine or correlation distance is half the squared one."""
+    shifts, divisors = steps or direction_steps(points, metric)
+    return (points - shifts[:, None]) / divisors[:, :1] / divisors[:, 1:]
 
 
 def check_not_negative(i: NDArray, j: NDArray, values: NDArray) -> None:

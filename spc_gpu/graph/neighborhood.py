@@ -69,7 +69,7 @@ def _without(
     rows = np.flatnonzero(is_distinct)
     first = np.where(aside, -1, first)
     distinct_of = np.r_[np.cumsum(is_distinct) - 1, -1][first]
-    graph, lists = paper_graph(rows_of(data, rows), settings, resources, LISTED)
+    graph, lists = paper_graph(rows_of(data, rows), settings, resources, LISTED, rows)
     crowding = _crowding(np.bincount(distinct_of[~aside]), lists.indices[:, :LINKS])
     graph = _coupled(graph, crowding, resources)
     if len(rows) < n:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.graph.boruvka import grow_forest
-from spc_gpu.graph.inputs import ANGULAR, as_directions
+from spc_gpu.graph.inputs import ANGULAR, as_directions, direction_steps
 from spc_gpu.graph.space import Neighbors
 from spc_gpu.runtime.native import core, vector_path
 from spc_gpu.runtime.resources import Resources
@@ -21,8 +21,9 @@ class TreeSpace:
         self.n_points, self.dimensions = points.shape
         size = np.concatenate(resources.in_blocks(lambda rows: _sizes(points[rows]), *points.shape))
         self.exponent = 0
+        self.steps = direction_steps(points, metric) if metric in ANGULAR else None
         if metric in ANGULAR:
-            points, size = as_directions(points, metric), np.ones(self.n_points)
+            points, size = as_directions(points, metric, self.steps), np.ones(self.n_points)
         elif size.max() > 0 and not 2.0**-200 < size.max() < 2.0**200:
             # A power of two changes no comparison, and keeps squares within range.
             self.exponent = int(np.frexp(size.max())[1]) - 200
@@ -33,7 +34,7 @@ class TreeSpace:
         self.native = core.Points(points, self.rounding, metric == "manhattan")
 
     @cached_property
-    def _tree(self) -> Any:
+    def tree(self) -> Any:
         return core.KdTree(self.resources.team(0.02), vector_path(), self.native)
 
     def nearest(self, k: int) -> Neighbors:
@@ -50,7 +51,7 @@ class TreeSpace:
         groups = (
             (np.empty(0, dtype=np.int32), np.empty(0)) if component is None else (component, reach)
         )
-        self._tree.search(team, rows.astype(np.int32), *found, *groups)
+        self.tree.search(team, rows.astype(np.int32), *found, *groups)
         return found
 
     def rank(self, rows: NDArray, candidates: NDArray, k: int) -> Neighbors:

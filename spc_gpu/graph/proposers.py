@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from spc_gpu.runtime.cuda import CudaUnavailableError, import_library
 from spc_gpu.runtime.native import core, vector_path
 from spc_gpu.runtime.threads import map_threads, spans
 
@@ -71,12 +72,9 @@ def propose_with_blas(
 
 def import_faiss() -> ModuleType:
     try:
-        import faiss
-    except ImportError as error:
-        raise ImportError(
-            "this search needs FAISS: install spc-gpu with the extra `cpu`, `cuda12` or `cuda13`"
-        ) from error
-    return faiss
+        return import_library("faiss", "This search needs FAISS")
+    except CudaUnavailableError as error:
+        raise ImportError(f"{error} With no GPU, the extra is `cpu`.") from error
 
 
 @contextmanager

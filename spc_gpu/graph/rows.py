@@ -41,7 +41,7 @@ def empty_rows(data: Data, metric: str) -> NDArray:
 
 
 def is_mostly_zero(data: Data) -> bool:
-    return isinstance(data, np.ndarray) and 2 * np.count_nonzero(data) < data.size
+    return isinstance(data, np.ndarray) and 2 * int(np.count_nonzero(data)) < data.size
 
 
 def rows_of(data: Data, rows: NDArray) -> Data:

@@ -11,7 +11,7 @@ from spc_gpu.runtime import checks
 from spc_gpu.runtime.naming import exported
 from spc_gpu.runtime.native import core, join_pairs
 from spc_gpu.runtime.resources import Resources
-from spc_gpu.scan.record import Scan
+from spc_gpu.scan.record import Scan, known_sums
 from spc_gpu.scan.statistics import integration_weights
 
 
@@ -142,6 +142,8 @@ def macroscopic_size(n_distinct: int) -> int:
 
 def edge_strengths(scan: Scan, resources: Resources) -> NDArray:
     """∫ C_ij dT from T = 0, where C is 1: the temperature at which the edge lets go."""
+    if (known := known_sums(scan).get("strengths")) is not None:
+        return known
     order, weights, base = integration_weights(scan.temperatures, scan.n_sweeps * scan.n_replicas)
     strengths = np.full(scan.graph.n_edges, base)
     core.weigh_counts(resources.team(0.1), scan.counts, order, weights, strengths)

@@ -40,13 +40,13 @@ def optional_path(name: str, value: Any) -> None:
         raise ValueError(f"{name} must be a path or None, got {value!r}")
 
 
+def is_on_device(value: Any) -> bool:
+    return hasattr(value, "__cuda_array_interface__") and hasattr(value, "get")
+
+
 def on_host(value: Any) -> Any:
     """Copies a CuPy array to the host, and leaves anything else alone."""
-    return (
-        value.get()
-        if hasattr(value, "__cuda_array_interface__") and hasattr(value, "get")
-        else value
-    )
+    return value.get() if is_on_device(value) else value
 
 
 def finite_array(name: str, value: Any) -> NDArray:

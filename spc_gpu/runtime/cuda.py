@@ -1,54 +1,154 @@
-"""Finds CuPy and a CUDA device, or says what is missing."""
+"""Finds CuPy and a CUDA device, or says what is missing and what cures it."""
 
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib import import_module
 from types import ModuleType
+from typing import Any, TypeVar
 
-_HOW = (
-    "Install spc-gpu with the extra `cuda12` or `cuda13`, to match the CUDA version that "
-    "`nvidia-smi` shows, and check it with `spc-gpu doctor`. Or use backend='cpu'."
+Cached = TypeVar("Cached", bound=Callable[..., Any])
+
+INSTALL = (
+    "Install spc-gpu with the extra `cuda12`, or with `cuda13` for a driver of CUDA 13 and a card "
+    "from sm_75, and check it with `spc-gpu doctor`."
 )
+DOCTOR = "Run `spc-gpu doctor`, or use backend='cpu'."
+_OLDEST_CARD, _OLDEST_FOR_CUDA_13 = 60, 75
 
 
 class CudaUnavailableError(RuntimeError):
-    """There is no CuPy, driver or device to run on."""
+    """Part of the GPU stack cannot do its job. The message names the cause and the cure."""
+
+
+class NothingInstalledError(CudaUnavailableError):
+    """A library or the device is simply absent, which is no fault."""
+
+
+class DeviceMemoryError(CudaUnavailableError, MemoryError):
+    pass
+
+
+_caches: list[Any] = []
+_turns: dict[int, threading.RLock] = {}
+_users: set[int] = set()  # the process that has started CUDA, which forked children inherit
+
+
+def per_process(function: Cached) -> Cached:
+    """A cache that a forked child does not inherit, since a CUDA context does not survive."""
+    _caches.append(cache(function))
+    return _caches[-1]
+
+
+def forget_devices() -> None:
+    _turns.clear()
+    for remembered in _caches:
+        remembered.cache_clear()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=forget_devices)
+
+
+def is_started() -> bool:
+    return os.getpid() in _users
+
+
+def import_library(name: str, purpose: str) -> ModuleType:
+    try:
+        return import_module(name)
+    except Exception as error:  # a broken wheel raises RuntimeError, OSError and more
+        if isinstance(error, ModuleNotFoundError) and error.name == name:
+            raise NothingInstalledError(f"{purpose}, which is not installed. {INSTALL}") from error
+        raise CudaUnavailableError(
+            f"{purpose}, which is installed but does not load ({type(error).__name__}: {error}). "
+            f"Uninstall it. {INSTALL}"
+        ) from error
 
 
 def import_cupy() -> ModuleType:
-    try:
-        import cupy
-    except ImportError as error:
-        raise CudaUnavailableError(f"The CUDA backend needs CuPy ({error}). {_HOW}") from error
-    return cupy
+    return import_library("cupy", "The CUDA backend needs CuPy")
 
 
 def device_count() -> int:
-    cupy = import_cupy()
+    if _users and not is_started():
+        raise CudaUnavailableError(
+            "This process was forked from one that had used the GPU, and CUDA does not survive "
+            "that. Start workers with multiprocessing's 'spawn' method, or use backend='cpu'."
+        )
+    runtime, has_driver = import_cupy().cuda.runtime, False
     try:
-        count, reason = cupy.cuda.runtime.getDeviceCount(), "none is visible"
-    except RuntimeError as error:
+        has_driver = runtime.driverGetVersion() > 0
+        count, reason = runtime.getDeviceCount(), "none is visible"
+    except Exception as error:
         count, reason = 0, str(error)
     if not count:
-        raise CudaUnavailableError(
-            f"The CUDA backend found no GPU ({reason}). "
-            f"It needs an NVIDIA device and driver. {_HOW}"
+        is_fault = has_driver and "NoDevice" not in reason and "visible" not in reason
+        raise (CudaUnavailableError if is_fault else NothingInstalledError)(
+            f"The CUDA backend found no GPU ({reason}). It needs an NVIDIA device and a driver "
+            f"as new as its CUDA. {INSTALL}"
         )
     return count
 
 
+def capability(device: int) -> int:
+    """75 for sm_75."""
+    about = import_cupy().cuda.runtime.getDeviceProperties(device)
+    return 10 * about["major"] + about["minor"]
+
+
 def usable_device(device: int | None) -> int:
-    """`device`, or CuPy's current one."""
-    count = device_count()
-    if device is None:
-        return import_cupy().cuda.runtime.getDevice()
-    if device >= count:
+    """`device`, or CuPy's current one, if our kernels can be compiled for it."""
+    count, cuda = device_count(), import_cupy().cuda
+    if device is not None and device >= count:
         raise ValueError(f"device is {device}, but the CUDA devices here are 0 to {count - 1}")
+    with failures_of("Starting CUDA"):
+        device = cuda.runtime.getDevice() if device is None else device
+        card, compiler = capability(device), cuda.nvrtc.getVersion()[0]
+    if card < _OLDEST_CARD:
+        raise CudaUnavailableError(
+            f"Device {device} is sm_{card}, and the kernels need sm_{_OLDEST_CARD}. "
+            "Use backend='cpu'."
+        )
+    if compiler >= 13 and card < _OLDEST_FOR_CUDA_13:
+        raise CudaUnavailableError(
+            f"CUDA {compiler} cannot compile for device {device}, which is sm_{card}. Uninstall "
+            "cupy-cuda13x, and install spc-gpu with the extra `cuda12`."
+        )
     return device
 
 
-def free_device_bytes(device: int) -> int:
+@contextmanager
+def failures_of(stage: str) -> Iterator[None]:
+    """Whatever a driver or library throws inside becomes an error that names the stage."""
+    try:
+        yield
+    except CudaUnavailableError:
+        raise
+    except Exception as error:
+        kind = DeviceMemoryError if is_out_of_memory(error) else CudaUnavailableError
+        raise kind(
+            f"{stage} failed on the GPU ({type(error).__name__}: {error}). {DOCTOR}"
+        ) from error
+
+
+@contextmanager
+def on_device(device: int, stage: str) -> Iterator[ModuleType]:
+    """Makes the device current. Threads take turns on it: one's wait, allocation or release would
+    be illegal while another captures a stream."""
     cupy = import_cupy()
-    with cupy.cuda.Device(device):
-        cupy.get_default_memory_pool().free_all_blocks()
-        return cupy.cuda.runtime.memGetInfo()[0]
+    _users.add(os.getpid())
+    with _turns.setdefault(device, threading.RLock()), failures_of(stage), cupy.cuda.Device(device):
+        yield cupy
+
+
+def free_device_bytes() -> int:
+    """Of the current device."""
+    cupy = import_cupy()
+    cupy.get_default_memory_pool().free_all_blocks()
+    return cupy.cuda.runtime.memGetInfo()[0]
 
 
 def is_out_of_memory(error: Exception) -> bool:

@@ -1,5 +1,8 @@
 """What the top layer grants to those below it."""
 
+import time
+import warnings
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -13,23 +16,46 @@ _BLOCK = 1 << 17  # numbers that a thread takes at a time, and that stay in its 
 class Resources:
     """Threads, a device and a progress bar. None of them changes a result.
 
-    `device` is a CUDA device that is known to work, or None for the host.
+    `device` is the CUDA device for the search, or None for the host. If `is_strict`, a failure on
+    it is an error. `resident` is the user's CuPy array, if X was one.
     """
 
     def __init__(
-        self, n_threads: int = 1, device: int | None = None, progress: bool | str = False
+        self,
+        n_threads: int = 1,
+        device: int | None = None,
+        progress: bool | str = False,
+        is_strict: bool = True,
     ) -> None:
         self.n_threads, self.device = n_threads, device
-        self._bar = ProgressBar(progress)
+        self.is_strict, self.has_fallen_back = is_strict, False
+        self.sweep_device = device  # it stays when the search has to leave
+        self.resident: Any = None
+        self.seconds: defaultdict[str, float] = defaultdict(float)  # of each finished stage
+        self._bar, self._stage, self._since = ProgressBar(progress), "start", time.perf_counter()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: object) -> None:
+        self._clock("end")
         self._bar.close()
 
     def begin(self, stage: str, total: float = 1) -> None:
+        self._clock(stage)
         self._bar.begin(stage, total)
+
+    def _clock(self, next_stage: str) -> None:
+        now = time.perf_counter()
+        self.seconds[self._stage] += now - self._since
+        self._stage, self._since = next_stage, now
+
+    def fall_back(self, error: Exception, instead: str) -> None:
+        """Warns that a stage leaves the GPU, or raises the error."""
+        if self.is_strict:
+            raise error
+        self.has_fallen_back = True
+        warn_of_fallback(error, instead)
 
     def tick(self, done: float) -> None:
         self._bar.tick(done)
@@ -42,3 +68,7 @@ class Resources:
         """NumPy's `work` on slices of rows, on all threads. The slices do not depend on those."""
         self.tick(0)
         return map_threads(work, spans(n_rows, _BLOCK // max(width, 1)), self.n_threads)
+
+
+def warn_of_fallback(cause: Exception | str, instead: str) -> None:
+    warnings.warn(f"{instead}. {cause}", RuntimeWarning, stacklevel=3)

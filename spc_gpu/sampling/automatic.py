@@ -24,7 +24,7 @@ def temperatures_for(graph: Graph, q: int) -> NDArray:
     """
     apart = graph.distances != 0  # a copy never lets go of its original
     couplings = graph.couplings * apart
-    sums = sum(np.bincount(end, couplings, graph.n_points) for end in graph.edges.T)
+    sums: NDArray = np.add(*(np.bincount(end, couplings, graph.n_points) for end in graph.edges.T))
     if not len(sums := sums[sums > 0]):
         sums, couplings = np.ones(1), graph.couplings
     lattice = np.quantile(sums[:: max(1, len(sums) // 100_000)], 0.95) / 4 / np.log1p(np.sqrt(q))

@@ -1,7 +1,6 @@
 """Whether a scan depends on the spins that it started from."""
 
 import os
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,7 +10,7 @@ from spc_gpu.engines.cpu import CpuEngine
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.sampling.settings import SweepSettings
-from spc_gpu.scan.record import Scan, energy_series, magnetization_series
+from spc_gpu.scan.record import Scan, energy_series, magnetization_series, with_equilibrated
 from spc_gpu.scan.statistics import agree
 
 
@@ -37,8 +36,7 @@ def starts_agree(scan: Scan, other: Scan) -> NDArray:
 
 def checked_on_first_use(scan: Scan, n_threads: int) -> Scan:
     """Every engine gives the same answer, so it needs none to be kept alive."""
-    later: Any = partial(_check, scan, n_threads)
-    return replace(scan, equilibrated=later)
+    return with_equilibrated(scan, partial(_check, scan, n_threads))
 
 
 def _check(scan: Scan, n_threads: int) -> NDArray:

@@ -6,14 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.engines.checkpoint import run_with_checkpoint
-from spc_gpu.engines.numbering import ENERGY_SCALE, renumbered, scaled_temperatures
-from spc_gpu.engines.segment import Engine, Segment, Tally
+from spc_gpu.engines.numbering import ENERGY_SCALE, EngineGraph, renumbered, scaled_temperatures
+from spc_gpu.engines.segment import Engine, ReducingEngine, Reduction, Segment, Tally
 from spc_gpu.engines.stream import START_STREAM, random_words, spins_from
 from spc_gpu.graph.record import Graph
 from spc_gpu.runtime.native import core
+from spc_gpu.runtime.progress import Tick
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.sampling.settings import SweepSettings
-from spc_gpu.scan.record import Scan
+from spc_gpu.scan.record import Scan, with_sums
+from spc_gpu.scan.statistics import integration_weights
 
 
 class Scanner:
@@ -25,9 +27,23 @@ class Scanner:
         self.engine_graph, self.edge_position, self.unit = renumbered(graph, q, resources)
 
     def scan(self, temperatures: NDArray, sweeps: SweepSettings, checkpoint: Any = None) -> Scan:
+        if checkpoint is None and isinstance(self.engine, ReducingEngine):
+            weights = integration_weights(temperatures, sweeps.n_sweeps * sweeps.n_replicas)
+            wanted = Reduction(self.edge_position, *weights)
+            if done := self.engine.run_and_reduce(*self._job(temperatures, sweeps), wanted):
+                scan = self._scan_in_order(done.tally, temperatures, sweeps)
+                return with_sums(scan, strengths=done.strengths, moments=done.moments)
         return self.scan_of(self.tally(temperatures, sweeps, checkpoint), temperatures, sweeps)
 
     def tally(self, temperatures: NDArray, sweeps: SweepSettings, checkpoint: Any = None) -> Tally:
+        job = self._job(temperatures, sweeps)
+        if checkpoint is None:
+            return self.engine.run(*job)
+        return run_with_checkpoint(self.engine, *job, checkpoint)
+
+    def _job(
+        self, temperatures: NDArray, sweeps: SweepSettings
+    ) -> tuple[EngineGraph, Segment, NDArray, Tick]:
         graph = self.engine_graph
         segment = Segment(
             scaled_temperatures(temperatures, self.unit),
@@ -44,14 +60,14 @@ class Scanner:
             start[replica] = spins_from(words, sweeps.q)
         spins = np.broadcast_to(start, (sweeps.n_replicas, len(temperatures), graph.n_points))
         self.resources.begin("sweeps", segment.n_chains * segment.n_sweeps)
-        job = graph, segment, spins, self.resources.tick
-        if checkpoint is None:
-            return self.engine.run(*job)
-        return run_with_checkpoint(self.engine, *job, checkpoint)
+        return graph, segment, spins, self.resources.tick
 
     def scan_of(self, tally: Tally, temperatures: NDArray, sweeps: SweepSettings) -> Scan:
         """Takes over the tally's counts, and puts them in the user's edge order."""
         core.reorder_counts(self.resources.team(), tally.counts, self.edge_position)
+        return self._scan_in_order(tally, temperatures, sweeps)
+
+    def _scan_in_order(self, tally: Tally, temperatures: NDArray, sweeps: SweepSettings) -> Scan:
         return Scan(
             graph=self.graph,
             temperatures=temperatures,

@@ -1,7 +1,7 @@
 """The Scan record: an engine's integers, and the thermal averages made from them on demand."""
 
 import os
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -70,7 +70,6 @@ class Scan:
             vars(self)["_find_equilibrated"] = vars(self).pop("equilibrated")
 
     def __getattr__(self, name: str) -> Any:
-        """`equilibrated` may be given as a function, which is called on first use."""
         if name != "equilibrated" or "_find_equilibrated" not in vars(self):
             raise AttributeError(f"'Scan' object has no attribute {name!r}")
         return vars(self).setdefault(name, vars(self)["_find_equilibrated"]())
@@ -103,12 +102,15 @@ class Scan:
     @property
     def magnetization(self) -> NDArray:
         """⟨m⟩."""
-        return _mean(magnetization_series(self))
+        n, q, (first, _, count) = self.graph.n_points, self.q, _moments(self)
+        return ((q * first - count * n) / (count * (q - 1) * n)).astype(np.float64)
 
     @property
     def magnetization_squared(self) -> NDArray:
         """⟨m²⟩."""
-        return _mean(magnetization_series(self) ** 2)
+        n, q, (first, second, count) = self.graph.n_points, self.q, _moments(self)
+        squares = q * q * second - 2 * q * n * first + count * n * n
+        return (squares / (count * ((q - 1) * n) ** 2)).astype(np.float64)
 
     @property
     def susceptibility_density(self) -> NDArray:
@@ -288,6 +290,21 @@ def connectedness_at(scan: Scan, row: int) -> NDArray:
     return scan.counts[row] / (scan.n_replicas * scan.n_sweeps)
 
 
+def with_sums(scan: Scan, **sums: NDArray) -> Scan:
+    """Keeps the `strengths` and `moments` that a device has worked out from the scan's integers."""
+    vars(scan)["_sums"] = sums
+    return scan
+
+
+def known_sums(scan: Scan) -> dict[str, NDArray]:
+    return vars(scan).get("_sums", {})
+
+
+def with_equilibrated(scan: Scan, flags: Any) -> Scan:
+    """`flags` may be a function, which is called on first use."""
+    return with_sums(replace(scan, equilibrated=flags), **known_sums(scan))
+
+
 def known_equilibrated(scan: Scan) -> NDArray | None:
     """`equilibrated`, unless that would first have to be worked out."""
     return vars(scan).get("equilibrated")
@@ -296,6 +313,16 @@ def known_equilibrated(scan: Scan) -> NDArray | None:
 def same_integers(a: Scan, b: Scan) -> bool:
     pairs = (a.counts, b.counts), (a._largest, b._largest), (a._energies, b._energies)
     return all(np.array_equal(*pair) for pair in pairs)
+
+
+def _moments(scan: Scan) -> tuple[NDArray, NDArray, int]:
+    """The sums of N_max and of its square as exact Python integers, and the number of terms."""
+    if (sums := known_sums(scan).get("moments")) is None:
+        largest = scan._largest.astype(np.uint64)
+        terms = largest, largest**2 & 0xFFFFFFFF, largest**2 >> 32
+        sums = np.stack([term.sum(axis=(0, 1)) for term in terms], axis=1)
+    first, low, high = sums.astype(object).T
+    return first, low + high * 2**32, scan.n_replicas * scan.n_sweeps
 
 
 def _squared_deviations(scan: Scan) -> NDArray:

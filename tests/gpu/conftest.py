@@ -2,6 +2,7 @@ import shutil
 
 import pytest
 
+from spc_gpu.api import backend
 from spc_gpu.runtime.cuda import CudaUnavailableError, device_count
 
 from ..support import need
@@ -19,6 +20,13 @@ def machine(emulated_kernels):
     """The doubles, in place of the GPU libraries."""
     with doubles.installed(emulated_kernels) as state:
         yield state
+
+
+@pytest.fixture
+def every_job_is_long(monkeypatch):
+    """So that backend="auto" takes the device for the tiny jobs that emulation can run."""
+    monkeypatch.setattr(backend, "_COLD_SECONDS", -1)
+    monkeypatch.setattr(backend, "_WARM_SECONDS", -1)
 
 
 @pytest.fixture(params=["emulated", pytest.param("hardware", marks=pytest.mark.gpu)])

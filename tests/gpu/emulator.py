@@ -6,7 +6,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
-from spc_gpu.engines.cuda import kernels
+from spc_gpu.runtime import kernels
 
 EMULATION = Path(__file__).parent / "emulation"
 SANITIZERS = {
@@ -38,7 +38,7 @@ def build(folder, sanitizer=None, mutation=None):
     if mutation and not sanitizer:
         # On one system thread the seed decides every switch, so a fault shows on every run.
         scheduling = ["-DN_WORKERS=1"]
-    common = ["g++", "-std=c++17", "-O1", "-g", "-fPIC", "-ffp-contract=off", f"-I{EMULATION}"]
+    common = ["g++", "-std=c++17", "-O1", "-g1", "-fPIC", "-ffp-contract=off", f"-I{EMULATION}"]
     for command in (
         [*scheduling, "-c", EMULATION / "scheduler.cpp"],
         [*checks, f"-I{sources}", "-include", "cuda_emulation.h", "-c", "all.cpp"],

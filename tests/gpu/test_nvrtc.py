@@ -1,46 +1,57 @@
 """Every kernel compiles for every supported architecture, just as it will on a user's machine."""
 
-import io
+import json
+import os
 import re
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
-from spc_gpu.engines.cuda import kernels
+from spc_gpu.runtime import kernels
 
-from ..support import need_module
+from ..support import need, need_module
+
+CARDS = {12: [60, 70, 90, 120], 13: [75, 80, 86, 89, 90, 100, 120]}
 
 
-def compile_like_cupy(architecture, *more):
-    need_module("cupy")
-    from cupy._core.core import assemble_cupy_compiler_options
-    from cupy.cuda.compiler import _NVRTCProgram
-
-    source, options = kernels.program()
-    # RawModule adds CuPy's include paths, and the compiler module these two flags.
-    options = (
-        *assemble_cupy_compiler_options(options),
-        "-ftz=true",
-        "--device-as-default-execution-space",
+@pytest.fixture(scope="module", params=CARDS)
+def compiled(request, tmp_path_factory):
+    python = os.environ.get("SPC_GPU_CUDA12_PYTHON") if request.param == 12 else sys.executable
+    need(python, "SPC_GPU_CUDA12_PYTHON does not name a Python with CuPy for CUDA 12")
+    if request.param == 13:
+        need_module("cupy")
+    targets = [*(f"sm_{card}" for card in CARDS[request.param]), "compute_75"]
+    result = subprocess.run(
+        [python, "-P", Path(__file__).with_name("compile_like_cupy.py")],
+        input=json.dumps([*kernels.program(), targets]),
+        env=os.environ | {"CUPY_CACHE_DIR": str(tmp_path_factory.mktemp("cache"))},
+        capture_output=True,
+        text=True,
     )
-    log, method = io.StringIO(), "cubin" if architecture.startswith("sm") else "ptx"
-    program = _NVRTCProgram(source, "kernels.cu", method=method)
-    return program.compile((*options, f"-arch={architecture}", *more), log)[0], log.getvalue()
+    assert result.returncode == 0, result.stderr
+    results = json.loads(result.stdout)
+    need(results["version"] == request.param, f"this CuPy is not for CUDA {request.param}")
+    return results
 
 
-@pytest.mark.parametrize("sm", [75, 80, 86, 89, 90, 100, 120])
-def test_compiles_without_spills(sm):
-    binary, log = compile_like_cupy(f"sm_{sm}", "--ptxas-options=-v")
-    report = re.findall(
-        r"properties for (\w+)\s.*?(\d+) bytes spill stores, (\d+) bytes spill loads", log, re.S
-    )
-    assert binary.startswith(b"\x7fELF") and "warning" not in log
-    assert sorted(report) == [(name, "0", "0") for name in sorted(kernels.signatures())]
+def test_compiles_without_spills(compiled):
+    for card in CARDS[compiled["version"]]:
+        binary, log = compiled[f"sm_{card}"]
+        spills = r"properties for (\w+)\s.*?(\d+) bytes spill stores, (\d+) bytes spill loads"
+        report = [row for row in re.findall(spills, log, re.S) if row[0] in kernels.signatures()]
+        assert binary.startswith("\x7fELF") and not re.search("warning(?!.*deprecated)", log), log
+        assert sorted(report) == [(name, "0", "0") for name in sorted(kernels.signatures())]
 
 
-def test_the_bond_rule_has_no_fused_or_approximate_arithmetic():
-    ptx = compile_like_cupy("compute_75")[0].decode()
+def test_no_arithmetic_is_fused_or_approximate(compiled):
     # An explicit .rn also forbids the assembler to fuse.
-    assert set(re.findall(r"\b(?:fma|mad|mul|add|sub|div|lg2|ex2)\.[\w.]*f32", ptx)) <= {
-        f"{operation}.rn.ftz.f32" for operation in ("mul", "add", "sub")
-    }
-    assert "mul.rn.ftz.f32" in ptx
+    used = set(
+        re.findall(
+            r"\b(?:fma|mad|mul|add|sub|div|sqrt|lg2|ex2)\.[\w.]*f(?:32|64)",
+            compiled["compute_75"][0],
+        )
+    )
+    single = {f"{operation}.rn.ftz.f32" for operation in ("mul", "add", "sub")}
+    assert used == single | {f"{name}.rn.f64" for name in ("mul", "add", "sub", "div", "sqrt")}

@@ -4,12 +4,15 @@ import numpy as np
 import pytest
 
 from spc_gpu import SPC, Graph, build_graph, simulate
+from spc_gpu.api.parity import same_scan
 from spc_gpu.cli import main
 from spc_gpu.engines.cpu import CpuEngine
 from spc_gpu.engines.cuda.engine import CudaEngine
+from spc_gpu.engines.segment import Segment
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.sampling.settings import SweepSettings
+from spc_gpu.scan.record import known_sums
 
 from ..support import assert_same_graph, assert_same_integers, blobs, random_graph
 
@@ -72,6 +75,52 @@ def test_faiss_gives_the_cpu_graph(to_device, metric, offset):
     assert_same_graph(build_graph(to_device(X), metric=metric, backend="cuda"), expected)
 
 
+@pytest.mark.parametrize(
+    ("n", "dimensions", "k", "metric"),
+    [
+        (2, 1, 1, "euclidean"),
+        (700, 3, 10, "euclidean"),
+        (300, 8, 70, "manhattan"),
+        (200, 4, 5, "correlation"),
+    ],
+)
+@pytest.mark.parametrize("levels", [1, 4, 10**6])
+def test_the_tree_search_gives_the_cpu_graph(to_device, n, dimensions, k, metric, levels):
+    X = (
+        np.round(np.random.default_rng(0).random((n, dimensions)) * (levels - 1))
+        + np.arange(dimensions) * 9
+    )
+    assert_same_graph(*(build_graph(X, k, metric=metric, backend=b) for b in ("cuda", "cpu")))
+
+
+@pytest.mark.filterwarnings("ignore:row 5")
+@pytest.mark.parametrize(
+    ("metric", "dimensions"), [("cosine", 3), ("correlation", 12), ("euclidean", 12)]
+)
+def test_a_default_fit_of_a_device_array_with_copies_and_an_empty_row(
+    to_device, metric, dimensions, monkeypatch
+):
+    monkeypatch.setattr("spc_gpu.sampling.automatic._MOST_SWEEPS", 8)
+    X = np.asfortranarray(blobs(90, dimensions)[0][np.arange(100) % 90], dtype=np.float32)
+    X[5] = 0
+    gpu, cpu = (
+        SPC(metric=metric, backend="cuda").fit(to_device(X)),
+        SPC(metric=metric, backend="cpu").fit(X),
+    )
+    assert_same_graph(gpu.graph_, cpu.graph_)
+    np.testing.assert_array_equal(gpu.probabilities_, cpu.probabilities_)
+    assert known_sums(gpu.scan_) and same_scan(gpu.scan_, cpu.scan_)
+
+
+def test_counts_past_sixteen_bits_are_summed_on_the_device(to_device, monkeypatch):
+    monkeypatch.setattr(Segment, "count_type", np.uint32)
+    scans = [
+        simulate(random_graph(30, 70), [0.3, 0, 0.1], 3, 4, 0, 3, backend=b)
+        for b in ("cuda", "cpu")
+    ]
+    assert scans[0].counts.dtype == np.uint32 and same_scan(*scans)
+
+
 def test_approximate_search_reaches_its_recall(to_device):
     X = blobs(1200, 16)[0]
     found = build_graph(X, neighbors="union", search="approximate", backend="cuda")
@@ -89,7 +138,7 @@ def test_a_whole_fit_equals_the_cpu_fit(to_device):
     np.testing.assert_array_equal(gpu.labels_, y)
 
 
-def test_auto_and_doctor_accept_a_healthy_device(to_device, capsys):
+def test_auto_and_doctor_accept_a_healthy_device(to_device, every_job_is_long, capsys):
     assert simulate(random_graph(20, 40), 0.3, n_sweeps=2).backend.startswith("cuda")
     assert main(["doctor", "--quick", "--device", "0"]) == 0
-    assert capsys.readouterr().out.count("ok     ") == 4
+    assert capsys.readouterr().out.count("ok     ") == 5

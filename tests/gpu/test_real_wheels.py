@@ -112,7 +112,7 @@ def test_faiss(wheels):
 
     for name, double in surface(doubles.faiss):
         owner, _, short = name.rpartition(".")
-        assert re.search(rf"(def|class) {short}\(|{short} = property", sources), name
+        assert re.search(rf"(def|class) {short}\(|\b{short} = (property|_swigfaiss)", sources), name
         real = declarations(members(owner) if owner else stubs, short)
         assert real, name
         if inspect.isfunction(double):

@@ -1,5 +1,6 @@
 """The kernels are clean under the sanitizers, and planted faults show that the checks can fail."""
 
+import os
 import platform
 import shutil
 import subprocess
@@ -7,12 +8,12 @@ import subprocess
 import pytest
 
 from ..support import need, python
-from . import emulator
+from . import emulator, offsets
 
 RUNTIMES = {"thread": "libtsan.so", "address": "libasan.so"}
 
 
-def run_scenario(folder, sanitizer, mutation=None):
+def run_scenario(folder, sanitizer, parts, mutation=None):
     need(shutil.which("g++") and platform.system() == "Linux", "the sanitizers need g++ on Linux")
     env = {
         "OPENBLAS_NUM_THREADS": "1",
@@ -27,7 +28,7 @@ def run_scenario(folder, sanitizer, mutation=None):
         need(libraries[0].startswith("/"), f"g++ has no {RUNTIMES[sanitizer]}")
         env["LD_PRELOAD"] = " ".join(libraries)
     library = emulator.build(folder, sanitizer, mutation)
-    result = python("-m", "tests.gpu.scenario", library, env=env, timeout=600)
+    result = python("-m", "tests.gpu.scenario", library, *parts, env=env, timeout=600)
     need(
         "unexpected memory mapping" not in result.stderr,
         "this kernel's address layout defeats ThreadSanitizer",
@@ -37,7 +38,7 @@ def run_scenario(folder, sanitizer, mutation=None):
 
 @pytest.mark.parametrize("sanitizer", RUNTIMES)
 def test_kernels_are_clean(tmp_path, sanitizer):
-    result = run_scenario(tmp_path, sanitizer)
+    result = run_scenario(tmp_path, sanitizer, ["sweeps", "searches"])
     assert (result.returncode, result.stdout.strip()) == (0, "equal"), result.stderr
 
 
@@ -55,17 +56,39 @@ OVERRUN = (
 )
 
 
+SHORT_OFFSET = ("measure.cu", "(u64)lower[e] * n_lanes", "lower[e] * n_lanes")
+SHORT_CELLS = ("batch.cuh", "return row * width + column;", "return (u32)(row * width + column);")
+NO_PATCH_BARRIER = ("candidates.cu", "__syncthreads();  // the last patch has been read", "")
+FORGETS_TILES = ("candidates.cu", "list = is_first ?", "list = true ?")
+LOSES_TIES = ("kdtree.cu", "loses_ties ? list.inner() : list.outer()", "list.inner()")
+ONE_REPLICA = ("transfer.cu", "replica < n_replicas;", "replica < 1;")
+NO_SQUARE = ("measure.cu", "square = largest * largest", "square = largest")
+
+
+def test_offsets_pass_32_bits(emulated_kernels):
+    need(platform.system() == "Linux", "this needs memory that is mapped but not reserved")
+    offsets.assert_wide_tables_agree(emulated_kernels)
+
+
 @pytest.mark.parametrize(
-    ("mutation", "sanitizer", "finding"),
+    ("mutation", "sanitizer", "part", "finding"),
     [
-        (NO_BARRIER, None, "AssertionError"),
-        (NO_BARRIER, "thread", "data race"),
-        (NO_CAS, None, "AssertionError"),
-        (NO_ATOMIC_ADD, "thread", "data race"),
-        (OVERRUN, "address", "out of bounds"),
+        (NO_BARRIER, None, "sweeps", "AssertionError"),
+        (NO_BARRIER, "thread", "sweeps", "data race"),
+        (NO_CAS, None, "sweeps", "AssertionError"),
+        (NO_ATOMIC_ADD, "thread", "sweeps", "data race"),
+        (OVERRUN, "address", "sweeps", "out of bounds"),
+        (SHORT_OFFSET, None, "wide_tables", "AssertionError"),
+        (SHORT_CELLS, None, "wide_tables", "AssertionError"),
+        (NO_PATCH_BARRIER, "thread", "searches", "data race"),
+        (FORGETS_TILES, None, "searches", "AssertionError"),
+        (LOSES_TIES, None, "searches", "AssertionError"),
+        (ONE_REPLICA, None, "sweeps", "AssertionError"),
+        (NO_SQUARE, None, "sweeps", "AssertionError"),
     ],
 )
-def test_planted_faults_are_found(tmp_path, mutation, sanitizer, finding):
-    result = run_scenario(tmp_path, sanitizer, mutation)
+def test_planted_faults_are_found(tmp_path, mutation, sanitizer, part, finding):
+    need(os.environ.get("SPC_GPU_SLOW_TESTS"), "set SPC_GPU_SLOW_TESTS=1 to plant faults")
+    result = run_scenario(tmp_path, sanitizer, [part], mutation)
     assert result.returncode != 0
     assert finding in result.stderr

@@ -29,6 +29,6 @@ def test_an_install_runs_the_demo(tmp_path, source):
     run(f"{scripts}/pip", "install", target)
     assert "3 (sizes" in run(f"{scripts}/spc-gpu", "demo", "-o", "out")
     assert "usage" in run(f"{scripts}/spc-cluster")
-    code = "from spc_gpu.engines.cuda.kernels import *; print(source_folder(), program())"
+    code = "from spc_gpu.runtime.kernels import *; print(source_folder(), program())"
     shipped = run(f"{scripts}/python", "-c", code)
     assert shipped.startswith(str(tmp_path)) and "draw.cu" in shipped

@@ -5,11 +5,10 @@
 #include <numeric>
 #include <vector>
 
+#include "../../common/types.h"
 #include "../runtime/buffer.hpp"
 
 namespace spc {
-
-using Index = std::int32_t;
 
 // The root of a set is its lowest member.
 class DisjointSets {

@@ -7,7 +7,7 @@ import numpy as np
 
 from spc_gpu.engines.cuda.batch import Batch
 from spc_gpu.engines.numbering import EngineGraph
-from spc_gpu.runtime.cuda import CudaUnavailableError, import_cupy
+from spc_gpu.runtime.cuda import import_cupy, import_library
 
 _INDEX_LIMIT = 2**31 - 2  # vertices and directed edges are int32
 
@@ -16,14 +16,7 @@ class CuGraph:
     name = "cugraph"
 
     def __init__(self) -> None:
-        try:
-            import pylibcugraph
-        except ImportError as error:
-            raise CudaUnavailableError(
-                f"labeler='cugraph' needs pylibcugraph ({error}). Install spc-gpu with the extra "
-                "`cuda12` or `cuda13`, or use labeler='union-find'."
-            ) from error
-        self.library = pylibcugraph
+        self.library = import_library("pylibcugraph", "labeler='cugraph' needs pylibcugraph")
 
     def max_lanes(self, graph: EngineGraph) -> int:
         lanes = _INDEX_LIMIT // max(2 * graph.n_edges, graph.n_points)

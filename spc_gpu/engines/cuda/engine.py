@@ -1,24 +1,28 @@
 """Cuts a segment into batches that fit the device, and picks the labeller."""
 
 import time
-import warnings
-from dataclasses import replace
+from contextlib import ExitStack
+from dataclasses import astuple, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.engines.cuda.batch import Batch, bytes_per_lane
+from spc_gpu.engines.cuda.batch import Batch, bytes_per_lane, upload
 from spc_gpu.engines.cuda.cugraph import CuGraph
 from spc_gpu.engines.cuda.union_find import UnionFind
 from spc_gpu.engines.numbering import EngineGraph
-from spc_gpu.engines.segment import Segment, Tally
+from spc_gpu.engines.segment import Reduced, Reduction, Segment, Tally
 from spc_gpu.runtime.cuda import (
-    CudaUnavailableError,
+    DeviceMemoryError,
+    NothingInstalledError,
     free_device_bytes,
-    import_cupy,
     is_out_of_memory,
+    on_device,
+    per_process,
 )
 from spc_gpu.runtime.progress import Tick
+from spc_gpu.runtime.resources import warn_of_fallback
 from spc_gpu.runtime.threads import spans
 
 Labeler = UnionFind | CuGraph
@@ -26,63 +30,91 @@ Labeler = UnionFind | CuGraph
 _USABLE_SHARE = 0.8  # of free device memory
 _WORK_PER_WAIT = 1 << 30  # edges × lanes × sweeps queued before progress and Ctrl-C get a turn
 _TRIAL_SWEEPS = 3
+# A trial imports cuGraph, which takes seconds, and may find it tens of times slower.
+_SWEEPS_TO_REPAY, _WORK_TO_REPAY = 500, 1 << 36
 
 
-def installed_labelers() -> list[Labeler]:
-    try:
-        return [UnionFind(), CuGraph()]
-    except CudaUnavailableError:
-        return [UnionFind()]
+@per_process
+def _winners(device: int) -> dict[int, Labeler]:
+    """By the binary logarithm of a sweep's work."""
+    return {}
 
 
 class CudaEngine:
     def __init__(self, device: int, labeler: str) -> None:
-        self.device = device
-        self.labelers: list[Labeler]
-        if labeler == "auto":
-            self.labelers = installed_labelers()
-        else:
-            self.labelers = [CuGraph() if labeler == "cugraph" else UnionFind()]
-        self.name = "cuda"
+        self.device, self.name = device, "cuda"
+        self._is_free_to_choose = labeler == "auto"
+        self._labeler: Labeler = CuGraph() if labeler == "cugraph" else UnionFind()
+        self._resident: tuple[EngineGraph, dict[str, Any]] | None = None
 
     def run(self, graph: EngineGraph, segment: Segment, spins: NDArray, tick: Tick) -> Tally:
-        with import_cupy().cuda.Device(self.device):
-            if len(self.labelers) > 1:
-                self.labelers = [self._fastest(graph, segment, spins)]
-            self.name = f"cuda ({self.labelers[0].name})"
-            return self._in_batches(self.labelers[0], graph, segment, spins, tick)
+        with on_device(self.device, "Sweeping"):
+            return self._in_batches(
+                self._chosen(graph, segment, spins), graph, segment, spins, tick
+            )
 
-    def _fastest(self, graph: EngineGraph, segment: Segment, spins: NDArray) -> Labeler:
-        """Times a few sweeps of each. One that fails, or differs from the first, is left out."""
+    def run_and_reduce(
+        self, graph: EngineGraph, segment: Segment, spins: NDArray, tick: Tick, wanted: Reduction
+    ) -> Reduced | None:
+        with on_device(self.device, "Sweeping"):
+            labeler = self._chosen(graph, segment, spins)
+            try:
+                if segment.n_chains <= _room(labeler, graph, segment)[0]:
+                    return self._one_batch(labeler, graph, segment, spins, tick, wanted)
+            except Exception as error:
+                if not is_out_of_memory(error):
+                    raise
+        return None
+
+    def _chosen(self, graph: EngineGraph, segment: Segment, spins: NDArray) -> Labeler:
+        labeler, work = self._labeler, graph.n_edges * segment.n_chains
+        if self._is_free_to_choose:
+            known, size = _winners(self.device), work.bit_length()
+            repays = (
+                segment.n_sweeps >= _SWEEPS_TO_REPAY and work * segment.n_sweeps >= _WORK_TO_REPAY
+            )
+            if size not in known and repays:
+                known[size] = self._faster(graph, segment, spins)
+            labeler = known.get(size, labeler)
+        self.name = f"cuda ({labeler.name})"
+        return labeler
+
+    def _faster(self, graph: EngineGraph, segment: Segment, spins: NDArray) -> Labeler:
+        """Times a few sweeps of each. cuGraph is left out if it fails, or differs from ours."""
         trial = replace(
             segment, n_discarded=0, n_measured=_TRIAL_SWEEPS, replicas=segment.replicas[:1]
         )
-        seconds: dict[Labeler, float] = {}
-        expected = None
-        for labeler in self.labelers:
-            try:
-                self._in_batches(labeler, graph, trial.sweeps(0, 1), spins[:1], _ignore)
-                start = time.perf_counter()
-                counts = self._in_batches(labeler, graph, trial, spins[:1], _ignore).counts
-                elapsed = time.perf_counter() - start
-                if expected is not None and not np.array_equal(counts, expected):
-                    raise RuntimeError("its clusters differ from the union-find's")
-            except Exception as error:
-                if expected is None:
-                    raise
-                warnings.warn(
-                    f"Not labelling with {labeler.name}: {error}", RuntimeWarning, stacklevel=2
-                )
-            else:
-                seconds[labeler], expected = elapsed, counts
-        return min(seconds, key=seconds.__getitem__)
+
+        def timed(labeler: Labeler) -> tuple[float, tuple]:
+            self._in_batches(labeler, graph, trial.sweeps(0, 1), spins[:1], _ignore)
+            start = time.perf_counter()
+            tally = self._in_batches(labeler, graph, trial, spins[:1], _ignore)
+            return time.perf_counter() - start, astuple(tally)
+
+        our_seconds, ours = timed(self._labeler)
+        try:
+            seconds, theirs = timed(rival := CuGraph())
+            if not all(map(np.array_equal, ours, theirs)):
+                raise RuntimeError("its clusters differ from the union-find's")
+        except Exception as error:
+            if not isinstance(error, NothingInstalledError):
+                cause = f"{error}. Reinstall pylibcugraph, or use labeler='union-find'."
+                warn_of_fallback(cause, "Not labelling with cugraph")
+            return self._labeler
+        return rival if seconds < our_seconds else self._labeler
+
+    def _edges_of(self, graph: EngineGraph) -> dict[str, Any]:
+        if self._resident is None or self._resident[0] is not graph:
+            self._resident = (
+                graph,
+                {n: upload(getattr(graph, n)) for n in ("lower", "upper", "couplings")},
+            )
+        return self._resident[1]
 
     def _in_batches(
         self, labeler: Labeler, graph: EngineGraph, segment: Segment, spins: NDArray, tick: Tick
     ) -> Tally:
-        each = bytes_per_lane(graph, segment) + labeler.bytes_per_lane(graph)
-        room = int(_USABLE_SHARE * free_device_bytes(self.device)) - 12 * graph.n_edges
-        lanes = max(1, min(room // each, labeler.max_lanes(graph)))
+        lanes, each = _room(labeler, graph, segment)
         tally = Tally.blank(graph, segment)
         waiting = [(slice(0, len(segment.replicas)), slice(0, len(segment.temperatures)))]
         while waiting:
@@ -94,26 +126,33 @@ class CudaEngine:
             try:
                 tally.absorb(self._one_batch(labeler, graph, part, spins[chains], tick), *chains)
                 continue
-            except (MemoryError, RuntimeError) as error:
+            except Exception as error:
                 if not is_out_of_memory(error):
                     raise
                 if part.n_chains == 1:
-                    raise MemoryError(
+                    raise DeviceMemoryError(
                         f"One chain needs about {each / 2**20:,.1f} MiB, which CUDA device "
                         f"{self.device} does not have free. Lower n_neighbors or use backend='cpu'."
                     ) from error
             # Outside the handler, the traceback no longer holds the failed batch's arrays.
-            free_device_bytes(self.device)
+            free_device_bytes()
             lanes = part.n_chains // 2
             waiting.append(chains)
         return tally
 
     def _one_batch(
-        self, labeler: Labeler, graph: EngineGraph, segment: Segment, spins: NDArray, tick: Tick
-    ) -> Tally:
+        self,
+        labeler: Labeler,
+        graph: EngineGraph,
+        segment: Segment,
+        spins: NDArray,
+        tick: Tick,
+        wanted: Reduction | None = None,
+    ) -> Any:
         step = _WORK_PER_WAIT // ((graph.n_edges + graph.n_points + 4096) * segment.n_chains)
-        with labeler.stream() as stream:
-            batch = Batch(self.device, graph, segment, spins)
+        with labeler.stream() as stream, ExitStack() as leaving:
+            leaving.callback(stream.synchronize)  # after a failure too, as the graph's arrays stay
+            batch = Batch(self.device, graph, self._edges_of(graph), segment, spins)
             for measure, n_sweeps in ((False, segment.n_discarded), (True, segment.n_measured)):
                 sweep = labeler.sweeper(batch, stream, measure)
                 for span in spans(n_sweeps, step):
@@ -122,10 +161,17 @@ class CudaEngine:
                     stream.synchronize()
                     tick((span.stop - span.start) * segment.n_chains)
                 del sweep  # frees cuGraph's edge lists before the next are made
-            return batch.download()
+            return batch.download() if wanted is None else batch.reduce(wanted)
 
 
-def _ignore(done: int) -> None:
+def _room(labeler: Labeler, graph: EngineGraph, segment: Segment) -> tuple[int, int]:
+    """How many lanes fit, and the bytes of each."""
+    each = bytes_per_lane(graph, segment) + labeler.bytes_per_lane(graph)
+    room = int(_USABLE_SHARE * free_device_bytes()) - 24 * graph.n_edges
+    return max(1, min(room // each, labeler.max_lanes(graph))), each
+
+
+def _ignore(done: float) -> None:
     pass
 
 

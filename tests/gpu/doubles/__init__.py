@@ -7,8 +7,7 @@ the real library, so a call that passes here is a call that the real one accepts
 import sys
 from contextlib import contextmanager
 
-from spc_gpu.api import backend
-from spc_gpu.engines.cuda import kernels
+from spc_gpu.runtime import cuda
 
 from . import cupy, faiss, hardware, pylibcugraph
 
@@ -16,8 +15,8 @@ MODULES = {"cupy": cupy, "faiss": faiss, "pylibcugraph": pylibcugraph}
 
 
 def _forget_devices():
-    kernels.compiled_kernels.cache_clear()
-    backend.trusted_device.cache_clear()
+    cuda.forget_devices()
+    cuda._users.clear()
 
 
 @contextmanager

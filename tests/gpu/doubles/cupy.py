@@ -1,5 +1,7 @@
 """A strict CuPy."""
 
+import os
+import threading
 import types
 import weakref
 
@@ -16,6 +18,9 @@ def _stream():
 
 def _outside_capture(event):
     _require(_stream()._captured is None, f"{event} during stream capture")
+    _require(_hardware.state.pid == os.getpid(), "a CUDA context does not survive a fork")
+    if event in ("device-wide wait", "pool release"):
+        _require(not _hardware.state.capturing, f"{event} while another thread captures a stream")
     _hardware.state.events[event] += 1
 
 
@@ -38,6 +43,7 @@ def _allocate(data):
     array = ndarray(data)
     weakref.finalize(array, _release, state, data.nbytes)
     array._touch()
+    state.arrays[data.ctypes.data] = array
     return array
 
 
@@ -49,6 +55,8 @@ class ndarray:
     dtype = property(lambda self: self._data.dtype)
     shape = property(lambda self: self._data.shape)
     flags = property(lambda self: self._data.flags)
+    device = property(lambda self: types.SimpleNamespace(id=self._device))
+    data = property(lambda self: types.SimpleNamespace(ptr=self._data.ctypes.data))
     __cuda_array_interface__ = property(lambda self: {})
 
     def __array__(self, *args, **kwargs):
@@ -67,8 +75,10 @@ class ndarray:
         state.busy.add(_stream())
 
     def get(self):
-        self._touch()
-        _wait(_stream())
+        with _Device(self._device):
+            self._touch()
+            _wait(_stream())
+        _hardware.state.events["bytes down"] += self._data.nbytes
         return self._data.copy()
 
     def fill(self, value):
@@ -79,7 +89,14 @@ class ndarray:
 
 def asarray(a):
     _require(isinstance(a, np.ndarray), "only NumPy arrays are uploaded")
+    _hardware.state.events["bytes up"] += a.nbytes
     return _allocate(a.copy(order="K"))
+
+
+def ascontiguousarray(a, dtype):
+    a._touch()
+    plain = np.ascontiguousarray(a._data, dtype)
+    return a if plain is a._data else _allocate(plain)
 
 
 def zeros(shape, dtype):
@@ -131,6 +148,8 @@ class RawModule:
         )
 
     def get_function(self, name):
+        state = _hardware.state
+        _require(state.nvrtc < 13 or state.cards[state.device] >= 75, "NVRTC 13 rejects this card")
         _outside_capture("module load")
         return RawKernel(name)
 
@@ -167,9 +186,11 @@ class _Stream:
     def begin_capture(self):
         _require(self is not _Stream.null, "the default stream cannot be captured")
         self._captured = []
+        _hardware.state.capturing.add(threading.get_ident())
 
     def end_capture(self):
         graph, self._captured = _Graph(self._captured), None
+        _hardware.state.capturing.discard(threading.get_ident())
         return graph
 
 
@@ -204,7 +225,14 @@ def _device_count():
 
 
 def _properties(device):
-    return {"name": b"emulated", "major": 0, "minor": 0, "totalGlobalMem": _hardware.state.capacity}
+    major, minor = divmod(_hardware.state.cards[device], 10)
+    memory = _hardware.state.capacity
+    return {"name": b"emulated", "major": major, "minor": minor, "totalGlobalMem": memory}
+
+
+def _wait_for_all():
+    _outside_capture("device-wide wait")
+    _wait(*_hardware.state.busy)
 
 
 cuda = types.SimpleNamespace(
@@ -212,12 +240,13 @@ cuda = types.SimpleNamespace(
     Graph=_Graph,
     MemoryPool=_MemoryPool,
     Stream=_Stream,
+    nvrtc=types.SimpleNamespace(getVersion=lambda: (_hardware.state.nvrtc, 0)),
     runtime=types.SimpleNamespace(
         getDeviceCount=_device_count,
         getDevice=lambda: _hardware.state.device,
         getDeviceProperties=_properties,
-        driverGetVersion=lambda: 0,
-        deviceSynchronize=lambda: _wait(*_hardware.state.busy),
+        driverGetVersion=lambda: _hardware.state.driver,
+        deviceSynchronize=_wait_for_all,
         memGetInfo=lambda: (
             _hardware.state.capacity - _hardware.state.used,
             _hardware.state.capacity,

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from . import cupy as _cupy
 from . import hardware as _hardware
 
 _require = _hardware.require
+METRIC_L2, DistanceDataType_F32, IndicesDataType_I32 = 1, 11, 22
 
 
 def get_num_gpus():
@@ -22,6 +24,20 @@ def omp_set_num_threads(num_threads):
 class StandardGpuResources:
     def __init__(self):
         _require(_hardware.state.n_devices, "FAISS aborts the process without a device")
+        self._waits_for_cupy = self._is_half_made = False
+
+    def setDefaultNullStreamAllDevices(self):
+        self._waits_for_cupy = True
+
+    def _use(self, device, n_bytes):
+        state = _hardware.state
+        _require(device == state.device, "FAISS is asked to work on another device")
+        _require(70 <= state.cards[device] < 100, "FAISS aborts or hangs on this card")
+        _require(not self._is_half_made, "a retry after a failed allocation dereferences null")
+        if n_bytes > state.faiss_byte_limit:
+            self._is_half_made = True
+            state.events["out of memory"] += 1
+            raise RuntimeError("StandardGpuResources: alloc fail (cudaMalloc error out of memory)")
 
     def setTempMemory(self, size):
         _require(type(size) is int and size >= 0, "SWIG takes a Python int")
@@ -43,31 +59,64 @@ def _search(queries, base, k):
     )
 
 
-def knn_gpu(res, xq, xb, k, *, device):
-    state = _hardware.state
-    _require(isinstance(res, StandardGpuResources) and 0 <= device < state.n_devices, "no device")
-    if xq.nbytes + xb.nbytes > state.faiss_byte_limit:
-        state.events["out of memory"] += 1
-        raise RuntimeError("StandardGpuResources: alloc fail (cudaMalloc error out of memory [2])")
+class GpuDistanceParams:
+    __slots__ = (
+        "device", "dims", "k", "metric", "numQueries", "numVectors", "outDistances", "outIndices",
+        "outIndicesType", "queries", "queriesRowMajor", "queryType", "use_cuvs", "vectorType",
+        "vectors", "vectorsRowMajor",
+    )  # fmt: skip
+
+
+def cast_integer_to_float_ptr(x):
+    return x, np.float32
+
+
+def cast_integer_to_int_ptr(x):
+    return x, np.int32
+
+
+def bfKnn(res, params):
+    state, p = _hardware.state, params
+
+    def array(pointer, *shape):
+        found = state.arrays[pointer[0]]
+        _require(found._device == p.device, "the array is on another device")
+        _require((found.dtype, found.shape) == (pointer[1], shape), "wrong type or shape")
+        return found._data
+
+    _require(res._waits_for_cupy and _cupy._stream() is _cupy.cuda.Stream.null, "streams race")
+    _require(p.vectorsRowMajor and p.queriesRowMajor and not p.use_cuvs, "row-major, no cuVS")
+    kinds = (p.metric, p.vectorType, p.queryType, p.outIndicesType)
+    _require(kinds == (METRIC_L2, *[DistanceDataType_F32] * 2, IndicesDataType_I32), "wrong types")
+    queries, base = array(p.queries, p.numQueries, p.dims), array(p.vectors, p.numVectors, p.dims)
+    res._use(p.device, queries.nbytes + base.nbytes)
     state.events["faiss search"] += 1
-    return _search(xq, xb, k)
+    outputs = (array(pointer, p.numQueries, p.k) for pointer in (p.outDistances, p.outIndices))
+    for output, values in zip(outputs, _search(queries, base, p.k), strict=True):
+        output[:] = values
 
 
 class GpuIndexIVF:
     """Loses true neighbours unless enough lists are probed."""
 
-    __slots__ = ("_base", "_trained", "nprobe")
+    __slots__ = ("_base", "_place", "_trained", "nprobe")
+
+    def __getattr__(self, name):
+        _require(name == "quantizer" and not self._place, "only an index on the host has that")
+        return self
 
     def train(self, x):
         self._trained = len(x)
 
     def add(self, x):
         _require(self._trained, "train first")
+        if self._place:
+            self._place[0]._use(self._place[1], x.nbytes)
         self._base = x.copy()
 
     def search(self, x, k):
         _require(type(self.nprobe) is int and self.nprobe <= 2048, "at most 2048 probes")
-        _hardware.state.events["faiss index search"] += 1
+        _hardware.state.events["faiss index search"] += bool(self._place)
         squared, found = _search(x, self._base, k)
         lost = _hardware.state.rng.random(found.shape) < 0.3**self.nprobe
         return squared, np.where(lost, -1, found)
@@ -75,9 +124,13 @@ class GpuIndexIVF:
 
 def index_factory(d, description):
     _require(type(d) is int and description.startswith("IVF"), "an inverted file")
-    return description
+    index = GpuIndexIVF()
+    index._place = None
+    return index
 
 
 def index_cpu_to_gpu(provider, device, index):
     _require(isinstance(provider, StandardGpuResources), "resources come first")
-    return GpuIndexIVF()
+    provider._use(device, 0)
+    index._place = provider, device
+    return index

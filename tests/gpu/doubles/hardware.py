@@ -1,5 +1,8 @@
 """The pretended machine that the doubles share."""
 
+import os
+import threading
+import weakref
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -19,8 +22,12 @@ def require(condition, message):
 class State:
     emulator: object
     n_devices: int = 2
-    device: int = 0
-    stream: object = None
+    cards: tuple = (80, 80)  # their compute capabilities
+    driver: int = 13000  # 0 if there is none
+    nvrtc: int = 12
+    own: object = field(default_factory=threading.local)  # CUDA keeps these two per thread
+    capturing: set = field(default_factory=set)  # threads
+    arrays: object = field(default_factory=weakref.WeakValueDictionary)  # by address
     capacity: int = 1 << 30
     taken_by_others: int = 0  # memory that looks free until an allocation fails
     cugraph_vertex_limit: float = np.inf
@@ -30,6 +37,14 @@ class State:
     events: Counter = field(default_factory=Counter)
     launched_on: set = field(default_factory=set)
     rng: object = field(default_factory=lambda: np.random.default_rng(0))
+    pid: int = field(default_factory=os.getpid)
+
+    device = property(
+        lambda s: getattr(s.own, "device", 0), lambda s, v: setattr(s.own, "device", v)
+    )
+    stream = property(
+        lambda s: getattr(s.own, "stream", None), lambda s, v: setattr(s.own, "stream", v)
+    )
 
 
 state = State(None)

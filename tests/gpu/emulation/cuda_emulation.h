@@ -1,6 +1,7 @@
 // Lets g++ compile the unchanged .cu files. scheduler.cpp runs their threads as fibers.
 #pragma once
 
+#include <cmath>
 #include <string>
 #include <type_traits>
 #include <utility>
@@ -31,6 +32,8 @@ std::string signature(void (*)(A...)) {
              std::to_string(sizeof(std::remove_pointer_t<A>)) + " ") + ...);
 }
 }  // namespace emulation
+
+using std::sqrt;
 
 #define __global__
 #define __device__

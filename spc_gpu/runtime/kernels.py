@@ -9,16 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from spc_gpu.runtime.cuda import import_cupy
+from spc_gpu.runtime.cuda import import_cupy, per_process
 from spc_gpu.runtime.native import core
 
 BLOCK = (32, 8)  # as in batch.cuh
 _MAX_BLOCKS = 4096  # fills any current device; threads stride over the rest
-_TYPES = {"u8": np.uint8, "u32": np.uint32, "u64": np.uint64, "int": np.int32, "float": np.float32}
+_TYPES = {
+    "u8": np.uint8,
+    "u32": np.uint32,
+    "u64": np.uint64,
+    "int": np.int32,
+    "float": np.float32,
+    "double": np.float64,
+}
 
 
 def source_folder() -> Path:
-    checkout = Path(__file__).parents[3] / "kernels" / "cuda"
+    checkout = Path(__file__).parents[2] / "kernels" / "cuda"
     return checkout if (checkout / "batch.cuh").exists() else Path(core.__file__).parent / "cuda"
 
 
@@ -52,7 +59,7 @@ def signatures() -> dict[str, list[Parameter]]:
     }
 
 
-@cache
+@per_process
 def compiled_kernels(device: int) -> dict[str, Any]:
     """Call it with `device` current. Loading here keeps it out of stream capture."""
     source, options = program()
@@ -75,6 +82,11 @@ class Launch:
 
     def __call__(self) -> None:
         self.kernel(self.grid, BLOCK, self.arguments)
+
+
+def for_each(device: int, name: str, n_items: int, **values: Any) -> None:
+    """Launches a kernel that sees its work as one flat list, with about a thread per item."""
+    Launch(device, name, BLOCK[0], -(-n_items // 4), values)()
 
 
 def _checked(kernel: str, parameter: Parameter, value: Any) -> Any:

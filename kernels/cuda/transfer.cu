@@ -1,0 +1,42 @@
+// Puts what crosses the bus into the shape that the other side needs.
+#include "batch.cuh"
+
+// `rows` is [start][point]. Each start serves `n_lanes / n_starts` consecutive lanes.
+SPC_KERNEL load_spins(const u8* rows, u8* spins, u32 n_starts, u32 n_lanes, u32 n_points) {
+    const u32 lane = own_lane();
+    for (u64 i = first_row(); lane < n_lanes && i < n_points; i += row_stride())
+        spins[cell_at(i, n_lanes, lane)] = rows[cell_at(lane / (n_lanes / n_starts), n_points, i)];
+}
+
+SPC_KERNEL store_spins(const u8* spins, u8* rows, u32 n_lanes, u32 n_points) {
+    const u32 lane = own_lane();
+    for (u64 i = first_row(); lane < n_lanes && i < n_points; i += row_stride())
+        rows[cell_at(lane, n_points, i)] = spins[cell_at(i, n_lanes, lane)];
+}
+
+// Sums the replicas into `totals`, [temperature][edge], whose items have `count_bytes`. If
+// `reorders`, the edges come out in the user's order.
+SPC_KERNEL sum_counts(const u32* counts, const u32* position, u8* totals, u32 count_bytes, u32 reorders,
+                      u32 n_replicas, u32 n_lanes, u32 n_edges) {
+    const u32 t = own_lane(), n_temperatures = n_lanes / n_replicas;
+    for (u64 e = first_row(); t < n_temperatures && e < n_edges; e += row_stride()) {
+        const u32* own = counts + cell_at(reorders ? position[e] : e, n_lanes, t);
+        u32 sum = 0;
+        for (u64 replica = 0; replica < n_replicas; ++replica) sum += own[replica * n_temperatures];
+        if (count_bytes == 2) ((u16*)totals)[cell_at(t, n_edges, e)] = (u16)sum;
+        else ((u32*)totals)[cell_at(t, n_edges, e)] = sum;
+    }
+}
+
+// Each edge's strength, with the sums in the order that the CPU takes them.
+SPC_KERNEL weigh_counts(const u8* totals, const u32* order, const double* weights, double base,
+                        double* strengths, u32 count_bytes, u32 n_temperatures, u32 n_edges) {
+    for (u64 e = first_item(); e < n_edges; e += item_stride()) {
+        double sum = base;
+        for (u32 k = 0; k < n_temperatures; ++k) {
+            const u64 at = cell_at(order[k], n_edges, e);
+            sum += weights[k] * (count_bytes == 2 ? ((const u16*)totals)[at] : ((const u32*)totals)[at]);
+        }
+        strengths[e] = sum;
+    }
+}

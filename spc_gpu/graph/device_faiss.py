@@ -1,0 +1,62 @@
+"""FAISS on a CUDA device."""
+
+from typing import Any
+
+from spc_gpu.runtime.cuda import (
+    NothingInstalledError,
+    capability,
+    import_library,
+)
+
+MAX_K = 2048  # FAISS aborts the process above this
+# The wheel has machine code for these cards only. On older ones its first search aborts the
+# process; for newer ones the driver would compile for so long that it looks like a hang.
+_CARDS = range(70, 100)
+
+
+def faiss_for(device: int) -> Any:
+    """Ask this before any other call of FAISS. It raises NothingInstalledError if FAISS cannot
+    serve the device through no fault, and CudaUnavailableError if it is broken."""
+    if (card := capability(device)) not in _CARDS:
+        raise NothingInstalledError(
+            f"FAISS has no machine code for sm_{card}; nothing needs to be done."
+        )
+    faiss = import_library("faiss", "The fastest GPU search needs FAISS")
+    if faiss.get_num_gpus() <= device:
+        raise NothingInstalledError(
+            "FAISS has no GPU support here. Uninstall faiss-cpu, and install faiss-gpu."
+        )
+    return faiss
+
+
+class DeviceFaiss:
+    """Call it with the device current, on the default stream."""
+
+    def __init__(self, device: int) -> None:
+        self.faiss, self.device = faiss_for(device), device
+        self._resources: Any = None
+
+    def resources(self, budget: int) -> Any:
+        if self._resources is None:
+            self._resources = self.faiss.StandardGpuResources()
+            self._resources.setDefaultNullStreamAllDevices()  # its own would not wait for CuPy's
+            self._resources.setTempMemory(min(budget, 1 << 30))
+        return self._resources
+
+    def discard_resources(self) -> None:
+        """After a failed allocation they are half made, and a retry on them would crash."""
+        self._resources = None
+
+    def propose(self, queries: Any, base: Any, columns: Any, scores: Any, budget: int) -> None:
+        """All four are device arrays."""
+        faiss, job = self.faiss, self.faiss.GpuDistanceParams()
+        job.metric, job.device, job.use_cuvs = faiss.METRIC_L2, self.device, False
+        (job.numQueries, job.k), (job.numVectors, job.dims) = scores.shape, base.shape
+        job.vectorsRowMajor = job.queriesRowMajor = True
+        job.vectorType = job.queryType = faiss.DistanceDataType_F32
+        job.vectors, job.queries, job.outDistances = (
+            faiss.cast_integer_to_float_ptr(array.data.ptr) for array in (base, queries, scores)
+        )
+        job.outIndices = faiss.cast_integer_to_int_ptr(columns.data.ptr)
+        job.outIndicesType = faiss.IndicesDataType_I32
+        faiss.bfKnn(self.resources(budget), job)
