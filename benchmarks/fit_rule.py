@@ -26,7 +26,7 @@ from .common import parser_for
 from .sets import GROUPS, LabelledSet, generated_sets, public_sets
 
 FOLDS = Path(__file__).with_name("folds.json")
-N_FOLDS = 4
+N_FOLDS = 3
 # Each weight's starting value, and the scale of the search's first steps.
 START = {
     "dip": (1, 1), "broad_dip": (1, 1), "mean_dip": (0.5, 0.7), "dimension_power": (0.5, 0.3),
@@ -37,12 +37,12 @@ START = {
     "early_dip": (0, 0.5), "first_bar": (2, 1), "share": (0.5, 0.25), "most_inherited": (6, 3),
     "room": (0.5, 0.3),
 }  # fmt: skip
-CHOICES = {"leaf": (0.2, 0.14, 0.28), "balance": (0, 0.5, 1, 2, 4, 8)}  # tried one by one
-SHARES = dict(zip(GROUPS, (1, 1, 0.7, 0.5), strict=True))
+CHOICES = {"leaf": (0.17, 0.14, 0.2), "balance": (0, 0.5, 1, 2, 4, 8)}  # tried one by one
+SHARES = dict(zip(GROUPS, (1, 1.5, 0.7, 0.4), strict=True))
 SHARES |= {"clouds": 2.5, "rings": 1, "thin": 0.3, "mixtures": 0.5, "plain": 0.6}
 EXACT_COUNT = ("clouds", "rings", "plain")  # where one cluster too many is a failure
 _SAFE_MARGIN = 0.5
-_SEEDS = (1, 2)  # the scores are reported at seed 0
+_SEED = 1  # the scores are reported at other seeds
 
 TRIALS: dict[float, list["Trial"]] = {}  # by leaf size; forked workers share it
 
@@ -74,17 +74,18 @@ class Trial:
 
     def score(self, weights: Any, team: Any) -> float:
         merges = merge(self.basins, weights, team)
+        if self.group == "clouds" and len(merges.margin) and merges.margin[-1] <= 0:
+            return _with_margin(1, -merges.margin[-1])
         index = max(self.rand_index(merges.group, table) for table in self.tables)
         if self.group not in EXACT_COUNT:
             return index
         wanted = self.tables[0][3]
         if extra := np.count_nonzero(merges.group == np.arange(self.n_basins)) - wanted:
             return 0.4 * (index if wanted > 1 else 1 / np.sqrt(1 + extra))
-        # A right answer by a hair would be wrong on the next draw.
         is_whole = merges.group[merges.pairs[:, 0]] == merges.group[merges.pairs[:, 1]]
         tops = np.unique(merges.group[merges.pairs[::-1, 0]][is_whole[::-1]], return_index=True)[1]
         margins = np.r_[merges.margin[~is_whole], -merges.margin[is_whole][::-1][tops]]
-        return index * (0.7 + 0.3 * min(margins.min(initial=np.inf) / _SAFE_MARGIN, 1))
+        return _with_margin(index, margins.min(initial=np.inf))
 
     def score_when_told(self, weights: Any, team: Any) -> float:
         return max(
@@ -97,6 +98,11 @@ class Trial:
             for table in self.tables
             for k in [table[3]]
         )
+
+
+def _with_margin(index: float, margin: float) -> float:
+    """A right answer by a hair would be wrong on the next draw."""
+    return index * (0.7 + 0.3 * min(margin / _SAFE_MARGIN, 1))
 
 
 def mean_score(trials: list[Trial], values: dict[str, float], score: Any = Trial.score) -> float:
@@ -144,21 +150,20 @@ def fit(
 
 def main() -> None:
     parser = parser_for(__doc__)
-    parser.add_argument("--generations", type=int, default=80)
+    parser.add_argument("--generations", type=int, default=130)
     generations, public = parser.parse_args().generations, public_sets()
     for labelled in [*public, *generated_sets()]:
-        for seed in _SEEDS[: 1 + (labelled.group in GROUPS[2:])]:
-            model = SPC(random_state=seed, progress=False).fit(labelled.X)
-            for leaf in CHOICES["leaf"]:
-                TRIALS.setdefault(leaf, []).append(Trial(labelled, model, leaf))
+        model = SPC(random_state=_SEED, progress=False).fit(labelled.X)
+        for leaf in CHOICES["leaf"]:
+            TRIALS.setdefault(leaf, []).append(Trial(labelled, model, leaf))
 
     families = list(dict.fromkeys(labelled.family for labelled in public))
     folds = [set(families[k::N_FOLDS]) for k in range(N_FOLDS)]
     start = {name: value for name, (value, _) in START.items()} | {
         n: c[0] for n, c in CHOICES.items()
     }
-    start = fit(start, set(families), generations // 3, 0.15) | {"leaf": start["leaf"]}
-    jobs = [(start, fold, generations, 0.15) for fold in [set(), *folds]]
+    start = fit(start, set(families), generations // 6, 0.15) | {"leaf": start["leaf"]}
+    jobs = [(start, fold, generations, 0.2) for fold in [set(), *folds]]
     with multiprocessing.get_context("fork").Pool() as pool:
         whole, *partial = pool.starmap(fit, jobs, chunksize=1)
     constants.PATH.write_text(json.dumps(whole, indent=1) + "\n", encoding="utf-8")

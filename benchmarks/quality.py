@@ -26,7 +26,7 @@ from .common import parser_for, publish, table
 from .fit_rule import FOLDS
 from .sets import GROUPS, LabelledSet, public_sets
 
-SEEDS = (0, 3, 4)  # the rule was fitted at 1 and 2
+SEEDS = (0, 2, 3)  # the rule was fitted at 1
 
 
 def hdbscan(X: NDArray) -> NDArray:

@@ -15,12 +15,14 @@ from spc_gpu.api.arguments import (
     sweep_settings,
 )
 from spc_gpu.api.backend import BackendRequest
+from spc_gpu.api.description import described
 from spc_gpu.api.fit import Fit, write_model
 from spc_gpu.api.fitting import FitSettings, run_fit
 from spc_gpu.api.parameters import with_parameters
 from spc_gpu.api.summary import summary_html, summary_rows
 from spc_gpu.engines.checkpoint import is_long_run
 from spc_gpu.graph.edges import GraphSettings, checked_data, count_points
+from spc_gpu.graph.sparse import SparseRows
 from spc_gpu.hierarchy import wave_clus
 from spc_gpu.hierarchy.prediction import nearest_fitted, reach_of
 from spc_gpu.hierarchy.selection import Selection, Selector
@@ -168,7 +170,9 @@ class SPC(ClusterMixin, BaseEstimator):
             data, self._settings(edges, count_points(data)), request, X
         )
         self.graph_, self.scan_, self._neighborhood = scan.graph, scan, neighborhood
-        self._points = data.copy() if isinstance(data, np.ndarray) else None
+        self._points: Any = data.copy() if isinstance(data, np.ndarray) else None
+        if isinstance(data, SparseRows):
+            self._points = data.matrix
         self._adopt(selection)
         return self
 
@@ -236,6 +240,38 @@ class SPC(ClusterMixin, BaseEstimator):
         with self._host() as resources:
             return cluster_table(self.scan_, self._neighborhood, self.labels_, resources)
 
+    def describe(
+        self, *, n_features: int = 5, n_members: int = 3, feature_names: Any = None, ids: Any = None
+    ) -> Any:
+        """Says what each cluster is.
+
+        Parameters
+        ----------
+        n_features, n_members : int, default=5 and 3
+            How many features and typical members to give.
+        feature_names : sequence, optional
+            The default is the fitted frame's columns, or else column numbers from 0.
+        ids : sequence, optional
+            One for each fitted row, such as a frame's index. The default is row numbers from 0.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `cluster_table`, and three that hold lists: `features`, those that set
+            the cluster apart most; their `effects`, as Cohen's d against all other clusters; and
+            `typical`, its firmest members where it is densest. A single cluster, and one of a
+            precomputed matrix, has no features.
+
+        Examples
+        --------
+        >>> model = SPC().fit(datasets.make_two_gaussians(400, 3)[0])
+        >>> model.describe(n_features=1, feature_names="xyz")["features"].tolist()
+        [['x'], ['x']]
+        """
+        return described(
+            fit_of(self), self.cluster_table(), n_features, n_members, feature_names, ids
+        )
+
     def labels_at(self, temperature: float) -> NDArray:
         """The paper's partition at one temperature, as `Scan.labels` gives it.
 
@@ -276,7 +312,8 @@ class SPC(ClusterMixin, BaseEstimator):
         """
         check_is_fitted(self, "labels_")
         X, fitted = self._validated(X, reset=False), self._neighborhood.rows
-        index, distance = nearest_fitted(X, self._points, fitted, self.metric)
+        with self._host() as resources:
+            index, distance = nearest_fitted(X, self._points, fitted, self.metric, resources)
         labels = np.where(index < 0, -1, self.labels_[index])
         if self.assign_all:
             return labels.clip(0)

@@ -6,9 +6,10 @@ from dataclasses import replace
 from spc_gpu.api.estimator import SPC
 from spc_gpu.api.summary import summary_rows
 from spc_gpu.datasets import make_rings
-from spc_gpu.readers.dataset import Dataset, read_dataset, standardized
+from spc_gpu.readers.dataset import Dataset, read_dataset
+from spc_gpu.readers.scaling import standardized, warn_if_one_column_decides
 from spc_gpu.readers.table import Column, ReadOptions
-from spc_gpu.report.results import FILES, check_folder, write_results
+from spc_gpu.report.results import check_folder, write_results
 from spc_gpu.report.scores import agreement_with
 
 
@@ -26,6 +27,8 @@ def cluster(options: argparse.Namespace) -> int:
         "exclude",
         "id_column",
         "truth_column",
+        "transpose",
+        "skip_missing",
     )
     reading = ReadOptions(
         header=options.header and options.header == "yes",
@@ -37,6 +40,8 @@ def cluster(options: argparse.Namespace) -> int:
         dataset = replace(
             dataset, X=standardized(dataset.X), notes=(*dataset.notes, "Standardized.")
         )
+    elif not is_matrix:
+        warn_if_one_column_decides(dataset.X, dataset.feature_names)
     return _run(dataset, options.file.name, options)
 
 
@@ -45,7 +50,11 @@ def demo(options: argparse.Namespace) -> int:
         check_folder(options.output, options.overwrite, None)
     X, y = make_rings()
     notes = ("Three noisy concentric rings of 2400, 1600 and 800 points.",)
-    return _run(Dataset(X, truth=Column("ring", y, True), notes=notes), "Three rings", options)
+    return _run(
+        Dataset(X, truth=Column("ring", y, True), notes=notes, feature_names=["x", "y"]),
+        "Three rings",
+        options,
+    )
 
 
 def _run(dataset: Dataset, title: str, options: argparse.Namespace) -> int:
@@ -57,11 +66,16 @@ def _run(dataset: Dataset, title: str, options: argparse.Namespace) -> int:
     scores = (
         []
         if dataset.truth is None
-        else [(f"Against {dataset.truth.name}", agreement_with(model.labels_, dataset.truth.cells))]
+        else [
+            (
+                f"Against {dataset.truth.name}",
+                agreement_with(model.labels_, dataset.kept_cells(dataset.truth)),
+            )
+        ]
     )
     for name, value in summary_rows(model.scan_, model.labels_) + scores:
         print(f"{name + ':':<19} {value}")
     if options.output is not None:
-        write_results(options.output, model, dataset, title, scores)
-        print(f"Wrote {', '.join(FILES)} to {options.output}")
+        names = write_results(options.output, model, dataset, title, scores)
+        print(f"Wrote {', '.join(names)} to {options.output}")
     return 0

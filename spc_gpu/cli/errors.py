@@ -22,5 +22,5 @@ def run_politely(program: str, command: Callable[[], int]) -> int:
         reason = str(error) or type(error).__name__
         if isinstance(error, OSError) and error.filename and error.strerror:
             reason = f"{error.filename}: {error.strerror}"
-        print(f"{program}: error: {reason}", file=sys.stderr)
+        print(f"{program}: error: {' '.join(reason.splitlines())}", file=sys.stderr)
         return 1

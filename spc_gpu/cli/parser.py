@@ -35,7 +35,7 @@ def _add_doctor(commands: Any) -> None:
 def _add_clustering(commands: Any) -> None:
     cluster = commands.add_parser("cluster", help="cluster the rows of a file", allow_abbrev=False)
     cluster.add_argument(
-        "file", type=Path, help="a text table (also .gz), .npy, .npz, .mat, .parquet or .xlsx"
+        "file", type=Path, help="a table or matrix: see docs/command-line.md for the formats"
     )
     _add_output(cluster, required=True)
     _add_reading(cluster.add_argument_group("reading"))
@@ -70,6 +70,8 @@ def _add_reading(group: Any) -> None:
     add("--id-column", metavar="NAME", help="copied into labels.csv")
     add("--truth-column", metavar="NAME", help="known classes to score against")
     add("--standardize", action="store_true", help="give each feature mean 0 and variance 1")
+    add("--transpose", action="store_true", help="cluster the columns instead of the rows")
+    add("--skip-missing", action="store_true", help="give incomplete rows the label -1")
     add("--key", metavar="NAME", help="the array or sheet, where the file has several")
     add("--header", choices=("yes", "no"), help="whether the first row names the columns")
     add("--delimiter", type=_delimiter, metavar="CHAR", help="a character, tab or space")

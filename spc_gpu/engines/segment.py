@@ -88,7 +88,7 @@ class Tally:
 
 @dataclass(frozen=True)
 class Reduction:
-    """Asks an engine for a finished scan: counts in the user's order, and what follows from them."""
+    """Asks an engine for counts in the user's order, and what follows from them."""
 
     position: NDArray  # per user's edge: its place in the EngineGraph
     order: NDArray  # the temperatures, the weights of their counts and the start of each strength

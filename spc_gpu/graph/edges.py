@@ -14,6 +14,7 @@ from spc_gpu.graph.points import TreeSpace
 from spc_gpu.graph.record import Graph, pairs_of, paper_couplings, sorted_distinct
 from spc_gpu.graph.search import point_space
 from spc_gpu.graph.space import Neighbors, Space
+from spc_gpu.graph.sparse import SPARSE_METRICS, SparseRows, SparseSpace, is_better_sparse
 from spc_gpu.runtime.cuda import CudaUnavailableError
 from spc_gpu.runtime.memory import require_memory
 from spc_gpu.runtime.native import core
@@ -24,7 +25,7 @@ NEIGHBORS = ("mutual", "union", "delaunay")
 # An approximate search probes by the length of its lists, so that length decides its edges.
 _LISTED_IF_APPROXIMATE = 40
 
-Data = NDArray | Space  # checked points, or a precomputed matrix
+Data = NDArray | SparseRows | Space  # checked points, or a precomputed matrix
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,14 @@ class GraphSettings:
 def checked_data(X: Any, settings: GraphSettings) -> Data:
     if settings.metric == "precomputed":
         return SparseMatrix(*as_entries(X)) if is_sparse(X) else DenseMatrix(as_dense_matrix(X))
+    can_stay_sparse = settings.metric in SPARSE_METRICS and settings.search in ("auto", "exact")
+    if (
+        is_sparse(X)
+        and can_stay_sparse
+        and settings.neighbors != "delaunay"
+        and is_better_sparse(X)
+    ):
+        return SparseRows.checked(X)
     points = as_points(X)
     if settings.neighbors == "delaunay" and points.shape[1] > 3:
         raise ValueError(
@@ -103,6 +112,8 @@ def _searched(
             resources,
             np.arange(len(data)) if source_rows is None else source_rows,
         )
+    elif isinstance(data, SparseRows):
+        space = SparseSpace(data, settings.metric, resources)
     else:
         space = data
     if needs_lists and isinstance(space, ApproximateSpace):

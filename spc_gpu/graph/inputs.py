@@ -21,7 +21,7 @@ def is_sparse(X: Any) -> bool:
     return sparse is not None and sparse.issparse(X)
 
 
-def _check_shape(shape: tuple[int, ...]) -> None:
+def check_shape(shape: tuple[int, ...]) -> None:
     if 0 in shape:
         raise ValueError(f"X is empty: its shape is {shape}")
     if len(shape) != 2:
@@ -32,21 +32,22 @@ def _check_shape(shape: tuple[int, ...]) -> None:
 
 
 def _check_square(shape: tuple[int, ...]) -> None:
-    _check_shape(shape)
+    check_shape(shape)
     if shape[0] != shape[1]:
         raise ValueError(f"a precomputed matrix must be square, but its shape is {shape}")
 
 
 def as_points(X: Any) -> NDArray:
     if hasattr(X, "shape") and len(X.shape) == 2:
-        _check_shape(X.shape)
+        check_shape(X.shape)
         require_memory(
             24 * X.shape[0] * X.shape[1],
             f"Searching {X.shape[0]:,} points in {X.shape[1]:,} dimensions",
-            "Use fewer points, or fewer dimensions (PCA, or TruncatedSVD for sparse data).",
+            "Use fewer points or dimensions (PCA, or TruncatedSVD). Sparse data stays sparse "
+            "with the Euclidean or the cosine metric and the default search.",
         )
     points = finite_array("X", X.toarray() if is_sparse(X) else X)
-    _check_shape(points.shape)
+    check_shape(points.shape)
     return np.ascontiguousarray(points)
 
 
@@ -83,8 +84,13 @@ def as_directions(
     return (points - shifts[:, None]) / divisors[:, :1] / divisors[:, 1:]
 
 
-def check_not_negative(i: NDArray, j: NDArray, values: NDArray) -> None:
-    if len(bad := np.flatnonzero(values < 0)):
+def rounding_floor(values: NDArray) -> float:
+    """A distance above this is negative only by rounding, even in float32, and counts as 0."""
+    return -1e-6 * values.max(initial=0)
+
+
+def check_not_negative(i: NDArray, j: NDArray, values: NDArray, floor: float) -> None:
+    if len(bad := np.flatnonzero(values < floor)):
         raise ValueError(
             "Negative values in data: a dissimilarity must not be negative, but row "
             f"{i[bad[0]]}, column {j[bad[0]]} holds {values[bad[0]]}"
@@ -107,10 +113,13 @@ def check_symmetric(i: NDArray, j: NDArray, values: NDArray, mirrored: NDArray) 
 def as_dense_matrix(X: Any) -> NDArray:
     matrix = finite_array("X", X)
     _check_square(matrix.shape)
-    n = len(matrix)
+    n, floor = len(matrix), rounding_floor(matrix)
+    if matrix.min() < 0:
+        i, j = np.unravel_index([(matrix < floor).argmax()], matrix.shape)
+        check_not_negative(i, j, matrix[i, j], floor)
+        matrix = np.maximum(matrix, 0)
     for rows in spans(n, (1 << 20) // n):
         i, j = np.divmod(np.arange(rows.start * n, rows.stop * n), n)
-        check_not_negative(i, j, matrix[rows].ravel())
         check_symmetric(i, j, matrix[rows].ravel(), matrix[:, rows].T.ravel())
     return matrix
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.graph.boruvka import grow_forest
-from spc_gpu.graph.inputs import check_not_negative, check_symmetric
+from spc_gpu.graph.inputs import check_not_negative, check_symmetric, rounding_floor
 from spc_gpu.graph.record import pair_keys, pairs_of
 from spc_gpu.graph.space import Neighbors
 from spc_gpu.runtime.native import join_pairs
@@ -58,7 +58,8 @@ class SparseMatrix:
     recall = 1.0
 
     def __init__(self, n_points: int, i: NDArray, j: NDArray, values: NDArray) -> None:
-        check_not_negative(i, j, values)
+        check_not_negative(i, j, values, rounding_floor(values))
+        values = np.maximum(values, 0)
         kept = np.flatnonzero(i != j)
         keys = pair_keys(i[kept], j[kept])
         order = np.lexsort((values[kept], keys))

@@ -54,7 +54,7 @@ def robust_graph(
             _HUB * LINKS, max(2 * LINKS, len(first) // 2)
         ):
             return graph, neighborhood
-        if not is_mostly_zero(data):
+        if empty.all() or not is_mostly_zero(data):
             return graph, neighborhood
     return _without(empty, data, first, settings, resources)
 

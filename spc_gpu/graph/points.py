@@ -24,9 +24,8 @@ class TreeSpace:
         self.steps = direction_steps(points, metric) if metric in ANGULAR else None
         if metric in ANGULAR:
             points, size = as_directions(points, metric, self.steps), np.ones(self.n_points)
-        elif size.max() > 0 and not 2.0**-200 < size.max() < 2.0**200:
-            # A power of two changes no comparison, and keeps squares within range.
-            self.exponent = int(np.frexp(size.max())[1]) - 200
+        elif exponent := safe_exponent(size.max()):
+            self.exponent = exponent
             points, size = np.ldexp(points, -self.exponent), np.ldexp(size, -self.exponent)
         self.points = points
         terms = np.sqrt(self.dimensions) if metric == "manhattan" else 1
@@ -67,13 +66,22 @@ class TreeSpace:
     def distances(self, pairs: NDArray) -> NDArray:
         distances = np.empty(len(pairs))
         self.native.distances(self.resources.team(0.3), pairs, distances)
-        if self.metric in ANGULAR:
-            return distances**2 / 2
-        with np.errstate(over="ignore"):
-            distances = np.ldexp(distances, self.exponent) if self.exponent else distances
-        if not np.isfinite(distances).all():
-            raise ValueError("X is so large that its distances overflow to infinity: rescale it")
-        return distances
+        return in_users_units(distances, self.metric, self.exponent)
+
+
+def safe_exponent(largest: float) -> int:
+    """Dividing by a power of two changes no comparison, and keeps squares within range."""
+    return int(np.frexp(largest)[1]) - 200 if largest and not 2.0**-200 < largest < 2.0**200 else 0
+
+
+def in_users_units(distances: NDArray, metric: str, exponent: int) -> NDArray:
+    if metric in ANGULAR:
+        return distances**2 / 2
+    with np.errstate(over="ignore"):
+        distances = np.ldexp(distances, exponent) if exponent else distances
+    if not np.isfinite(distances).all():
+        raise ValueError("X is so large that its distances overflow to infinity: rescale it")
+    return distances
 
 
 def _sizes(points: NDArray) -> NDArray:

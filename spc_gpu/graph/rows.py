@@ -6,42 +6,60 @@ from numpy.typing import NDArray
 from spc_gpu.graph.edges import Data, count_points
 from spc_gpu.graph.inputs import without_direction
 from spc_gpu.graph.matrices import DenseMatrix
+from spc_gpu.graph.sparse import SparseRows
 from spc_gpu.runtime.resources import Resources
 
 
 def first_copies(data: Data, resources: Resources) -> NDArray:
     """For each row, the first one equal to it."""
     first = np.arange(count_points(data))
-    if not isinstance(data, np.ndarray | DenseMatrix):
+    if isinstance(data, SparseRows):
+        points = data.matrix
+        columns = (
+            _mixed(
+                _mixed(points.indices.astype(np.uint64) * 0x9E3779B97F4A7C15) * 0xD6E8FEB86659FD93
+            )
+            | 1
+        )
+        hashes = data.per_row(np.add, _mixed(points.data.view(np.uint64)) * columns)
+    elif isinstance(data, np.ndarray | DenseMatrix):
+        points = data if isinstance(data, np.ndarray) else data.matrix
+        factors = np.random.default_rng(0).integers(0, 2**64, points.shape[1], dtype=np.uint64) | 1
+
+        def hashed(rows: slice) -> NDArray:
+            return (
+                _mixed((points[rows] + 0.0).view(np.uint64)) @ factors
+            )  # adding 0 turns -0 into 0
+
+        hashes = np.concatenate(resources.in_blocks(hashed, *points.shape))
+    else:
         return first
-    points = data if isinstance(data, np.ndarray) else data.matrix
-    factors = np.random.default_rng(0).integers(0, 2**64, points.shape[1], dtype=np.uint64) | 1
-
-    def hashed(rows: slice) -> NDArray:
-        bits = (points[rows] + 0.0).view(np.uint64)  # adding 0 turns -0 into 0
-        return (bits ^ bits >> 32) @ factors
-
-    hashes = np.concatenate(resources.in_blocks(hashed, *points.shape))
     if np.diff(np.sort(hashes)).all():
         return first
     order = np.argsort(hashes)
     starts = np.flatnonzero(np.r_[True, np.diff(hashes[order]) != 0])
     first[order] = np.repeat(np.minimum.reduceat(order, starts), np.diff(starts, append=len(order)))
     copies = np.flatnonzero(first != np.arange(len(first)))
-    collisions = copies[(points[copies] != points[first[copies]]).any(axis=1)]
+    collisions = copies[(points[copies] != points[first[copies]]).sum(axis=1) > 0]
     first[collisions] = collisions
     return first
+
+
+def _mixed(bits: NDArray) -> NDArray:
+    return bits ^ bits >> 32
 
 
 def empty_rows(data: Data, metric: str) -> NDArray:
     """Rows of zeros, or with the correlation metric, constant ones."""
     if isinstance(data, np.ndarray):
         return without_direction(data, metric)
+    if isinstance(data, SparseRows):
+        return np.diff(data.matrix.indptr) == 0
     return np.zeros(count_points(data), dtype=bool)
 
 
 def is_mostly_zero(data: Data) -> bool:
-    return isinstance(data, np.ndarray) and 2 * int(np.count_nonzero(data)) < data.size
+    return not isinstance(data, np.ndarray) or 2 * int(np.count_nonzero(data)) < data.size
 
 
 def rows_of(data: Data, rows: NDArray) -> Data:
@@ -49,5 +67,7 @@ def rows_of(data: Data, rows: NDArray) -> Data:
         return data
     if isinstance(data, DenseMatrix):
         return DenseMatrix(data.matrix[np.ix_(rows, rows)])
+    if isinstance(data, SparseRows):
+        return SparseRows(data.matrix[rows])
     assert isinstance(data, np.ndarray)
     return data[rows]

@@ -13,8 +13,10 @@ from spc_gpu.hierarchy.histogram import histogram_clusters
 from spc_gpu.hierarchy.tree import (
     Hierarchy,
     build_hierarchy,
+    density_tree,
     departures,
     edge_strengths,
+    labels_of_clusters,
     macroscopic_size,
 )
 from spc_gpu.runtime.native import core
@@ -59,15 +61,14 @@ class Selector:
         self.settings, self.resources = settings, resources
         self.strengths = edge_strengths(scan, resources) if strengths is None else strengths
         default = leaf_size if settings.rule in ("auto", "leaf") else macroscopic_size
-        self._grow_tree(settings.min_size or default(len(neighborhood.rows)))
-
-    def _grow_tree(self, min_size: int) -> None:
-        self.resources.begin("tree")
-        graph, near = self.scan.graph, self.neighborhood
-        self.tree = build_hierarchy(graph, self.strengths, near.weights, min_size, self.resources)
-        home, level = departures(self.tree)
-        self.home, self.terrain = home[near.rows], Terrain.of(graph, self.strengths, near, level)
-        self.resources.begin("selection")
+        min_size = settings.min_size or default(len(neighborhood.rows))
+        resources.begin("tree")
+        self.tree = build_hierarchy(
+            scan.graph, self.strengths, neighborhood.weights, min_size, resources
+        )
+        self.terrain = Terrain.of(
+            scan.graph, self.strengths, neighborhood, departures(self.tree)[1]
+        )
 
     def select(self) -> Selection:
         given = self._chosen_elsewhere()
@@ -86,7 +87,7 @@ class Selector:
         if self.settings.assign_all:
             labels[labels < 0] = np.bincount(labels[labels >= 0], minlength=1).argmax()
         labels = labels_by_size(labels)
-        return Selection(self.tree, labels, probabilities, self._tree_labels(labels))
+        return Selection(self.tree, labels, probabilities, labels_of_clusters(self.tree, labels))
 
     def _chosen_elsewhere(self) -> NDArray | None:
         """Labels for the user's rows, from a rule that does not start from the leaves."""
@@ -101,27 +102,33 @@ class Selector:
             return histogram_clusters(self.scan.graph, self.settings.n_clusters)
         return None
 
-    def walk(self) -> tuple[Walk, NDArray | None]:
-        """From the tree's leaves. With it, each seed's island if those must stay apart."""
-        is_leaf = self.tree.is_leaf
-        leaf = np.r_[np.where(is_leaf, np.cumsum(is_leaf) - 1, -1), -1].astype(np.int32)[self.home]
+    def walk(self, min_size: int | None = None) -> tuple[Walk, NDArray | None]:
+        """From the leaves of `seed_tree`. With it, each seed's island if those must stay apart."""
+        near, self.seed_tree = self.neighborhood, self.tree
+        if self.settings.rule == "auto":
+            size = min_size or self.tree.min_cluster_size
+            self.seed_tree = density_tree(self.scan.graph, near, size, self.resources)
+        self.resources.begin("selection")
+        is_leaf, home = self.seed_tree.is_leaf, departures(self.seed_tree)[0][near.rows]
+        leaf = np.r_[np.where(is_leaf, np.cumsum(is_leaf) - 1, -1), -1].astype(np.int32)[home]
         smallest = self.settings.min_size or min(_SMALLEST_ISLAND, len(leaf))
-        return walk_from_leaves(self.neighborhood.links, leaf, smallest, self.resources)
+        return walk_from_leaves(near.links, leaf, smallest, self.resources)
 
     def _walk_with(self, n_seeds: int) -> tuple[Walk, NDArray | None]:
         """Makes the leaves smaller, if the user left their size open, until there are enough."""
-        while (found := self.walk())[0].seeds.max() + 1 < n_seeds:
+        size = self.tree.min_cluster_size
+        while (found := self.walk(size))[0].seeds.max() + 1 < n_seeds:
             if self.settings.min_size is not None:
                 raise ValueError(
                     f"n_clusters is {n_seeds}, but the data has only {found[0].seeds.max() + 1} "
                     f"groups of min_cluster_size={self.settings.min_size}. Lower one of them."
                 )
-            if self.tree.min_cluster_size == 2:
+            if size == 2:
                 raise ValueError(
                     f"n_clusters is {n_seeds}, but the data falls into at most "
                     f"{found[0].seeds.max() + 1} groups of two or more distinct points"
                 )
-            self._grow_tree(max(2, self.tree.min_cluster_size // 2))
+            size = max(2, size // 2)
         return found
 
     def _from_leaves(self) -> tuple[NDArray, NDArray]:
@@ -130,7 +137,9 @@ class Selector:
         labels, shares = walk.choose(group)
         cores = np.r_[group, -1][walk.seeds]
         # What leaves a cluster of the tree that lies within one group is part of its core too.
-        within = np.r_[self._labels_of_nodes(self.home, cores), -1][self.home]
+        near, tree = self.neighborhood, self.seed_tree
+        of_cluster = labels_of_clusters(tree, np.r_[cores, -1][near.distinct_of])
+        within = np.r_[of_cluster, -1][departures(tree)[0][near.rows]]
         firmness = self._firmness(labels, np.where(cores < 0, within, cores))
         if not self.settings.assign_all:
             weak = np.flatnonzero(firmness < _NOISE_LEVEL)
@@ -145,7 +154,7 @@ class Selector:
         if self.settings.rule == "leaf" or n_seeds < 2:
             return np.arange(n_seeds)
         basins = self.terrain.describe(walk.choose()[0], self.resources)
-        usual_size = len(self.home) / wanted / 4 if wanted else 0
+        usual_size = len(walk.seeds) / wanted / 4 if wanted else 0
         merges = merge(basins, core.Weights(CONSTANTS), self.resources.team(), island, usual_size)
         if wanted is None:
             keys = merges.group if island is None else island * n_seeds + merges.group
@@ -164,20 +173,3 @@ class Selector:
         usual = (sums / np.bincount(cores + 1, minlength=count).clip(1))[labels + 1]
         ratio = np.divide(level, usual, out=np.ones(len(labels)), where=usual > 0)
         return np.where(labels >= 0, ratio.clip(0, 1), 0)
-
-    def _tree_labels(self, labels: NDArray) -> NDArray:
-        return self._labels_of_nodes(departures(self.tree)[0], labels)
-
-    def _labels_of_nodes(self, home: NDArray, labels: NDArray) -> NDArray:
-        """For each cluster of the tree, the label that all its leaves share, or -1."""
-        held = np.flatnonzero((home >= 0) & (labels >= 0))
-        low, high = np.full(len(self.tree), len(labels)), np.full(len(self.tree), -1)
-        np.minimum.at(low, home[held], labels[held].astype(low.dtype))
-        np.maximum.at(high, home[held], labels[held].astype(low.dtype))
-        shared, seen = np.where(low == high, high, -1).tolist(), set()
-        for node, above in reversed(list(enumerate(self.tree.parent.tolist()))):
-            if above >= 0:
-                differs = above in seen and shared[above] != shared[node]
-                shared[above] = -1 if differs else shared[node]
-                seen.add(above)
-        return np.array(shared, dtype=np.int64)

@@ -1,11 +1,13 @@
 """The tree of clusters over temperature."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from spc_gpu.graph.neighborhood import Neighborhood
 from spc_gpu.graph.record import Graph
 from spc_gpu.runtime import checks
 from spc_gpu.runtime.naming import exported
@@ -13,6 +15,8 @@ from spc_gpu.runtime.native import core, join_pairs
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.scan.record import Scan, known_sums
 from spc_gpu.scan.statistics import integration_weights
+
+_NEARLY_ALL = 0.75
 
 
 @exported
@@ -153,10 +157,9 @@ def edge_strengths(scan: Scan, resources: Resources) -> NDArray:
 def build_hierarchy(
     graph: Graph, strengths: NDArray, weights: NDArray, min_size: int, resources: Resources
 ) -> Hierarchy:
-    """The single-link tree on `strengths`. Points of weight 0 are copies, and add no size."""
-    n, strongest, has_copies = graph.n_points, strengths.max(initial=0), not weights.all()
+    strongest, has_copies = strengths.max(initial=0), not weights.all()
 
-    def nudged(edges: slice) -> NDArray:
+    def strength_of(edges: slice) -> NDArray:
         own = strengths[edges]
         if has_copies:
             own = np.where(weights[graph.edges[edges, 1]], own, strongest)
@@ -164,8 +167,39 @@ def build_hierarchy(
         shortness = 1 / (1 + np.log1p(graph.distances[edges] / (graph.length_scale or 1)))
         return own * (1 + 1e-6 * shortness)
 
-    strengths = np.concatenate([[], *resources.in_blocks(nudged, graph.n_edges)])
-    order, team = np.empty(n, dtype=np.uint32), resources.team(0.12)
+    return _single_link(graph, strength_of, weights, min_size, resources)
+
+
+def density_tree(
+    graph: Graph, neighborhood: Neighborhood, min_size: int, resources: Resources
+) -> Hierarchy:
+    """The same kind of tree with no sampling in it, so that its leaves do not move with the seed.
+
+    An edge counts by its shortness, times the closeness around its ends.
+    """
+    root = np.exp(neighborhood.closeness / 2).astype(np.float32)[neighborhood.distinct_of]
+
+    def strength_of(edges: slice) -> NDArray:
+        ends, lengths = root[graph.edges[edges]], graph.distances[edges]
+        with np.errstate(over="ignore"):
+            return ends[:, 0] / (lengths / (graph.length_scale or 1) + 1e-9) * ends[:, 1]
+
+    return _single_link(graph, strength_of, neighborhood.weights, min_size, resources)
+
+
+def _single_link(
+    graph: Graph,
+    strength_of: Callable[[slice], NDArray],
+    weights: NDArray,
+    min_size: int,
+    resources: Resources,
+) -> Hierarchy:
+    """Points of weight 0 are copies, and add no size."""
+    n, strengths = graph.n_points, np.empty(graph.n_edges)
+    resources.in_blocks(
+        lambda edges: np.copyto(strengths[edges], strength_of(edges)), graph.n_edges
+    )
+    order, team = np.empty(n, dtype=np.uint32), resources.team(0.08)
     order = order[: core.strongest_forest(team, graph.edges, strengths, order)]
     forest, forest_strength = graph.edges.take(order, axis=0).astype(np.int32), strengths[order]
 
@@ -184,3 +218,22 @@ def build_hierarchy(
     for node in np.flatnonzero(parent >= 0)[::-1]:
         size[parent[node]] += size[node]
     return Hierarchy(parent, birth, melting, size, min_size, home, level, forest, forest_strength)
+
+
+def labels_of_clusters(tree: Hierarchy, labels: NDArray) -> NDArray:
+    """For each cluster of the tree, the label that nearly all of each of its leaves has, or -1."""
+    held = np.flatnonzero((tree._home >= 0) & (labels >= 0))
+    home, labels, shared = tree._home[held], labels[held], np.full(len(tree), -1)
+    enough = _NEARLY_ALL * np.bincount(home, minlength=len(tree))
+    for _ in range(3):  # any member's label is likely to be the common one
+        tried = np.full(len(tree), -1)
+        tried[home] = labels
+        same = tried[home] == labels
+        shared = np.where(np.bincount(home, same, len(tree)) > enough, tried, shared)
+        home, labels = home[~same], labels[~same]
+    found, seen = shared.tolist(), set()
+    for node, above in reversed(list(enumerate(tree.parent.tolist()))):
+        if above >= 0:
+            found[above] = -1 if above in seen and found[above] != found[node] else found[node]
+            seen.add(above)
+    return np.array(found, dtype=np.int64)

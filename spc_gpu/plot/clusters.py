@@ -6,7 +6,15 @@ import numpy as np
 
 from spc_gpu.api.estimator import fit_of
 from spc_gpu.plot.parameters import with_parameters
-from spc_gpu.plot.view import LOOSE, axes_or_new, colours_of, fitted, plane_of, shown_rows
+from spc_gpu.plot.view import (
+    LOOSE,
+    axes_or_new,
+    colours_of,
+    fitted,
+    large_clusters_at,
+    plane_of,
+    shown_rows,
+)
 
 _LABELS_SHOWN = 30
 
@@ -34,10 +42,7 @@ def points(model: Any, ax: Any = None, *, temperature: float | None = None) -> A
     model, ax = fitted(model), axes_or_new(ax)
     labels = model.labels_
     if temperature is not None:
-        labels = model.labels_at(temperature)
-        labels = np.where(
-            np.bincount(labels)[labels] >= model.hierarchy_.min_cluster_size, labels, -1
-        )
+        labels = large_clusters_at(model, model.scan_, temperature)
     rows = shown_rows(model)
     rows = rows[np.argsort(labels[rows] >= 0, kind="stable")]  # unassigned points lie underneath
     plane, names = plane_of(model, rows)

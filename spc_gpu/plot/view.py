@@ -6,6 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.api.estimator import SPC, fit_of
+from spc_gpu.graph.inputs import is_sparse
+from spc_gpu.hierarchy.tree import macroscopic_size
+from spc_gpu.scan.record import Scan
 
 PALETTE = (
     "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#7b3294", "#8c564b",
@@ -38,6 +41,13 @@ def fitted(model: Any) -> SPC:
     return model
 
 
+def large_clusters_at(model: SPC, scan: Scan, temperature: float) -> NDArray:
+    """The paper's partition, with -1 for the clusters that are too small to count."""
+    labels = scan.labels(temperature)
+    size = model.min_cluster_size or macroscopic_size(len(fit_of(model).neighborhood.rows))
+    return np.where(np.bincount(labels)[labels] >= size, labels, -1)
+
+
 def shown_rows(model: SPC) -> NDArray:
     return np.sort(np.random.default_rng(0).permutation(len(model.labels_))[:_MAX_SHOWN])
 
@@ -50,6 +60,8 @@ def plane_of(model: SPC, rows: NDArray) -> tuple[NDArray, tuple[str, str]]:
             "graph layout 2",
         )
     points = points[rows]
+    if is_sparse(points):
+        return _sparse_plane(points), ("principal component 1", "principal component 2")
     if points.shape[1] > 2:
         return _principal_plane(points), ("principal component 1", "principal component 2")
     names = [
@@ -69,6 +81,15 @@ def _principal_plane(points: NDArray) -> NDArray:
     unit = np.abs(centred).max() or 1.0
     left, lengths, _ = randomized_svd(centred / unit, min(2, *centred.shape), random_state=0)
     return np.pad(left * lengths * unit, ((0, 0), (0, 2 - len(lengths))))
+
+
+def _sparse_plane(points: Any) -> NDArray:
+    from sklearn.decomposition import PCA
+
+    points = points[:, np.unique(points.indices)]
+    if min(points.shape) < 4:
+        return _principal_plane(np.pad(points.toarray(), ((0, 0), (0, 1))))
+    return PCA(2, svd_solver="arpack", random_state=0).fit_transform(points / abs(points).max())
 
 
 def _landmark_distances(model: SPC) -> NDArray:

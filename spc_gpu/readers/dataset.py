@@ -1,119 +1,149 @@
-"""Decides which columns of a file are features, IDs and truth, and says so."""
+"""From a user's file to the points that are clustered."""
 
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from spc_gpu.graph.inputs import as_points
+from spc_gpu.graph.inputs import is_sparse
+from spc_gpu.readers.columns import listed, matrix_of, positions
 from spc_gpu.readers.formats import read_file
-from spc_gpu.readers.numbers import decimal_mark, to_floats
-from spc_gpu.readers.table import Column, ReadOptions, Table
-
-_NAMES_SHOWN = 12
+from spc_gpu.readers.table import Column, Matrix, ReadOptions, Table, names_column
 
 
 @dataclass(frozen=True)
 class Dataset:
+    """`ids` and `truth` have a cell for every row of the file, and X those that are `kept`."""
+
     X: Any
     ids: Column | None = None
     truth: Column | None = None
     notes: tuple[str, ...] = ()
+    feature_names: list[str] | None = None
+    kept: NDArray | None = None  # None if all are
+
+    def kept_cells(self, column: Column) -> NDArray:
+        cells = np.array([str(cell) for cell in column.cells], dtype=object)
+        return cells if self.kept is None else cells[self.kept]
 
 
 def read_dataset(path: Path, options: ReadOptions) -> Dataset:
     try:
         content = read_file(path, options)
-        if isinstance(content, Table):
-            return _from_table(content, options)
-        if options.columns or options.exclude or options.id_column or options.truth_column:
-            raise ValueError("it is a sparse matrix, whose columns cannot be chosen")
-        return Dataset(content)
+        matrix = (
+            matrix_of(content, options) if isinstance(content, Table) else _chosen(content, options)
+        )
+        return _dataset(_transposed(matrix, options) if options.transpose else matrix, options)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from error
 
 
-def _from_table(table: Table, options: ReadOptions) -> Dataset:
-    if not len(table.row_numbers):
-        raise ValueError("it is empty")
-    ids, truth = (_one(table, name) for name in (options.id_column, options.truth_column))
-    chosen = {id(c) for name in options.columns for c in _find(table, name)}
-    excluded = {id(c) for name in options.exclude for c in _find(table, name)}
-    # A square matrix has no room for an index, whatever its first column looks like.
-    square = options.is_matrix and sum(c.is_numeric for c in table.columns) == len(
-        table.row_numbers
+def _index(about: list[Column]) -> Column | None:
+    return about[0] if about and about[0].is_index else None
+
+
+def _chosen(matrix: Matrix, options: ReadOptions) -> Matrix:
+    values = matrix.values
+    if values.dtype.kind not in "biuf" or values.ndim != 2 or 0 in values.shape:
+        raise ValueError(
+            f"it must hold a table of real numbers, not {values.dtype} of shape {values.shape}"
+        )
+    if is_sparse(values):
+        values = values.tocsr() if values.format != "csc" else values
+        values.check_format(full_check=True)
+    values = values.astype(np.float64)
+    if options.columns or options.exclude:
+        index = _index(matrix.about_columns)
+        names = index.cells if index else [str(k + 1) for k in range(values.shape[1])]
+        wanted = positions(names, options.columns) or set(range(len(names)))
+        if not (kept := sorted(wanted - positions(names, options.exclude))):
+            raise ValueError("no numeric column is left to cluster")
+        about = [
+            replace(c, cells=[c.cells[k] for k in kept])
+            for c in matrix.about_columns or [names_column("column", names)]
+        ]
+        values, place = values[:, kept], matrix.place
+        matrix = replace(matrix, about_columns=about, place=lambda row, k: place(row, kept[k]))
+    form = "sparse matrix" if is_sparse(values) else "matrix"
+    note = "Used a {} of {:,} rows and {:,} columns.".format(form, *values.shape)
+    return replace(matrix, values=values, notes=[*matrix.notes, note])
+
+
+def _transposed(matrix: Matrix, options: ReadOptions) -> Matrix:
+    """A row of the file may be the ID or the truth, and is then no feature."""
+    values, about_points, index = (
+        matrix.values.T,
+        list(matrix.about_columns),
+        _index(matrix.about_rows),
     )
-
-    def reason_to_leave(column: Column) -> str | None:
-        if column is ids or column is truth:
-            return "ID" if column is ids else "truth"
-        if id(column) in excluded or (chosen and id(column) not in chosen):
-            return "not chosen"
-        if chosen:
-            return None
-        if column.is_index and not (square and column.is_numeric):
-            return "index"
-        return None if column.is_numeric else "text" if any(column.cells) else "empty"
-
-    reasons = [(column, reason_to_leave(column)) for column in table.columns]
-    features = [column for column, reason in reasons if reason is None]
-    if not features:
-        raise ValueError("no numeric column is left to cluster")
-    mark = options.decimal or decimal_mark(table, features)
-    X = np.stack([to_floats(table, column, mark) for column in features], axis=1)
-
-    if ids is None:
-        named = [c for c, why in reasons if why == "index" and any(map(str, c.cells))]
-        unique = [c for c, why in reasons if why == "text" and len(set(c.cells)) == len(X)]
-        ids = next(iter(sorted(named, key=lambda c: c.is_numeric) + unique), None)
-    notes = [*table.notes, f"Used {len(features)} columns: {_listed([c.name for c in features])}"]
-    left = [
-        f"{c.name} ({'ID' if c is ids else why})"
-        for c, why in reasons
-        if why and not c.is_companion
-    ]
-    if left:
-        notes.append(f"Left out: {_listed(left)}")
-    return Dataset(X, ids, truth, tuple(notes))
-
-
-def _listed(names: list[str]) -> str:
-    if len(names) > 3 and names == [str(k + 1) for k in range(len(names))]:
-        return f"1 to {len(names)}"
-    if len(names) > 3 * _NAMES_SHOWN:
-        names = [*names[:_NAMES_SHOWN], "...", names[-1]]
-    return ", ".join(names)
-
-
-def _find(table: Table, wanted: str) -> list[Column]:
-    """A name, or failing that a position from 1, or a range of positions such as 2-5."""
-    named = [column for column in table.columns if column.name == wanted]
-    if len(named) > 1:
-        raise ValueError(f"{len(named)} columns are named {wanted!r}: give a position instead")
-    if named:
-        return named
-    if span := re.fullmatch(r"(\d+)(?:-(\d+))?", wanted):
-        first, last = int(span[1]), int(span[2] or span[1])
-        if 1 <= first <= last <= len(table.columns):
-            return table.columns[first - 1 : last]
-    raise ValueError(
-        f"it has no column {wanted!r}, only {_listed([c.name for c in table.columns])}"
+    names = [str(cell) for cell in index.cells] if index else []
+    rows, features = list(range(values.shape[1])), matrix.about_rows[:1] if index else []
+    for wanted in (options.id_column, options.truth_column):
+        if (
+            wanted in names
+            and not is_sparse(values)
+            and wanted not in (c.name for c in about_points)
+        ):
+            about_points.append(
+                Column(wanted, [f"{v:.15g}" for v in values[:, names.index(wanted)]], False)
+            )
+            rows.remove(names.index(wanted))
+    if len(rows) < values.shape[1]:
+        values, features = values[:, rows], [names_column("row", [names[k] for k in rows])]
+    notes = [*matrix.notes, "Transposed: {:,} points of {:,} features.".format(*values.shape)]
+    return Matrix(
+        values, about_points, features, notes, lambda point, k: matrix.place(rows[k], point)
     )
 
 
-def _one(table: Table, wanted: str | None) -> Column | None:
-    if wanted is None:
+def _dataset(matrix: Matrix, options: ReadOptions) -> Dataset:
+    def named(wanted: str | None, default: Column | None) -> Column | None:
+        found = next((column for column in matrix.about_rows if column.name == wanted), default)
+        if wanted is not None and (
+            found is None or (found.name != wanted and not wanted.isdigit())
+        ):
+            names = listed([column.name for column in matrix.about_rows])
+            raise ValueError(
+                f"it has no column {wanted!r} beside its numbers{f', only {names}' * bool(names)}"
+            )
+        return found
+
+    X, notes = matrix.values, matrix.notes
+    ids = named(options.id_column, _index(matrix.about_rows))
+    truth = named(
+        options.truth_column, next((c for c in matrix.about_rows if c.kind == "truth"), None)
+    )
+    if options.is_matrix and not is_sparse(X) and X.shape[0] == X.shape[1] and np.isnan(X).any():
+        X = np.where(np.isnan(X), X.T, X)  # one triangle is enough
+        np.fill_diagonal(X, 0)
+    kept = _complete_rows(X, matrix, options)
+    if kept is not None:
+        X = X.tocsr()[kept] if is_sparse(X) else X[kept]
+        notes = [*notes, f"Skipped {(~kept).sum():,} incomplete rows, which get the label -1."]
+    names = _index(matrix.about_columns)
+    return Dataset(X, ids, truth, tuple(notes), None if names is None else names.cells, kept)
+
+
+def _complete_rows(X: Any, matrix: Matrix, options: ReadOptions) -> NDArray | None:
+    if is_sparse(X):
+        entries = X.tocoo()
+        rows, columns = (index[np.isnan(entries.data)] for index in (entries.row, entries.col))
+    else:
+        rows, columns = np.nonzero(np.isnan(X))
+    if not len(rows):
         return None
-    if len(found := _find(table, wanted)) > 1:
-        raise ValueError(f"{wanted!r} names {len(found)} columns where one is needed")
-    return found[0]
-
-
-def standardized(X: Any) -> Any:
-    centred = as_points(X) - as_points(X).mean(axis=0)
-    varies = centred.min(axis=0) < centred.max(axis=0)
-    centred[:, varies] /= abs(centred[:, varies]).max(axis=0)  # keeps squares within range
-    centred[:, varies] /= centred[:, varies].std(axis=0)
-    return centred
+    kept, first = np.bincount(rows, minlength=X.shape[0]) == 0, rows.argmin()
+    if options.skip_missing and kept.any() and not options.is_matrix:
+        return kept
+    count, what = int((~kept).sum()), "column" if options.transpose else "row"
+    cure = "Use --skip-missing to leave them out, or --exclude for a column with many gaps"
+    if options.is_matrix or not kept.any():
+        cure = "--skip-missing cannot help: fill the gaps" + ", or use --exclude" * (
+            not options.is_matrix
+        )
+    raise ValueError(
+        f"{matrix.place(rows[first], columns[first])} is a missing value. "
+        f"Incomplete: {count} {what}{'s' * (count > 1)}, of {len(kept)}. {cure}"
+    )

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from itertools import pairwise
 
+from spc_gpu.readers.identifiers import counts_rows, is_identifier, is_index_name
 from spc_gpu.readers.numbers import is_missing, is_number
 from spc_gpu.readers.table import Column, ReadOptions, Table
 from spc_gpu.readers.text import Row
@@ -11,15 +12,13 @@ from spc_gpu.readers.text import Row
 _SAMPLE_ROWS = 200
 _TITLE_ROWS = 20
 _LABEL_NAMES = ("name", "sample", "gene", "label")
-_INDEX_NAME = re.compile(
-    r"|unnamed: ?\d+|index|level_0|(.*[ _.])?id|row|row\.?names?", re.IGNORECASE
-)
 _CELL_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|#{4,}")  # a spreadsheet's, such as #DIV/0!
-_FRACTION = re.compile(r"[.,]0*[1-9]")
 _TOTAL = re.compile(r"(grand )?totals?:?|sum:?|mean:?|average:?", re.IGNORECASE)
 
 
 def table_of(rows: list[Row], options: ReadOptions, delimiter: str, notes: list[str]) -> Table:
+    blank = [line for line, cells in rows if not any(cells)]
+    rows = [row for row in rows if any(row[1])] if blank else rows
     if not rows:
         raise ValueError("it is empty")
     sample = [cells for _, cells in rows[:: max(1, len(rows) // _SAMPLE_ROWS)]]
@@ -31,7 +30,9 @@ def table_of(rows: list[Row], options: ReadOptions, delimiter: str, notes: list[
     numeric = [_mostly_numbers(cells) for cells in zip(*sample, strict=True)]
 
     start = _start_of_body(rows, numeric)
-    names_row = _header_among(rows[:start], numeric, delimiter)
+    names_row = _header_among(
+        rows[:start], numeric, delimiter, _may_name_rows(rows[start:], numeric)
+    )
     if options.header is False:
         names_row = None
     elif names_row is None and (
@@ -42,7 +43,7 @@ def table_of(rows: list[Row], options: ReadOptions, delimiter: str, notes: list[
     for line, cells in skipped:
         in_body = names_row is None or line > names_row[0]
         if in_body and not _is_comment(cells) and _might_be_data(cells, width):
-            raise _ragged(line, cells, width)
+            raise ragged(line, cells, width)
     if skipped:
         notes.append(f"Skipped as titles: row {', '.join(str(line) for line, _ in skipped[:8])}.")
 
@@ -53,22 +54,26 @@ def table_of(rows: list[Row], options: ReadOptions, delimiter: str, notes: list[
         raise ValueError("it has a header but no data")
     for line, cells in body:
         if len(cells) < width or any(cells[width:]):
-            raise _ragged(line, cells, width)
+            raise ragged(line, cells, width)
     if any(_TOTAL.fullmatch(cell) for cell in body[-1][1]):
         raise ValueError(f"row {body[-1][0]} looks like a total, not a point: remove it")
+    # A row of bare delimiters is a point with no values only to someone who expects gaps.
+    if options.skip_missing:
+        top = names_row[0] if names_row else body[0][0]
+        body = sorted(body + [(line, [""] * width) for line in blank if top < line < body[-1][0]])
     names = names_row[1] if names_row else [str(k + 1) for k in range(width)]
     columns = []
     for k, (name, *cells) in enumerate(zip(names, *(cells for _, cells in body), strict=False)):
         unnamed = not name or (names_row is None and k == 0 and width > 1)
-        # A column of fractions holds measurements, whatever its name.
-        may_be_index = not (numeric[k] and name) or not any(map(_FRACTION.search, cells))
-        is_index = may_be_index and (is_index_name(name, k) or (unnamed and _counts_rows(cells)))
+        is_index = is_identifier(name, k, cells, numeric[k]) or (unnamed and counts_rows(cells))
         columns.append(Column(name or str(k + 1), cells, numeric[k], is_index))
     return Table(columns, [line for line, _ in body], delimiter, notes)
 
 
-def is_index_name(name: str, position: int) -> bool:
-    return bool(name or position == 0) and _INDEX_NAME.fullmatch(name) is not None
+def _may_name_rows(body: list[Row], numeric: list[bool]) -> bool:
+    """Whether the first column could be the row numbers that R writes."""
+    cells = [row[1][0] for row in body[:_SAMPLE_ROWS]]
+    return numeric[0] and all(map(str.isdigit, cells)) and len(set(cells)) == len(cells)
 
 
 def _mostly_numbers(cells: tuple[str, ...]) -> bool:
@@ -108,7 +113,7 @@ def _might_be_data(cells: list[str], width: int) -> bool:
     return 2 * sum(map(is_number, filled)) >= len(filled) and len(cells) != width
 
 
-def _ragged(line: int, cells: list[str], width: int) -> ValueError:
+def ragged(line: int, cells: list[str], width: int) -> ValueError:
     fault = (
         f"column {len(cells) + 1} is missing"
         if len(cells) < width
@@ -117,7 +122,9 @@ def _ragged(line: int, cells: list[str], width: int) -> ValueError:
     return ValueError(f"row {line} has {len(cells)} cells where most have {width}: {fault}")
 
 
-def _header_among(preamble: list[Row], numeric: list[bool], delimiter: str) -> Row | None:
+def _header_among(
+    preamble: list[Row], numeric: list[bool], delimiter: str, has_row_names: bool
+) -> Row | None:
     """The row with the most distinct names, and of equals the nearest to the data."""
     width = len(numeric)
     candidates: list[tuple[int, int, list[str]]] = []
@@ -139,7 +146,12 @@ def _header_among(preamble: list[Row], numeric: list[bool], delimiter: str) -> R
                 f"row {line} has one name, but the rows below have a comma. For one column with "
                 "decimal commas use --delimiter ';'; for two columns use --header no"
             )
-        if len(cells) == width - 1 and width > 2 and (not numeric[0] or delimiter == " "):
+        is_from_r = has_row_names and line == preamble[-1][0] and not any(map(is_number, cells))
+        if (
+            len(cells) == width - 1
+            and width > 2
+            and (not numeric[0] or delimiter == " " or (is_from_r and all(cells)))
+        ):
             cells = ["", *cells]  # R leaves out the name of its row names
         elif len(cells) == width - 1 and not numeric[-1]:
             cells = [*cells, ""]
@@ -179,8 +191,3 @@ def _numbers_are_names(rows: list[Row], numeric: list[bool], is_matrix: bool) ->
             f"row {line}{odd} could be a header or data. Say which with --header yes or no"
         )
     return False
-
-
-def _counts_rows(cells: list[str]) -> bool:
-    start = 1 if cells[0] == "1" else 0
-    return len(cells) > 4 and all(cell == str(k) for k, cell in enumerate(cells, start))

@@ -70,6 +70,7 @@ def decimal_mark(table: Table, columns: list[Column]) -> str:
 
 
 def to_floats(table: Table, column: Column, mark: str) -> NDArray:
+    """With NaN for missing values."""
     values = None
     if isinstance(column.cells, np.ndarray):
         values = column.cells.astype(np.float64, copy=False)
@@ -87,12 +88,10 @@ def to_floats(table: Table, column: Column, mark: str) -> NDArray:
                 for cell in column.cells
             ]
         )
-    if len(bad := np.flatnonzero(~np.isfinite(values))):
-        cell = str(column.cells[bad[0]])
-        fault = "a missing value" if is_missing(cell) else "not a finite number"
-        shown = f" ({'NaN' if cell == 'nan' else cell[:40]!r})" if cell else ""
-        raise ValueError(
-            f"{table.place(bad[0], column)} is {fault}{shown}. "
-            "Correct it, remove the row, or leave the column out with --exclude"
-        )
+    for row in np.flatnonzero(~np.isfinite(values)).tolist():
+        if not is_missing(cell := str(column.cells[row])):
+            raise ValueError(
+                f"{table.place(row, column)} is not a finite number ({cell[:40]!r}). "
+                "Correct it, remove the row, or leave the column out with --exclude"
+            )
     return values

@@ -16,7 +16,9 @@ from spc_gpu.runtime.memory import available_bytes, require_memory
 
 Row = tuple[int, list[str]]  # its line number and its cells
 
-_BYTES_PER_CHARACTER = 16  # as Python strings in lists
+_BYTES_PER_CHARACTER = 12  # the file, its text and the splitter's copy
+_BYTES_PER_CELL, _BYTES_PER_ROW = 110, 330  # as Python strings in lists
+_ADVICE = "Save it as .npy or Parquet."
 _SAMPLE_ROWS = 200
 _SPACED_NUMBERS = {
     ",": r"(?m)(^|\s)-?\d+,\d+ +-?\d+,\d+(\s|$)",
@@ -32,8 +34,7 @@ _BYTE_ORDER_MARKS = (
 
 def read_text(path: Path, encoding: str | None, notes: list[str]) -> str:
     """The file, unzipped and decoded, with plain line ends."""
-    advice = "Save it as .npy or Parquet."
-    require_memory(path.stat().st_size * _BYTES_PER_CHARACTER, f"Reading {path}", advice)
+    require_memory(path.stat().st_size * _BYTES_PER_CHARACTER, f"Reading {path}", _ADVICE)
     data = path.read_bytes()
     if data.startswith(b"\x1f\x8b"):
         try:
@@ -41,7 +42,7 @@ def read_text(path: Path, encoding: str | None, notes: list[str]) -> str:
                 data = unzipped.read(available_bytes() // _BYTES_PER_CHARACTER + 1)
         except (OSError, EOFError, zlib.error) as error:
             raise ValueError(f"its gzip data is damaged ({error})") from error
-        require_memory(len(data) * _BYTES_PER_CHARACTER, f"Reading {path}", advice)
+        require_memory(len(data) * _BYTES_PER_CHARACTER, f"Reading {path}", _ADVICE)
     encoding = encoding or _encoding_of(data, notes)
     try:
         text = data.decode(encoding)
@@ -73,11 +74,36 @@ def _encoding_of(data: bytes, notes: list[str]) -> str:
 
 
 def split_rows(text: str, delimiter: str | None) -> tuple[list[Row], str]:
-    """The rows that are not blank, and the delimiter. A space stands for any white space."""
+    """The rows that are not empty lines, and the delimiter. A space stands for any white space."""
     if hint := re.match(r'"?sep=(.)"?\n', text):  # Excel's own marker
         text, delimiter = text[hint.end() - 1 :], delimiter or hint[1]
     delimiter = delimiter or _delimiter_of(text[: 1 << 22])
-    return list(_rows(text, delimiter, strict=True)), delimiter
+    require_room_for_cells(text, delimiter)
+    rows = list(_rows(text, delimiter, strict=True))
+    return (_without_tab_runs(rows) if delimiter == "\t" else rows), delimiter
+
+
+def require_room_for_cells(text: str, delimiter: str) -> None:
+    n_rows, marks = text.count("\n") + 1, " \t" if delimiter == " " else delimiter
+    n_cells = min(n_rows + sum(map(text.count, marks)), len(text) // (1 + (delimiter == " ")) + 1)
+    needed = _BYTES_PER_CHARACTER * len(text) + _BYTES_PER_CELL * n_cells + _BYTES_PER_ROW * n_rows
+    require_memory(needed, f"Reading {n_rows:,} rows of text", _ADVICE)
+
+
+def _without_tab_runs(rows: list[Row]) -> list[Row]:
+    """Tabs that align columns leave ragged rows with equally many values. Gaps never do both."""
+    if len({len(cells) for _, cells in rows}) == 1 or not any("" in cells for _, cells in rows):
+        return rows
+    counts = Counter(
+        len(cells) - cells.count("") for _, cells in rows if any(map(is_number, cells))
+    )
+    if len(counts) != 1:
+        return rows
+    (count,) = counts
+    shapes = [cells for _, cells in rows if len(cells) - cells.count("") == count]
+    if len(set(map(len, shapes))) == 1:
+        return rows
+    return [(line, [cell for cell in cells if cell] or [""]) for line, cells in rows]
 
 
 def _rows(text: str, delimiter: str, strict: bool) -> Iterator[Row]:
@@ -88,7 +114,7 @@ def _rows(text: str, delimiter: str, strict: bool) -> Iterator[Row]:
     line = 0
     try:
         for cells in reader:
-            if any(cells := [cell.strip().replace("\n", " ") for cell in cells]):
+            if any(cells := [cell.strip().replace("\n", " ") for cell in cells]) or len(cells) > 1:
                 yield line + 1, cells
             line = reader.line_num
     except csv.Error as error:

@@ -11,11 +11,20 @@ from jinja2 import Environment, PackageLoader
 
 from spc_gpu import plot
 from spc_gpu.api.estimator import SPC
+from spc_gpu.api.stages import simulate
 from spc_gpu.api.summary import summary_html, summary_rows
-from spc_gpu.plot.view import LOOSE, PALETTE, plane_of, shown_rows
+from spc_gpu.plot.view import LOOSE, PALETTE, large_clusters_at, plane_of, shown_rows
+from spc_gpu.report.findings import MOST_COLUMNS, MOST_ROWS, Findings
+from spc_gpu.sampling.automatic import LONG_SCAN
+from spc_gpu.scan.record import Scan
+
+_EDGE_SWEEPS = 100_000_000  # a few seconds
 
 
-def report_html(model: SPC, title: str, notes: Sequence[str], scores: list[tuple[str, str]]) -> str:
+def report_html(
+    model: SPC, title: str, notes: Sequence[str], scores: list[tuple[str, str]], findings: Findings
+) -> str:
+    scan = _smooth_scan(model)
     rows = shown_rows(model)
     plane, axes = plane_of(model, rows)
     sampled = f" {len(rows):,} of {len(model.labels_):,} points are drawn." * (
@@ -29,24 +38,44 @@ def report_html(model: SPC, title: str, notes: Sequence[str], scores: list[tuple
             summary=summary_html(summary_rows(model.scan_, model.labels_) + scores),
             notes=notes,
             view=f"Across: {axes[0]}. Up: {axes[1]}.{sampled}",
-            slider=_slider(model, rows, plane),
-            figures=_figures(model) if find_spec("matplotlib") else [],
+            slider=_slider(model, scan, rows, plane),
+            findings=findings,
+            most_rows=MOST_ROWS,
+            most_columns=MOST_COLUMNS,
+            sweeps=scan.n_sweeps * scan.n_replicas,
+            figures=_figures(model, scan) if find_spec("matplotlib") else [],
         )
     )
 
 
-def _slider(model: SPC, rows: Any, plane: Any) -> dict[str, Any]:
+def _smooth_scan(model: SPC) -> Scan:
+    """The default scan is too short for curves, so the report runs a longer one of its own."""
+    scan = model.scan_
+    n_sweeps = min(LONG_SCAN, _EDGE_SWEEPS // max(model.graph_.n_edges, 1))
+    if model.n_sweeps != "auto" or n_sweeps < 2 * scan.n_sweeps:
+        return scan
+    place = {name: getattr(model, name) for name in ("backend", "device", "n_jobs", "progress")}
+    return simulate(
+        model.graph_,
+        scan.temperatures,
+        scan.q,
+        n_sweeps,
+        init=scan.init,
+        random_state=scan.seed,
+        **place,
+    )
+
+
+def _slider(model: SPC, scan: Scan, rows: Any, plane: Any) -> dict[str, Any]:
     plane = plane - (plane.min(axis=0) + plane.max(axis=0)) / 2
     x, y = np.round(plane / (np.abs(plane).max() or 1) * 2000).astype(int).T
     temperatures = np.sort(model.scan_.temperatures)
     colours, sizes = [], []
     for T in temperatures:
-        labels = model.labels_at(T)
-        counts = np.bincount(labels)
-        large = counts >= model.hierarchy_.min_cluster_size
-        colour = np.where(large[labels[rows]], 1 + labels[rows] % len(PALETTE), 0)
+        labels = large_clusters_at(model, scan, T)
+        colour = np.where(labels[rows] >= 0, 1 + labels[rows] % len(PALETTE), 0)
         colours.append(base64.b64encode(colour.astype(np.uint8).tobytes()).decode())
-        sizes.append(counts[large][:6].tolist())
+        sizes.append(np.bincount(labels + 1)[1:7].tolist())
     wanted = min(model.n_clusters_, 6)
     return {
         "x": x.tolist(),
@@ -60,7 +89,7 @@ def _slider(model: SPC, rows: Any, plane: Any) -> dict[str, Any]:
     }
 
 
-def _figures(model: SPC) -> list[tuple[str, str, bool]]:
+def _figures(model: SPC, scan: Scan) -> list[tuple[str, str, bool]]:
     from matplotlib.figure import Figure  # not pyplot, which would want a display
 
     pictures: list[tuple[str, Any, int]] = [
@@ -77,7 +106,7 @@ def _figures(model: SPC) -> list[tuple[str, str, bool]]:
     figures = []
     for caption, draw, n_axes in pictures:
         figure = Figure(figsize=(5.6 * n_axes, 4.2 if n_axes == 1 else 3.4), layout="constrained")
-        draw(model, figure.subplots(1, n_axes))
+        draw(model if draw in (plot.points, plot.hierarchy) else scan, figure.subplots(1, n_axes))
         image = io.BytesIO()
         figure.savefig(image, format="png", dpi=130)
         figures.append((caption, base64.b64encode(image.getvalue()).decode(), n_axes > 1))

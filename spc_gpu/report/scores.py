@@ -1,7 +1,5 @@
 """Agreement with known classes."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.metrics import adjusted_rand_score
@@ -17,9 +15,12 @@ def purity(truth: NDArray, labels: NDArray) -> float:
     return float(table.max(axis=0).sum() / assigned.sum())
 
 
-def agreement_with(labels: NDArray, cells: Any) -> str:
-    truth = np.array([str(cell) for cell in cells])
-    known = (truth != "") & (truth != "nan")
+def has_class(truth: NDArray) -> NDArray:
+    return (truth != "") & (truth != "nan")
+
+
+def agreement_with(labels: NDArray, truth: NDArray) -> str:
+    known = has_class(truth)
     labels, truth = labels[known], truth[known]
     if not known.any():
         return "no row has a class"

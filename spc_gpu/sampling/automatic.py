@@ -4,11 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.graph.record import Graph
-from spc_gpu.sampling.temperatures import COLD, N_TEMPERATURES
 
+N_TEMPERATURES = 32
+COLD = np.array([0.002, 0.005, 0.01, 0.02])  # of the melting temperature, for sparse clusters
 LONG_SCAN = 1000  # for rules that need more than the labels do
 _MOST_SWEEPS, _FEWEST_SWEEPS = 128, 8
-_POINT_SWEEPS = 400_000
+_POINT_SWEEPS = 200_000
 
 
 def sweeps_for(n_points: int) -> int:

@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from spc_gpu.sampling.automatic import COLD, N_TEMPERATURES, temperatures_for
 from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.sampling.settings import SweepSettings
 from spc_gpu.scan.phases import core_sizes
 from spc_gpu.scan.record import Scan
 
-N_TEMPERATURES = 32
-COLD = np.array([0.002, 0.005, 0.01, 0.02])  # of the melting temperature, for sparse clusters
 _PILOT_SWEEPS = 32
 _PILOT_RANGE = np.geomspace(0.1, 4, N_TEMPERATURES)  # of the paper's estimate
 _MAX_PILOTS = 8
+_FAR_TOO_COLD = 0.15
 
 
 def choose_temperatures(
@@ -38,6 +38,8 @@ def choose_temperatures(
         grid = grid * 4
     melted = _first_melted(pilot, weights, max(min_size, 2))
     hottest = 1.05 * pilot.temperatures[melted]
+    if hottest < _FAR_TOO_COLD * (estimated := temperatures_for(scanner.graph, sweeps.q))[-1]:
+        return estimated  # all clusters are below `min_size`, and none has begun to melt
 
     fine = np.linspace(0.035, 1, 512) * hottest
     curves = (pilot.magnetization, pilot.counts.sum(axis=1) / max(pilot.counts[0].sum(), 1))

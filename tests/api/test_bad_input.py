@@ -129,7 +129,7 @@ def test_jobs_too_large_for_memory_are_refused_before_they_start():
     with pytest.raises(MemoryError, match="n_neighbors"):
         SPC(10**6).fit(np.zeros((10**6, 1)))
     with pytest.raises(MemoryError, match="TruncatedSVD"):
-        SPC().fit(sparse.csr_array((10**6, 10**6)))
+        SPC(metric="manhattan").fit(sparse.csr_array((10**6, 10**6)))
 
 
 def test_inputs_are_left_alone():

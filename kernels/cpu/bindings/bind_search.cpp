@@ -1,6 +1,7 @@
 #include "bindings.hpp"
 #include "../search/kdsearch.hpp"
 #include "../search/lists.hpp"
+#include "../search/sparse.hpp"
 #include "../trees/boruvka.hpp"
 
 namespace spc {
@@ -77,6 +78,43 @@ void bind_tree(nb::module_& module) {
             nb::arg(), nb::arg(), exact(), exact(), nb::arg(), nb::arg(), WithoutGil());
 }
 
+void bind_sparse(nb::module_& module) {
+    using Starts = Array<const std::int64_t>;
+    using Indices = Array<const Index>;
+    using Values = Array<const double>;
+    // The caller keeps the arrays alive.
+    nb::class_<SparsePoints>(module, "SparsePoints")
+        .def(
+            "__init__",
+            [](SparsePoints* self, const Starts& row_start, const Indices& column, const Values& by_row,
+               const Starts& column_start, const Indices& row, const Values& by_column, const Values& squares,
+               const Values& rounding) {
+                require(row_start.size() == squares.size() + 1 && rounding.size() == squares.size() &&
+                        column.size() == by_row.size() && row.size() == by_column.size());
+                new (self) SparsePoints{{row_start.data(), column.data(), by_row.data()},
+                                        {column_start.data(), row.data(), by_column.data()},
+                                        squares.data(), rounding.data(), squares.size()};
+            },
+            exact(), exact(), exact(), exact(), exact(), exact(), exact(), exact())
+        .def(
+            "distances",
+            [](const SparsePoints& self, Team& team, const Array<const std::int64_t, 2>& pairs, const Array<double>& out) {
+                require(pairs.size() == 2 * out.size());
+                team.each(out.size(), [&](size_t e) { out(e) = sparse_distance(self.rows, pairs(e, 0), self.rows, pairs(e, 1)); });
+            },
+            nb::arg(), nb::arg(), exact(), WithoutGil())
+        .def(
+            "search",
+            [](const SparsePoints& self, Team& team, const SparsePoints& base, const Indices& rows,
+               const Indices& component, const Array<Index, 2>& index, const Array<double, 2>& distance) {
+                require(rows.size() == index.shape(0) && distance.size() == index.size() &&
+                        (component.size() == base.n || !component.size()));
+                self.search(team, base, rows.data(), rows.size(), component.size() ? component.data() : nullptr,
+                            index.shape(1), index.data(), distance.data());
+            },
+            nb::arg(), nb::arg(), nb::arg(), nb::arg(), exact(), exact(), WithoutGil());
+}
+
 void bind_lists(nb::module_& module) {
     module.def(
         "listed_pairs",
@@ -121,6 +159,7 @@ void bind_search(nb::module_& module) {
     module.attr("LEAF") = kLeaf;
     bind_points(module);
     bind_tree(module);
+    bind_sparse(module);
     bind_lists(module);
     module.def(
         "keep_smallest",

@@ -1,0 +1,39 @@
+"""`SPC.describe`."""
+
+from typing import Any
+
+from spc_gpu.api.fit import Fit
+from spc_gpu.hierarchy.profiles import effect_sizes, strongest, typical_members
+from spc_gpu.runtime.checks import whole_number
+
+
+def described(
+    fit: Fit, table: Any, n_features: Any, n_members: Any, feature_names: Any, ids: Any
+) -> Any:
+    n_features, n_members = (
+        whole_number("n_features", n_features, 0),
+        whole_number("n_members", n_members, 0),
+    )
+    labels, probabilities = fit.selection.labels, fit.selection.probabilities
+    names = _one_each(
+        "feature_names",
+        fit.feature_names if feature_names is None else feature_names,
+        fit.n_features,
+    )
+    ids = _one_each("ids", ids, len(labels))
+    features: list[list] = [[] for _ in table.index]
+    effects: list[list] = [[] for _ in table.index]
+    for cluster, sizes in enumerate(() if fit.points is None else effect_sizes(fit.points, labels)):
+        top = strongest(sizes, n_features).tolist()
+        features[cluster], effects[cluster] = [names[k] for k in top], sizes[top].tolist()
+    members = typical_members(fit.neighborhood, labels, probabilities, n_members)
+    typical = [[ids[row] for row in rows.tolist()] for rows in members]
+    return table.assign(features=features, effects=effects, typical=typical)
+
+
+def _one_each(name: str, values: Any, count: int) -> Any:
+    if values is None:
+        return range(count)
+    if len(values := list(values)) != count:
+        raise ValueError(f"{name} must have {count} entries, got {len(values)}")
+    return values

@@ -1,0 +1,119 @@
+"""Sparse points that stay sparse, with the Euclidean or the cosine metric."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spc_gpu.graph.boruvka import grow_forest
+from spc_gpu.graph.inputs import check_shape, why_no_direction
+from spc_gpu.graph.points import in_users_units, safe_exponent
+from spc_gpu.graph.space import Neighbors
+from spc_gpu.runtime.checks import finite_array
+from spc_gpu.runtime.memory import require_memory
+from spc_gpu.runtime.native import core
+from spc_gpu.runtime.resources import Resources
+
+SPARSE_METRICS = ("euclidean", "cosine")
+# Data that is smaller, narrower or fuller than this is searched faster when dense.
+_FEWEST_CELLS, _FEWEST_COLUMNS, _MOST_FILLED = 1 << 22, 100, 0.05
+
+
+def is_better_sparse(X: Any) -> bool:
+    cells = X.shape[0] * X.shape[-1]
+    return X.shape[-1] > _FEWEST_COLUMNS and cells > _FEWEST_CELLS and X.nnz < _MOST_FILLED * cells
+
+
+@dataclass(frozen=True)
+class SparseRows:
+    """A float64 CSR array of our own, with sorted indices and no stored zero."""
+
+    matrix: Any
+
+    @classmethod
+    def checked(cls, X: Any) -> "SparseRows":
+        from scipy.sparse import csr_array
+
+        check_shape(X.shape)
+        if X.shape[1] >= 2**31:
+            raise ValueError(f"X has {X.shape[1]:,} columns; the limit is {2**31 - 1:,}")
+        require_memory(
+            60 * getattr(X, "nnz", 0) + 24 * sum(X.shape),
+            "Searching this sparse matrix",
+            "Drop its empty columns.",
+        )
+        matrix = csr_array(X, copy=True)
+        matrix.sum_duplicates()
+        if matrix.dtype.kind == "f" and len(bad := np.flatnonzero(~np.isfinite(matrix.data))):
+            found = "NaN" if np.isnan(matrix.data[bad[0]]) else "infinity"
+            row = np.searchsorted(matrix.indptr, bad[0], "right") - 1
+            raise ValueError(f"X contains {found} at row {row}, column {matrix.indices[bad[0]]}")
+        matrix.data = finite_array("X", matrix.data)
+        matrix.eliminate_zeros()
+        return cls(matrix)
+
+    @property
+    def n_points(self) -> int:
+        return self.matrix.shape[0]
+
+    def per_row(self, reduce: np.ufunc, values: NDArray) -> NDArray:
+        """Of `values`, which follow the stored entries; 0 for an empty row."""
+        result, filled = (
+            np.zeros(self.n_points, dtype=values.dtype),
+            np.diff(self.matrix.indptr) > 0,
+        )
+        result[filled] = reduce.reduceat(values, self.matrix.indptr[:-1][filled])
+        return result
+
+
+class SparseSpace:
+    recall = 1.0
+
+    def __init__(
+        self, rows: SparseRows, metric: str, resources: Resources, exponent: int | None = None
+    ) -> None:
+        self.n_points, self.metric, self.resources = rows.n_points, metric, resources
+        matrix, counts = rows.matrix.copy(), np.diff(rows.matrix.indptr)
+        size, self.exponent = rows.per_row(np.maximum, np.abs(matrix.data)), 0
+        if metric == "cosine":
+            if not counts.all():
+                raise ValueError(why_no_direction(counts == 0, metric))
+            matrix.data /= np.repeat(size, counts)
+            matrix.data /= np.repeat(np.sqrt(rows.per_row(np.add, matrix.data**2)), counts)
+            size = np.ones(self.n_points)
+        else:
+            self.exponent = safe_exponent(size.max()) if exponent is None else exponent
+            matrix.data, size = (
+                np.ldexp(matrix.data, -self.exponent),
+                np.ldexp(size, -self.exponent),
+            )
+        self.rounding = 4 * np.finfo(np.float64).eps * size
+        self._arrays = [
+            array
+            for form in (matrix, matrix.tocsc())
+            for array in (form.indptr.astype(np.int64), form.indices.astype(np.int32), form.data)
+        ] + [rows.per_row(np.add, matrix.data**2), self.rounding]
+        self.native = core.SparsePoints(*self._arrays)
+
+    def nearest_in(
+        self, base: "SparseSpace", rows: NDArray, k: int, component: NDArray, share: float = 0
+    ) -> Neighbors:
+        found = Neighbors.blank(len(rows), k)
+        self.native.search(self.resources.team(share), base.native, rows, component, *found)
+        return found
+
+    def nearest(self, k: int) -> Neighbors:
+        rows = np.arange(self.n_points, dtype=np.int32)
+        return self.nearest_in(self, rows, k, rows, 1)
+
+    def spanning_tree(self, neighbors: Neighbors) -> NDArray:
+        def foreign(rows: NDArray, component: NDArray, reach: NDArray) -> Neighbors:
+            return self.nearest_in(self, rows, 1, component)
+
+        return grow_forest(neighbors, self.rounding, foreign, self.resources)[0]
+
+    def distances(self, pairs: NDArray) -> NDArray:
+        distances = np.empty(len(pairs))
+        self.native.distances(self.resources.team(0.3), pairs, distances)
+        return in_users_units(distances, self.metric, self.exponent)

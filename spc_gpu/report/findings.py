@@ -1,0 +1,63 @@
+"""What was found, in the terms of the user's file: the tables of clusters and of classes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spc_gpu.api.estimator import SPC, fit_of
+from spc_gpu.hierarchy.profiles import effect_sizes
+from spc_gpu.readers.dataset import Dataset
+from spc_gpu.report.scores import has_class
+
+MOST_ROWS, MOST_COLUMNS = 200, 40  # of the report's grids
+
+
+@dataclass(frozen=True)
+class Findings:
+    clusters: Any  # the frame of SPC.describe, with names and IDs as text
+    heat_names: list[str]
+    heat: list[list[float]]  # the effects of those features, for the first MOST_ROWS clusters
+    classes: Any  # a frame of counts with a row per label, or None
+
+
+def findings_of(model: SPC, dataset: Dataset) -> Findings:
+    if dataset.ids is not None:
+        ids = dataset.kept_cells(dataset.ids)
+    else:
+        ids = 1 + (
+            np.arange(len(model.labels_)) if dataset.kept is None else np.flatnonzero(dataset.kept)
+        )
+    clusters, points = model.describe(ids=ids), fit_of(model).points
+    # Every cluster's first feature comes before any cluster's second.
+    by_rank = [own[k] for k in range(5) for own in clusters["features"][:MOST_ROWS] if k < len(own)]
+    shown = list(dict.fromkeys(by_rank))[:MOST_COLUMNS]
+    heat = [row.tolist() for row in effect_sizes(points[:, shown], model.labels_)] if shown else []
+
+    def name(k: int) -> str:
+        given = dataset.feature_names[k] if dataset.feature_names else str(k + 1)
+        return f"column {given}" if given == str(k + 1) else given
+
+    clusters["features"] = [list(map(name, own)) for own in clusters["features"]]
+    clusters["typical"] = [list(map(str, own)) for own in clusters["typical"]]
+    classes = None
+    if (
+        dataset.truth is not None
+        and (known := has_class(truth := dataset.kept_cells(dataset.truth))).any()
+    ):
+        classes = _class_counts(model.labels_[known], truth[known], clusters)
+    return Findings(clusters, list(map(name, shown)), heat[:MOST_ROWS], classes)
+
+
+def _class_counts(labels: Any, truth: Any, clusters: Any) -> Any:
+    """Also gives `clusters` each one's most common class. Past 1000 classes, the rest are one."""
+    pairs = pd.DataFrame({"cluster": labels, "class": truth}).value_counts().reset_index()
+    top = pairs.drop_duplicates("cluster").set_index("cluster")
+    clusters["main_class"] = top["class"].reindex(clusters.index, fill_value="")
+    clusters["main_class_share"] = top["count"] / pairs.groupby("cluster")["count"].sum()
+    common = pairs.groupby("class")["count"].sum().nlargest(1000).index
+    pairs["class"] = pairs["class"].where(pairs["class"].isin(common), "(other classes)")
+    counts = pairs.pivot_table("count", "cluster", "class", "sum", fill_value=0)
+    counts = counts.loc[sorted(counts.index, key=lambda label: (label < 0, label))]
+    return counts.iloc[:, np.argsort(counts.to_numpy().argmax(axis=0), kind="stable")]
