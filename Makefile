@@ -3,23 +3,32 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := pyproject.toml CMakeLists.txt $(wildcard kernels/common/* kernels/cpu/*/*)
 
-.PHONY: demo test
+.PHONY: demo test wheel notebooks
 
 demo: .venv/.installed
 	$(BIN)/spc-gpu demo -o demo-results --overwrite
 
 test: .venv/.installed-test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 8 --dist worksteal
+
+wheel:
+	$(PYTHON) -m venv --clear build/wheel-tools
+	build/wheel-tools/bin/python -m pip install --quiet ziglang auditwheel patchelf
+	build/wheel-tools/bin/python tools/build_wheel.py
+
+notebooks: .venv/.installed
+	$(BIN)/python -m pip install --quiet nbclient ipykernel
+	$(BIN)/python tools/refresh_pictures.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/.installed: $(SOURCES) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[plot]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[plot]"
 	touch $@
 
 # faiss-cpu would overwrite a GPU build, so it is added only where FAISS is absent.
 .venv/.installed-test: $(SOURCES) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable \
+	$(BIN)/python -m pip install --quiet --no-compile --editable \
 	  ".[test$$($(BIN)/python -c 'import faiss' 2>/dev/null || echo ,cpu)]"
 	touch $@ .venv/.installed

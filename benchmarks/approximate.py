@@ -15,7 +15,7 @@ def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--points", type=int, default=200_000)
     options = parser.parse_args()
-    X = gaussian_mixture(options.points, 64, 50, 2)
+    X = gaussian_mixture(options.points, 64, 50, 2)[0]
     results: dict[str, list[Any]] = {}
     truth = None
     for search in ("exact", "approximate"):

@@ -34,11 +34,14 @@ def real_set(name: str) -> tuple[NDArray, NDArray] | None:
         return data["X"] / np.float64(data.get("divisor", 1)), data["y"].astype(int)
 
 
-def gaussian_mixture(n: int, dimensions: int, n_clusters: int, spread: float) -> NDArray:
+def gaussian_mixture(
+    n: int, dimensions: int, n_clusters: int, spread: float
+) -> tuple[NDArray, NDArray]:
     """Standard Gaussians around centres that are themselves Gaussian with this spread."""
     rng = np.random.default_rng(0)
     centres = spread * rng.normal(size=(n_clusters, dimensions))
-    return centres[rng.integers(n_clusters, size=n)] + rng.normal(size=(n, dimensions))
+    y = rng.integers(n_clusters, size=n)
+    return centres[y] + rng.normal(size=(n, dimensions)), y
 
 
 def gpu_name() -> str | None:

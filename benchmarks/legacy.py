@@ -1,16 +1,15 @@
-"""`spc-cluster` beside spclustering at wave_clus's settings: agreement first, then time."""
+"""`spc-cluster` beside spclustering at wave_clus's settings: what the user gets, then time."""
 
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import chdir
 from functools import partial
-from itertools import combinations, product
+from itertools import product
 from pathlib import Path
 from statistics import median
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 import spclustering
@@ -18,83 +17,75 @@ from numpy.typing import NDArray
 from sklearn.decomposition import PCA
 from sklearn.metrics import adjusted_rand_score
 
-from spc_gpu.datasets import make_rings
+from spc_gpu.hierarchy.wave_clus import select_from_rows
 from spc_gpu.legacy import run as legacy
 
 from .common import DATA, gaussian_mixture, parser_for, publish, real_set, table
 from .measure import seconds_of
 
-SEEDS = range(1, 9)
-BURN_IN_FACTORS = (1, 2, 3, 5, 10)
 RUN_FILE = """NumberOfPoints: {0}\nDimensions: {1}\nDataFile: data\nOutFile: out
 ForceRandomSeed: {2}
-MinTemp: 0\nMaxTemp: 0.251\nTempStep: 0.01\nSWCycles: 100\nKNearestNeighbours: 11
+MinTemp: 0\nMaxTemp: 0.251\nTempStep: 0.01\nSWCycles: {3}\nKNearestNeighbours: 11
 MSTree|\nDirectedGrowth|\nSaveSuscept|\nWriteLables|\nWriteCorFile~\n"""
 
 
-def data_sets() -> Iterator[tuple[str, NDArray]]:
+def recordings() -> Iterator[tuple[str, NDArray]]:
+    if (features := DATA.parent / "cases/legacy/oversplit/in").exists():
+        yield "noise 005, wave_clus's features", np.loadtxt(features)
     for noise in ("005", "015"):
         if spikes := real_set(f"spikes_difficult2_noise{noise}"):
-            yield f"spikes, noise {noise}", PCA(10, svd_solver="full").fit_transform(spikes[0])
-    rings = DATA / "original-spc" / "3Conc" / "3Conc.dat"
-    yield ("rings", np.loadtxt(rings)) if rings.exists() else ("generated rings", make_rings()[0])
-
-
-def write_job(X: NDArray, seed: int) -> None:
-    np.savetxt("data", X, "%.7e")
-    Path("run").write_text(RUN_FILE.format(*X.shape, seed))
-
-
-def written_labels() -> NDArray:
-    return np.loadtxt("out.dg_01.lab", dtype=str)[:, 2:].astype(int)
-
-
-def ours(X: NDArray, seed: int, burn_in_factor: int) -> NDArray:
-    write_job(X, seed)
-    with patch.object(legacy, "BURN_IN_FACTOR", burn_in_factor):
-        legacy.run("run")
-    return written_labels()
-
-
-def closeness(pairs: Iterable[tuple[NDArray, NDArray]]) -> list[float]:
-    """For each pair of runs, the mean adjusted Rand index over the temperatures at which the
-    second still has a cluster that wave_clus would look at. Between singletons it is only noise."""
-    return [
-        float(
-            np.mean(
-                [
-                    adjusted_rand_score(x, y)
-                    for x, y in zip(a, b, strict=True)
-                    if (y == 0).sum() >= 20
-                ]
+            yield (
+                f"noise {noise}, 10 components",
+                PCA(10, svd_solver="full").fit_transform(spikes[0]),
             )
-        )
-        for a, b in pairs
-    ]
 
 
-def agreement_table(results: dict[str, Any]) -> str:
+def ours(X: NDArray, seed: int, cycles: int = 100) -> NDArray:
+    np.savetxt("data", X, "%.7e")
+    Path("run").write_text(RUN_FILE.format(*X.shape, seed, cycles))
+    legacy.run("run")
+    return np.loadtxt("out.dg_01.lab")[:, 2:].astype(int)
+
+
+def theirs(X: NDArray, seed: int, cycles: int = 100) -> NDArray:
+    return spclustering.SPC(randomseed=seed, swcycles=cycles).run(X)
+
+
+def outcome(labels: NDArray) -> list[float]:
+    """The units and the share of spikes that wave_clus's rule gives, and the largest clusters."""
+    units = select_from_rows(labels, True, 20)
+    return [int(units.max()) + 1, float((units >= 0).mean()), *(labels == 0).sum(axis=1).tolist()]
+
+
+def agreement_table(results: dict[str, Any], n_seeds: int) -> str:
     rows = []
-    for name, X in data_sets():
-        theirs = [spclustering.SPC(randomseed=seed).run(X) for seed in SEEDS]
-        scores = [closeness(combinations(theirs, 2))]
-        scores += [
-            closeness(product([ours(X, s, factor) for s in SEEDS], theirs))
-            for factor in BURN_IN_FACTORS
+    for (name, X), cycles in product(recordings(), (100, 300)):
+        runs = [
+            [outcome(run(X, seed + 1, cycles)) for seed in range(n_seeds)] for run in (ours, theirs)
         ]
-        results[name] = scores
-        rows.append([name, *(f"{np.mean(s):.3f} ± {np.std(s):.3f}" for s in scores)])
-    return table(
-        ["Data", "Original with itself", *(f"Burn-in {20 * f}" for f in BURN_IN_FACTORS)], rows
-    )
+        results[f"{name}, {cycles}"] = runs
+        mean, spread = np.mean(runs, axis=1), np.std(runs, axis=1)
+        ratios = (mean[0, 2:] / mean[1, 2:])[mean[:, 2:].max(axis=0) >= 40]
+        units, shares = ([f"{mean[k, c]:.2f} ± {spread[k, c]:.2f}" for k in (0, 1)] for c in (0, 1))
+        rows.append([name, cycles, f"{ratios.min():.2f} to {ratios.max():.2f}", *units, *shares])
+    header = [
+        "Recording",
+        "Cycles",
+        "Largest cluster, ours / theirs",
+        "Our units",
+        "Theirs",
+        "Our share assigned",
+        "Theirs",
+    ]
+    return table(header, rows)
 
 
 def speed_table(results: dict[str, Any]) -> str:
-    X = gaussian_mixture(20_000, 10, 4, 3)
+    X = gaussian_mixture(20_000, 10, 4, 3)[0]
     peer = spclustering.SPC(randomseed=1)
-    if (ari := closeness([(ours(X, 1, legacy.BURN_IN_FACTOR), peer.run(X))])[0]) < 0.7:
+    if (ari := np.mean(list(map(adjusted_rand_score, ours(X, 1)[:12], peer.run(X))))) < 0.7:
         raise SystemExit(f"the partitions disagree (mean ARI {ari:.2f}): nothing was timed")
-    imports = "import spc_gpu.cli.executable as e"
+    imports = "import spc_gpu.cli.executable as e, spc_gpu.legacy.run"
     timed = {
         "spclustering, from an array in memory": (1, partial(peer.run, X)),
         "ours, from the run file to the output files": (5, partial(legacy.run, "run")),
@@ -120,10 +111,14 @@ def speed_table(results: dict[str, Any]) -> str:
 
 
 def main() -> None:
-    options = parser_for(__doc__).parse_args()
+    parser = parser_for(__doc__)
+    parser.add_argument("--seeds", type=int, default=32, help="0 leaves the agreement out")
+    parser.add_argument("--no-timing", action="store_true")
+    options = parser.parse_args()
     results: dict[str, Any] = {}
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        text = f"{agreement_table(results)}\n{speed_table(results)}"
+        text = agreement_table(results, options.seeds) if options.seeds else ""
+        text += "" if options.no_timing else f"\n{speed_table(results)}"
     publish(options.output, "legacy", text, results)
 
 

@@ -5,16 +5,18 @@ import resource
 import sys
 import time
 import warnings
-from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from statistics import median
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 from numpy.typing import NDArray
+
+from spc_gpu.runtime.resources import Resources
 
 from .common import gaussian_mixture, real_set
 
@@ -27,8 +29,7 @@ ENGINES: dict[str, dict[str, Any]] = {
     "cuda, union-find": {"backend": "cuda", "labeler": "union-find"},
     "cuda, cugraph": {"backend": "cuda", "labeler": "cugraph"},
 }
-PEERS = {"spclustering": "spclustering", "HDBSCAN": "sklearn", "fast_hdbscan": "fast_hdbscan"}
-DEFAULT_FIT = "SPC() defaults"
+PEERS = {"spclustering": "spclustering"}
 _SHAPES = {"landsat": (6435, 36, 6), "isolet": (7797, 617, 26)}
 _REFERENCE_SWEEPS = 10
 _MOST_REPEATS, _REPEAT_FOR_SECONDS = 7, 4
@@ -48,10 +49,12 @@ class Case:
 
     def load(self) -> tuple[NDArray, str]:
         if self.name not in _SHAPES:
-            return gaussian_mixture(self.n_points, 3, 8, 12), f"{self.n_points:,} in 3-D"
+            return gaussian_mixture(self.n_points, 3, 8, 12)[0], f"{self.n_points:,} in 3-D"
         if data := real_set(self.name):
             return data[0], self.name.upper()
-        return gaussian_mixture(*_SHAPES[self.name], 1), f"generated, {self.name.upper()}'s shape"
+        return gaussian_mixture(*_SHAPES[self.name], 1)[
+            0
+        ], f"generated, {self.name.upper()}'s shape"
 
 
 def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -70,7 +73,9 @@ def measure(case: Case, method: str) -> dict[str, float]:
     """Median seconds per stage, after a warm-up. Long runs are repeated fewer times."""
     warnings.simplefilter("ignore")
     X = case.load()[0]
-    run = partial(_run_peer, method, case) if method in PEERS else _StagedFit(method, case)
+    run = (
+        partial(_run_original, sweeps=case.sweeps) if method in PEERS else _StagedFit(method, case)
+    )
     run(X[:: max(1, len(X) // 500)].copy())
     runs: list[dict[str, float]] = []
     while len(runs) < _MOST_REPEATS and sum(r["total"] for r in runs) < _REPEAT_FOR_SECONDS:
@@ -85,58 +90,47 @@ def seconds_of(function: Callable[..., Any], *arguments: Any) -> float:
     return time.perf_counter() - start
 
 
+def staged_seconds(model: Any, X: NDArray) -> tuple[float, dict[str, float]]:
+    """Of a whole `fit`, and of each of its stages."""
+    stages: dict[str, float] = {}
+    leave = Resources.__exit__
+
+    def leave_and_tell(resources: Resources, *error: object) -> None:
+        leave(resources, *error)
+        stages.update(resources.seconds)
+
+    with patch.object(Resources, "__exit__", leave_and_tell):
+        return seconds_of(model.fit, X), stages
+
+
 class _StagedFit:
     """A real `fit`, with a stopwatch around each stage."""
 
     def __init__(self, method: str, case: Case) -> None:
-        from spc_gpu.api import estimator
-        from spc_gpu.sampling import scanner
+        from spc_gpu import SPC
 
-        self.model, self.sweeps = estimator.SPC(progress=False), 0
-        if method != DEFAULT_FIT:
-            self.sweeps = _REFERENCE_SWEEPS if method == "reference" else case.sweeps
-            schedule = {"burn_in": self.sweeps // 5, "n_sweeps": self.sweeps * 4 // 5}
-            self.model.set_params(
-                n_neighbors=K, temperatures=TEMPERATURES, **schedule, **ENGINES[method]
-            )
-        self.stages: Counter[str] = Counter()
-        self._watch(estimator, "robust_graph", "graph")
-        self._watch(scanner.Scanner, "tally", "sweeps")
-        self._watch(estimator.SPC, "_select", "selection")
-
-    def _watch(self, owner: Any, name: str, stage: str) -> None:
-        original = getattr(owner, name)
-
-        def watched(*arguments: Any) -> Any:
-            start = time.perf_counter()
-            result = original(*arguments)
-            if self.model.backend == "cuda":
-                sys.modules["cupy"].cuda.runtime.deviceSynchronize()
-            self.stages.update({stage: time.perf_counter() - start})
-            return result
-
-        setattr(owner, name, watched)
+        self.sweeps = _REFERENCE_SWEEPS if method == "reference" else case.sweeps
+        schedule: dict[str, Any] = {"burn_in": self.sweeps // 5, "n_sweeps": self.sweeps * 4 // 5}
+        self.model = SPC(
+            K, temperatures=TEMPERATURES, progress=False, **(schedule | ENGINES[method])
+        )
 
     def __call__(self, X: NDArray) -> dict[str, float]:
-        self.stages.clear()
-        result = {"total": seconds_of(self.model.fit, X), **self.stages}
-        if self.sweeps:
-            result |= {"n_sweeps": self.sweeps, "n_edges": self.model.graph_.n_edges}
+        total, stages = staged_seconds(self.model, X)
+        selection = stages.pop("tree") + stages.pop("selection")
+        sweeps = stages.pop("sweeps")
+        result = {
+            "total": total,
+            "graph": sum(stages.values()),
+            "sweeps": sweeps,
+            "selection": selection,
+        }
+        result |= {"n_sweeps": self.sweeps, "n_edges": self.model.graph_.n_edges}
         if self.model.backend == "cuda":
             result["device_pool_mib"] = (
                 sys.modules["cupy"].get_default_memory_pool().total_bytes() / 2**20
             )
         return result
-
-
-def _run_peer(method: str, case: Case, X: NDArray) -> dict[str, float]:
-    if method == "spclustering":
-        return _run_original(X, case.sweeps)
-    if method == "HDBSCAN":
-        from sklearn.cluster import HDBSCAN
-    else:
-        from fast_hdbscan import HDBSCAN
-    return {"total": seconds_of(HDBSCAN(min_cluster_size=15).fit, X)}
 
 
 def _run_original(X: NDArray, sweeps: int) -> dict[str, float]:

@@ -101,7 +101,9 @@ def one_cluster() -> Iterator[Row]:
         X, y = datasets.make_one_cluster(distribution=distribution)
         model = SPC().fit(X)
         yield row(f"{distribution.capitalize()}, `SPC()` defaults", "almost 1000", model.labels_, y)
-        yield fact("Its phases", "no superparamagnetic", ", ".join(model.scan_.phases.ranges()))
+        yield fact(
+            "Its phases", "no superparamagnetic", ", ".join(long_fit(X).scan_.phases.ranges())
+        )
 
 
 def smallest_resolvable_distance(dimensions: int) -> float:
@@ -109,10 +111,7 @@ def smallest_resolvable_distance(dimensions: int) -> float:
 
     def parts(distance: float, seed: int) -> bool:
         X, y = datasets.make_two_gaussians(2000, dimensions, distance, seed)
-        return (
-            adjusted_rand_score(y, SPC(n_sweeps=300, check_equilibration=False).fit(X).labels_)
-            > 0.5
-        )
+        return adjusted_rand_score(y, SPC().fit(X).labels_) > 0.5
 
     return float(
         np.median([next(L for L in np.arange(2, 40, 0.25) if parts(L, seed)) for seed in range(3)])
@@ -186,11 +185,11 @@ def landsat(X: NDArray, y: NDArray) -> Iterator[Row]:
         "18,388",
         ", ".join(f"{build_graph(X, k).n_edges:,}" for k in (10, 11)),
     )
-    model = SPC().fit(X)
+    model = long_fit(X)
     yield fact(
         "Peaks of χ", "4 transitions", ", ".join(f"{t:.3f}" for t in model.scan_.phases.peaks)
     )
-    for size in (model.hierarchy_.min_cluster_size, 20):
+    for size in (44, 20):
         tree = model.select(min_cluster_size=size).hierarchy_
         yield row(
             f"Leaves of the tree, `min_cluster_size={size}`", "97% pure", leaves_of(tree, len(X)), y
@@ -207,13 +206,17 @@ def landsat(X: NDArray, y: NDArray) -> Iterator[Row]:
     yield from baselines(X, y, 20)
 
 
+def long_fit(X: NDArray, n_neighbors: int = 10) -> SPC:
+    return SPC(n_neighbors, n_sweeps=1000, check_equilibration=False).fit(X)
+
+
 def isolet(X: NDArray, y: NDArray) -> Iterator[Row]:
     yield fact(
         "Edges at K = 10, 11",
         "22,471",
         ", ".join(f"{build_graph(X, k).n_edges:,}" for k in (10, 11)),
     )
-    model, printed = SPC(11).fit(X), "93% pure, 65% classified"
+    model, printed = long_fit(X, 11), "93% pure, 65% classified"
     partitions = {T: large_only(model.labels_at(T), 10) for T in model.scan_.temperatures}
     T = min(partitions, key=lambda t: abs((partitions[t] >= 0).mean() - 0.65))
     yield row(f"K = 11, T = {T:.3f}, by letter", printed, partitions[T], y)

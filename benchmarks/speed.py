@@ -1,4 +1,4 @@
-"""Every engine present beside spclustering, HDBSCAN and fast_hdbscan."""
+"""Every engine present beside the original program, at the same settings."""
 
 import sys
 from importlib.util import find_spec
@@ -11,16 +11,14 @@ from spc_gpu.api.parity import same_graph
 from spc_gpu.scan.record import same_integers
 
 from .common import NOT_MEASURED, gpu_name, parser_for, publish, table
-from .measure import DEFAULT_FIT, ENGINES, PEERS, TEMPERATURES, Case, K, in_new_process, measure
+from .measure import ENGINES, PEERS, TEMPERATURES, Case, K, in_new_process, measure
 
-CASES = ("landsat", "isolet", "1000", "10000", "100000", "1000000")
+CASES = ("landsat", "isolet")
 # Past these sizes a single run takes minutes.
 _MOST_POINTS = {
     "reference": 10_000,
     "spclustering": 10_000,
-    "HDBSCAN": 10_000,
     "cpu, 1 thread": 100_000,
-    DEFAULT_FIT: 10_000,
 }
 
 Results = dict[str, dict[str, dict[str, Any]]]
@@ -168,7 +166,7 @@ def main() -> None:
     parser.add_argument(
         "--cases", nargs="+", default=CASES, help="landsat, isolet or numbers of points"
     )
-    everything = [*ENGINES, *PEERS, DEFAULT_FIT]
+    everything = [*ENGINES, *PEERS]
     parser.add_argument("--methods", nargs="+", default=everything, choices=everything)
     parser.add_argument("--rounds", type=int, default=3, help="turns that each method gets")
     parser.add_argument("--patient", action="store_true", help="include runs that take minutes")

@@ -1,10 +1,12 @@
+import os
+
 import numpy as np
 import pytest
 from hypothesis import settings
 
 from spc_gpu import SPC
 
-from .support import blobs, shared
+from .support import blobs, need, shared
 
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -25,3 +27,10 @@ def images():
 @pytest.fixture
 def model():
     return SPC(n_sweeps=100).fit(blobs()[0])
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("slow"):
+        need(
+            os.environ.get("SPC_GPU_SLOW_TESTS"), "slow: set SPC_GPU_SLOW_TESTS=1, as .ci/run does"
+        )

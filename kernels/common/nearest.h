@@ -24,7 +24,8 @@ SPC_INLINE double measure_between(const double* x, const double* y, u64 dimensio
 #endif
     for (; d + 8 <= dimensions; d += 8)
         for (int k = 0; k < 8; ++k) sums[k] += measure_of(x[d + k] - y[d + k], manhattan);
-    for (int k = 0; k < 8; ++k) total += sums[k] + (d + k < dimensions ? measure_of(x[d + k] - y[d + k], manhattan) : 0);
+    for (int k = 0; k < 8; ++k)
+        total += sums[k] + (d + k < dimensions ? measure_of(x[d + k] - y[d + k], manhattan) : 0);
     return total;
 }
 
@@ -59,8 +60,12 @@ public:
     }
 
     // Nothing farther than `outer` can enter, and only a lower index beyond `inner`.
-    SPC_METHOD double outer() const { return distance[k - 1] + 1.01 * tie_width(distance[k - 1], rounding); }
-    SPC_METHOD double inner() const { return distance[k - 1] - 0.99 * tie_width(distance[k - 1], rounding); }
+    SPC_METHOD double outer() const {
+        return distance[k - 1] + 1.01 * tie_width(distance[k - 1], rounding);
+    }
+    SPC_METHOD double inner() const {
+        return distance[k - 1] - 0.99 * tie_width(distance[k - 1], rounding);
+    }
     SPC_METHOD u32 last_index() const { return (u32)index[k - 1]; }
 
 private:

@@ -4,8 +4,8 @@
 
 // Takes `rows` of the user's array through the steps that the host took: less `shifts`, and divided
 // by each of two `divisors`.
-SPC_KERNEL load_points(const double* source, const int* rows, const double* shifts, const double* divisors,
-                       double* points, u32 n_rows, u32 dimensions) {
+SPC_KERNEL load_points(const double* source, const int* rows, const double* shifts,
+                       const double* divisors, double* points, u32 n_rows, u32 dimensions) {
     for (u64 k = first_item(); k < cell_at(n_rows, dimensions); k += item_stride()) {
         const u64 r = k / dimensions;
         const double value = source[cell_at(rows[r], dimensions, k % dimensions)];
@@ -32,7 +32,8 @@ SPC_KERNEL propose(const float* queries, const float* base, int* columns, float*
     for (u64 query = first_item(); query - thread < n_queries; query += item_stride()) {
         const bool asks = query < n_queries;
         const u64 list = cell_at(query, width);
-        for (u32 place = 0; asks && place < width; ++place) columns[list + place] = -1, scores[list + place] = 3e38f;
+        for (u32 place = 0; asks && place < width; ++place)
+            columns[list + place] = -1, scores[list + place] = 3e38f;
         for (u64 first = 0; first < n_base; first += kPoints) {
             float sums[kPoints] = {};
             for (u64 start = 0; start < dimensions; start += kDimensions) {
@@ -44,14 +45,16 @@ SPC_KERNEL propose(const float* queries, const float* base, int* columns, float*
                 for (u32 k = 0; asks && k < kDimensions && start + k < dimensions; ++k) {
                     const float own = queries[cell_at(query, dimensions, start + k)];
                     SPC_UNROLL
-                    for (u32 p = 0; p < kPoints; ++p) sums[p] += (own - patch[k][p]) * (own - patch[k][p]);
+                    for (u32 p = 0; p < kPoints; ++p)
+                        sums[p] += (own - patch[k][p]) * (own - patch[k][p]);
                 }
             }
             SPC_UNROLL
             for (u32 p = 0; p < kPoints; ++p) {
                 if (!asks || first + p >= n_base || !(sums[p] < scores[list + width - 1])) continue;
                 u64 at = list + width - 1;
-                for (; at > list && sums[p] < scores[at - 1]; --at) scores[at] = scores[at - 1], columns[at] = columns[at - 1];
+                for (; at > list && sums[p] < scores[at - 1]; --at)
+                    scores[at] = scores[at - 1], columns[at] = columns[at - 1];
                 scores[at] = sums[p], columns[at] = (int)(first + p);
             }
         }
@@ -62,7 +65,8 @@ SPC_KERNEL propose(const float* queries, const float* base, int* columns, float*
 // the lowest score from which a tile may have left points out.
 SPC_KERNEL rank(const double* points, const double* rounding, const int* rows, const int* base,
                 const int* columns, const float* scores, int* index, double* distance, float* last,
-                double infinity, u32 is_first, u32 n_rows, u32 n_base, u32 dimensions, u32 width, u32 k) {
+                double infinity, u32 is_first, u32 n_rows, u32 n_base, u32 dimensions, u32 width,
+                u32 k) {
     for (u64 r = first_item(); r < n_rows; r += item_stride()) {
         const int i = rows[r];
         const u64 at = cell_at(r, k), end = cell_at(r + 1, width);
@@ -73,7 +77,9 @@ SPC_KERNEL rank(const double* points, const double* rounding, const int* rows, c
             const double *x = points + cell_at(i, dimensions), *y = points + cell_at(j, dimensions);
             if (j != i) list.offer(j, sqrt(measure_between(x, y, dimensions, false)));
         }
-        const float seen = (u32)columns[end - 1] >= n_base ? 0 : width < n_base ? scores[end - 1] : (float)infinity;
+        const float seen = (u32)columns[end - 1] >= n_base ? 0
+                           : width < n_base                ? scores[end - 1]
+                                                           : (float)infinity;
         if (is_first || seen < last[r]) last[r] = seen;
     }
 }

@@ -1,6 +1,8 @@
 """Writes files whole or not at all."""
 
 import os
+import sys
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -33,7 +35,21 @@ def replacing(paths: Sequence[str | os.PathLike]) -> Iterator[list[Path]]:
             with open(draft, "rb+") as written:
                 os.fsync(written.fileno())
         for draft, target in zip(drafts, targets, strict=True):
-            draft.replace(target)
+            _rename(draft, target)
     finally:
         for draft in drafts:
             draft.unlink(missing_ok=True)
+
+
+def _rename(draft: Path, target: Path) -> None:
+    """Windows refuses while another program, such as a virus scanner, has either file open."""
+    for pause in (0.05, 0.2, 1, None):
+        try:
+            draft.replace(target)
+            return
+        except PermissionError as error:
+            if pause is None or sys.platform != "win32":
+                raise PermissionError(
+                    f"cannot replace {target}: it is locked, or open in another program"
+                ) from error
+            time.sleep(pause)

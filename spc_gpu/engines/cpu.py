@@ -69,8 +69,11 @@ class CpuEngine:
                 tick(part.n_sweeps * len(lanes))
             with locks[task[1]]:
                 for lane, t in enumerate(lanes):
+                    if stop.is_set():
+                        return
                     chains.read_spins(lane, tally.spins[r, t])
-                    chains.add_counts(lane, tally.counts[t])
+                    if segment.n_measured:
+                        chains.add_counts(lane, tally.counts[t])
 
         tasks = product(range(len(segment.replicas)), range(len(blocks)))
         map_threads(run_block, tasks, self.n_threads, stop)

@@ -16,7 +16,7 @@ from spc_gpu.runtime.resources import Resources
 LINKS, LISTED = 10, 20  # neighbours for the random walk, and for the density
 _OUTLYING = 100  # an edge this many median lengths long is left out of the length scale
 _COPY_COUPLING = 16  # times the strongest other, so that a copy stays frozen to its original
-_HUB = 4  # an all-zero row that this many times LINKS points list is no point among them
+_HUB = 0.4  # an all-zero row that this share of the points list is no point among them
 
 
 @exported_privately
@@ -49,12 +49,9 @@ def robust_graph(
     if empty.any() and settings.metric not in ANGULAR:
         # Where features are sparse the origin is near to everything, and would join all clusters.
         graph, neighborhood = _without(np.zeros_like(empty), data, first, settings, resources)
-        origin = neighborhood.distinct_of[empty.argmax()]
-        if (neighborhood.links == origin).sum() < min(
-            _HUB * LINKS, max(2 * LINKS, len(first) // 2)
-        ):
-            return graph, neighborhood
-        if empty.all() or not is_mostly_zero(data):
+        listers = (neighborhood.links == neighborhood.distinct_of[empty.argmax()]).sum()
+        is_hub = listers >= max(2 * LINKS, _HUB * len(neighborhood.rows))
+        if empty.all() or not is_hub or not is_mostly_zero(data):
             return graph, neighborhood
     return _without(empty, data, first, settings, resources)
 

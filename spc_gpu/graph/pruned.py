@@ -24,6 +24,7 @@ from spc_gpu.runtime.resources import Resources
 from spc_gpu.runtime.threads import map_threads, spans
 
 _POINTS_PER_CENTRE, _MOST_CENTRES, _SAMPLE_PER_CENTRE = 400, 512, 24
+_ROWS_PER_BOUND = 24  # bounding a strip costs as much as scoring so many rows against all
 
 
 class Groups:
@@ -157,6 +158,8 @@ class PrunedSpace(CandidateSpace):
         self, rows: NDArray, component: NDArray, reach: NDArray
     ) -> tuple[Neighbors, NDArray]:
         groups = self._groups
+        if len(rows) <= _ROWS_PER_BOUND * len(groups.strips):
+            return self._foreign_of_few(rows, component)
         places = np.argsort(groups.order)[rows]
         asking, component = np.sort(places), component[groups.order]
         kept = SmallestScores(len(rows), 1 + SPARE)
@@ -197,3 +200,17 @@ class PrunedSpace(CandidateSpace):
         found, horizon = self._ranked(asking, kept, 1)
         slot = np.searchsorted(asking, places)
         return Neighbors(found.indices[slot], found.distances[slot]), horizon[slot]
+
+    def _foreign_of_few(self, rows: NDArray, component: NDArray) -> tuple[Neighbors, NDArray]:
+        groups, kept = self._groups, SmallestScores(len(rows), 1 + SPARE)
+        places, component = np.argsort(groups.order)[rows], component[groups.order]
+        left = as_rows(groups.columns[places])
+
+        def search(columns: slice) -> None:
+            tile = left @ groups.columns[columns].T
+            tile[component[places, None] == component[columns]] = np.inf
+            kept.take(tile, 0, np.arange(columns.start, columns.stop, dtype=np.int32))
+
+        with one_blas_thread():
+            map_threads(search, spans(self.n_points, TILE), self.resources.n_threads)
+        return self._ranked(places, kept, 1)

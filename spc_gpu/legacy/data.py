@@ -18,6 +18,10 @@ def read_data(run: RunFile) -> NDArray | Space:
     try:
         numbers = _numbers(read_text(Path(path), None, []))
         if dimensions:
+            # wave_clus gives the longer side of its matrix as the count, so with fewer spikes than
+            # features it gives the features.
+            if n == dimensions and len(numbers) % dimensions == 0:
+                n = min(n, len(numbers) // dimensions)
             return _first(numbers, n, dimensions)
         if "DataIsMatrix" in run:
             return DenseMatrix(as_dense_matrix(_first(numbers, n, n)))

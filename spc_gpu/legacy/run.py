@@ -1,13 +1,15 @@
 """One run of the original program, on our CPU engine."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.archive.atomic import replacing
 from spc_gpu.engines.cpu import CpuEngine
-from spc_gpu.graph.edges import GraphSettings, paper_graph
+from spc_gpu.engines.segment import Tally
+from spc_gpu.graph.edges import GraphSettings, count_points, paper_graph
 from spc_gpu.graph.space import Space
 from spc_gpu.legacy import outputs
 from spc_gpu.legacy.data import read_data
@@ -19,9 +21,9 @@ from spc_gpu.sampling.settings import MAX_Q, SweepSettings, require_room
 from spc_gpu.scan.nesting import nested_labels
 from spc_gpu.scan.record import Scan, magnetization_of
 
-# The original carries spins from one temperature to the next, and our lanes each start aligned.
-# docs/legacy.md has the measurement behind this factor.
-BURN_IN_FACTOR = 2
+# The first pass is this much longer than the original's stay at one temperature, to stand for the
+# colder ones as well. At 1 the clusters melt late; two whole passes do no better than this.
+_HISTORY = 1.4
 
 
 @dataclass(frozen=True)
@@ -33,12 +35,10 @@ class Outcome:
 
 def cluster(data: NDArray | Space, run: RunFile) -> Outcome:
     temperatures, (discarded, measured) = run.temperatures(), run.sweeps()
-    q, n = run.integer("PottsSpins", 2, MAX_Q), run.integer("NumberOfPoints", 1)
+    q, n = run.integer("PottsSpins", 2, MAX_Q), count_points(data)
     theta = float(run.number("ThresholdTheta", 1))
     n_ranks = min(q, run.integer("SusceptColors", 1))
-    sweeps = SweepSettings(
-        q, measured, BURN_IN_FACTOR * discarded, 1, "ordered", run.seed % 2**64, n_ranks
-    )
+    sweeps = SweepSettings(q, measured, discarded, 1, "ordered", run.seed % 2**64, n_ranks)
     k = run.integer("KNearestNeighbours", 1)
     edges, resources = (
         GraphSettings(k, mst="MSTree" in run, search="exact"),
@@ -50,10 +50,24 @@ def cluster(data: NDArray | Space, run: RunFile) -> Outcome:
     # the noise would repeat, and the clusters would stay coarser than the original's.
     engine = CpuEngine(resources.n_threads, staggered=True)
     scanner = Scanner(paper_graph(data, edges, resources)[0], q, engine, resources)
-    tally = scanner.tally(temperatures, sweeps)
+    tally = _carried_upwards(scanner, temperatures, sweeps)
     scan = scanner.scan_of(tally, temperatures, sweeps)
     labels = nested_labels(scan, range(len(temperatures)), theta, resources.n_threads)
     return Outcome(scan, labels, magnetization_of(tally.populations[0], n, q))
+
+
+def _carried_upwards(scanner: Scanner, temperatures: NDArray, sweeps: SweepSettings) -> Tally:
+    """The original starts each temperature from the spins of the one below, and our temperatures
+    run side by side. So a first pass runs each from aligned spins, and hands them one step up."""
+    first = replace(
+        sweeps,
+        burn_in=int(_HISTORY * (sweeps.burn_in + sweeps.n_sweeps)),
+        n_sweeps=0,
+        seed=sweeps.seed ^ 1 << 63,
+    )
+    spins = np.roll(scanner.tally(temperatures, first).spins, 1, axis=1)
+    spins[:, 0] = 0
+    return scanner.continued(temperatures, sweeps, spins)
 
 
 def run(runfile: str) -> None:

@@ -11,10 +11,18 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
+def _usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    import psutil
+
+    process = psutil.Process()  # Windows has affinities, and macOS has none
+    return len(process.cpu_affinity()) if hasattr(process, "cpu_affinity") else os.cpu_count() or 1
+
+
 def thread_count(n_jobs: Any) -> int:
     """None and -1 mean every core that the process may use, -2 all but one, and so on."""
-    has_affinity = hasattr(os, "sched_getaffinity")
-    cores = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
+    cores = _usable_cores()
     if n_jobs is None:
         return cores
     if not isinstance(n_jobs, Integral) or isinstance(n_jobs, bool) or n_jobs == 0:

@@ -41,6 +41,11 @@ class Scanner:
             return self.engine.run(*job)
         return run_with_checkpoint(self.engine, *job, checkpoint)
 
+    def continued(self, temperatures: NDArray, sweeps: SweepSettings, spins: NDArray) -> Tally:
+        """From the `spins` of an earlier tally."""
+        graph, segment, _, tick = self._job(temperatures, sweeps)
+        return self.engine.run(graph, segment, spins, tick)
+
     def _job(
         self, temperatures: NDArray, sweeps: SweepSettings
     ) -> tuple[EngineGraph, Segment, NDArray, Tick]:

@@ -1,6 +1,5 @@
 """The kernels are clean under the sanitizers, and planted faults show that the checks can fail."""
 
-import os
 import platform
 import shutil
 import subprocess
@@ -36,6 +35,7 @@ def run_scenario(folder, sanitizer, parts, mutation=None):
     return result
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sanitizer", RUNTIMES)
 def test_kernels_are_clean(tmp_path, sanitizer):
     result = run_scenario(tmp_path, sanitizer, ["sweeps", "searches"])
@@ -70,6 +70,7 @@ def test_offsets_pass_32_bits(emulated_kernels):
     offsets.assert_wide_tables_agree(emulated_kernels)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mutation", "sanitizer", "part", "finding"),
     [
@@ -88,7 +89,6 @@ def test_offsets_pass_32_bits(emulated_kernels):
     ],
 )
 def test_planted_faults_are_found(tmp_path, mutation, sanitizer, part, finding):
-    need(os.environ.get("SPC_GPU_SLOW_TESTS"), "set SPC_GPU_SLOW_TESTS=1 to plant faults")
     result = run_scenario(tmp_path, sanitizer, [part], mutation)
     assert result.returncode != 0
     assert finding in result.stderr

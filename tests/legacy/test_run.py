@@ -1,6 +1,10 @@
+import os
 import re
 import shutil
+import subprocess
+import sys
 from itertools import combinations, pairwise, product
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,7 +17,7 @@ from spc_gpu.hierarchy import wave_clus
 from spc_gpu.legacy import outputs
 from spc_gpu.legacy.runfile import RunFile
 
-from ..support import blobs, need_module, python, shared
+from ..support import blobs, case, need, need_module, python, shared
 
 X, Y = blobs(120, 3)
 FLAGS = "MSTree|\nDirectedGrowth|\nSaveSuscept|\nWriteLables|\nWriteCorFile~\n"
@@ -208,3 +212,55 @@ def test_the_wave_clus_rule_from_python():
     points, classes = blobs(900, 6)
     model = SPC(11, selection="wave_clus", n_sweeps=100).fit(points)
     assert len(model.scan_.temperatures) == 26 and adjusted_rand_score(classes, model.labels_) > 0.9
+
+
+def test_fewer_spikes_than_features_run_on_the_rows_that_are_there(tmp_path, capsys):
+    spikes = blobs(16, 20, k=2)[0]
+    expected = labels_from(spikes, Dimensions=20)
+    np.testing.assert_array_equal(labels_from(spikes, Dimensions=20, NumberOfPoints=20), expected)
+    for count, end in ((20, -60), (17, None), (30, None)):
+        write_run(spikes, Dimensions=20, NumberOfPoints=count)
+        (tmp_path / "data").write_bytes((tmp_path / "data").read_bytes()[:end])
+        assert main(["legacy", "run"]) == 1 and "too short" in capsys.readouterr().err
+
+
+def test_the_largest_cluster_melts_where_the_originals_does():
+    spikes, sizes = np.loadtxt(case("legacy/oversplit/in")), []
+    for seed in range(16):
+        sizes.append((labels_from(spikes, Dimensions=10, ForceRandomSeed=seed) == 0).sum(axis=1))
+    # At T = 0.13 to 0.16, from 43 runs of the program that wave_clus bundles.
+    ratios = np.mean(sizes, axis=0)[13:17] / [651, 536, 314, 51]
+    assert (np.abs(np.log(ratios)) < np.log([1.1, 1.1, 1.3, 1.6])).all()
+
+
+def test_windows_line_ends(tmp_path):
+    expected = labels_from()
+    for path in (tmp_path / "run", tmp_path / "data"):
+        path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
+    assert main(["legacy", "run"]) == 0 and b"\r" not in (tmp_path / "out.dg_01.lab").read_bytes()
+    np.testing.assert_array_equal(np.loadtxt("out.dg_01.lab")[:, 2:], expected)
+
+
+def test_it_starts_with_an_old_libstdcxx_first_on_the_path(tmp_path):
+    """As MATLAB starts it. The stand-in is ours with the versions after GCC 10's struck out."""
+    need(sys.platform == "linux" and shutil.which("g++"), "this needs g++ on Linux")
+    system = subprocess.check_output(["g++", "-print-file-name=libstdc++.so.6"], text=True)
+    newer = rb"GLIBCXX(?=_3\.4\.(29|[3-9]\d)\0)|CXXABI_(?=1\.3\.1[3-9]\0)"
+    (tmp_path / "libstdc++.so.6").write_bytes(
+        re.sub(newer, b"ABSENT_", Path(system.strip()).read_bytes())
+    )
+    (tmp_path / "new.cpp").write_text(
+        "#include <new>\n#include <vector>\nint main() { std::__throw_bad_array_new_length(); }"
+    )
+    subprocess.run(["g++", "new.cpp", "-o", "new"], check=True)
+    old = {
+        "env": os.environ | {"LD_LIBRARY_PATH": str(tmp_path)},
+        "capture_output": True,
+        "text": True,
+    }
+    assert "GLIBCXX_3.4.29' not found" in subprocess.run("./new", **old).stderr
+    expected = labels_from()
+    os.remove("out.dg_01.lab")
+    result = subprocess.run([Path(sys.executable).with_name("spc-cluster"), "run"], **old)
+    assert (result.returncode, result.stderr) == (0, "")
+    np.testing.assert_array_equal(np.loadtxt("out.dg_01.lab")[:, 2:], expected)

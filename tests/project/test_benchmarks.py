@@ -9,8 +9,9 @@ from benchmarks import measure, speed
 from ..support import python
 
 
+@pytest.mark.slow
 def test_the_harness_reports_what_it_ran_and_what_it_could_not(tmp_path):
-    methods = ["cpu", "reference", "cuda, union-find", "HDBSCAN"]
+    methods = ["cpu", "reference", "cuda, union-find"]
     arguments = ["--cases", "landsat", "--methods", *methods, "--rounds", "1", "-o", tmp_path]
     result = python("-m", "benchmarks.speed", *arguments, env={"SPC_GPU_DATA": str(tmp_path)})
     assert result.returncode == 0, result.stderr

@@ -1,5 +1,6 @@
 """Runs the manual's examples and the notebooks."""
 
+import json
 import re
 import shlex
 import sys
@@ -13,7 +14,7 @@ from spc_gpu.cli import main
 
 from ..support import DATA, ROOT, blobs, need_module, shared
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
@@ -60,7 +61,22 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.stem)
+notebooks = pytest.mark.parametrize(
+    "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.stem
+)
+
+
+@notebooks
+def test_notebooks_are_stored_executed_and_small(path):
+    cells = [
+        c for c in json.loads(path.read_text(encoding="utf-8"))["cells"] if c["cell_type"] == "code"
+    ]
+    assert all(cell["execution_count"] for cell in cells) and any(cell["outputs"] for cell in cells)
+    assert path.stat().st_size < 300_000
+
+
+@pytest.mark.slow
+@notebooks
 def test_notebooks_run(path, tmp_path, monkeypatch):
     nbclient, notebook = need_module("nbclient"), need_module("nbformat").read(path, 4)
     if "load_landsat" in path.read_text(encoding="utf-8"):

@@ -63,7 +63,7 @@ NAMED = {
     + f"#ID_REF = probe\n!dataset_table_begin\nID_REF\tIDENTIFIER\t{HEAD}\tGene ID\n"
     + lines("{id}\tx\t{values}\t{k}")
     + "!dataset_table_end\n",
-    "family.soft": "^PLATFORM = GPL1\n!platform_table_begin\nID\tSTART\ng0\t5\n!platform_table_end\n"
+    "family.soft": "^PLATFORM = GPL1\n!platform_table_begin\nID\tAT\ng0\t5\n!platform_table_end\n"
     + "".join(
         f"^SAMPLE = {name}\n!Sample_characteristics_ch1 = dose: {dose}\n"
         "!sample_table_begin\nID_REF\tVALUE\tP\n"

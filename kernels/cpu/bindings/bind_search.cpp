@@ -21,7 +21,8 @@ void bind_points(nb::module_& module) {
             exact(), exact(), nb::arg(), nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>())
         .def(
             "distances",
-            [](const Points& self, Team& team, const Array<const std::int64_t, 2>& pairs, const Array<double>& out) {
+            [](const Points& self, Team& team, const Array<const std::int64_t, 2>& pairs,
+               const Array<double>& out) {
                 require(pairs.shape(0) == out.size() && pairs.shape(1) == 2);
                 team.spans(out.size(), 1 + (1 << 17) / self.dimensions, [&](size_t first, size_t end) {
                     for (size_t e = first; e < end; ++e) {
@@ -59,15 +60,16 @@ void bind_tree(nb::module_& module) {
              [](const KdTree& self) {
                  std::vector<Index> lowest;
                  for (const KdTree::Node& node : self.nodes) lowest.push_back(node.lowest);
-                 return nb::make_tuple(to_numpy(std::vector<Index>(self.order.begin(), self.order.end())),
-                                       to_numpy(std::vector<double>(self.boxes.begin(), self.boxes.end())),
-                                       to_numpy(std::move(lowest)));
+                 return nb::make_tuple(
+                     to_numpy(std::vector<Index>(self.order.begin(), self.order.end())),
+                     to_numpy(std::vector<double>(self.boxes.begin(), self.boxes.end())),
+                     to_numpy(std::move(lowest)));
              })
         .def(
             "search",
-            [](const KdTree& self, Team& team, const Array<const Index>& rows, const Array<Index, 2>& index,
-               const Array<double, 2>& distance, const Array<const Index>& component,
-               const Array<const double>& reach) {
+            [](const KdTree& self, Team& team, const Array<const Index>& rows,
+               const Array<Index, 2>& index, const Array<double, 2>& distance,
+               const Array<const Index>& component, const Array<const double>& reach) {
                 require(rows.size() == index.shape(0) && distance.size() == index.size() &&
                         (component.size() == self.points.n || !component.size()));
                 KdSearch(team, self,
@@ -87,30 +89,37 @@ void bind_sparse(nb::module_& module) {
         .def(
             "__init__",
             [](SparsePoints* self, const Starts& row_start, const Indices& column, const Values& by_row,
-               const Starts& column_start, const Indices& row, const Values& by_column, const Values& squares,
-               const Values& rounding) {
+               const Starts& column_start, const Indices& row, const Values& by_column,
+               const Values& squares, const Values& rounding) {
                 require(row_start.size() == squares.size() + 1 && rounding.size() == squares.size() &&
                         column.size() == by_row.size() && row.size() == by_column.size());
                 new (self) SparsePoints{{row_start.data(), column.data(), by_row.data()},
                                         {column_start.data(), row.data(), by_column.data()},
-                                        squares.data(), rounding.data(), squares.size()};
+                                        squares.data(),
+                                        rounding.data(),
+                                        squares.size()};
             },
             exact(), exact(), exact(), exact(), exact(), exact(), exact(), exact())
         .def(
             "distances",
-            [](const SparsePoints& self, Team& team, const Array<const std::int64_t, 2>& pairs, const Array<double>& out) {
+            [](const SparsePoints& self, Team& team, const Array<const std::int64_t, 2>& pairs,
+               const Array<double>& out) {
                 require(pairs.size() == 2 * out.size());
-                team.each(out.size(), [&](size_t e) { out(e) = sparse_distance(self.rows, pairs(e, 0), self.rows, pairs(e, 1)); });
+                team.each(out.size(), [&](size_t e) {
+                    out(e) = sparse_distance(self.rows, pairs(e, 0), self.rows, pairs(e, 1));
+                });
             },
             nb::arg(), nb::arg(), exact(), WithoutGil())
         .def(
             "search",
             [](const SparsePoints& self, Team& team, const SparsePoints& base, const Indices& rows,
-               const Indices& component, const Array<Index, 2>& index, const Array<double, 2>& distance) {
+               const Indices& component, const Array<Index, 2>& index,
+               const Array<double, 2>& distance) {
                 require(rows.size() == index.shape(0) && distance.size() == index.size() &&
                         (component.size() == base.n || !component.size()));
-                self.search(team, base, rows.data(), rows.size(), component.size() ? component.data() : nullptr,
-                            index.shape(1), index.data(), distance.data());
+                self.search(team, base, rows.data(), rows.size(),
+                            component.size() ? component.data() : nullptr, index.shape(1), index.data(),
+                            distance.data());
             },
             nb::arg(), nb::arg(), nb::arg(), nb::arg(), exact(), exact(), WithoutGil());
 }
@@ -120,23 +129,29 @@ void bind_lists(nb::module_& module) {
         "listed_pairs",
         [](Team& team, const Array<const Index, 2>& index, size_t k, bool mutual) {
             require(k <= index.shape(1));
-            return to_numpy(listed_pairs(team, {index.data(), nullptr, index.shape(0), index.shape(1)}, k, mutual));
+            return to_numpy(
+                listed_pairs(team, {index.data(), nullptr, index.shape(0), index.shape(1)}, k, mutual));
         },
         WithoutGil());
     nb::class_<Boruvka>(module, "Boruvka")
         .def(
             "__init__",
-            [](Boruvka* self, const Array<const Index, 2>& index, const Array<const double, 2>& distance,
-               const Array<const double>& rounding, const Array<Index>& component) {
+            [](Boruvka* self, const Array<const Index, 2>& index,
+               const Array<const double, 2>& distance, const Array<const double>& rounding,
+               const Array<Index>& component) {
                 const size_t n = index.shape(0);
-                require(index.size() && distance.size() == index.size() && rounding.size() == n && component.size() == n);
-                new (self) Boruvka({index.data(), distance.data(), n, index.shape(1)}, rounding.data(), component.data());
+                require(index.size() && distance.size() == index.size() && rounding.size() == n &&
+                        component.size() == n);
+                new (self) Boruvka({index.data(), distance.data(), n, index.shape(1)}, rounding.data(),
+                                   component.data());
             },
-            exact(), exact(), exact(), exact(), WithoutGil(), nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>(),
-            nb::keep_alive<1, 4>(), nb::keep_alive<1, 5>())
+            exact(), exact(), exact(), exact(), WithoutGil(), nb::keep_alive<1, 2>(),
+            nb::keep_alive<1, 3>(), nb::keep_alive<1, 4>(), nb::keep_alive<1, 5>())
         .def("__len__", &Boruvka::size)
         .def("advance", &Boruvka::advance, WithoutGil())
-        .def("unproven", [](Boruvka& self, Team& team) { return to_numpy(self.unproven(team)); }, WithoutGil())
+        .def(
+            "unproven", [](Boruvka& self, Team& team) { return to_numpy(self.unproven(team)); },
+            WithoutGil())
         .def("shortest",
              [](const Boruvka& self) {
                  std::vector<double> lengths(self.size());

@@ -18,8 +18,8 @@ Weights weights_from(const nb::dict& named) {
 
 // Returns each basin's group; and for each merge its keeper, absorbed and two nearest basins, and
 // its own evidence, its evidence and its bar.
-nb::tuple merge(const Basins& basins, Team& team, const Weights& weights, const Array<const Index>& side,
-                double usual_size) {
+nb::tuple merge(const Basins& basins, Team& team, const Weights& weights,
+                const Array<const Index>& side, double usual_size) {
     require(!side.size() || side.size() == basins.regions.size());
     std::vector<Index> groups, pairs;
     std::vector<double> scores;
@@ -32,7 +32,8 @@ nb::tuple merge(const Basins& basins, Team& team, const Weights& weights, const 
             scores.insert(scores.end(), {one.own_evidence, one.evidence, one.bar});
         }
     }
-    return nb::make_tuple(to_numpy(std::move(groups)), to_numpy(std::move(pairs)), to_numpy(std::move(scores)));
+    return nb::make_tuple(to_numpy(std::move(groups)), to_numpy(std::move(pairs)),
+                          to_numpy(std::move(scores)));
 }
 
 }  // namespace
@@ -41,16 +42,19 @@ void bind_selection(nb::module_& module) {
     nb::class_<Walk>(module, "Walk")
         .def(
             "__init__",
-            [](Walk* self, Team& team, const Links& links, const Array<const Index>& seeds, int n_rounds) {
+            [](Walk* self, Team& team, const Links& links, const Array<const Index>& seeds,
+               int n_rounds) {
                 require(seeds.size() && seeds.size() == links.shape(0));
-                new (self) Walk(team, links.data(), seeds.size(), links.shape(1), seeds.data(), n_rounds);
+                new (self)
+                    Walk(team, links.data(), seeds.size(), links.shape(1), seeds.data(), n_rounds);
             },
             nb::arg(), exact(), nb::arg(), nb::arg(), WithoutGil(), nb::keep_alive<1, 3>())
         .def(
             "choose",
-            [](const Walk& self, Team& team, const Array<const Index>& group, const Array<Index>& chosen,
-               const Array<float>& share) {
-                require(group.size() >= self.n_labels && chosen.size() == self.n && share.size() == self.n);
+            [](const Walk& self, Team& team, const Array<const Index>& group,
+               const Array<Index>& chosen, const Array<float>& share) {
+                require(group.size() >= self.n_labels && chosen.size() == self.n &&
+                        share.size() == self.n);
                 self.choose(team, group.data(), chosen.data(), share.data());
             },
             nb::arg(), nb::arg(), exact(), exact(), WithoutGil());
@@ -60,12 +64,14 @@ void bind_selection(nb::module_& module) {
     nb::class_<Basins>(module, "Basins")
         .def(
             "__init__",
-            [](Basins* self, Team& team, const Array<const Index>& basin, const Links& links, const Values& closeness,
-               const Values& inverse_dimension, const Values& level, const Array<const std::int64_t, 2>& edges,
-               const Values& strength, const Values& length) {
+            [](Basins* self, Team& team, const Array<const Index>& basin, const Links& links,
+               const Values& closeness, const Values& inverse_dimension, const Values& level,
+               const Array<const std::int64_t, 2>& edges, const Values& strength,
+               const Values& length) {
                 const std::size_t n = basin.size();
-                require(n && links.shape(0) == n && closeness.size() == n && inverse_dimension.size() == n &&
-                        level.size() == n && edges.size() == 2 * strength.size() && length.size() == strength.size());
+                require(n && links.shape(0) == n && closeness.size() == n &&
+                        inverse_dimension.size() == n && level.size() == n &&
+                        edges.size() == 2 * strength.size() && length.size() == strength.size());
                 new (self) Basins(team,
                                   {n, links.shape(1), basin.data(), links.data(), closeness.data(),
                                    inverse_dimension.data(), level.data()},

@@ -6,8 +6,8 @@ namespace {
 
 void construct(Chains* self, const char* target_name, const Array<const u32>& lower,
                const Array<const u32>& upper, const Array<const float>& coupling,
-               const Array<const float>& temperatures, const Array<const u8, 2>& spins, u32 q,
-               u64 seed, u32 replica, bool staggered, int count_bits) {
+               const Array<const float>& temperatures, const Array<const u8, 2>& spins, u32 q, u64 seed,
+               u32 replica, bool staggered, int count_bits) {
     const Target& target = target_named(target_name);
     Block shape = {};
     shape.n_points = spins.shape(1);
@@ -59,9 +59,11 @@ void reorder_counts(Team& team, const Array<Count, 2>& counts, const Array<const
 
 // Adds to each edge's `sums` its counts times their rows' weights, taking the rows in `order`.
 template <class Count>
-void weigh_counts(Team& team, const Array<const Count, 2>& counts, const Array<const std::int64_t>& order,
-                  const Array<const double>& weights, const Array<double>& sums) {
-    require(counts.shape(1) == sums.size() && order.size() == counts.shape(0) && weights.size() == order.size());
+void weigh_counts(Team& team, const Array<const Count, 2>& counts,
+                  const Array<const std::int64_t>& order, const Array<const double>& weights,
+                  const Array<double>& sums) {
+    require(counts.shape(1) == sums.size() && order.size() == counts.shape(0) &&
+            weights.size() == order.size());
     team.spans(sums.size(), Team::kStep / 4, [&](std::size_t first, std::size_t end) {
         double* __restrict out = sums.data();
         for (std::size_t k = 0; k < order.size(); ++k) {
@@ -75,7 +77,8 @@ void weigh_counts(Team& team, const Array<const Count, 2>& counts, const Array<c
 template <class Count>
 void bind_counts(nb::module_& module) {
     module.def("reorder_counts", reorder_counts<Count>, nb::arg(), exact(), nb::arg(), WithoutGil());
-    module.def("weigh_counts", weigh_counts<Count>, nb::arg(), exact(), nb::arg(), nb::arg(), exact(), WithoutGil());
+    module.def("weigh_counts", weigh_counts<Count>, nb::arg(), exact(), nb::arg(), nb::arg(), exact(),
+               WithoutGil());
 }
 
 }  // namespace

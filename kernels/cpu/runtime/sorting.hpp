@@ -21,7 +21,8 @@ inline void sort_bucket(Keyed* first, Keyed* end, std::vector<Keyed>& spare) {
     };
     const std::size_t n = end - first;
     u64 low = ~0ull, high = 0;
-    for (Keyed* at = first; at < end; ++at) low = std::min(low, at->key), high = std::max(high, at->key);
+    for (Keyed* at = first; at < end; ++at)
+        low = std::min(low, at->key), high = std::max(high, at->key);
     if (n < 2 || low == high) return;
     // Keys are spread evenly within a bucket, so one counting pass leaves only short runs.
     int shift = 0;
@@ -41,7 +42,8 @@ Buffer<Keyed> sorted_by(Team& team, std::size_t n, KeyOf key_of) {
     std::size_t n_buckets = 1;
     while (n_buckets < 1024 && n_buckets * 4096 < n) n_buckets *= 2;
     std::vector<u64> sample, bounds(n_buckets);
-    for (std::size_t s = 0; n && s < 16 * n_buckets; ++s) sample.push_back(key_of(s * n / (16 * n_buckets)));
+    for (std::size_t s = 0; n && s < 16 * n_buckets; ++s)
+        sample.push_back(key_of(s * n / (16 * n_buckets)));
     std::sort(sample.begin(), sample.end());
     for (std::size_t b = 1; b < n_buckets; ++b) bounds[b] = sample[16 * b];
 
@@ -52,7 +54,8 @@ Buffer<Keyed> sorted_by(Team& team, std::size_t n, KeyOf key_of) {
         for (std::size_t i = first; i < end; ++i) {
             const u64 key = key_of(i);
             std::size_t b = 0;
-            for (std::size_t half = n_buckets / 2; half; half /= 2) b += half * (bounds[b + half] <= key);
+            for (std::size_t half = n_buckets / 2; half; half /= 2)
+                b += half * (bounds[b + half] <= key);
             ++place[first / step * n_buckets + (bucket[i] = (u16)b)];
         }
     });
@@ -68,7 +71,8 @@ Buffer<Keyed> sorted_by(Team& team, std::size_t n, KeyOf key_of) {
     });
     team.spans(n_buckets, 4, [&](std::size_t first, std::size_t end) {
         std::vector<Keyed> spare;
-        for (std::size_t b = first; b < end; ++b) sort_bucket(&sorted[starts[b]], &sorted[starts[b + 1]], spare);
+        for (std::size_t b = first; b < end; ++b)
+            sort_bucket(&sorted[starts[b]], &sorted[starts[b + 1]], spare);
     });
     return sorted;
 }

@@ -23,9 +23,9 @@ public:
     explicit Team(size_t n_threads, std::function<void(double)> listener = {})
         : n_threads(n_threads), listener(std::move(listener)) {}
 
-    // Calls work(first, end) on each `step` of n items.
+    // Calls work(first, end) on each `step` of n items. It counts as this `share` of a loop.
     template <class Work>
-    void spans(size_t n, size_t step, Work work) {
+    void spans(size_t n, size_t step, Work work, double share = 1) {
         std::atomic<size_t> next{0};
         std::exception_ptr failure;
         std::mutex failing;
@@ -34,7 +34,7 @@ public:
                 for (size_t first, told = 0; (first = next.fetch_add(step)) < n;) {
                     const size_t end = std::min(n, first + step);
                     work(first, end);
-                    if (reports) report((double)(end - told) / n), told = end;
+                    if (reports) report(share * (end - told) / n), told = end;
                 }
             } catch (...) {
                 const std::lock_guard<std::mutex> lock(failing);

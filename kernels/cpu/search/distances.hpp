@@ -40,8 +40,8 @@ SPC_INLINE u32 sum_terms(const double* leaf, std::size_t dimensions, double* out
     return within;
 }
 
-u32 leaf_to_point(const double* leaf, const double* point, std::size_t stride,
-                  std::size_t dimensions, bool manhattan, double limit, double* out) {
+u32 leaf_to_point(const double* leaf, const double* point, std::size_t stride, std::size_t dimensions,
+                  bool manhattan, double limit, double* out) {
     const auto limits = [=](std::size_t) { return limit - Doubles{}; };
     const auto absolute = [=](Doubles x, std::size_t d) {
         return larger(x - point[d * stride], point[d * stride] - x);
@@ -69,7 +69,8 @@ SPC_INLINE Ints shifted_up(Ints before, Ints own) {
 #if SPC_VECTOR_BYTES == 64
     return (Ints)_mm512_alignr_epi32((__m512i)own, (__m512i)before, 15);
 #elif SPC_VECTOR_BYTES == 32
-    return (Ints)_mm256_alignr_epi8((__m256i)own, _mm256_permute2x128_si256((__m256i)before, (__m256i)own, 0x21), 12);
+    return (Ints)_mm256_alignr_epi8((__m256i)own,
+                                    _mm256_permute2x128_si256((__m256i)before, (__m256i)own, 0x21), 12);
 #else
     return Ints{before[3], own[0], own[1], own[2]};
 #endif
@@ -94,7 +95,8 @@ void shortlist_in_registers(const float* offered, u32 chosen, int first, float* 
             key[v] = larger < key[v] ? larger : key[v];
         }
     }
-    for (std::size_t v = 0; v < kVectors; ++v) store(keys + v * kWidth, key[v]), store(places + v * kWidth, place[v]);
+    for (std::size_t v = 0; v < kVectors; ++v)
+        store(keys + v * kWidth, key[v]), store(places + v * kWidth, place[v]);
 }
 
 void shortlist(const double* measures, u32 chosen, double scale, int first, std::size_t width,
@@ -173,7 +175,8 @@ void keep_smallest(const Tile& tile, const Smallest& lists) {
                     if (c = first + __builtin_ctzll(for_row); row[c] < limit)
                         limit = offer(lists, point, columns[c], row[c]);
                 for (; for_column; for_column &= for_column - 1)
-                    c = first + __builtin_ctzll(for_column), limits[c] = offer(lists, columns[c], point, row[c]);
+                    c = first + __builtin_ctzll(for_column),
+                    limits[c] = offer(lists, columns[c], point, row[c]);
             }
         }
     }

@@ -23,7 +23,10 @@ public:
     };
 
     KdSearch(Team& team, const KdTree& tree, const Request& request)
-        : tree(tree), request(request), slot(tree.points.n, Unset()), reach(request.n_components, Unset()) {
+        : tree(tree),
+          request(request),
+          slot(tree.points.n, Unset()),
+          reach(request.n_components, Unset()) {
         std::fill(slot.begin(), slot.end(), -1);
         for (size_t r = 0; r < request.n_rows; ++r) slot[request.rows[r]] = (Index)r;
         if (request.component) mark_components(team);
@@ -35,7 +38,8 @@ public:
 
     void run(Team& team) const {
         // Pieces stay short even if nothing is pruned, so that Ctrl-C is heard.
-        const size_t work = tree.points.n * std::max<size_t>(tree.points.dimensions, 4) - 3 * tree.points.n;
+        const size_t work =
+            tree.points.n * std::max<size_t>(tree.points.dimensions, 4) - 3 * tree.points.n;
         const size_t step = std::clamp<size_t>(1'000'000'000 / work, 1, 16);
         team.spans(tree.n_leaves(), step, [&](size_t first, size_t end) {
             for (size_t leaf = first; leaf < end; ++leaf) {
@@ -51,7 +55,8 @@ public:
 
 private:
     void mark_components(Team& team) {
-        for (size_t c = 0; c < reach.size(); ++c) reach[c].store(request.reach[c], std::memory_order_relaxed);
+        for (size_t c = 0; c < reach.size(); ++c)
+            reach[c].store(request.reach[c], std::memory_order_relaxed);
         component_at = Buffer<Index>(tree.points.n, Unset());
         team.each(tree.points.n, [&](size_t p) { component_at[p] = request.component[tree.order[p]]; });
         sole_component.resize(tree.nodes.size());
@@ -76,22 +81,29 @@ private:
         double outer[kLeaf] = {}, measures[kLeaf];
 
         Walk(const KdSearch& search, size_t leaf)
-            : search(search), tree(search.tree), request(search.request), leaf(leaf), members(&tree.order[leaf * kLeaf]) {}
+            : search(search),
+              tree(search.tree),
+              request(search.request),
+              leaf(leaf),
+              members(&tree.order[leaf * kLeaf]) {}
 
         u32 near_box(size_t id, const double* limits) {
             return tree.target.leaf_to_box(tree.leaf_data(leaf), tree.low(id), tree.high(id),
-                                           tree.points.dimensions, tree.points.manhattan, limits, measures);
+                                           tree.points.dimensions, tree.points.manhattan, limits,
+                                           measures);
         }
 
         u32 near_point(size_t other, size_t p) {
             return ~0u >> (kLeaf - tree.size_of(other)) &
                    tree.target.leaf_to_point(tree.leaf_data(other), tree.leaf_data(leaf) + p, kLeaf,
-                                             tree.points.dimensions, tree.points.manhattan, outer[p], measures);
+                                             tree.points.dimensions, tree.points.manhattan, outer[p],
+                                             measures);
         }
 
         NeighborList list_of(size_t p, double limit) const {
             const size_t at = search.slot[members[p]] * request.k;
-            return {request.index + at, request.distance + at, request.k, tree.points.rounding[members[p]], limit};
+            return {request.index + at, request.distance + at, request.k,
+                    tree.points.rounding[members[p]], limit};
         }
 
         // The nodes below `id` end before `end`.
@@ -115,8 +127,10 @@ private:
         size_t id = 0;
         for (size_t first = 0, right; (right = tree.nodes[id].right);) {
             const size_t middle = first + (right - id) / 2;
-            if (leaf < middle) ++id;
-            else id = right, first = middle;
+            if (leaf < middle)
+                ++id;
+            else
+                id = right, first = middle;
         }
         return id;
     }
@@ -140,7 +154,8 @@ private:
                 const size_t p = __builtin_ctz(active);
                 const u32 near = near_point(other, p) & ~((u32)(other == leaf) << p);
                 if (!near) continue;
-                tree.target.shortlist(measures, near, search.scale, (int)(other * kLeaf), width, keys[p], places[p]);
+                tree.target.shortlist(measures, near, search.scale, (int)(other * kLeaf), width,
+                                      keys[p], places[p]);
                 outer[p] = limit_of(p) / search.scale;
                 if (keys[p][width - 1] <= limit_of(p) && outer[p] < kInfinity) failed |= 1u << p;
             }
@@ -153,7 +168,8 @@ private:
                 if (!(asked >> p & 1)) continue;
                 const size_t at = search.slot[members[p]] * request.k;
                 for (size_t c = 0; c < request.k; c += 8)
-                    __builtin_prefetch(request.distance + at + c, 1), __builtin_prefetch(request.index + at + c, 1);
+                    __builtin_prefetch(request.distance + at + c, 1),
+                        __builtin_prefetch(request.index + at + c, 1);
                 __builtin_prefetch(tree.points.rounding + members[p]);
             }
             visit(0, tree.nodes.size(), asked);
@@ -188,13 +204,15 @@ private:
             asked = wanted;
             for (u32 bits = asked; bits; bits &= bits - 1) {
                 const size_t p = __builtin_ctz(bits);
-                lists[p] = list_of(p, request.component ? search.reach[component_of(p)] * 1.001 : kInfinity);
+                lists[p] =
+                    list_of(p, request.component ? search.reach[component_of(p)] * 1.001 : kInfinity);
                 tighten(p);
             }
             visit(0, tree.nodes.size(), asked);
             for (u32 bits = request.component ? asked : 0; bits; bits &= bits - 1) {
                 const size_t p = __builtin_ctz(bits);
-                lower_to(search.reach[component_of(p)], request.distance[search.slot[members[p]] * request.k]);
+                lower_to(search.reach[component_of(p)],
+                         request.distance[search.slot[members[p]] * request.k]);
             }
         }
 
@@ -210,7 +228,9 @@ private:
                     if (component_of(__builtin_ctz(bits)) == sole) active &= ~(bits & -bits);
             }
             // A box that can only tie, and lose, is closed: many equal rows stay cheap.
-            return active ? active & near_box(id, (u32)tree.nodes[id].lowest > highest_kept ? inner : outer) : 0;
+            return active ? active &
+                                near_box(id, (u32)tree.nodes[id].lowest > highest_kept ? inner : outer)
+                          : 0;
         }
 
         void scan(size_t other, u32 active) {
@@ -221,7 +241,8 @@ private:
                 if (!near) continue;
                 for (; near; near &= near - 1) {
                     const size_t o = __builtin_ctz(near), place = other * kLeaf + o;
-                    if (request.component ? search.component_at[place] != component_of(p) : place != leaf * kLeaf + p)
+                    if (request.component ? search.component_at[place] != component_of(p)
+                                          : place != leaf * kLeaf + p)
                         lists[p].offer(tree.order[place], tree.points.distance_of(measures[o]));
                 }
                 tighten(p);

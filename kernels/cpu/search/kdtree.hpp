@@ -94,7 +94,8 @@ private:
             for (Key* at = first; at < end; ++at) {
                 const Key key = *at;
                 *at = *bound, *bound = key;
-                bound += (key.first < pivot.first) | ((key.first == pivot.first) & (key.second < pivot.second));
+                bound += (key.first < pivot.first) |
+                         ((key.first == pivot.first) & (key.second < pivot.second));
             }
             (nth < bound ? end : first) = bound;
         }
@@ -122,7 +123,8 @@ private:
         nodes[branch.id].lowest = *std::min_element(members, members + size);
         for (size_t d = 0; d < points.dimensions; ++d) {
             double* column = leaf_data(leaf) + d * kLeaf;
-            for (size_t p = 0; p < kLeaf; ++p) column[p] = points.row(members[std::min(p, size - 1)])[d];
+            for (size_t p = 0; p < kLeaf; ++p)
+                column[p] = points.row(members[std::min(p, size - 1)])[d];
             low(branch.id)[d] = *std::min_element(column, column + kLeaf);
             high(branch.id)[d] = *std::max_element(column, column + kLeaf);
         }

@@ -30,7 +30,9 @@ inline Buffer<std::int64_t> listed_pairs(Team& team, const Lists& lists, std::si
     std::vector<size_t> starts(1);
     for (const auto& part : parts) starts.push_back(starts.back() + part.size());
     Buffer<std::int64_t> keys(starts.back(), Unset());
-    team.spans(parts.size(), 1, [&](size_t p, size_t) { std::copy(parts[p].begin(), parts[p].end(), &keys[starts[p]]); });
+    team.spans(parts.size(), 1, [&](size_t p, size_t) {
+        std::copy(parts[p].begin(), parts[p].end(), &keys[starts[p]]);
+    });
     return keys;
 }
 

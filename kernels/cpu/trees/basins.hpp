@@ -32,7 +32,8 @@ struct Border {
 
     void add(const Border& other) {
         size += other.size, closeness += other.closeness, level += other.level;
-        saddle = std::max(saddle, other.saddle), broad_saddle = std::max(broad_saddle, other.broad_saddle);
+        saddle = std::max(saddle, other.saddle),
+        broad_saddle = std::max(broad_saddle, other.broad_saddle);
         parting = std::max(parting, other.parting), shortness = std::max(shortness, other.shortness);
     }
 };
@@ -59,9 +60,8 @@ public:
     Basins(Team& team, const Points& points, const Edges& edges)
         : regions(*std::max_element(points.basin, points.basin + points.n) + 1) {
         const Buffer<Point> of = gathered(team, points);
-        const Adjacency<Index> members(team, regions.size(), [&](auto add) {
-            for (size_t i = 0; i < points.n; ++i) add(points.basin[i], (Index)i);
-        });
+        const Adjacency<Index> members(team, regions.size(), points.n,
+                                       [&](size_t i, auto add) { add(points.basin[i], (Index)i); });
         Buffer<size_t> first_edge(points.n + 1, Unset());
         team.each(edges.n + 1, [&](size_t e) {
             const size_t end = e < edges.n ? edges.pairs[2 * e] : points.n;
@@ -69,38 +69,47 @@ public:
         });
 
         std::vector<std::vector<Contact>> found(regions.size());
-        team.spans(regions.size(), 1 + regions.size() * Team::kStep / points.n, [&](size_t first, size_t end) {
-            std::vector<size_t> place(regions.size(), ~size_t{0});
-            for (size_t a = first; a < end; ++a) {
-                const auto cross = [&](const Point& own, const Point& other, double weight, double strength, double shortness) {
-                    size_t& at = place[other.basin];
-                    if (at >= found[a].size() || found[a][at].b != other.basin)
-                        at = found[a].size(), found[a].push_back({(Index)a, other.basin, {}});
-                    found[a][at].border.add({weight, weight * (own.closeness + other.closeness) / 2,
-                                             weight * std::min(own.level, other.level),
-                                             std::min(own.closeness, other.closeness),
-                                             (own.broad + other.broad) / 2, strength, shortness});
-                };
-                const auto inside = members.of(a);
-                for (const Index* member = inside.first; member < inside.last; ++member) {
-                    const size_t i = *member, later = *std::min(member + 8, inside.last - 1);
-                    const size_t soon = first_edge[*std::min(member + 4, inside.last - 1)];
-                    __builtin_prefetch(points.links + later * points.k), __builtin_prefetch(&first_edge[later]);
-                    __builtin_prefetch(edges.pairs + 2 * soon), __builtin_prefetch(edges.length + soon);
-                    const Point& own = of[i];
-                    Region one = {1, own.inverse_dimension, own.closeness, own.level, 0, 0, own.closeness, own.broad, own.level};
-                    for (const Index* j = points.links + i * points.k; j < points.links + (i + 1) * points.k; ++j)
-                        if (*j >= 0 && of[*j].basin >= 0 && of[*j].basin != own.basin) cross(own, of[*j], 1, 0, kLowest);
-                    for (size_t e = first_edge[i]; e < first_edge[i + 1]; ++e) {
-                        const Point& other = of[edges.pairs[2 * e + 1]];
-                        const double log_length = std::log(std::max(edges.length[e], 1e-300));
-                        if (other.basin == own.basin) ++one.n_edges, one.log_length += log_length;
-                        else if (other.basin >= 0) cross(own, other, kEdgeWeight, edges.strength[e], -log_length);
+        team.spans(
+            regions.size(), 1 + regions.size() * Team::kStep / points.n, [&](size_t first, size_t end) {
+                std::vector<size_t> place(regions.size(), ~size_t{0});
+                for (size_t a = first; a < end; ++a) {
+                    const auto cross = [&](const Point& own, const Point& other, double weight,
+                                           double strength, double shortness) {
+                        size_t& at = place[other.basin];
+                        if (at >= found[a].size() || found[a][at].b != other.basin)
+                            at = found[a].size(), found[a].push_back({(Index)a, other.basin, {}});
+                        found[a][at].border.add({weight, weight * (own.closeness + other.closeness) / 2,
+                                                 weight * std::min(own.level, other.level),
+                                                 std::min(own.closeness, other.closeness),
+                                                 (own.broad + other.broad) / 2, strength, shortness});
+                    };
+                    const auto inside = members.of(a);
+                    for (const Index* member = inside.first; member < inside.last; ++member) {
+                        const size_t i = *member, later = *std::min(member + 8, inside.last - 1);
+                        const size_t soon = first_edge[*std::min(member + 4, inside.last - 1)];
+                        __builtin_prefetch(points.links + later * points.k),
+                            __builtin_prefetch(&first_edge[later]);
+                        __builtin_prefetch(edges.pairs + 2 * soon),
+                            __builtin_prefetch(edges.length + soon);
+                        const Point& own = of[i];
+                        Region one = {1, own.inverse_dimension, own.closeness, own.level, 0,
+                                      0, own.closeness,         own.broad,     own.level};
+                        for (const Index* j = points.links + i * points.k;
+                             j < points.links + (i + 1) * points.k; ++j)
+                            if (*j >= 0 && of[*j].basin >= 0 && of[*j].basin != own.basin)
+                                cross(own, of[*j], 1, 0, kLowest);
+                        for (size_t e = first_edge[i]; e < first_edge[i + 1]; ++e) {
+                            const Point& other = of[edges.pairs[2 * e + 1]];
+                            const double log_length = std::log(std::max(edges.length[e], 1e-300));
+                            if (other.basin == own.basin)
+                                ++one.n_edges, one.log_length += log_length;
+                            else if (other.basin >= 0)
+                                cross(own, other, kEdgeWeight, edges.strength[e], -log_length);
+                        }
+                        regions[a].add(one);
                     }
-                    regions[a].add(one);
                 }
-            }
-        });
+            });
         for (const auto& own : found) contacts.insert(contacts.end(), own.begin(), own.end());
     }
 
@@ -124,13 +133,15 @@ private:
         for (int round = 0; round < kSmoothings; ++round, std::swap(broad, next))
             team.each(points.n, [&](size_t i) {
                 float sum = broad[i];
-                for (const Index* j = points.links + i * points.k; j < points.links + (i + 1) * points.k; ++j)
+                for (const Index* j = points.links + i * points.k;
+                     j < points.links + (i + 1) * points.k; ++j)
                     sum += broad[*j < 0 ? i : *j];
                 next[i] = sum / (float)(points.k + 1);
             });
         Buffer<Point> of(points.n, Unset());
         team.each(points.n, [&](size_t i) {
-            of[i] = {points.basin[i], (float)points.closeness[i], broad[i], (float)points.inverse_dimension[i], points.level[i]};
+            of[i] = {points.basin[i], (float)points.closeness[i], broad[i],
+                     (float)points.inverse_dimension[i], points.level[i]};
         });
         return of;
     }

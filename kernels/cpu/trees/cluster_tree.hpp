@@ -10,7 +10,8 @@ namespace spc {
 // strongest first, and returns how many there are.
 inline std::size_t strongest_forest(Team& team, std::size_t n, const std::int64_t* pairs,
                                     const double* strength, std::size_t n_pairs, u32* chosen) {
-    Buffer<Keyed> sorted = sorted_by(team, n_pairs, [&](std::size_t e) { return ~bits_of(strength[e]); });
+    Buffer<Keyed> sorted =
+        sorted_by(team, n_pairs, [&](std::size_t e) { return ~bits_of(strength[e]); });
     team.each(n_pairs, [&](std::size_t k) {
         const std::int64_t* ends = pairs + 2 * (std::size_t)sorted[k].item;
         sorted[k].key = (u64)ends[0] << 32 | ends[1];
@@ -29,9 +30,9 @@ inline std::size_t strongest_forest(Team& team, std::size_t n, const std::int64_
 // Keeps only clusters of weight `min_weight` or more. Children are numbered before parents, and
 // `parent` and `birth` need room for 2 n nodes. A point's `home` is the last cluster that holds it
 // as T rises, and `level` is where it leaves. Returns the number of clusters.
-inline Index condense(Team& team, std::size_t n, const Index* pairs, const double* strength, std::size_t n_pairs,
-                      const Index* weights, Index min_weight, Index* parent, double* birth,
-                      Index* home, double* level) {
+inline Index condense(Team& team, std::size_t n, const Index* pairs, const double* strength,
+                      std::size_t n_pairs, const Index* weights, Index min_weight, Index* parent,
+                      double* birth, Index* home, double* level) {
     DisjointSets sets(n);
     struct Point {
         Index weight, cluster;  // of the set, at its root
@@ -56,11 +57,13 @@ inline Index condense(Team& team, std::size_t n, const Index* pairs, const doubl
         Index joined = std::max(of[a].cluster, of[b].cluster);
         if (of[a].cluster >= 0 && of[b].cluster >= 0) {
             joined = new_cluster();
-            for (Index end : ends) parent[of[end].cluster] = joined, birth[of[end].cluster] = strength[e];
+            for (Index end : ends)
+                parent[of[end].cluster] = joined, birth[of[end].cluster] = strength[e];
         } else if (of[a].weight + of[b].weight >= min_weight) {
             if (joined < 0) joined = new_cluster();
             for (Index end : ends)
-                for (Index p = end; of[p].home < 0; p = of[p].ring) of[p].home = joined, of[p].level = strength[e];
+                for (Index p = end; of[p].home < 0; p = of[p].ring)
+                    of[p].home = joined, of[p].level = strength[e];
         }
         std::swap(of[a].ring, of[b].ring);
         sets.unite(a, b);

@@ -6,11 +6,12 @@
 namespace spc {
 
 // benchmarks/fit_rule.py fits these. The numbers in the code below are only units and guards.
-#define SPC_WEIGHTS(X)                                                                             \
-    X(dip) X(broad_dip) X(mean_dip) X(dimension_power) X(lifetime) X(lifetime_if_thin) X(looseness) \
-    X(neck) X(enclosure) X(contrast) X(gap) X(border) X(size) X(size_if_thin) X(thinness)           \
-    X(all_points) X(constant) X(early_size) X(early_neck) X(early_border) X(early_dip)              \
-    X(first_bar) X(share) X(most_inherited) X(room) X(balance)
+#define SPC_WEIGHTS(X)                                                                                 \
+    X(dip)                                                                                             \
+    X(broad_dip) X(mean_dip) X(dimension_power) X(lifetime) X(lifetime_if_thin) X(looseness) X(neck)   \
+        X(enclosure) X(contrast) X(gap) X(border) X(size) X(size_if_thin) X(thinness) X(all_points)    \
+            X(constant) X(early_size) X(early_neck) X(early_border) X(early_dip) X(first_bar) X(share) \
+                X(most_inherited) X(room) X(balance)
 
 struct Weights {
 #define SPC_FIELD(name) double name;
@@ -30,17 +31,22 @@ struct Rating {
 
 inline double log_of(double x) { return std::log((float)x); }
 
-inline Rating rate(const Cluster& a, const Cluster& b, const Border& border, double log_n, const Weights& w) {
+inline Rating rate(const Cluster& a, const Cluster& b, const Border& border, double log_n,
+                   const Weights& w) {
     const Cluster& smaller = a.size < b.size ? a : b;
-    const double inverse_dimension = std::max((a.inverse_dimension + b.inverse_dimension) / (a.size + b.size), 0.01);
+    const double inverse_dimension =
+        std::max((a.inverse_dimension + b.inverse_dimension) / (a.size + b.size), 0.01);
     const double thinness = inverse_dimension - 0.3;
     const double to_density = 2 * std::pow((float)(2 * inverse_dimension), (float)-w.dimension_power);
-    const double links = border.size + 0.5, log_links = log_of(links / 10), log_size = log_of(smaller.size) - 4;
+    const double links = border.size + 0.5, log_links = log_of(links / 10),
+                 log_size = log_of(smaller.size) - 4;
     const double closeness_a = a.closeness / a.size, closeness_b = b.closeness / b.size;
 
     const double dip = to_density * std::max(std::min(a.peak, b.peak) - border.saddle, 0.0);
-    const double broad_dip = to_density * std::max(std::min(a.broad_peak, b.broad_peak) - border.broad_saddle, 0.0);
-    const double mean_dip = to_density * (std::min(closeness_a, closeness_b) - border.closeness / border.size);
+    const double broad_dip =
+        to_density * std::max(std::min(a.broad_peak, b.broad_peak) - border.broad_saddle, 0.0);
+    const double mean_dip =
+        to_density * (std::min(closeness_a, closeness_b) - border.closeness / border.size);
     const double melting = std::max(std::min(a.melting, b.melting), 1e-300);
     const double lifetime = -log_of(std::min(border.parting / melting, 1.0) + 0.02);
     const double inside = std::max(std::min(a.level / a.size, b.level / b.size), 1e-300);
@@ -60,15 +66,17 @@ inline Rating rate(const Cluster& a, const Cluster& b, const Border& border, dou
     const double chance = w.constant + (w.size + w.size_if_thin * thinness) * log_size +
                           w.thinness * thinness + w.all_points * (log_n - 7);
     const double evidence = log_of(1 + std::sqrt(links / 10)) * along_border + shape + chance;
-    return {evidence, evidence + w.early_size * log_size + w.early_neck * neck + w.early_border * log_links +
-                          w.early_dip * (dip + mean_dip)};
+    return {evidence, evidence + w.early_size * log_size + w.early_neck * neck +
+                          w.early_border * log_links + w.early_dip * (dip + mean_dip)};
 }
 
 // What a split of this cluster must reach. `inherited` is the evidence that set it apart, if any.
 // Chance gaps cut thin shapes, and the more readily the longer those are.
 inline double bar_for(const Region& cluster, const double* inherited, const Weights& w) {
     const double thin = std::min(2 * cluster.inverse_dimension / cluster.size, 1.0);
-    const double base = inherited ? thin * w.share * std::min(std::max(*inherited, 0.0), w.most_inherited) : w.first_bar;
+    const double base = inherited
+                            ? thin * w.share * std::min(std::max(*inherited, 0.0), w.most_inherited)
+                            : w.first_bar;
     return base + thin * w.room * log_of(cluster.size / 300);
 }
 

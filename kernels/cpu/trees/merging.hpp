@@ -37,8 +37,10 @@ public:
         log_n = std::log(n_points);
         for (const Basins::Contact& contact : basins.contacts) {
             for (Index end : {contact.a, contact.b})
-                touching[end].push_back((Index)seams.size()), clusters[end].outline += contact.border.size;
-            seams.push_back({{contact.a, contact.b}, {contact.a, contact.b}, contact.border.size, contact.border});
+                touching[end].push_back((Index)seams.size()),
+                    clusters[end].outline += contact.border.size;
+            seams.push_back(
+                {{contact.a, contact.b}, {contact.a, contact.b}, contact.border.size, contact.border});
         }
         for (size_t r = 0; r < clusters.size(); ++r) tidy((Index)r);
         for (size_t s = 0; s < seams.size(); ++s)
@@ -50,10 +52,12 @@ public:
             queue.pop();
             if (next.version != seams[next.seam].version) continue;
             const Seam& seam = seams[next.seam];
-            const Index a = std::min(seam.ends[0], seam.ends[1]), b = std::max(seam.ends[0], seam.ends[1]);
+            const Index a = std::min(seam.ends[0], seam.ends[1]),
+                        b = std::max(seam.ends[0], seam.ends[1]);
             absorb(a, b, next.seam);
             highest[a] = std::max({highest[a], highest[b], next.evidence});
-            merges.push_back({a, b, {seam.basins[0], seam.basins[1]}, next.evidence, highest[a], clusters[a]});
+            merges.push_back(
+                {a, b, {seam.basins[0], seam.basins[1]}, next.evidence, highest[a], clusters[a]});
         }
         set_bars();
     }
@@ -102,7 +106,8 @@ private:
             }
             Seam &kept = seams[first], &gone = seams[s];
             kept.border.add(gone.border);
-            if (gone.widest > kept.widest) kept.widest = gone.widest, std::copy_n(gone.basins, 2, kept.basins);
+            if (gone.widest > kept.widest)
+                kept.widest = gone.widest, std::copy_n(gone.basins, 2, kept.basins);
             gone.version = -1;
         }
         touching[own].resize(n);
@@ -114,8 +119,10 @@ private:
         const Cluster &a = clusters[seam.ends[0]], &b = clusters[seam.ends[1]];
         Rating rating = rate(a, b, seam.border, log_n, weights);
         if (options.usual_size)
-            rating.turn += weights.balance * std::min(log_of(std::min(a.size, b.size) / options.usual_size), 0.0);
-        if (options.side && options.side[seam.ends[0]] != options.side[seam.ends[1]]) rating.turn += 1e6;
+            rating.turn +=
+                weights.balance * std::min(log_of(std::min(a.size, b.size) / options.usual_size), 0.0);
+        if (options.side && options.side[seam.ends[0]] != options.side[seam.ends[1]])
+            rating.turn += 1e6;
         queue.push({rating.turn, rating.evidence, s, ++seam.version});
     }
 
@@ -126,7 +133,8 @@ private:
         clusters[a].outline += clusters[b].outline - 2 * links;
         clusters[a].width = std::max({clusters[a].width, clusters[b].width, links});
         for (Index s : touching[b])
-            if (seams[s].version >= 0) seams[s].ends[seams[s].ends[1] == b] = a, touching[a].push_back(s);
+            if (seams[s].version >= 0)
+                seams[s].ends[seams[s].ends[1] == b] = a, touching[a].push_back(s);
         touching[b] = {};
         tidy(a);
         for (Index s : touching[a]) enqueue(s);
@@ -135,7 +143,8 @@ private:
     void set_bars() {
         // Regions that touch nothing are as far apart as can be.
         const bool is_connected = merges.size() + 1 == clusters.size();
-        std::vector<const double*> inherited(clusters.size(), is_connected ? nullptr : &weights.most_inherited);
+        std::vector<const double*> inherited(clusters.size(),
+                                             is_connected ? nullptr : &weights.most_inherited);
         for (auto merge = merges.rbegin(); merge != merges.rend(); ++merge) {
             merge->bar = bar_for(merge->joined, inherited[merge->keeper], weights);
             inherited[merge->keeper] = inherited[merge->absorbed] = &merge->evidence;

@@ -23,12 +23,11 @@ public:
         u32* position;  // per edge as given: where it went
     };
 
-    Renumbering(Team& team, size_t n, const std::int64_t* pairs, const float* couplings,
-                size_t n_edges, size_t patch, const Output& out)
-        : graph(team, n,
-                [=](auto add) {
-                    for (size_t k = 0; k < 2 * n_edges; ++k)
-                        add((Index)pairs[k], {(Index)pairs[k ^ 1], couplings[k / 2], (u32)(k / 2)});
+    Renumbering(Team& team, size_t n, const std::int64_t* pairs, const float* couplings, size_t n_edges,
+                size_t patch, const Output& out)
+        : graph(team, n, 2 * n_edges,
+                [=](size_t k, auto add) {
+                    add((Index)pairs[k], {(Index)pairs[k ^ 1], couplings[k / 2], (u32)(k / 2)});
                 }),
           state(n),
           earlier(n_edges, Unset()),
@@ -72,7 +71,8 @@ private:
             }
             if (is_placed(next)) continue;
             state[next] = ~(Index)placed;
-            for (const Link& link : graph.of(next)) graph.prefetch_start(link.point), __builtin_prefetch(&state[link.point]);
+            for (const Link& link : graph.of(next))
+                graph.prefetch_start(link.point), __builtin_prefetch(&state[link.point]);
             for (const Link& link : graph.of(next)) {
                 Index& other = state[link.point];
                 if (other < 0) {
@@ -117,7 +117,8 @@ private:
         }
 
         Index next() {
-            if (taken++ == 0) return (Index)(std::max_element(strength.begin(), strength.end()) - strength.begin());
+            if (taken++ == 0)
+                return (Index)(std::max_element(strength.begin(), strength.end()) - strength.begin());
             if (order.empty()) {
                 order.resize(strength.size());
                 std::iota(order.begin(), order.end(), 0);

@@ -24,10 +24,9 @@ public:
         : n(n),
           k(k),
           links(links),
-          listers(team, n,
-                  [=](auto add) {
-                      for (size_t i = 0; i < n; ++i)
-                          for (size_t c = i * k; c < (i + 1) * k; ++c) add(links[c], (Index)i);
+          listers(team, n, n,
+                  [=](size_t i, auto add) {
+                      for (size_t c = i * k; c < (i + 1) * k; ++c) add(links[c], (Index)i);
                   }),
           odds(n, Unset()) {
         team.each(n, [&](size_t i) { odds[i] = {{seeds[i], -1, -1, -1}, {(float)(seeds[i] >= 0)}}; });
@@ -70,7 +69,8 @@ private:
         Buffer<std::atomic<u8>> reached(n);
         std::vector<std::vector<Index>> layers(1);
         for (size_t i = 0; i < n; ++i)
-            if (seeds[i] >= 0) reached[i].store(1, std::memory_order_relaxed), layers[0].push_back((Index)i);
+            if (seeds[i] >= 0)
+                reached[i].store(1, std::memory_order_relaxed), layers[0].push_back((Index)i);
         while (!layers.back().empty()) {
             const std::vector<Index>& last = layers.back();
             std::vector<Index> next;
@@ -79,7 +79,8 @@ private:
                 std::vector<Index> found;
                 for (size_t p = first; p < end; ++p)
                     around(last[p], [&](Index j) {
-                        if (!reached[j].load(std::memory_order_relaxed) && !reached[j].exchange(1)) found.push_back(j);
+                        if (!reached[j].load(std::memory_order_relaxed) && !reached[j].exchange(1))
+                            found.push_back(j);
                     });
                 const std::lock_guard<std::mutex> lock(adding);
                 next.insert(next.end(), found.begin(), found.end());
@@ -122,7 +123,8 @@ private:
             float chance = sums[label] / total;
             sums[label] = 0;
             for (int c = 0; c < Odds::kKept && chance >= 0.02f * best.chance[0]; ++c)
-                if (chance > best.chance[c]) std::swap(chance, best.chance[c]), std::swap(label, best.label[c]);
+                if (chance > best.chance[c])
+                    std::swap(chance, best.chance[c]), std::swap(label, best.label[c]);
         }
         met.clear();
         return best;
