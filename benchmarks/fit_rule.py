@@ -34,12 +34,14 @@ START = {
     "enclosure": (1, 1), "contrast": (1, 0.7), "gap": (1, 1), "border": (-0.5, 0.3),
     "size": (0.5, 0.3), "size_if_thin": (-1, 1), "thinness": (-5, 2), "all_points": (-0.25, 0.3),
     "constant": (0, 1), "early_size": (0.5, 0.3), "early_neck": (0, 0.5), "early_border": (0, 0.3),
-    "early_dip": (0, 0.5), "first_bar": (2, 1), "share": (0.5, 0.25), "most_inherited": (6, 3),
-    "room": (0.5, 0.3),
+    "early_dip": (0, 0.5), "first_bar": (1.5, 1.5), "share": (0.5, 0.25), "most_inherited": (6, 3),
+    "room": (0.5, 0.3), "first_if_thin": (0.5, 1.5), "first_room": (0.5, 0.7),
+    "first_if_few": (1, 2), "support": (0.3, 1),
 }  # fmt: skip
-CHOICES = {"leaf": (0.17, 0.14, 0.2), "balance": (0, 0.5, 1, 2, 4, 8)}  # tried one by one
-SHARES = dict(zip(GROUPS, (1, 1.5, 0.7, 0.4), strict=True))
-SHARES |= {"clouds": 2.5, "rings": 1, "thin": 0.3, "mixtures": 0.5, "plain": 0.6}
+CHOICES = {"leaf": (0.17, 0.14), "balance": (0, 0.5, 1, 2, 4, 8)}  # tried one by one
+SHARES = dict(zip(GROUPS, (1.3, 1.5, 0.6, 0.5), strict=True))
+SHARES |= {"clouds": 2, "rings": 0.8, "thin": 0.3, "mixtures": 0.5, "plain": 0.6}
+POLISH_SHARES = SHARES | {"real": 1.2, "clouds": 3, "rings": 1.6}
 EXACT_COUNT = ("clouds", "rings", "plain")  # where one cluster too many is a failure
 _SAFE_MARGIN = 0.5
 _SEED = 1  # the scores are reported at other seeds
@@ -105,18 +107,27 @@ def _with_margin(index: float, margin: float) -> float:
     return index * (0.7 + 0.3 * min(margin / _SAFE_MARGIN, 1))
 
 
-def mean_score(trials: list[Trial], values: dict[str, float], score: Any = Trial.score) -> float:
+def mean_score(
+    trials: list[Trial],
+    values: dict[str, float],
+    group_shares: dict[str, float],
+    score: Any = Trial.score,
+) -> float:
     weights, team, sizes = (
         core.Weights(values),
         Resources().team(),
         Counter(t.group for t in trials),
     )
-    shares = [SHARES[trial.group] / sizes[trial.group] for trial in trials]
+    shares = [group_shares[trial.group] / sizes[trial.group] for trial in trials]
     return float(np.average([score(trial, weights, team) for trial in trials], weights=shares))
 
 
 def fit(
-    start: dict[str, float], left_out: set[str], generations: int, step: float
+    start: dict[str, float],
+    left_out: set[str],
+    generations: int,
+    step: float,
+    shares: dict[str, float] = SHARES,
 ) -> dict[str, float]:
     """An evolution strategy for the weights, and then each of the few choices."""
     import cma
@@ -127,36 +138,51 @@ def fit(
     def named(vector: NDArray) -> dict[str, float]:
         return start | dict(zip(START, np.round(vector, 3).tolist(), strict=True))
 
-    options = {"popsize": 20, "seed": 1, "verbose": -9, "CMA_stds": [s for _, s in START.values()]}
+    options = {"popsize": 16, "seed": 1, "verbose": -9, "CMA_stds": [s for _, s in START.values()]}
     search, own = (
         cma.CMAEvolutionStrategy([start[n] for n in START], step, options),
         trials(start["leaf"]),
     )
     means = []
-    for _ in range(generations):
+    for generation in range(generations):
+        # Each generation sees all public sets, and a quarter of the generated ones.
+        batch = [
+            t for k, t in enumerate(own) if t.group in GROUPS or (k + k // 4 + generation) % 4 == 0
+        ]
         vectors = search.ask()
-        search.tell(vectors, [-mean_score(own, named(vector)) for vector in vectors])
+        search.tell(vectors, [-mean_score(batch, named(vector), shares) for vector in vectors])
         means.append(search.mean.copy())
     best = named(np.mean(means[-len(means) // 4 :], axis=0))  # which evens out the search's noise
-    best["leaf"] = max(CHOICES["leaf"], key=lambda leaf: mean_score(trials(leaf), best))
+    best["leaf"] = max(CHOICES["leaf"], key=lambda leaf: mean_score(trials(leaf), best, shares))
     told = [t for t in trials(best["leaf"]) if t.group not in EXACT_COUNT]
     best["balance"] = max(
         CHOICES["balance"],
-        key=lambda b: mean_score(told, best | {"balance": b}, Trial.score_when_told),
+        key=lambda b: mean_score(told, best | {"balance": b}, shares, Trial.score_when_told),
     )
-    print(f"without {len(left_out)} families: {mean_score(own, best):.4f}", best, file=sys.stderr)
+    print(
+        f"without {len(left_out)} families: {mean_score(own, best, shares):.4f}",
+        best,
+        file=sys.stderr,
+    )
     return best
 
 
 def main() -> None:
     parser = parser_for(__doc__)
-    parser.add_argument("--generations", type=int, default=130)
+    parser.add_argument("--generations", type=int, default=110)
     generations, public = parser.parse_args().generations, public_sets()
-    for labelled in [*public, *generated_sets()]:
+    prepare([*public, *generated_sets()])
+    write(*fit_all(public, generations))
+
+
+def prepare(sets: list[LabelledSet]) -> None:
+    for labelled in sets:
         model = SPC(random_state=_SEED, progress=False).fit(labelled.X)
         for leaf in CHOICES["leaf"]:
             TRIALS.setdefault(leaf, []).append(Trial(labelled, model, leaf))
 
+
+def fit_all(public: list[LabelledSet], generations: int) -> tuple[dict[str, float], list[dict]]:
     families = list(dict.fromkeys(labelled.family for labelled in public))
     folds = [set(families[k::N_FOLDS]) for k in range(N_FOLDS)]
     start = {name: value for name, (value, _) in START.items()} | {
@@ -165,9 +191,20 @@ def main() -> None:
     start = fit(start, set(families), generations // 6, 0.15) | {"leaf": start["leaf"]}
     jobs = [(start, fold, generations, 0.2) for fold in [set(), *folds]]
     with multiprocessing.get_context("fork").Pool() as pool:
-        whole, *partial = pool.starmap(fit, jobs, chunksize=1)
+        rough = pool.starmap(fit, jobs, chunksize=1)
+        # Smaller steps follow, with more weight on the groups that have few sets or rare failures.
+        polish = [
+            (values | {"leaf": start["leaf"]}, job[1], generations, 0.1, POLISH_SHARES)
+            for values, job in zip(rough, jobs, strict=True)
+        ]
+        whole, *partial = pool.starmap(fit, polish, chunksize=1)
+    return whole, [
+        {"left_out": sorted(f), "constants": c} for f, c in zip(folds, partial, strict=True)
+    ]
+
+
+def write(whole: dict[str, float], record: list[dict]) -> None:
     constants.PATH.write_text(json.dumps(whole, indent=1) + "\n", encoding="utf-8")
-    record = [{"left_out": sorted(f), "constants": c} for f, c in zip(folds, partial, strict=True)]
     FOLDS.write_text("[\n" + ",\n".join(map(json.dumps, record)) + "\n]\n", encoding="utf-8")
 
 

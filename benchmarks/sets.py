@@ -77,9 +77,7 @@ def generated_sets() -> Iterator[LabelledSet]:
         (8000, 2),
         (8000, 3),
         (8000, 10),
-        (8000, 50),
-        (100_000, 2),
-        (100_000, 3),
+        (50_000, 2),
     ]:
         for distribution in ("gaussian", "uniform"):
             yield made("clouds", *make_one_cluster(n, d, distribution, next(seeds)))
@@ -92,7 +90,7 @@ def generated_sets() -> Iterator[LabelledSet]:
         d, k = int(rng.choice([2, 2, 3, 5, 10, 20, 50])), int(rng.integers(2, 9))
         n = int(np.exp(rng.uniform(np.log(20 * k), np.log(3000))))
         yield made("mixtures", *_mixture(rng, n, d, k, rng.uniform(4, 7) * (d / 2) ** 0.1))
-    for n, d in ((60_000, 3), (40_000, 30), (400_000, 3)):
+    for n, d in ((60_000, 3), (20_000, 30)):
         yield made("plain", *_mixture(rng, n, d, 8, 12))
     for _ in range(36):
         d, k = int(rng.choice([2, 2, 3, 8, 25])), int(rng.integers(2, 7))

@@ -6,12 +6,14 @@
 namespace spc {
 
 // benchmarks/fit_rule.py fits these. The numbers in the code below are only units and guards.
-#define SPC_WEIGHTS(X)                                                                                 \
-    X(dip)                                                                                             \
-    X(broad_dip) X(mean_dip) X(dimension_power) X(lifetime) X(lifetime_if_thin) X(looseness) X(neck)   \
-        X(enclosure) X(contrast) X(gap) X(border) X(size) X(size_if_thin) X(thinness) X(all_points)    \
-            X(constant) X(early_size) X(early_neck) X(early_border) X(early_dip) X(first_bar) X(share) \
-                X(most_inherited) X(room) X(balance)
+// clang-format off
+#define SPC_WEIGHTS(X)                                                                              \
+    X(dip) X(broad_dip) X(mean_dip) X(dimension_power) X(lifetime) X(lifetime_if_thin) X(looseness) \
+    X(neck) X(enclosure) X(contrast) X(gap) X(border) X(size) X(size_if_thin) X(thinness)           \
+    X(all_points) X(constant) X(early_size) X(early_neck) X(early_border) X(early_dip)              \
+    X(first_bar) X(first_if_thin) X(first_room) X(first_if_few) X(support)                          \
+    X(share) X(most_inherited) X(room) X(balance)
+// clang-format on
 
 struct Weights {
 #define SPC_FIELD(name) double name;
@@ -70,14 +72,22 @@ inline Rating rate(const Cluster& a, const Cluster& b, const Border& border, dou
                           w.early_border * log_links + w.early_dip * (dip + mean_dip)};
 }
 
-// What a split of this cluster must reach. `inherited` is the evidence that set it apart, if any.
-// Chance gaps cut thin shapes, and the more readily the longer those are.
-inline double bar_for(const Region& cluster, const double* inherited, const Weights& w) {
-    const double thin = std::min(2 * cluster.inverse_dimension / cluster.size, 1.0);
-    const double base = inherited
-                            ? thin * w.share * std::min(std::max(*inherited, 0.0), w.most_inherited)
-                            : w.first_bar;
-    return base + thin * w.room * log_of(cluster.size / 300);
+inline double thin_share(const Region& cluster) {
+    return std::min(2 * cluster.inverse_dimension / cluster.size, 1.0);
+}
+
+// What the first split must reach: more than one cloud gives by chance. Chance seldom gives two good
+// splits, so the evidence of the `runner_up` lowers it.
+inline double first_bar(const Region& all, double runner_up, const Weights& w) {
+    return w.first_bar + thin_share(all) * (w.first_if_thin + w.first_room * log_of(all.size / 300)) +
+           w.first_if_few * std::min(40 / all.size, 1.0) - w.support * std::clamp(runner_up, 0.0, 3.0);
+}
+
+// What a later split must reach. `inherited` is the evidence that set its cluster apart. Chance gaps
+// cut thin shapes, and the more readily the longer those are.
+inline double later_bar(const Region& cluster, double inherited, const Weights& w) {
+    const double standing = std::min(std::max(inherited, 0.0), w.most_inherited);
+    return thin_share(cluster) * (w.share * standing + w.room * log_of(cluster.size / 300));
 }
 
 }  // namespace spc

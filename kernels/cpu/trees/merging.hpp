@@ -141,13 +141,18 @@ private:
     }
 
     void set_bars() {
+        double best = kLowest, runner_up = kLowest;
+        for (const Merge& merge : merges)
+            runner_up = std::max(runner_up, std::min(best, merge.own_evidence)),
+            best = std::max(best, merge.own_evidence);
         // Regions that touch nothing are as far apart as can be.
         const bool is_connected = merges.size() + 1 == clusters.size();
-        std::vector<const double*> inherited(clusters.size(),
-                                             is_connected ? nullptr : &weights.most_inherited);
+        std::vector<double> inherited(clusters.size(), weights.most_inherited);
         for (auto merge = merges.rbegin(); merge != merges.rend(); ++merge) {
-            merge->bar = bar_for(merge->joined, inherited[merge->keeper], weights);
-            inherited[merge->keeper] = inherited[merge->absorbed] = &merge->evidence;
+            merge->bar = is_connected && merge == merges.rbegin()
+                             ? first_bar(merge->joined, runner_up, weights)
+                             : later_bar(merge->joined, inherited[merge->keeper], weights);
+            inherited[merge->keeper] = inherited[merge->absorbed] = merge->evidence;
         }
     }
 
