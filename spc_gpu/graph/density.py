@@ -38,7 +38,7 @@ def densities(distances: NDArray, resources: Resources) -> tuple[NDArray, NDArra
 
 def links_of(lists: Neighbors, width: int) -> NDArray:
     """Each point's first neighbours. Where most points lie in groups too small to fill a list,
-    the lists end where they jump to another group."""
+    the lists end where they jump to another group, and all end in -1."""
     n, listed = lists.indices.shape
     if listed < 4:
         return lists.indices[:, :width].copy()
@@ -56,7 +56,7 @@ def links_of(lists: Neighbors, width: int) -> NDArray:
     place = np.arange(links.shape[1])
     # A point with no jump of its own keeps its nearest neighbour, and others like itself.
     is_kept = np.where(kept[:, None], place < kept[:, None], (kept[links] == 0) | (place == 0))
-    return np.where(is_kept, links, -1)
+    return np.pad(np.where(is_kept, links, -1), ((0, 0), (0, 1)), constant_values=-1)
 
 
 def _before_jump(distances: NDArray, ratio: float) -> NDArray:
