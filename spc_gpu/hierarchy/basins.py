@@ -72,7 +72,7 @@ class Walk:
         self.seeds, self._resources = seeds, resources
         # Further rounds move only points on borders, a share that falls as the data grows.
         rounds = int(np.clip(1200 / np.sqrt(len(seeds)), _FEWEST_ROUNDS, _MOST_ROUNDS))
-        self._native = core.Walk(resources.team(0.02 / rounds), links, seeds, rounds)
+        self._native = core.Walk(resources.team(0.004 / rounds), links, seeds, rounds)
 
     def choose(self, group: NDArray | None = None) -> tuple[NDArray, NDArray]:
         """Each point's likeliest seed, or `group` of seeds, and its chance. -1 if it meets none."""

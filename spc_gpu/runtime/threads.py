@@ -41,12 +41,16 @@ def map_threads(
     if n_threads == 1 or len(items) <= 1:
         return [work(item) for item in items]
     pool = ThreadPoolExecutor(min(n_threads, len(items)))
+    is_interrupted = False
     try:
         return list(pool.map(work, items))
+    except KeyboardInterrupt:
+        is_interrupted = True  # running items may take seconds, and end by themselves
+        raise
     finally:
         if stop is not None:
             stop.set()
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(wait=not is_interrupted, cancel_futures=True)
 
 
 def spans(length: int, step: int) -> list[slice]:
