@@ -13,7 +13,7 @@ test: .venv/.installed-test
 
 wheel:
 	$(PYTHON) -m venv --clear build/wheel-tools
-	build/wheel-tools/bin/python -m pip install --quiet ziglang auditwheel patchelf
+	build/wheel-tools/bin/python -m pip install --quiet auditwheel patchelf
 	build/wheel-tools/bin/python tools/build_wheel.py
 
 notebooks: .venv/.installed

@@ -61,7 +61,8 @@ def agreement_table(results: dict[str, Any], n_seeds: int) -> str:
     rows = []
     for (name, X), cycles in product(recordings(), (100, 300)):
         runs = [
-            [outcome(run(X, seed + 1, cycles)) for seed in range(n_seeds)] for run in (ours, theirs)
+            [outcome(run(X, seed + 1, cycles)) for seed in range(n_seeds // (cycles // 150 or 1))]
+            for run in (ours, theirs)
         ]
         results[f"{name}, {cycles}"] = runs
         mean, spread = np.mean(runs, axis=1), np.std(runs, axis=1)
@@ -112,7 +113,7 @@ def speed_table(results: dict[str, Any]) -> str:
 
 def main() -> None:
     parser = parser_for(__doc__)
-    parser.add_argument("--seeds", type=int, default=32, help="0 leaves the agreement out")
+    parser.add_argument("--seeds", type=int, default=32, help="half at 300 cycles; 0 for none")
     parser.add_argument("--no-timing", action="store_true")
     options = parser.parse_args()
     results: dict[str, Any] = {}

@@ -19,9 +19,6 @@ SPC_INLINE double measure_of(double difference, bool manhattan) {
 SPC_INLINE double measure_between(const double* x, const double* y, u64 dimensions, bool manhattan) {
     double sums[8] = {}, total = 0;
     u64 d = 0;
-#ifdef __CUDACC__
-#pragma unroll 1  // more would spill registers
-#endif
     for (; d + 8 <= dimensions; d += 8)
         for (int k = 0; k < 8; ++k) sums[k] += measure_of(x[d + k] - y[d + k], manhattan);
     for (int k = 0; k < 8; ++k)

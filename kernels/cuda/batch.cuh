@@ -11,7 +11,8 @@ using namespace spc;
 
 constexpr u32 kBlockLanes = 32, kBlockRows = 8;
 
-#define SPC_KERNEL extern "C" __global__ void __launch_bounds__(kBlockLanes * kBlockRows)
+// Asking for only one resident block keeps the compiler from spilling registers to fit more.
+#define SPC_KERNEL extern "C" __global__ void __launch_bounds__(kBlockLanes * kBlockRows, 1)
 
 SPC_INLINE u32 own_lane() { return blockIdx.x * kBlockLanes + threadIdx.x; }
 SPC_INLINE u64 first_row() { return (u64)blockIdx.y * kBlockRows + threadIdx.y; }

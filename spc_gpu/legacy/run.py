@@ -21,9 +21,9 @@ from spc_gpu.sampling.settings import MAX_Q, SweepSettings, require_room
 from spc_gpu.scan.nesting import nested_labels
 from spc_gpu.scan.record import Scan, magnetization_of
 
-# The first pass is this much longer than the original's stay at one temperature, to stand for the
-# colder ones as well. At 1 the clusters melt late; two whole passes do no better than this.
-_HISTORY = 1.4
+# The first pass has this many sweeps more than the original's stay at one temperature, to stand for
+# the colder ones. With fewer the clusters melt late.
+_HISTORY = 65
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ def _carried_upwards(scanner: Scanner, temperatures: NDArray, sweeps: SweepSetti
     run side by side. So a first pass runs each from aligned spins, and hands them one step up."""
     first = replace(
         sweeps,
-        burn_in=int(_HISTORY * (sweeps.burn_in + sweeps.n_sweeps)),
+        burn_in=sweeps.burn_in + sweeps.n_sweeps + _HISTORY,
         n_sweeps=0,
         seed=sweeps.seed ^ 1 << 63,
     )

@@ -23,9 +23,9 @@ def test_an_install_runs_the_demo(tmp_path, source):
 
     target = f"git+{ROOT.as_uri()}"
     if source == "wheel":
-        need_module("ziglang"), need_module("auditwheel")
+        need_module("auditwheel")
         run(sys.executable, ROOT / "tools" / "build_wheel.py", "-o", tmp_path)
-        (target,) = tmp_path.glob("*-manylinux_2_28_*.whl")
+        (target,) = tmp_path.glob("*-manylinux_*.whl")
         assert ("abi3" in target.name) == (sys.version_info >= (3, 12))
     venv.create(tmp_path / "env", with_pip=True)
     scripts = sysconfig.get_path("scripts", vars={"base": tmp_path / "env"})

@@ -37,7 +37,7 @@ using std::sqrt;
 
 #define __global__
 #define __device__
-#define __launch_bounds__(threads)
+#define __launch_bounds__(...)
 #define threadIdx (emulation::place().thread)
 #define blockIdx (emulation::place().block)
 #define gridDim (emulation::place().grid)
