@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from itertools import takewhile
 
 import numpy as np
 
@@ -86,11 +87,15 @@ def _phylip_as(
     return Matrix(values, [names_column("id", names)])
 
 
+def _is_title(cells: list[str], n_rows: int) -> bool:
+    return not any(cells[1:]) or (cells[0].startswith("#") and len(cells) < n_rows - 2)
+
+
 def labelled_matrix(rows: list[Row], delimiter: str) -> Table | None:
     """The table, if a row of names, even of numbers, is followed by a row for each."""
     rows = [row for row in rows if any(row[1])]
-    while len(rows) > 2 and rows[0][1][0].startswith("#") and len(rows[0][1]) < len(rows) - 2:
-        rows = rows[1:]
+    titles = takewhile(lambda row: _is_title(row[1], len(rows)), rows[:-2])
+    rows = rows[len(list(titles)) :]
     n = len(rows) - 1
     if n < 2 or len(header := rows[0][1]) not in (n, n + 1):
         return None

@@ -125,13 +125,15 @@ def ragged(line: int, cells: list[str], width: int) -> ValueError:
 def _header_among(
     preamble: list[Row], numeric: list[bool], delimiter: str, has_row_names: bool
 ) -> Row | None:
-    """The row with the most distinct names, and of equals the nearest to the data."""
+    """The row with the most distinct names, and of equals the last, comments apart."""
     width = len(numeric)
-    candidates: list[tuple[int, int, list[str]]] = []
+    candidates: list[tuple[int, bool, int, list[str]]] = []
+    last_wide = max((line for line, c in preamble if any(c[1:]) and not _is_comment(c)), default=0)
     for line, cells in preamble:
-        if _is_comment(cells) and len(cells[0]) > 1:  # numpy.savetxt writes its header so
+        is_comment = _is_comment(cells)
+        if is_comment and len(cells[0]) > 1:  # numpy.savetxt writes its header so
             cells = [cells[0].lstrip("#%/ "), *cells[1:]]
-        elif _is_comment(cells) and len(cells) > width:
+        elif is_comment and len(cells) > width:
             cells = cells[1:]
         while len(cells) > width and not cells[-1]:
             cells = cells[:-1]
@@ -146,7 +148,7 @@ def _header_among(
                 f"row {line} has one name, but the rows below have a comma. For one column with "
                 "decimal commas use --delimiter ';'; for two columns use --header no"
             )
-        is_from_r = has_row_names and line == preamble[-1][0] and not any(map(is_number, cells))
+        is_from_r = has_row_names and line >= last_wide and not any(map(is_number, cells))
         if (
             len(cells) == width - 1
             and width > 2
@@ -156,8 +158,8 @@ def _header_among(
         elif len(cells) == width - 1 and not numeric[-1]:
             cells = [*cells, ""]
         if len(cells) == width and 2 * sum(map(bool, cells)) >= min(width, 2 * sum(numeric)):
-            candidates.append((len(set(cells) - {""}), line, cells))
-    return max(candidates)[1:] if candidates else None
+            candidates.append((len(set(cells) - {""}), not is_comment, line, cells))
+    return max(candidates)[2:] if candidates else None
 
 
 def _numbers_are_names(rows: list[Row], numeric: list[bool], is_matrix: bool) -> bool:
@@ -173,7 +175,9 @@ def _numbers_are_names(rows: list[Row], numeric: list[bool], is_matrix: bool) ->
     if len(words) > 1 and 2 * len(words) >= len(values):
         return True
     if is_matrix and not words:
-        return len(rows) == sum(numeric) + 1
+        # An empty corner is a header's, unless the diagonal or a triangle is empty too.
+        is_corner = first[0] == "" and bool(below) and all(below[0][:2])
+        return is_corner or len(rows) == sum(numeric) + 1
     fractions_below = below and all(
         any(
             wanted and not cell.lstrip("-").isdigit()

@@ -80,6 +80,11 @@ def split_rows(text: str, delimiter: str | None) -> tuple[list[Row], str]:
     delimiter = delimiter or _delimiter_of(text[: 1 << 22])
     require_room_for_cells(text, delimiter)
     rows = list(_rows(text, delimiter, strict=True))
+    if all(not cells[-1] for _, cells in rows if len(cells) > 1) and any(
+        len(c) > 2 for _, c in rows
+    ):
+        for _, cells in rows:  # a delimiter ends each row, and starts no column
+            del cells[max(1, len(cells) - 1) :]
     return (_without_tab_runs(rows) if delimiter == "\t" else rows), delimiter
 
 

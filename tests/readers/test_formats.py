@@ -120,10 +120,15 @@ def test_sparse_arff(tmp_path):
 
 
 @pytest.mark.parametrize("separator", ["\t", ",", ";", " "])
-def test_rs_header_has_no_name_for_the_row_numbers(tmp_path, separator):
-    dataset = read(
-        tmp_path, FRAME.set_axis(range(3, 27, 2)).to_csv(sep=separator, index_label=False)
-    )
+@pytest.mark.parametrize("form", ["plain", "comment below", "delimiter at the end"])
+def test_rs_header_has_no_name_for_the_row_numbers(tmp_path, separator, form):
+    text = FRAME.set_axis(range(3, 27, 2)).to_csv(sep=separator, index_label=False)
+    if form == "comment below":
+        text = text.replace("\n", "\n# made: today\n", 1)
+    elif form != "plain":
+        text = text.replace("\n", separator + "\n")
+    dataset = read(tmp_path, text)
+    np.testing.assert_array_equal(dataset.X, X)
     assert dataset.feature_names == NAMES and dataset.ids.cells[:2] == ["3", "5"]
 
 
@@ -298,6 +303,8 @@ MATRICES = {
     "lower with diagonal": phylip(lambda i: slice(i + 1)),
     "upper": phylip(lambda i: slice(i + 1, None)),
     "scikit-bio": SQUARE.to_csv(sep="\t"),
+    "titled": "Distances\t\t\n\n" + SQUARE.to_csv(sep="\t"),
+    "delimiter at the end": SQUARE.to_csv(sep="\t", lineterminator="\t\n"),
     "qiime": SQUARE.to_csv(sep="\t", index_label="#SampleID"),
     "r": SQUARE.to_csv(sep="\t", index_label=False),
     "shuffled columns": SQUARE.iloc[:, ::-1].to_csv(),
@@ -310,6 +317,12 @@ def test_labelled_distance_matrices(tmp_path, form):
     dataset = read(tmp_path, MATRICES[form], is_matrix=True)
     np.testing.assert_array_equal(dataset.X, D)
     assert dataset.ids.cells == LABELS
+
+
+def test_labels_that_differ_between_the_sides_are_never_distances(tmp_path):
+    found = read(tmp_path, SQUARE.rename(columns={"7": "8"}).to_csv(), is_matrix=True)
+    np.testing.assert_array_equal(found.X, D)
+    assert found.ids.cells == LABELS
 
 
 def test_strict_phylip_names_and_a_forgotten_metric(tmp_path):
