@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.graph.boruvka import grow_forest
-from spc_gpu.graph.candidates import CandidateSpace
+from spc_gpu.graph.candidates import ProvenSpace
 from spc_gpu.graph.device import DeviceCandidateSpace, searching
 from spc_gpu.graph.device_faiss import MAX_K
 from spc_gpu.graph.proposers import faiss_threads
@@ -25,8 +25,8 @@ _POINTS_PER_LIST = 40  # the fewest that FAISS trains on without complaint
 class ApproximateSpace:
     def __init__(
         self,
-        exact: CandidateSpace,
-        exact_space: Callable[..., CandidateSpace],
+        exact: ProvenSpace,
+        exact_space: Callable[..., ProvenSpace],
         max_probed_share: float,
     ) -> None:
         """Beyond `max_probed_share` of the lists, the `exact` search is used instead.

@@ -4,6 +4,7 @@ A row whose proof fails goes to the k-d tree, so the result never depends on the
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,42 +24,43 @@ BEYOND_TIES = 1.001
 _PAIRS_PER_CALL = 1 << 30
 
 
-class CandidateSpace(TreeSpace):
-    def __init__(
-        self, points: NDArray, metric: str, resources: Resources, propose: Proposer
-    ) -> None:
+class ProvenSpace(TreeSpace):
+    """The proof. Subclasses find the candidates."""
+
+    def __init__(self, points: NDArray, metric: str, resources: Resources) -> None:
         super().__init__(points, metric, resources)
-        self.propose = propose
         # Centring keeps float32's digits for the differences. Medians ignore outliers.
         sample = self.points[:: max(1, self.n_points // 256)]
-        self.centre = centre = np.median(sample, axis=0)
-        self.unit = float(np.median(np.abs(sample - centre).max(axis=1))) or 1.0
-        self.single = np.empty(self.points.shape, dtype=np.float32)
+        self.centre = np.median(sample, axis=0)
+        self.unit = float(np.median(np.abs(sample - self.centre).max(axis=1))) or 1.0
+
+    def converted(self, rows: slice) -> NDArray:
+        with np.errstate(over="ignore"):
+            # Clipping can only shorten a distance, which keeps the proof sound.
+            scaled = (self.points[rows] - self.centre) / self.unit
+            return scaled.clip(-1e12, 1e12).astype(np.float32)
+
+    @cached_property
+    def single(self) -> NDArray:
+        """All points in float32."""
+        single = np.empty(self.points.shape, dtype=np.float32)
+        self.resources.in_blocks(
+            lambda rows: np.copyto(single[rows], self.converted(rows)), *self.points.shape
+        )
+        return single
+
+    def measure_norms(self, single_of: Callable[[slice], NDArray]) -> None:
         self.norms = np.empty(self.n_points)
 
-        def convert(rows: slice) -> None:
-            with np.errstate(over="ignore"):
-                # Clipping can only shorten a distance, which keeps the proof sound.
-                self.single[rows] = ((self.points[rows] - centre) / self.unit).clip(-1e12, 1e12)
-            self.norms[rows] = np.einsum("ij,ij->i", self.single[rows], self.single[rows]) ** 0.5
+        def measure(rows: slice) -> None:
+            block = single_of(rows)
+            self.norms[rows] = np.einsum("ij,ij->i", block, block) ** 0.5
 
-        resources.in_blocks(convert, *self.points.shape)
+        self.resources.in_blocks(measure, *self.points.shape)
 
     def among(self, rows: NDArray, base: NDArray, k: int) -> tuple[Neighbors, NDArray]:
         """The k nearest within `base`, and a distance below which none was overlooked."""
-        width = min(k + 1 + SPARE, len(base))
-        everyone = len(base) == self.n_points
-        vectors = self.single if everyone else self.single[base]
-        found, horizon = Neighbors.blank(len(rows), k), np.full(len(rows), np.inf)
-        for span in spans(len(rows), max(1024, _PAIRS_PER_CALL // len(base))):
-            columns, squared = self.propose(self.single[rows[span]], vectors, width)
-            candidates = np.where(columns < 0, -1, base[columns])
-            found.indices[span], found.distances[span] = self.rank(rows[span], candidates, k)
-            if width < len(base):
-                last = np.where(columns[:, -1] < 0, 0, squared[:, -1])
-                horizon[span] = self.horizon(rows[span], last)
-            self.resources.tick(everyone * (span.stop - span.start) / self.n_points)
-        return found, horizon
+        raise NotImplementedError
 
     def horizon(self, rows: NDArray, last: NDArray) -> NDArray:
         """No point is nearer than this if its float32 score was `last` or more."""
@@ -118,4 +120,30 @@ class CandidateSpace(TreeSpace):
         asks = np.isin(component, component[rows])
         search(np.arange(len(rows)), np.flatnonzero(~asks))
         halve(np.arange(len(rows)), np.flatnonzero(asks))
+        return found, horizon
+
+
+class CandidateSpace(ProvenSpace):
+    """A library on the host proposes."""
+
+    def __init__(
+        self, points: NDArray, metric: str, resources: Resources, propose: Proposer
+    ) -> None:
+        super().__init__(points, metric, resources)
+        self.propose = propose
+        self.measure_norms(self.single.__getitem__)
+
+    def among(self, rows: NDArray, base: NDArray, k: int) -> tuple[Neighbors, NDArray]:
+        width = min(k + 1 + SPARE, len(base))
+        everyone = len(base) == self.n_points
+        vectors = self.single if everyone else self.single[base]
+        found, horizon = Neighbors.blank(len(rows), k), np.full(len(rows), np.inf)
+        for span in spans(len(rows), max(1024, _PAIRS_PER_CALL // len(base))):
+            columns, squared = self.propose(self.single[rows[span]], vectors, width)
+            candidates = np.where(columns < 0, -1, base[columns])
+            found.indices[span], found.distances[span] = self.rank(rows[span], candidates, k)
+            if width < len(base):
+                last = np.where(columns[:, -1] < 0, 0, squared[:, -1])
+                horizon[span] = self.horizon(rows[span], last)
+            self.resources.tick(everyone * (span.stop - span.start) / self.n_points)
         return found, horizon

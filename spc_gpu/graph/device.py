@@ -2,16 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.graph.candidates import SPARE, CandidateSpace
+from spc_gpu.graph.candidates import SPARE, ProvenSpace
 from spc_gpu.graph.device_faiss import DeviceFaiss
 from spc_gpu.graph.points import TreeSpace
-from spc_gpu.graph.proposers import propose_with_blas
 from spc_gpu.graph.space import Neighbors
 from spc_gpu.runtime.cuda import free_device_bytes, is_out_of_memory, on_device
 from spc_gpu.runtime.kernels import for_each
@@ -93,7 +91,7 @@ class DeviceTreeSpace(TreeSpace):
             return Neighbors(index.get(), distance.get())
 
 
-class DeviceCandidateSpace(CandidateSpace):
+class DeviceCandidateSpace(ProvenSpace):
     """FAISS proposes, or with no `faiss` a kernel of our own. Tiles halve when memory runs out."""
 
     def __init__(
@@ -105,7 +103,8 @@ class DeviceCandidateSpace(CandidateSpace):
         faiss: DeviceFaiss | None,
         source_rows: NDArray | None = None,
     ) -> None:
-        super().__init__(points, metric, resources, partial(propose_with_blas, n_threads=1))
+        super().__init__(points, metric, resources)
+        self.measure_norms(self.converted)
         self.device, self.faiss = device, faiss
         self.values = device_points(self, device, source_rows)
         with searching(device) as cupy:
