@@ -12,7 +12,8 @@ from sklearn.metrics import adjusted_rand_score
 from spc_gpu.api.backend import BackendRequest, search_seconds, sweep_seconds
 from spc_gpu.graph.edges import Data, GraphSettings, count_points
 from spc_gpu.graph.inputs import ANGULAR, why_no_direction
-from spc_gpu.graph.neighborhood import Neighborhood, robust_graph
+from spc_gpu.graph.neighborhood import Neighborhood, hub_share, robust_graph
+from spc_gpu.graph.rows import is_mostly_zero
 from spc_gpu.hierarchy.selection import Selection, SelectionSettings, Selector
 from spc_gpu.hierarchy.tree import macroscopic_size
 from spc_gpu.runtime.resources import Resources
@@ -24,6 +25,7 @@ from spc_gpu.sampling.temperatures import N_TEMPERATURES, choose_temperatures
 from spc_gpu.scan.record import Scan, connectedness_at, with_equilibrated
 
 _SAME_ANSWER = 0.8  # adjusted Rand index
+_HUB_SHARE, _WIDE = 0.25, 20  # narrower data has no such hubs, and is spared the count
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,7 @@ def run_fit(
         require_room(n, int(n * per_point), n_temperatures, sweeps, resources.n_threads)
         graph, neighborhood = robust_graph(data, settings.graph, resources)
         _warn_of_empty_rows(neighborhood.distinct_of < 0, settings)
+        _warn_of_hubs(data, neighborhood, settings)
         scanner = Scanner(graph, sweeps.q, request.engine(resources), resources)
         if temperatures is None and settings.is_short:
             temperatures = temperatures_for(graph, sweeps.q)
@@ -82,6 +85,22 @@ def _warn_of_empty_rows(empty: NDArray, settings: FitSettings) -> None:
         fate = "join the largest cluster" if settings.selection.assign_all else "get the label -1"
         warnings.warn(
             f"{why_no_direction(empty, settings.graph.metric)}. Such rows {fate}.", stacklevel=4
+        )
+
+
+def _warn_of_hubs(data: Data, neighborhood: Neighborhood, settings: FitSettings) -> None:
+    """Sparse rows share few entries, so their distances mostly measure how long they are."""
+    if (
+        settings.graph.metric in ("euclidean", "manhattan")
+        and not (isinstance(data, np.ndarray) and data.shape[1] < _WIDE)
+        and (share := hub_share(neighborhood)) > _HUB_SHARE
+        and is_mostly_zero(data)
+    ):
+        warnings.warn(
+            f"One row is among the nearest of {share:.0%} of all rows. In sparse data the shortest "
+            "rows are near to everything, and join the clusters. Use metric='cosine' (--metric "
+            "cosine), or scale the rows to one length.",
+            stacklevel=4,
         )
 
 

@@ -38,6 +38,14 @@ class Neighborhood:
         return weights
 
 
+def hub_share(neighborhood: Neighborhood) -> float:
+    """The largest share of the points that list one and the same point; 0 if they are few."""
+    links = neighborhood.links
+    if len(links) < 50 * LINKS:
+        return 0.0
+    return np.bincount(links.ravel() + 1)[1:].max(initial=0) / len(links)
+
+
 def robust_graph(
     data: Data, settings: GraphSettings, resources: Resources
 ) -> tuple[Graph, Neighborhood]:

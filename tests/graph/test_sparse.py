@@ -1,6 +1,7 @@
 """Sparse points that stay sparse."""
 
 import tracemalloc
+import warnings
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from scipy import sparse
 from sklearn.metrics import adjusted_rand_score
+from sklearn.preprocessing import normalize
 
 from spc_gpu import SPC, build_graph, load, plot
 from spc_gpu.graph import edges
@@ -74,6 +76,19 @@ def test_a_wide_matrix_is_never_made_dense(metric, tmp_path):
     np.testing.assert_array_equal(model.predict(fitted[:2].toarray()), model.labels_[:2])
     for row in described.itertuples():
         assert {word // 300 for word in row.features} == {member % 4 for member in row.typical}
+
+
+@pytest.mark.parametrize("form", [sparse.csr_array, np.asarray])
+def test_short_rows_that_are_near_to_everything_are_named_with_the_cure(form):
+    rng, y = np.random.default_rng(0), np.arange(800) % 4
+    is_used = rng.random((800, 6000)) < np.where(np.arange(6000) // 300 == y[:, None], 0.1, 0.003)
+    X = is_used * rng.uniform(0.3, 3, (800, 1))
+    with pytest.warns(UserWarning, match="shortest rows.*cosine"):
+        SPC().fit(form(X))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        for model in (SPC(metric="cosine").fit(form(X)), SPC().fit(form(normalize(X)))):
+            assert adjusted_rand_score(y, model.labels_) > 0.95
 
 
 def test_bad_values_are_found_by_place():
