@@ -1,17 +1,12 @@
-"""The labelled sets that the selection is fitted and scored on: public ones, and generated ones."""
+"""The labelled sets that the selection is fitted and scored on."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial.distance import pdist, squareform
-from sklearn.datasets import make_circles, make_moons
 from sklearn.metrics import adjusted_rand_score
 from sklearn.neighbors import NearestNeighbors
-
-from spc_gpu.datasets import make_one_cluster, make_rings
 
 from .common import DATA
 
@@ -58,55 +53,3 @@ def public_sets() -> list[LabelledSet]:
     if not sets:
         raise SystemExit("the public data is absent: set SPC_GPU_DATA")
     return sets
-
-
-def generated_sets() -> Iterator[LabelledSet]:
-    """Their seeds start at 5000, so lower ones give draws that played no part in the fit."""
-    rng = np.random.default_rng(5000)
-    seeds = iter(range(5000, 10_000))
-
-    def made(group: str, X: NDArray, y: NDArray) -> LabelledSet:
-        return LabelledSet(group, f"{group} {X.shape}", X, [y])
-
-    clouds = [
-        (n, d) for d in (2, 2, 2, 3, 3, 5, 10, 30, 100) for n in (30, 60, 120, 250, 500, 1000, 2500)
-    ]
-    for n, d in [
-        *clouds,
-        *clouds[:21],
-        (8000, 2),
-        (8000, 3),
-        (8000, 10),
-        (50_000, 2),
-    ]:
-        for distribution in ("gaussian", "uniform"):
-            yield made("clouds", *make_one_cluster(n, d, distribution, next(seeds)))
-    for _ in range(40):
-        yield made("rings", *make_rings(random_state=next(seeds)))
-    for n in (200, 400, 800, 1500, 4000):
-        yield made("thin", *make_moons(n, noise=0.06, random_state=next(seeds)))
-        yield made("thin", *make_circles(n + 200, noise=0.05, factor=0.5, random_state=next(seeds)))
-    for _ in range(48):
-        d, k = int(rng.choice([2, 2, 3, 5, 10, 20, 50])), int(rng.integers(2, 9))
-        n = int(np.exp(rng.uniform(np.log(20 * k), np.log(3000))))
-        yield made("mixtures", *_mixture(rng, n, d, k, rng.uniform(4, 7) * (d / 2) ** 0.1))
-    for n, d in ((60_000, 3), (20_000, 30)):
-        yield made("plain", *_mixture(rng, n, d, 8, 12))
-    for _ in range(36):
-        d, k = int(rng.choice([2, 2, 3, 8, 25])), int(rng.integers(2, 7))
-        yield made("plain", *_mixture(rng, k * int(rng.choice([12, 20, 40, 100, 250])), d, k, 14))
-
-
-def _mixture(
-    rng: np.random.Generator, n: int, d: int, k: int, apart: float
-) -> tuple[NDArray, NDArray]:
-    """Gaussians of uneven sizes and shapes, the closer of them so many deviations `apart`."""
-    centres = rng.normal(size=(k, d))
-    nearest = np.sort(squareform(pdist(centres)), axis=1)[:, 1]
-    centres *= apart / np.quantile(nearest, 0.3 if apart < 10 else 0)
-    shares = np.exp(rng.normal(size=k) * (0.6 if apart < 10 else 0.2))
-    y, X = rng.choice(k, n, p=shares / shares.sum()), rng.normal(size=(n, d))
-    for c in range(k):
-        turn = np.linalg.qr(rng.normal(size=(d, d)))[0]
-        X[y == c] = X[y == c] * np.exp(0.25 * rng.normal(size=d)) @ turn
-    return X + centres[y], y

@@ -1,6 +1,7 @@
 """Basins: each point goes to the seed that a random walk over its neighbours most likely meets."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,23 +23,22 @@ class Terrain:
     level: NDArray  # the temperature at which each point lets go
     edges: NDArray
     strengths: NDArray
-    lengths: NDArray
 
     @classmethod
     def of(
         cls, graph: Graph, strengths: NDArray, neighborhood: Neighborhood, level: NDArray
     ) -> "Terrain":
         if len(neighborhood.rows) == graph.n_points:
-            return cls(neighborhood, level, graph.edges, strengths, graph.distances)
+            return cls(neighborhood, level, graph.edges, strengths)
         edges = neighborhood.distinct_of[graph.edges]
         apart = edges[:, 0] != edges[:, 1]
         level = level[neighborhood.rows]
-        return cls(neighborhood, level, edges[apart], strengths[apart], graph.distances[apart])
+        return cls(neighborhood, level, edges[apart], strengths[apart])
 
     def describe(self, basin: NDArray, resources: Resources) -> Any:
         near = self.neighborhood
         points = basin, near.links, near.closeness, near.inverse_dimension, self.level
-        return core.Basins(resources.team(0.02), *points, self.edges, self.strengths, self.lengths)
+        return core.Basins(resources.team(0.02), *points, self.edges, self.strengths)
 
 
 class Merges(NamedTuple):
@@ -74,12 +74,18 @@ class Walk:
         rounds = int(np.clip(1200 / np.sqrt(len(seeds)), _FEWEST_ROUNDS, _MOST_ROUNDS))
         self._native = core.Walk(resources.team(0.004 / rounds), links, seeds, rounds)
 
+    @cached_property
+    def basins(self) -> NDArray:
+        """Each point's likeliest seed, or -1 if it meets none."""
+        return self.choose()[0]
+
     def choose(self, group: NDArray | None = None) -> tuple[NDArray, NDArray]:
-        """Each point's likeliest seed, or `group` of seeds, and its chance. -1 if it meets none."""
-        n = len(self.seeds)
+        """Each point's likeliest seed and its chance. With a `group` for each seed, its likeliest
+        group instead, once the borders between the groups are redrawn."""
+        n, redraw = len(self.seeds), group is not None
         group = np.arange(self.seeds.max() + 1) if group is None else group
         chosen, share = np.empty(n, dtype=np.int32), np.empty(n, dtype=np.float32)
-        self._native.choose(self._resources.team(), group.astype(np.int32), chosen, share)
+        self._native.choose(self._resources.team(), group.astype(np.int32), chosen, share, redraw)
         return chosen, share
 
 
@@ -109,7 +115,7 @@ def walk_from_leaves(
                 links, np.where(keys < 0, -1, np.searchsorted(names, keys)), resources
             ), names // n
     walk = Walk(links, leaf, resources)
-    if len(stranded := np.flatnonzero(walk.choose()[0] < 0)):
+    if len(stranded := np.flatnonzero(walk.basins < 0)):
         island = islands(links, stranded)
         large = np.bincount(island)[island] >= min_size
         if large.any():

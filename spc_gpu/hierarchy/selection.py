@@ -1,6 +1,7 @@
 """Turns a scan into one label per point."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,6 +45,12 @@ class Selection:
     labels: NDArray
     probabilities: NDArray
     tree_labels: NDArray  # per cluster of the tree: the label of all its leaves, or -1
+
+
+class Seeded(NamedTuple):
+    tree: Hierarchy
+    walk: Walk  # from the leaves of that tree
+    island: NDArray | None  # each seed's, if the islands must stay apart
 
 
 class Selector:
@@ -102,42 +109,41 @@ class Selector:
             return histogram_clusters(self.scan.graph, self.settings.n_clusters)
         return None
 
-    def walk(self, min_size: int | None = None) -> tuple[Walk, NDArray | None]:
-        """From the leaves of `seed_tree`. With it, each seed's island if those must stay apart."""
-        near, self.seed_tree = self.neighborhood, self.tree
+    def seeded(self, min_size: int | None = None) -> Seeded:
+        near, tree = self.neighborhood, self.tree
         if self.settings.rule == "auto":
             size = min_size or self.tree.min_cluster_size
-            self.seed_tree = density_tree(self.scan.graph, near, size, self.resources)
+            tree = density_tree(self.scan.graph, near, size, self.resources)
         self.resources.begin("selection")
-        is_leaf, home = self.seed_tree.is_leaf, departures(self.seed_tree)[0][near.rows]
+        is_leaf, home = tree.is_leaf, departures(tree)[0][near.rows]
         leaf = np.r_[np.where(is_leaf, np.cumsum(is_leaf) - 1, -1), -1].astype(np.int32)[home]
         smallest = self.settings.min_size or min(_SMALLEST_ISLAND, len(leaf))
-        return walk_from_leaves(near.links, leaf, smallest, self.resources)
+        return Seeded(tree, *walk_from_leaves(near.links, leaf, smallest, self.resources))
 
-    def _walk_with(self, n_seeds: int) -> tuple[Walk, NDArray | None]:
+    def _seeded_with(self, n_seeds: int) -> Seeded:
         """Makes the leaves smaller, if the user left their size open, until there are enough."""
         size = self.tree.min_cluster_size
-        while (found := self.walk(size))[0].seeds.max() + 1 < n_seeds:
+        while (most := (found := self.seeded(size)).walk.seeds.max() + 1) < n_seeds:
             if self.settings.min_size is not None:
                 raise ValueError(
-                    f"n_clusters is {n_seeds}, but the data has only {found[0].seeds.max() + 1} "
+                    f"n_clusters is {n_seeds}, but the data has only {most} "
                     f"groups of min_cluster_size={self.settings.min_size}. Lower one of them."
                 )
             if size == 2:
                 raise ValueError(
                     f"n_clusters is {n_seeds}, but the data falls into at most "
-                    f"{found[0].seeds.max() + 1} groups of two or more distinct points"
+                    f"{most} groups of two or more distinct points"
                 )
             size = max(2, size // 2)
         return found
 
     def _from_leaves(self) -> tuple[NDArray, NDArray]:
-        walk, island = self._walk_with(self.settings.n_clusters or 0)
+        tree, walk, island = self._seeded_with(self.settings.n_clusters or 0)
         group = self._groups(walk, island)
         labels, shares = walk.choose(group)
         cores = np.r_[group, -1][walk.seeds]
         # What leaves a cluster of the tree that lies within one group is part of its core too.
-        near, tree = self.neighborhood, self.seed_tree
+        near = self.neighborhood
         of_cluster = labels_of_clusters(tree, np.r_[cores, -1][near.distinct_of])
         within = np.r_[of_cluster, -1][departures(tree)[0][near.rows]]
         firmness = self._firmness(labels, np.where(cores < 0, within, cores))
@@ -153,7 +159,7 @@ class Selector:
         n_seeds, wanted = walk.seeds.max() + 1, self.settings.n_clusters
         if self.settings.rule == "leaf" or n_seeds < 2:
             return np.arange(n_seeds)
-        basins = self.terrain.describe(walk.choose()[0], self.resources)
+        basins = self.terrain.describe(walk.basins, self.resources)
         usual_size = len(walk.seeds) / wanted / 4 if wanted else 0
         merges = merge(basins, core.Weights(CONSTANTS), self.resources.team(), island, usual_size)
         if wanted is None:

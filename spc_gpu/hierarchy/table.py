@@ -54,8 +54,8 @@ def _rivals(selector: Selector, labels: NDArray, n_clusters: int) -> tuple[NDArr
     if n_clusters < 2:
         return rival, margin
     # Unassigned points stay in the picture, since clusters may meet in them.
-    walk, island = selector.walk()
-    basin, labels = walk.choose()[0].astype(np.int64), labels.copy()
+    _, walk, island = selector.seeded()
+    basin, labels = walk.basins.astype(np.int64), labels.copy()
     attach_along_edges(labels, selector.terrain)
     keys, piece = np.unique(
         np.where(labels < 0, -1, (basin + 1) * n_clusters + labels), return_inverse=True

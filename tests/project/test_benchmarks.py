@@ -2,9 +2,15 @@
 
 import json
 
+import numpy as np
 import pytest
 
-from benchmarks import measure, speed
+from benchmarks import generated, measure, speed, trials
+from benchmarks.sets import LabelledSet
+from spc_gpu import SPC
+from spc_gpu.hierarchy.constants import CONSTANTS
+from spc_gpu.runtime.native import core
+from spc_gpu.runtime.resources import Resources
 
 from ..support import python
 
@@ -35,3 +41,13 @@ def test_a_ratio_compares_the_turns_of_one_round():
     text = speed.ratios_table({"data": {"spclustering": rows(40, 90, 30), "cpu": rows(1, 2, 3)}})
     assert "| Whole fit: cpu against spclustering | 40 (10 to 45) |" in text
     assert "| Whole fit: cugraph against cpu | not measured |" in text
+
+
+@pytest.mark.parametrize("draw", [generated.mixture, generated.figures, generated.measurements])
+def test_the_fit_of_the_rule_scores_what_the_user_gets(draw):
+    X, y = draw(np.random.default_rng(3))
+    labelled = LabelledSet("any", "any", X, [y])
+    trial = trials.Trial(labelled, *trials.basins_of(X, (CONSTANTS["leaf"],))[0])
+    expected = labelled.score(SPC(random_state=1).fit(X).labels_)
+    found = trial.score(core.Weights(CONSTANTS), Resources().team())
+    assert found == pytest.approx(expected, abs=0.05)  # the borders are redrawn afterwards

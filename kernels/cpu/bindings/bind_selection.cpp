@@ -1,3 +1,4 @@
+#include "../trees/borders.hpp"
 #include "../trees/merging.hpp"
 #include "../trees/spreading.hpp"
 #include "bindings.hpp"
@@ -52,12 +53,13 @@ void bind_selection(nb::module_& module) {
         .def(
             "choose",
             [](const Walk& self, Team& team, const Array<const Index>& group,
-               const Array<Index>& chosen, const Array<float>& share) {
-                require(group.size() >= self.n_labels && chosen.size() == self.n &&
-                        share.size() == self.n);
+               const Array<Index>& chosen, const Array<float>& share, bool redraw) {
+                require(group.size() >= self.n_labels && chosen.size() == self.links.n &&
+                        share.size() == self.links.n);
                 self.choose(team, group.data(), chosen.data(), share.data());
+                if (redraw) Borders::redraw(team, self.links, chosen.data(), share.data());
             },
-            nb::arg(), nb::arg(), exact(), exact(), WithoutGil());
+            nb::arg(), nb::arg(), exact(), exact(), nb::arg(), WithoutGil());
     nb::class_<Weights>(module, "Weights").def("__init__", [](Weights* self, const nb::dict& named) {
         new (self) Weights(weights_from(named));
     });
@@ -66,16 +68,15 @@ void bind_selection(nb::module_& module) {
             "__init__",
             [](Basins* self, Team& team, const Array<const Index>& basin, const Links& links,
                const Values& closeness, const Values& inverse_dimension, const Values& level,
-               const Array<const std::int64_t, 2>& edges, const Values& strength,
-               const Values& length) {
+               const Array<const std::int64_t, 2>& edges, const Values& strength) {
                 const std::size_t n = basin.size();
                 require(n && links.shape(0) == n && closeness.size() == n &&
                         inverse_dimension.size() == n && level.size() == n &&
-                        edges.size() == 2 * strength.size() && length.size() == strength.size());
+                        edges.size() == 2 * strength.size());
                 new (self) Basins(team,
                                   {n, links.shape(1), basin.data(), links.data(), closeness.data(),
                                    inverse_dimension.data(), level.data()},
-                                  {strength.size(), edges.data(), strength.data(), length.data()});
+                                  {strength.size(), edges.data(), strength.data()});
             },
             WithoutGil())
         .def("merge", merge);

@@ -12,29 +12,23 @@ constexpr double kLowest = std::numeric_limits<double>::lowest();
 
 struct Region {
     double size = 0, inverse_dimension = 0, closeness = 0, level = 0;  // summed over its points
-    double n_edges = 0, log_length = 0;                                // and over its inner edges
-    double peak = kLowest, broad_peak = kLowest, melting = 0;
+    double peak = kLowest, melting = 0;
 
     void add(const Region& other) {
         size += other.size, inverse_dimension += other.inverse_dimension;
         closeness += other.closeness, level += other.level;
-        n_edges += other.n_edges, log_length += other.log_length;
-        peak = std::max(peak, other.peak), broad_peak = std::max(broad_peak, other.broad_peak);
-        melting = std::max(melting, other.melting);
+        peak = std::max(peak, other.peak), melting = std::max(melting, other.melting);
     }
 };
 
 struct Border {
     double size = 0, closeness = 0, level = 0;  // summed over the links across it
-    double saddle = kLowest, broad_saddle = kLowest;
-    double parting = 0;          // the strength of the strongest edge across it
-    double shortness = kLowest;  // -ln(length) of the shortest
+    double saddle = kLowest;
+    double parting = 0;  // the strength of the strongest edge across it
 
     void add(const Border& other) {
         size += other.size, closeness += other.closeness, level += other.level;
-        saddle = std::max(saddle, other.saddle),
-        broad_saddle = std::max(broad_saddle, other.broad_saddle);
-        parting = std::max(parting, other.parting), shortness = std::max(shortness, other.shortness);
+        saddle = std::max(saddle, other.saddle), parting = std::max(parting, other.parting);
     }
 };
 
@@ -50,7 +44,7 @@ public:
     struct Edges {
         size_t n;
         const std::int64_t* pairs;  // sorted by their first end
-        const double *strength, *length;
+        const double* strength;
     };
     struct Contact {
         Index a, b;  // a pair may come twice, once from each side
@@ -59,7 +53,6 @@ public:
 
     Basins(Team& team, const Points& points, const Edges& edges)
         : regions(*std::max_element(points.basin, points.basin + points.n) + 1) {
-        const Buffer<Point> of = gathered(team, points);
         const Adjacency<Index> members(team, regions.size(), points.n,
                                        [&](size_t i, auto add) { add(points.basin[i], (Index)i); });
         Buffer<size_t> first_edge(points.n + 1, Unset());
@@ -73,15 +66,16 @@ public:
             regions.size(), 1 + regions.size() * Team::kStep / points.n, [&](size_t first, size_t end) {
                 std::vector<size_t> place(regions.size(), ~size_t{0});
                 for (size_t a = first; a < end; ++a) {
-                    const auto cross = [&](const Point& own, const Point& other, double weight,
-                                           double strength, double shortness) {
-                        size_t& at = place[other.basin];
-                        if (at >= found[a].size() || found[a][at].b != other.basin)
-                            at = found[a].size(), found[a].push_back({(Index)a, other.basin, {}});
-                        found[a][at].border.add({weight, weight * (own.closeness + other.closeness) / 2,
-                                                 weight * std::min(own.level, other.level),
-                                                 std::min(own.closeness, other.closeness),
-                                                 (own.broad + other.broad) / 2, strength, shortness});
+                    const auto cross = [&](size_t i, size_t j, double weight, double strength) {
+                        const Index b = points.basin[j];
+                        if (b < 0 || b == (Index)a) return;
+                        size_t& at = place[b];
+                        if (at >= found[a].size() || found[a][at].b != b)
+                            at = found[a].size(), found[a].push_back({(Index)a, b, {}});
+                        const double own = points.closeness[i], other = points.closeness[j];
+                        found[a][at].border.add({weight, weight * (own + other) / 2,
+                                                 weight * std::min(points.level[i], points.level[j]),
+                                                 std::min(own, other), strength});
                     };
                     const auto inside = members.of(a);
                     for (const Index* member = inside.first; member < inside.last; ++member) {
@@ -90,23 +84,15 @@ public:
                         __builtin_prefetch(points.links + later * points.k),
                             __builtin_prefetch(&first_edge[later]);
                         __builtin_prefetch(edges.pairs + 2 * soon),
-                            __builtin_prefetch(edges.length + soon);
-                        const Point& own = of[i];
-                        Region one = {1, own.inverse_dimension, own.closeness, own.level, 0,
-                                      0, own.closeness,         own.broad,     own.level};
+                            __builtin_prefetch(edges.strength + soon);
                         for (const Index* j = points.links + i * points.k;
                              j < points.links + (i + 1) * points.k; ++j)
-                            if (*j >= 0 && of[*j].basin >= 0 && of[*j].basin != own.basin)
-                                cross(own, of[*j], 1, 0, kLowest);
-                        for (size_t e = first_edge[i]; e < first_edge[i + 1]; ++e) {
-                            const Point& other = of[edges.pairs[2 * e + 1]];
-                            const double log_length = std::log(std::max(edges.length[e], 1e-300));
-                            if (other.basin == own.basin)
-                                ++one.n_edges, one.log_length += log_length;
-                            else if (other.basin >= 0)
-                                cross(own, other, kEdgeWeight, edges.strength[e], -log_length);
-                        }
-                        regions[a].add(one);
+                            if (*j >= 0) cross(i, *j, 1, 0);
+                        for (size_t e = first_edge[i]; e < first_edge[i + 1]; ++e)
+                            cross(i, edges.pairs[2 * e + 1], kEdgeWeight, edges.strength[e]);
+                        const double closeness = points.closeness[i], level = points.level[i];
+                        regions[a].add(
+                            {1, points.inverse_dimension[i], closeness, level, closeness, level});
                     }
                 }
             });
@@ -118,33 +104,6 @@ public:
 
 private:
     static constexpr double kEdgeWeight = 0.01;  // edges matter only where no link crosses
-    static constexpr int kSmoothings = 3;
-
-    struct Point {
-        Index basin;
-        float closeness, broad, inverse_dimension;
-        double level;
-    };
-
-    // `broad` is the closeness averaged over a few steps along the links.
-    static Buffer<Point> gathered(Team& team, const Points& points) {
-        Buffer<float> broad(points.n, Unset()), next(points.n, Unset());
-        std::copy_n(points.closeness, points.n, broad.data());
-        for (int round = 0; round < kSmoothings; ++round, std::swap(broad, next))
-            team.each(points.n, [&](size_t i) {
-                float sum = broad[i];
-                for (const Index* j = points.links + i * points.k;
-                     j < points.links + (i + 1) * points.k; ++j)
-                    sum += broad[*j < 0 ? i : *j];
-                next[i] = sum / (float)(points.k + 1);
-            });
-        Buffer<Point> of(points.n, Unset());
-        team.each(points.n, [&](size_t i) {
-            of[i] = {points.basin[i], (float)points.closeness[i], broad[i],
-                     (float)points.inverse_dimension[i], points.level[i]};
-        });
-        return of;
-    }
 };
 
 }  // namespace spc

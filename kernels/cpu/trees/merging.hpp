@@ -32,13 +32,13 @@ public:
           touching(clusters.size()),
           slot(clusters.size(), -1) {
         double n_points = 0;
-        for (size_t r = 0; r < clusters.size(); ++r)
+        for (size_t r = 0; r < clusters.size(); ++r) {
             static_cast<Region&>(clusters[r]) = basins.regions[r], n_points += clusters[r].size;
+            clusters[r].width = width_of_basin(clusters[r], weights);
+        }
         log_n = std::log(n_points);
         for (const Basins::Contact& contact : basins.contacts) {
-            for (Index end : {contact.a, contact.b})
-                touching[end].push_back((Index)seams.size()),
-                    clusters[end].outline += contact.border.size;
+            for (Index end : {contact.a, contact.b}) touching[end].push_back((Index)seams.size());
             seams.push_back(
                 {{contact.a, contact.b}, {contact.a, contact.b}, contact.border.size, contact.border});
         }
@@ -54,8 +54,9 @@ public:
             const Seam& seam = seams[next.seam];
             const Index a = std::min(seam.ends[0], seam.ends[1]),
                         b = std::max(seam.ends[0], seam.ends[1]);
-            absorb(a, b, next.seam);
             highest[a] = std::max({highest[a], highest[b], next.evidence});
+            clusters[a].divided = std::max(highest[a], 0.0);
+            absorb(a, b, next.seam);
             merges.push_back(
                 {a, b, {seam.basins[0], seam.basins[1]}, next.evidence, highest[a], clusters[a]});
         }
@@ -130,7 +131,6 @@ private:
         const double links = seams[between].border.size;
         seams[between].version = -1;
         clusters[a].add(clusters[b]);
-        clusters[a].outline += clusters[b].outline - 2 * links;
         clusters[a].width = std::max({clusters[a].width, clusters[b].width, links});
         for (Index s : touching[b])
             if (seams[s].version >= 0)

@@ -1,0 +1,187 @@
+"""Labelled sets drawn at random. They outnumber the public ones in the fit of the selection."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+from sklearn.datasets import make_circles, make_moons
+
+from spc_gpu.datasets import make_one_cluster, make_rings
+
+from .sets import LabelledSet
+
+Labelled = tuple[NDArray, NDArray]
+
+
+def generated_sets() -> Iterator[LabelledSet]:
+    rng = np.random.default_rng(5000)
+    for group, (draw, count) in KINDS.items():
+        for _ in range(count):
+            X, y = draw(rng)
+            yield LabelledSet(group, f"{group} {X.shape}", X, [y])
+
+
+def _between(rng: Generator, low: float, high: float) -> float:
+    """Uniform on a logarithmic scale."""
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def _seed(rng: Generator) -> int:
+    """Lower seeds are left to the checks on fresh draws."""
+    return int(rng.integers(5000, 2**31))
+
+
+def _turn(rng: Generator, d: int) -> NDArray:
+    return np.linalg.qr(rng.normal(size=(d, d)))[0]
+
+
+def _sizes(rng: Generator, k: int, usual: float, unevenness: float) -> NDArray:
+    return (usual * np.exp(unevenness * rng.normal(size=k).clip(-2, 2))).clip(10).astype(int)
+
+
+def _joined(parts: list[NDArray]) -> Labelled:
+    return np.vstack(parts), np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+
+
+def _with_background(rng: Generator, X: NDArray, y: NDArray) -> Labelled:
+    if X.shape[1] > 3 or rng.random() > 0.2:
+        return X, y
+    noise = rng.uniform(X.min(0), X.max(0), (int(len(X) * rng.uniform(0.01, 0.12)), X.shape[1]))
+    return np.vstack([X, noise]), np.r_[y, np.full(len(noise), -1)]
+
+
+def _spread(rng: Generator, n: int, d: int, law: str) -> NDArray:
+    points = rng.normal(size=(n, d))
+    if law == "heavy":
+        return points * 0.8 / np.sqrt(rng.chisquare(5, (n, 1)) / 5)
+    if law == "flat":
+        radius = 0.85 * np.sqrt(d + 2) * rng.random((n, 1)) ** (1 / d)
+        return points * radius / np.linalg.norm(points, axis=1, keepdims=True)
+    return points
+
+
+def _blobs(
+    rng: Generator, sizes: NDArray, d: int, apart: tuple[float, float], law: str = "normal"
+) -> Labelled:
+    """Each lies so many deviations `apart` from an earlier one, and no nearer to the others."""
+    widths = np.exp(rng.choice([0, 0.2, 0.45]) * rng.normal(size=len(sizes)).clip(-2, 2))
+    stretch, span = rng.choice([0, 0.2, 0.5]) / (d / 2) ** 0.3, min(d, int(rng.integers(2, 12)))
+    shapes = [w * np.exp(stretch * rng.normal(size=(d, 1))) * _turn(rng, d) for w in widths]
+    centres = [np.zeros(d)]
+
+    def deviation(pair: tuple[int, int], way: NDArray) -> float:
+        return float(np.mean([np.linalg.norm(shapes[c] @ way) for c in pair]) / np.linalg.norm(way))
+
+    while (new := len(centres)) < len(sizes):
+        old, way = int(rng.integers(new)), np.pad(rng.normal(size=span), (0, d - span))
+        step = way / np.linalg.norm(way) * deviation((old, new), way) * _between(rng, *apart)
+        ways = centres[old] + step - np.array(centres)
+        lengths = np.linalg.norm(ways, axis=1)
+        if all(
+            lengths[c] >= apart[0] * deviation((c, new), ways[c]) for c in lengths.argsort()[:4]
+        ):
+            centres.append(centres[old] + step)
+    spreads = [_spread(rng, n, d, law) @ shape for n, shape in zip(sizes, shapes, strict=True)]
+    return _joined([spread + centre for spread, centre in zip(spreads, centres, strict=True)])
+
+
+def mixture(rng: Generator) -> Labelled:
+    d, k = int(rng.choice([2, 2, 2, 2, 3, 3, 5, 10, 30])), int(_between(rng, 2, 32))
+    sizes = _sizes(rng, k, _between(rng, 25, min(600, 4000 / k)), rng.choice([0, 0.4, 0.9]))
+    nearest = rng.uniform(3.1, 5.2) * (d / 2) ** 0.1
+    apart = nearest, nearest * _between(rng, 1.05, 2.5)
+    law = str(rng.choice(["normal", "heavy", "flat"], p=[0.6, 0.25, 0.15]))
+    return _with_background(rng, *_blobs(rng, sizes, d, apart, law))
+
+
+def plain(rng: Generator) -> Labelled:
+    d, k = int(rng.choice([2, 2, 3, 8, 25])), int(rng.integers(2, 9))
+    usual = _between(rng, 12, 400) if rng.random() < 0.96 else _between(rng, 2000, 8000)
+    return _blobs(rng, _sizes(rng, k, usual, 0.2), d, (12, 30))
+
+
+def _figure(rng: Generator, n: int) -> NDArray:
+    """A blob, disc, box, or a stroke along a line, arc, ring, wave or spiral, about 1 across."""
+    kind, t = rng.integers(8), rng.random(n) if rng.random() < 0.7 else np.linspace(0, 1, n)
+    if kind == 0:
+        return rng.normal(size=(n, 2)) * rng.uniform(0.06, 0.25, 2)
+    if kind == 1:
+        return (rng.random((n, 2)) - 0.5) * rng.uniform(0.15, 1.3, 2)
+    if kind == 2:
+        path = np.sqrt(rng.random(n)) * np.exp(2j * np.pi * rng.random(n)) * rng.uniform(0.15, 0.6)
+        return np.c_[path.real, path.imag]
+    path = (
+        2 * t - 1 + 0j,
+        np.exp(1j * t * rng.uniform(1.5, 5)),
+        np.exp(2j * np.pi * t),
+        2 * t - 1 + 0.3j * np.sin(t * rng.uniform(4, 14)),
+        np.sqrt(0.05 + t) * np.exp(1j * np.sqrt(0.05 + t) * rng.uniform(5, 11)),
+    )[kind - 3] * rng.uniform(0.4, 1.3)
+    blur = rng.normal(size=(n, 2)) if rng.random() < 0.6 else rng.uniform(-1.7, 1.7, (n, 2))
+    return np.c_[path.real, path.imag] + blur * _between(rng, 0.008, 0.07)
+
+
+def figures(rng: Generator) -> Labelled:
+    """Shapes in a plane or slab, each pushed outward until a few spacings keep it clear."""
+    k, clearance = int(_between(rng, 2, 10)), _between(rng, 1, 4)
+    parts: list[NDArray] = []
+    for n in _sizes(rng, k, _between(rng, 70, min(900, 4000 / k)), rng.choice([0, 0.3, 0.6])):
+        part, step = _figure(rng, n) @ _turn(rng, 2), 0.04 * _turn(rng, 2)[0] * rng.choice([-1, 1])
+        if parts:
+            others, own = KDTree(np.vstack(parts)), KDTree(part)
+            spacing = max(np.median(t.query(t.data, [6])[0]) for t in (others, own))
+            while np.quantile(others.query(part)[0], 0.004) < clearance * spacing:
+                part = part + step
+        parts.append(part)
+    X, y = _joined(parts)
+    if rng.random() < 0.15:
+        X = np.c_[X, rng.normal(size=len(X)) * _between(rng, 0.01, 0.05)]
+    return _with_background(rng, X, y)
+
+
+def thin(rng: Generator) -> Labelled:
+    n = int(_between(rng, 250, 4000))
+    if rng.random() < 0.5:
+        return make_moons(n, noise=rng.uniform(0.03, 0.11), random_state=_seed(rng))
+    return make_circles(n, noise=rng.uniform(0.02, 0.07), factor=0.5, random_state=_seed(rng))
+
+
+def measurements(rng: Generator) -> Labelled:
+    """Classes with a few styles and directions of their own, seen through many noisy features."""
+    k, hidden, d = int(_between(rng, 2, 25)), int(rng.integers(4, 20)), int(_between(rng, 8, 300))
+    sizes = _sizes(rng, k, _between(rng, 15, min(400, 3000 / k)), rng.choice([0, 0.4, 0.8]))
+    centres = rng.normal(size=(k, hidden)) * rng.uniform(3.2, 7) / np.sqrt(hidden)
+    parts, variety = [], rng.choice([0, 0.3, 0.45]) * centres.std()
+    for n, centre in zip(sizes, centres, strict=True):
+        spread = rng.normal(size=(n, hidden)) * np.exp(0.3 * rng.normal(size=(n, 1)))
+        scales = 1.5 * _between(rng, 0.7, 1.4) / np.sqrt(np.arange(1, hidden + 1))
+        styles = rng.normal(size=(rng.integers(1, 4), hidden)) * variety
+        parts.append(centre + rng.choice(styles, n) + spread * scales @ _turn(rng, hidden))
+    Z, y = _joined(parts)
+    X = Z @ rng.normal(size=(hidden, d)) / np.sqrt(d)
+    X = (X, np.tanh(X / X.std()) * X.std(), X.clip(0) * 1.5)[rng.integers(3)]
+    return X + rng.normal(size=X.shape) * _between(rng, 0.3, 1.6) / d**0.25, y
+
+
+def cloud(rng: Generator) -> Labelled:
+    n = _between(rng, 30, 6000) if rng.random() < 0.97 else _between(rng, 10_000, 80_000)
+    d = int(rng.choice([2, 2, 2, 2, 3, 3, 5, 10, 30, 100] if n < 6000 else [2, 2, 3, 5]))
+    X, y = make_one_cluster(int(n), d, str(rng.choice(["gaussian", "uniform"])), _seed(rng))
+    return X * np.exp(rng.choice([0, 0, 0, 0.3]) * rng.normal(size=d)), y
+
+
+def rings(rng: Generator) -> Labelled:
+    return make_rings(random_state=_seed(rng))
+
+
+KINDS: dict[str, tuple[Callable[[Generator], Labelled], int]] = {
+    "mixtures": (mixture, 480),
+    "figures": (figures, 320),
+    "measurements": (measurements, 240),
+    "thin": (thin, 48),
+    "plain": (plain, 160),
+    "clouds": (cloud, 640),
+    "rings": (rings, 96),
+}
