@@ -12,7 +12,14 @@ from sklearn.metrics import adjusted_rand_score
 from spc_gpu import SPC
 
 from .common import gaussian_mixture, parser_for, publish, table
-from .measure import Case, in_new_process, peak_mebibytes, seconds_of, staged_seconds
+from .measure import (
+    Case,
+    attentive_seconds,
+    in_new_process,
+    peak_mebibytes,
+    seconds_of,
+    staged_seconds,
+)
 
 # Points, dimensions, Gaussians, and the spread of their centres in standard deviations.
 GENERATED = {
@@ -48,13 +55,8 @@ def alone(case: str) -> dict[str, Any]:
     """One fit in a process of its own, which must find the generated clusters."""
     (X, y, title), model = load(case), SPC(progress=False)
     model.fit(X[:2000])
-    seconds = seconds_of(model.fit, X)
-    row = {
-        "title": title,
-        "alone": seconds,
-        "peak_mib": peak_mebibytes(),
-        "clusters": model.n_clusters_,
-    }
+    row: dict[str, Any] = attentive_seconds(model.fit, X)
+    row |= {"title": title, "peak_mib": peak_mebibytes(), "clusters": model.n_clusters_}
     if y is not None and (ari := adjusted_rand_score(y[:200_000], model.labels_[:200_000])) < 0.95:
         raise SystemExit(f"the clusters of {title} are wrong (ARI {ari:.2f}): nothing was timed")
     return row
@@ -93,14 +95,16 @@ def tables(results: dict[str, dict[str, Any]]) -> str:
         [row["title"], *(f"{s:.0%}" for s in row["shares"].values())] for row in timed.values()
     ]
     sizes = [
-        [r["title"], f"{r['alone']:.3g}", f"{r['peak_mib']:.0f}", r["clusters"]]
+        [r["title"], f"{r['alone']:.3g}", f"{r['peak_mib']:.0f}", r["clusters"],
+         f"{r['deaf']:.1f}", f"{r['still']:.1f}"]
         for r in results.values()
-    ]
+    ]  # fmt: skip
+    waits = ["Longest wait for Ctrl-C, s", "For the bar, s"]
     return "\n".join(
         [
             table(["Data", "SPC, s", "fast_hdbscan, s", "Times as fast"], rows),
             table(["Share of our time", *_STAGES], shares),
-            table(["One fit in a new process", "Seconds", "Peak MiB", "Clusters"], sizes),
+            table(["One fit in a new process", "Seconds", "Peak MiB", "Clusters", *waits], sizes),
         ]
     )
 

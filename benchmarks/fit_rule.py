@@ -39,12 +39,13 @@ START = {
     "early_neck": (0, 0.5), "early_border": (0, 0.3), "early_dip": (0.3, 0.5),
     "first_bar": (0.5, 1.5), "first_if_thin": (1.5, 1.5), "first_room": (1, 0.7),
     "first_if_few": (2.5, 2), "support": (0.4, 1), "share": (0.5, 0.25), "most_inherited": (9, 3),
-    "room": (0.6, 0.3),
+    "room": (0.6, 0.3), "share_if_wide": (0.3, 0.15), "clearest_if_wide": (0.15, 0.08),
+    "bar_if_wide": (-1.5, 0.8),
 }  # fmt: skip
 CHOICES = {"leaf": (0.17, 0.14), "balance": (0, 0.5, 1, 2, 4, 8)}  # tried one by one
-SHARES = dict(zip(GROUPS, (1.8, 2.6, 1.5, 0.5), strict=True))
+SHARES = dict(zip(GROUPS, (1.8, 2.6, 2, 0.7), strict=True))
 SHARES |= {"mixtures": 2.5, "figures": 1.6, "measurements": 1.2, "thin": 0.3}
-SHARES |= {"plain": 1, "clouds": 5, "rings": 2}
+SHARES |= {"plain": 1, "clouds": 12, "rings": 2}
 _SAMPLED = 8  # a generation sees all public sets, and one in so many of the generated
 _SHIFTS = (-0.5, -0.25, 0, 0.25, 0.5)  # so that no weight is tuned to tip one set's close call
 

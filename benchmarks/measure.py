@@ -2,6 +2,7 @@
 
 import multiprocessing
 import resource
+import signal
 import sys
 import time
 import warnings
@@ -88,6 +89,28 @@ def seconds_of(function: Callable[..., Any], *arguments: Any) -> float:
     start = time.perf_counter()
     function(*arguments)
     return time.perf_counter() - start
+
+
+def attentive_seconds(function: Callable[..., Any], *arguments: Any) -> dict[str, float]:
+    """Of a whole call, and of its longest spell without hearing a signal, or without progress."""
+    start = time.perf_counter()
+    heard, moved, tick = [start], [start], Resources.tick
+
+    def tick_and_tell(resources: Resources, done: float) -> None:
+        moved.append(time.perf_counter())
+        tick(resources, done)
+
+    previous = signal.signal(signal.SIGALRM, lambda *_: heard.append(time.perf_counter()))
+    signal.setitimer(signal.ITIMER_REAL, 0.05, 0.05)
+    try:
+        with patch.object(Resources, "tick", tick_and_tell):
+            function(*arguments)
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, previous)
+    end = time.perf_counter()
+    deaf, still = (float(np.diff(sorted([*times, end])).max()) for times in (heard, moved))
+    return {"alone": end - start, "deaf": deaf, "still": still}
 
 
 def staged_seconds(model: Any, X: NDArray) -> tuple[float, dict[str, float]]:

@@ -12,7 +12,8 @@ namespace spc {
     X(basin_width) X(contrast) X(border) X(size) X(size_if_thin) X(thinness) X(all_points)          \
     X(constant) X(both_divided) X(one_divided) X(early_size) X(early_neck) X(early_border)          \
     X(early_dip) X(first_bar) X(first_if_thin) X(first_room) X(first_if_few) X(support)             \
-    X(share) X(most_inherited) X(room) X(balance)
+    X(share) X(most_inherited) X(room) X(share_if_wide) X(clearest_if_wide) X(bar_if_wide)          \
+    X(balance)
 // clang-format on
 
 struct Weights {
@@ -84,10 +85,14 @@ inline double first_bar(const Region& all, double runner_up, const Weights& w) {
 }
 
 // What a later split must reach. `inherited` is the evidence that set its cluster apart. Chance gaps
-// cut thin shapes, and the more readily the longer those are.
-inline double later_bar(const Region& cluster, double inherited, const Weights& w) {
+// cut thin shapes, and the more readily the longer those are. In many dimensions classes have
+// variants, which are told from classes only beside the data's `clearest` split.
+inline double later_bar(const Region& cluster, double inherited, double clearest, const Weights& w) {
     const double standing = std::min(std::max(inherited, 0.0), w.most_inherited);
-    return thin_share(cluster) * (w.share * standing + w.room * log_of(cluster.size / 300));
+    const double scale = std::min(std::max(clearest, 0.0), 2 * w.most_inherited);
+    const double if_thin = w.share * standing + w.room * log_of(cluster.size / 300);
+    const double if_wide = w.bar_if_wide + w.share_if_wide * standing + w.clearest_if_wide * scale;
+    return if_wide + thin_share(cluster) * (if_thin - if_wide);
 }
 
 }  // namespace spc

@@ -151,7 +151,7 @@ private:
         for (auto merge = merges.rbegin(); merge != merges.rend(); ++merge) {
             merge->bar = is_connected && merge == merges.rbegin()
                              ? first_bar(merge->joined, runner_up, weights)
-                             : later_bar(merge->joined, inherited[merge->keeper], weights);
+                             : later_bar(merge->joined, inherited[merge->keeper], best, weights);
             inherited[merge->keeper] = inherited[merge->absorbed] = merge->evidence;
         }
     }
