@@ -167,7 +167,7 @@ def measurements(rng: Generator) -> Labelled:
 
 def cloud(rng: Generator) -> Labelled:
     n = _between(rng, 30, 6000) if rng.random() < 0.97 else _between(rng, 10_000, 80_000)
-    d = int(rng.choice([2, 2, 2, 2, 3, 3, 5, 10, 30, 100] if n < 6000 else [2, 2, 3, 5]))
+    d = int(rng.choice([2] * 10 + [3, 3, 5, 10, 30, 100] if n < 6000 else [2, 2, 3, 5]))
     X, y = make_one_cluster(int(n), d, str(rng.choice(["gaussian", "uniform"])), _seed(rng))
     return X * np.exp(rng.choice([0, 0, 0, 0.3]) * rng.normal(size=d)), y
 
@@ -182,6 +182,6 @@ KINDS: dict[str, tuple[Callable[[Generator], Labelled], int]] = {
     "measurements": (measurements, 240),
     "thin": (thin, 48),
     "plain": (plain, 160),
-    "clouds": (cloud, 640),
-    "rings": (rings, 96),
+    "clouds": (cloud, 1600),
+    "rings": (rings, 240),
 }

@@ -104,13 +104,13 @@ def scores_of(
 
 def generated_table() -> str:
     """Draws that played no part in fitting the selection rule."""
-    right = [SPC().fit(make_rings(random_state=100 + k)[0]).n_clusters_ == 3 for k in range(50)]
+    right = [SPC().fit(make_rings(random_state=100 + k)[0]).n_clusters_ == 3 for k in range(200)]
     rows = [["Three rings", f"{sum(right)} of {len(right)}"]]
-    clouds = [(n, kind) for n in (200, 500, 1000, 2000, 5000) for kind in ("gaussian", "uniform")]
+    clouds = [(n, kind) for n in (50, 200, 500, 1000, 3000) for kind in ("gaussian", "uniform")]
     for dimensions in (2, 3, 5, 10, 30, 100):
         right = [
             SPC().fit(make_one_cluster(n, dimensions, kind, 1000 + k)[0]).n_clusters_ == 1
-            for k, (n, kind) in enumerate(3 * clouds)
+            for k, (n, kind) in enumerate(20 * clouds)
         ]
         rows.append([f"One cloud in {dimensions}-D", f"{sum(right)} of {len(right)}"])
     return table(["Data", "Right number of clusters"], rows)

@@ -16,8 +16,8 @@ from spc_gpu.runtime.resources import Resources
 
 from .sets import LabelledSet
 
-EXACT_COUNT = ("clouds", "rings", "plain")  # where one cluster too many is a failure
-_SAFE_MARGIN = 0.5
+EXACT_COUNT = ("rings", "plain")  # where one cluster too many is a failure
+_SAFE_MARGIN = 1.0
 _SEED = 1  # the scores are reported at other seeds
 
 
@@ -66,18 +66,19 @@ class Trial:
 
     def score(self, weights: Any, team: Any) -> float:
         merges = merge(self.basins, weights, team)
-        if self.group == "clouds" and len(merges.margin) and merges.margin[-1] <= 0:
-            return _with_margin(1, -merges.margin[-1])
         index = max(overlap.rand_index(merges.group) for overlap in self.overlaps)
         if self.group not in EXACT_COUNT:
             return index
-        wanted = self.overlaps[0].n_classes
-        if extra := np.count_nonzero(merges.group == np.arange(self.n_basins)) - wanted:
-            return 0.4 * (index if wanted > 1 else 1 / np.sqrt(1 + extra))
+        if np.count_nonzero(merges.group == np.arange(self.n_basins)) != self.overlaps[0].n_classes:
+            return 0.4 * index
         is_whole = merges.group[merges.pairs[:, 0]] == merges.group[merges.pairs[:, 1]]
         tops = np.unique(merges.group[merges.pairs[::-1, 0]][is_whole[::-1]], return_index=True)[1]
         margins = np.r_[merges.margin[~is_whole], -merges.margin[is_whole][::-1][tops]]
-        return _with_margin(index, margins.min(initial=np.inf))
+        # A right answer by a hair would be wrong on the next draw.
+        return index * (0.7 + 0.3 * min(margins.min(initial=np.inf) / _SAFE_MARGIN, 1))
+
+    def first_margin(self, weights: Any, team: Any) -> float:
+        return merge(self.basins, weights, team).margin[-1:].max(initial=-np.inf)
 
     def score_when_told(self, weights: Any, team: Any) -> float:
         def told(k: int) -> NDArray:
@@ -85,8 +86,3 @@ class Trial:
             return merges.cut(min(k, self.n_basins))
 
         return max(overlap.rand_index(told(overlap.n_classes)) for overlap in self.overlaps)
-
-
-def _with_margin(index: float, margin: float) -> float:
-    """A right answer by a hair would be wrong on the next draw."""
-    return index * (0.7 + 0.3 * min(margin / _SAFE_MARGIN, 1))
