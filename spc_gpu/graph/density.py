@@ -40,9 +40,10 @@ def links_of(lists: Neighbors, width: int) -> NDArray:
     """Each point's first neighbours. Where most points lie in groups too small to fill a list,
     the lists end where they jump to another group, and all end in -1."""
     n, listed = lists.indices.shape
-    if listed < 4:
+    if listed < 4 or n < 6:
         return lists.indices[:, :width].copy()
-    sample = lists.distances[:: max(1, n // _SAMPLE)]
+    distances = lists.distances[:, : n - 3]  # a jump to the last two points only passes to outliers
+    sample = distances[:: max(1, n // _SAMPLE)]
     with np.errstate(all="ignore"):
         growth = np.log(sample[:, 1] / sample[:, 0])
     growth = growth[np.isfinite(growth)]
@@ -52,7 +53,7 @@ def links_of(lists: Neighbors, width: int) -> NDArray:
     ratio = max(_VOID ** min(np.median(growth) / np.log(2), 1), _SMALLEST_JUMP)
     if (_before_jump(sample, ratio) > 0).mean() < _MOST:
         return lists.indices[:, :width].copy()
-    kept, links = _before_jump(lists.distances, ratio), lists.indices[:, :width]
+    kept, links = _before_jump(distances, ratio), lists.indices[:, :width]
     place = np.arange(links.shape[1])
     # A point with no jump of its own keeps its nearest neighbour, and others like itself.
     is_kept = np.where(kept[:, None], place < kept[:, None], (kept[links] == 0) | (place == 0))

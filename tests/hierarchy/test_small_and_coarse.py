@@ -161,3 +161,11 @@ def test_the_reported_outlier():
     assert SPC().fit(pd.read_csv(case("clusters/one_outlier.csv"))).labels_.tolist() == [0] * 30 + [
         -1
     ]
+
+
+@pytest.mark.parametrize("far", [40, 1e9])
+@pytest.mark.parametrize("n", [13, 21, 41])
+def test_an_outlier_does_not_split_a_small_cloud(n, far):
+    clouds = np.random.default_rng(0).normal(size=(40, n, 2))
+    clouds[:, -1, 0] = far
+    assert sum(SPC().fit(X).n_clusters_ > 1 for X in clouds) <= 3

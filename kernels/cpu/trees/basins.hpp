@@ -85,14 +85,15 @@ public:
                             __builtin_prefetch(&first_edge[later]);
                         __builtin_prefetch(edges.pairs + 2 * soon),
                             __builtin_prefetch(edges.strength + soon);
+                        const double say = is_outlier(points, i) ? kOutlierWeight : 1;
                         for (const Index* j = points.links + i * points.k;
                              j < points.links + (i + 1) * points.k; ++j)
-                            if (*j >= 0) cross(i, *j, 1, 0);
+                            if (*j >= 0) cross(i, *j, say, 0);
                         for (size_t e = first_edge[i]; e < first_edge[i + 1]; ++e)
                             cross(i, edges.pairs[2 * e + 1], kEdgeWeight, edges.strength[e]);
                         const double closeness = points.closeness[i], level = points.level[i];
-                        regions[a].add(
-                            {1, points.inverse_dimension[i], closeness, level, closeness, level});
+                        regions[a].add({say, say * points.inverse_dimension[i], say * closeness,
+                                        say * level, closeness, level});
                     }
                 }
             });
@@ -104,6 +105,14 @@ public:
 
 private:
     static constexpr double kEdgeWeight = 0.01;  // edges matter only where no link crosses
+
+    // One far point would drag down the means of its basin and of the borders that it looks across.
+    static constexpr double kOutlierWeight = 0.001, kOutlying = 1.4;  // four times the radius
+
+    static bool is_outlier(const Points& points, size_t i) {
+        const Index j = points.k ? points.links[i * points.k + (points.k - 1) / 2] : -1;
+        return j >= 0 && points.closeness[j] - points.closeness[i] > kOutlying;
+    }
 };
 
 }  // namespace spc
