@@ -1,4 +1,4 @@
-"""Digests of a fit's graph, temperatures and integers, as version-1/digests.json holds them."""
+"""Digests of a fit's graph, temperatures and integers, as each digests.json holds them."""
 
 import hashlib
 

@@ -1,4 +1,4 @@
-"""What was written against, or saved with, release 0.1.0 (commit 3d20e87) still works."""
+"""What was written against, or saved with, releases 0.1.0 (3d20e87) and 0.2.0 (e1ba8a7) works."""
 
 import json
 import pickle
@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import spc_gpu
 from spc_gpu import SPC, datasets
@@ -18,7 +19,7 @@ from ..support import assert_same_graph, assert_same_integers, blobs, python, sh
 from .digests import digests_of
 
 HERE = Path(__file__).parent
-VERSION_1 = HERE / "version-1"
+VERSION_1, VERSION_2 = HERE / "version-1", HERE / "version-2"
 DIGESTS = json.loads((VERSION_1 / "digests.json").read_text())
 X = blobs(90)[0]
 
@@ -52,6 +53,17 @@ def test_old_pickles_need_no_import_first(name):
     code = "import pickle, sys; pickle.load(open(sys.argv[1], 'rb'))"
     result = python("-c", code, VERSION_1 / f"{name}.pickle")
     assert result.returncode == 0, result.stderr
+
+
+@pytest.mark.parametrize("suffix", ["spc", "pickle"])
+def test_a_sparse_model_of_version_2_opens_whole(suffix):
+    path = VERSION_2 / f"sparse-model.{suffix}"
+    model = spc_gpu.load(path) if suffix == "spc" else pickle.loads(path.read_bytes())
+    assert digests_of(model) == json.loads((VERSION_2 / "digests.json").read_text())
+    assert model.n_clusters == 3 and model.labels_.tolist() == [0, 1, 2] * 20 + [-1]
+    assert model.cluster_table()["size"].tolist() == [20] * 3
+    topics = sparse.csr_array((np.ones(90), np.arange(90), [0, 30, 60, 90]), (3, 70_000))
+    assert model.predict(topics).tolist() == [0, 1, 2]
 
 
 def test_new_pickles_name_no_private_module():
