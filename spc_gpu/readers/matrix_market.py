@@ -23,7 +23,7 @@ def read_matrix_market(text: str, path: Path) -> Matrix:
         require_memory(
             80 * n_entries + 16 * (n_rows + n_columns), f"Reading {path}", "Use a part of it."
         )
-        values = mmread(io.BytesIO(content))
+        values = mmread(io.BytesIO(content), spmatrix=False)
     except (ValueError, OverflowError, RuntimeError, IndexError) as error:
         raise ValueError(f"it is not a readable Matrix Market file ({error})") from error
     matrix = Matrix(values)

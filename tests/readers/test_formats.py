@@ -304,7 +304,7 @@ MATRICES = {
     "upper": phylip(lambda i: slice(i + 1, None)),
     "scikit-bio": SQUARE.to_csv(sep="\t"),
     "titled": "Distances\t\t\n\n" + SQUARE.to_csv(sep="\t"),
-    "delimiter at the end": SQUARE.to_csv(sep="\t", lineterminator="\t\n"),
+    "delimiter at the end": SQUARE.to_csv(sep="\t").replace("\n", "\t\n"),
     "qiime": SQUARE.to_csv(sep="\t", index_label="#SampleID"),
     "r": SQUARE.to_csv(sep="\t", index_label=False),
     "shuffled columns": SQUARE.iloc[:, ::-1].to_csv(),
