@@ -135,7 +135,7 @@ def fit(start: Values, left_out: set[str], generations: int, pool: Any) -> Value
 
 def main() -> None:
     parser = parser_for(__doc__)
-    parser.add_argument("--generations", type=int, default=120)
+    parser.add_argument("--generations", type=int, default=150)
     generations, public = parser.parse_args().generations, public_sets()
     prepare([*public, *generated_sets()])
     families = list(dict.fromkeys(labelled.family for labelled in public))
