@@ -55,6 +55,7 @@ class CpuEngine:
                 self.staggered,
                 segment.n_measured.bit_length(),
             )
+            tick(0)  # on a huge graph, setting up and reading out each take seconds
             for span in spans(segment.n_sweeps, step):
                 if stop.is_set():
                     return
@@ -74,6 +75,7 @@ class CpuEngine:
                     chains.read_spins(lane, tally.spins[r, t])
                     if segment.n_measured:
                         chains.add_counts(lane, tally.counts[t])
+                    tick(0)
 
         tasks = product(range(len(segment.replicas)), range(len(blocks)))
         map_threads(run_block, tasks, self.n_threads, stop)
