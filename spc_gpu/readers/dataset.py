@@ -1,5 +1,8 @@
 """From a user's file to the points that are clustered."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -29,6 +32,19 @@ class Dataset:
         return cells if self.kept is None else cells[self.kept]
 
 
+@contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """Rows of cells form no cycles, and the search for them grows faster than the rows do."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_no_garbage_collection()
 def read_dataset(path: Path, options: ReadOptions) -> Dataset:
     try:
         content = read_file(path, options)

@@ -119,7 +119,10 @@ def _rows(text: str, delimiter: str, strict: bool) -> Iterator[Row]:
     line = 0
     try:
         for cells in reader:
-            if any(cells := [cell.strip().replace("\n", " ") for cell in cells]) or len(cells) > 1:
+            cells = list(map(str.strip, cells))
+            if reader.line_num > line + 1:  # only then can a cell hold a line break
+                cells = [cell.replace("\n", " ") for cell in cells]
+            if any(cells) or len(cells) > 1:
                 yield line + 1, cells
             line = reader.line_num
     except csv.Error as error:
