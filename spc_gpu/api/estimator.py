@@ -224,11 +224,11 @@ class SPC(ClusterMixin, BaseEstimator):
         Returns
         -------
         pandas.DataFrame
-            `cluster` and `size`. `birth` and `melting`, the temperatures at which it parts from
-            the rest and at which its last core dissolves. `rival`, the cluster that it would
-            merge into first, or -1. `confidence` in that split, from 0 (the evidence is at or
-            below its bar) to 1, which ranks splits and is not a probability; and `close_call`,
-            where that is under 0.5.
+            `cluster` and `size`. `birth`, the temperature at which its last bond to another
+            cluster lets go, which can lie above the fork of their cores in the tree. `melting`,
+            at which its last core dissolves. `rival`, the cluster that it would merge into first,
+            or -1. `confidence` in that split, from 0 (the evidence is at or below its bar) to 1,
+            which ranks splits and is not a probability; and `close_call`, where that is under 0.5.
 
         Examples
         --------
