@@ -9,6 +9,7 @@ from spc_gpu.runtime.resources import Resources
 _SAMPLE = 2000
 _VOID = 6  # a jump in a list passes over this many times the volume that the list has filled
 _SMALLEST_JUMP = 1.4
+_JUMP_ON_A_GRID = 2.2  # no step in a full grid's lists exceeds 2
 _MOST = 0.6
 
 
@@ -47,10 +48,12 @@ def links_of(lists: Neighbors, width: int) -> NDArray:
     with np.errstate(all="ignore"):
         growth = np.log(sample[:, 1] / sample[:, 0])
     growth = growth[np.isfinite(growth)]
-    # The first two neighbours give the dimension within groups, unless they are tied.
-    if len(growth) < _MOST * len(sample) or (growth > 1e-9).mean() < _MOST:
+    if len(growth) < _MOST * len(sample):
         return lists.indices[:, :width].copy()
+    # The first two neighbours give the dimension within groups, unless they are tied.
     ratio = max(_VOID ** min(np.median(growth) / np.log(2), 1), _SMALLEST_JUMP)
+    if (growth > 1e-9).mean() < _MOST:
+        ratio = _JUMP_ON_A_GRID
     if (_before_jump(sample, ratio) > 0).mean() < _MOST:
         return lists.indices[:, :width].copy()
     kept, links = _before_jump(distances, ratio), lists.indices[:, :width]

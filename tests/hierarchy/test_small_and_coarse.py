@@ -169,3 +169,13 @@ def test_an_outlier_does_not_split_a_small_cloud(n, far):
     clouds = np.random.default_rng(0).normal(size=(40, n, 2))
     clouds[:, -1, 0] = far
     assert sum(SPC().fit(X).n_clusters_ > 1 for X in clouds) <= 3
+
+
+@pytest.mark.parametrize("shape", [(4,), (6,), (10,), (2, 2), (3, 3), (2, 2, 2)])
+@pytest.mark.parametrize(("k", "gap"), [(1, 0), (2, 4), (3, 15), (8, 4)])
+def test_tiny_groups_of_evenly_spaced_points(shape, k, gap):
+    group = np.array(list(np.ndindex(shape)))
+    step = np.eye(len(shape))[0] * (shape[0] - 1) * (1 + gap)
+    y = np.repeat(np.arange(k), len(group))
+    labels = SPC().fit_predict(np.tile(group, (k, 1)) + y[:, None] * step)
+    assert adjusted_rand_score(y, labels) == 1
