@@ -8,6 +8,8 @@ SOURCES := pyproject.toml CMakeLists.txt $(wildcard kernels/common/* kernels/cpu
 demo: .venv/.installed
 	$(BIN)/spc-gpu demo -o demo-results --overwrite
 
+# Nothing is compiled at installation, so without cached bytecode each subprocess would start slowly.
+test: export PYTHONDONTWRITEBYTECODE :=
 test: .venv/.installed-test
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 8 --dist worksteal
 
