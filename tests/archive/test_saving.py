@@ -88,6 +88,7 @@ def test_a_failed_save_keeps_the_old_file(model, tmp_path, monkeypatch):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_integers(tmp_path, monkeypatch):
     path, graph = tmp_path / "run", random_graph(2000, 6000)
     settings = {"temperatures": [0.2, 0.4], "n_sweeps": 10_000, "burn_in": 20, "backend": "cpu"}

@@ -38,6 +38,7 @@ def test_a_fit_equals_a_local_one_and_sends_its_graph_once(client, model, monkey
     spread.save(tmp_path / "model")
 
 
+@pytest.mark.slow
 def test_a_worker_killed_midway_changes_nothing(client, monkeypatch):
     graph, temperatures = random_graph(3000, 9000), np.linspace(0, 1, 40)
     settings = {"n_sweeps": 400, "n_replicas": 4, "init": "random", "n_jobs": 1}

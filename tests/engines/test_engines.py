@@ -177,6 +177,7 @@ def test_zero_temperature_and_long_runs():
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
+@pytest.mark.slow
 def test_ctrl_c_stops_a_run_of_hours(n_jobs):
     code = (
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler);"

@@ -63,6 +63,7 @@ def test_a_broken_faiss_does_not_end_a_fit_on_the_cpu(break_library, monkeypatch
 
 
 @pytest.mark.parametrize("card", [61, 100, 120])
+@pytest.mark.slow
 def test_cards_that_faiss_does_not_serve(machine, every_job_is_long, card, capsys):
     machine.cards = (card, 80)
     assert_falls_back(f"our own kernel.*sm_{card}", "cuda")
@@ -172,6 +173,7 @@ def test_auto_starts_no_gpu_for_a_short_job(machine):
     assert SPC().fit(blobs(3000)[0]).scan_.backend == "cpu" and not machine.events
 
 
+@pytest.mark.slow
 def test_the_report_holds_parity_and_each_stages_seconds(machine, tmp_path, monkeypatch):
     monkeypatch.setattr("spc_gpu.sampling.automatic._MOST_SWEEPS", 8)
     assert main(["doctor", "--quick", "--device", "1", "--report", str(tmp_path / "gpu.json")]) == 0

@@ -32,6 +32,7 @@ def test_python_examples_print_what_they_say(page, tmp_path, monkeypatch, capsys
     assert promised and capsys.readouterr().out.splitlines() == promised
 
 
+@pytest.mark.slow
 def test_command_line_examples(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     X, y = blobs(90)

@@ -28,6 +28,7 @@ def unpickled(name):
     return pickle.loads((VERSION_1 / f"{name}.pickle").read_bytes())
 
 
+@pytest.mark.slow
 def test_a_program_prints_what_it_printed(tmp_path):
     result = python(HERE / "program.py", cwd=tmp_path, encoding="utf-8")
     assert result.returncode == 0, result.stderr
