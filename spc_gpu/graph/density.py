@@ -51,9 +51,10 @@ def links_of(lists: Neighbors, width: int) -> NDArray:
     if len(growth) < _MOST * len(sample):
         return lists.indices[:, :width].copy()
     # The first two neighbours give the dimension within groups, unless they are tied.
-    ratio = max(_VOID ** min(np.median(growth) / np.log(2), 1), _SMALLEST_JUMP)
     if (growth > 1e-9).mean() < _MOST:
         ratio = _JUMP_ON_A_GRID
+    else:
+        ratio = max(_VOID ** min(np.median(growth) / np.log(2), 1), _SMALLEST_JUMP)
     if (_before_jump(sample, ratio) > 0).mean() < _MOST:
         return lists.indices[:, :width].copy()
     kept, links = _before_jump(distances, ratio), lists.indices[:, :width]

@@ -177,5 +177,4 @@ def test_tiny_groups_of_evenly_spaced_points(shape, k, gap):
     group = np.array(list(np.ndindex(shape)))
     step = np.eye(len(shape))[0] * (shape[0] - 1) * (1 + gap)
     y = np.repeat(np.arange(k), len(group))
-    labels = SPC().fit_predict(np.tile(group, (k, 1)) + y[:, None] * step)
-    assert adjusted_rand_score(y, labels) == 1
+    assert_found(np.tile(group, (k, 1)) + y[:, None] * step, y, at_least=1)
