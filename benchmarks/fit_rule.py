@@ -1,153 +1,162 @@
-"""Fits the constants of the selection rule, and writes spc_gpu/hierarchy/constants.json.
-
-The first stage sees generated data only. From there the rule is fitted once with all public sets,
-and once without each fold of families. folds.json keeps those, for the cross-validated score.
-
-Single clouds are not traded against other sets. They set the first split's bar, for any weights.
-"""
+"""Fits the ten constants of the rule from a seed, and writes them and those of each fold."""
 
 import json
 import multiprocessing
-import sys
-from collections import defaultdict
-from functools import partial
+import warnings
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.hierarchy import constants
-from spc_gpu.runtime.native import core
+from spc_gpu import SPC
+from spc_gpu.api.estimator import fit_of
+from spc_gpu.hierarchy import valleys
+from spc_gpu.hierarchy.constants import CONSTANTS, PATH
+from spc_gpu.hierarchy.coordinates import coordinates
+from spc_gpu.hierarchy.growing import finished
+from spc_gpu.hierarchy.merging import Leaves, find_leaves, merged
+from spc_gpu.hierarchy.terrain import Terrain
 from spc_gpu.runtime.resources import Resources
 
 from .common import parser_for
 from .generated import generated_sets
-from .sets import GROUPS, LabelledSet, public_sets
-from .trials import EXACT_COUNT, Trial, basins_of
-
-Values = dict[str, float]
-Batch = list[tuple[int, float, float]]  # a trial's number, its share, and a shift of the evidence
+from .sets import LabelledSet, public_sets
 
 FOLDS = Path(__file__).with_name("folds.json")
-N_FOLDS = 3
-# Each weight's starting value, and the scale of the search's first steps.
+# Where the search starts, and its first step.
 START = {
-    "dip": (2, 1), "mean_dip": (1, 0.7), "dimension_power": (0.7, 0.3), "lifetime": (-0.3, 0.7),
-    "lifetime_if_thin": (2.5, 1.5), "looseness": (2, 1), "neck": (1.2, 0.7), "basin_width": (3, 3),
-    "contrast": (2, 0.7), "border": (-0.7, 0.3), "size": (0.8, 0.3), "size_if_thin": (0, 1),
-    "thinness": (-5.5, 2), "all_points": (-0.5, 0.3), "constant": (0.7, 1),
-    "both_divided": (0.35, 0.3), "one_divided": (0.2, 0.15), "early_size": (0.7, 0.3),
-    "early_neck": (0, 0.5), "early_border": (0, 0.3), "early_dip": (0.3, 0.5),
-    "first_if_thin": (3.5, 1.5), "first_room": (1.4, 0.7), "first_if_few": (3, 2),
-    "support": (1.6, 1.2), "share": (0.5, 0.25), "most_inherited": (9, 3), "room": (0.6, 0.3),
-    "share_if_wide": (0.3, 0.15), "clearest_if_wide": (0.15, 0.08), "bar_if_wide": (-1.5, 0.8),
-}  # fmt: skip
-CHOICES = {"leaf": (0.14, 0.17), "balance": (0, 0.5, 1, 2, 4, 8)}  # tried one by one
-SHARES = dict(zip(GROUPS, (1.8, 2.6, 2, 0.7), strict=True))
-SHARES |= {"mixtures": 2.5, "figures": 1.6, "measurements": 1.2, "thin": 0.3}
-SHARES |= {"plain": 1, "rings": 4}
-_WORST_CLOUDS = 14  # the bar is the mean evidence of these, so about 1 cloud in 300 is split
-_SAMPLED = 8  # a generation sees all public sets, and one in so many of the generated
-_SHIFTS = (-0.5, -0.25, 0, 0.25, 0.5)  # so that no weight is tuned to tip one set's close call
-
-TRIALS: dict[float, list[Trial]] = defaultdict(list)  # by leaf size; forked workers share it
+    "size": (1.2, 0.1),
+    "dip": (0.8, 0.2),
+    "contrast": (0.7, 0.2),
+    "thin_size": (2.1, 0.2),
+    "thin_dip": (0.9, 0.4),
+    "all_points": (0.9, 0.06),
+    "wide_neck": (0.1, 0.2),
+    "bar": (3.6, 0.4),
+}
+# Of each group's mean score. The generated kinds weigh 0.4 each.
+WEIGHTS = {"shapes": 2, "more-shapes": 2, "real": 1, "more-real": 0.7, "field": 2, "rings": 1}
+_GENERATIONS, _POPULATION, _N_FOLDS = 20, 16, 3
+_FALSE_SPLITS = 0.005  # the share of single clouds that may pass each of the two bars
 
 
-def prepare(sets: list[LabelledSet]) -> None:
-    with multiprocessing.get_context("fork").Pool() as pool:
-        found = pool.imap(partial(basins_of, leaves=CHOICES["leaf"]), [s.X for s in sets], 4)
-        for labelled, by_leaf in zip(sets, found, strict=True):
-            for leaf, basins in zip(CHOICES["leaf"], by_leaf, strict=True):
-                TRIALS[leaf].append(Trial(labelled, *basins))
+@dataclass(frozen=True)
+class Case:
+    labelled: LabelledSet
+    terrain: Terrain
+    leaves: Leaves
+    counts: list[NDArray]  # per reference labeling: (leaf, class)
 
 
-def batch_of(left_out: set[str], rng: np.random.Generator | None = None) -> Batch:
-    """All trials as they are, or with `rng` a shifted sample."""
-    groups = defaultdict(list)
-    for k, trial in enumerate(TRIALS[CHOICES["leaf"][0]]):
-        if trial.group in SHARES and (trial.group not in GROUPS or trial.family not in left_out):
-            groups[trial.group].append(k)
-    batch: Batch = []
-    for group, own in groups.items():
-        if rng and group not in GROUPS:
-            own = rng.choice(own, len(own) // _SAMPLED, replace=False).tolist()
-        shifts = (
-            rng.choice(_SHIFTS, len(own)) if rng and group not in EXACT_COUNT else [0] * len(own)
-        )
-        batch += [(k, SHARES[group] / len(own), s) for k, s in zip(own, shifts, strict=True)]
-    return batch
+CASES: list[Case] = []  # the workers inherit them
 
 
-def mean_score(values: Values, batch: Batch, score: Any = Trial.score) -> float:
-    weights = {s: core.Weights(values | {"constant": values["constant"] + s}) for s in _SHIFTS}
-    trials, team = TRIALS[values["leaf"]], Resources().team()
-    scores = [score(trials[k], weights[shift], team) for k, _, shift in batch]
-    return float(np.average(scores, weights=[share for _, share, _ in batch]))
+def case_of(labelled: LabelledSet) -> Case:
+    model = SPC(search="exact", random_state=1).fit(labelled.X)
+    terrain = fit_of(model).selector("euclidean", Resources()).terrain
+    leaves, counts = find_leaves(terrain, 3), []
+    for y in (reference[terrain.near.rows] for reference in labelled.references):
+        classes = np.unique(y[y >= 0], return_inverse=True)[1]
+        counts.append(np.zeros((len(leaves.is_stray), classes.max() + 1)))
+        np.add.at(counts[-1], (leaves.of_point[y >= 0], classes), 1)
+    return Case(labelled, terrain, leaves, counts)
 
 
-def clouds_by_margin(values: Values, among: list[int] | None = None) -> list[tuple[float, int]]:
-    """The nearest to being split come first."""
-    trials, weights, team = TRIALS[values["leaf"]], core.Weights(values), Resources().team()
-    among = among or [k for k, trial in enumerate(trials) if trial.group == "clouds"]
-    return sorted(((trials[k].first_margin(weights, team), k) for k in among), reverse=True)
-
-
-def with_first_bar(values: Values, clouds: list[int] | None = None) -> Values:
-    excess = np.mean([margin for margin, _ in clouds_by_margin(values, clouds)[:_WORST_CLOUDS]])
-    return values | {"first_bar": round(values["first_bar"] + float(excess), 3)}
-
-
-def score_with_first_bar(values: Values, batch: Batch, clouds: list[int] | None = None) -> float:
-    return mean_score(with_first_bar(values, clouds), batch)
-
-
-def fit(start: Values, left_out: set[str], generations: int, pool: Any) -> Values:
-    """An evolution strategy for the weights, and then each of the few choices."""
-    import cma
-
-    def named(vector: NDArray) -> Values:
-        return start | dict(zip(START, np.round(vector, 3).tolist(), strict=True))
-
-    options = {"popsize": 16, "seed": 1, "verbose": -9, "CMA_stds": [s for _, s in START.values()]}
-    search = cma.CMAEvolutionStrategy([start[name] for name in START], 0.12, options)
-    rng, means = np.random.default_rng(0), []
-    for generation in range(generations):
-        if generation % 10 == 0:  # the other clouds are too far below the bar to move it
-            clouds = [k for _, k in clouds_by_margin(named(search.mean))[: 10 * _WORST_CLOUDS]]
-        vectors, batch = search.ask(), batch_of(left_out, rng)
-        score = partial(score_with_first_bar, batch=batch, clouds=clouds)
-        scores = pool.map(score, map(named, vectors))
-        search.tell(vectors, [-score for score in scores])
-        means.append(search.mean.copy())
-    best = named(np.mean(means[-len(means) // 3 :], axis=0))  # which evens out the search's noise
-    batch = batch_of(left_out)
-    by_leaf = [with_first_bar(best | {"leaf": leaf}) for leaf in CHOICES["leaf"]]
-    best = max(by_leaf, key=partial(mean_score, batch=batch))
-    told = [one for one in batch if TRIALS[best["leaf"]][one[0]].group not in EXACT_COUNT]
-    best["balance"] = max(
-        CHOICES["balance"],
-        key=lambda balance: mean_score(best | {"balance": balance}, told, Trial.score_when_told),
+def rand_index(counts: NDArray, cluster: NDArray) -> float:
+    """Adjusted, between the classes and the leaves' clusters."""
+    table = np.zeros((cluster.max() + 1, counts.shape[1]))
+    np.add.at(table, cluster, counts)
+    both, ours, theirs, every = (
+        (part * (part - 1)).sum() for part in (table, table.sum(1), table.sum(0), table.sum())
     )
-    print(f"without {len(left_out)} families: {mean_score(best, batch):.4f}", best, file=sys.stderr)
-    return best
+    chance = ours * theirs / every
+    return (
+        (both - chance) / ((ours + theirs) / 2 - chance) if theirs < every else float(ours == every)
+    )
+
+
+def tree_score(case: Case) -> float:
+    """Mostly of the default cut, and in part of the cut that is told the number of classes."""
+    by_leaf = Leaves(np.arange(len(case.leaves.is_stray)), *list(vars(case.leaves).values())[1:])
+    forks = merged(case.terrain, by_leaf, 3)
+    default = max(rand_index(own, forks.cut(forks.n_kept)[forks.leaf]) for own in case.counts)
+    told = max(rand_index(own, forks.cut(own.shape[1])[forks.leaf]) for own in case.counts)
+    return 0.6 * default + 0.4 * told
+
+
+def weights_of(chosen: list[int]) -> NDArray:
+    groups = [CASES[k].labelled.group for k in chosen]
+    weights = np.array([WEIGHTS.get(group, 0.4) / groups.count(group) for group in groups])
+    return weights / weights.sum()
+
+
+def mean_score(job: tuple[dict[str, float], list[int]]) -> float:
+    CONSTANTS.update(job[0])
+    return float((weights_of(job[1]) * [tree_score(CASES[k]) for k in job[1]]).sum())
+
+
+def fitted_tree(pool: Any, chosen: list[int], seed: int) -> dict[str, float]:
+    """An evolution strategy. Rounding each trial keeps it off the last bits of any library."""
+    rng, (mean, step) = np.random.default_rng(seed), np.array(list(START.values())).T
+
+    def named(values: NDArray) -> dict[str, float]:
+        return dict(zip(START, values.round(2).tolist(), strict=True))
+
+    for _ in range(_GENERATIONS):
+        steps = step * rng.normal(size=(_POPULATION // 2, len(mean)))
+        trials = (mean + np.r_[steps, -steps]).round(2)
+        scores = np.round(pool.map(mean_score, [(named(trial), chosen) for trial in trials]), 6)
+        best = trials[np.argsort(-scores, kind="stable")[: _POPULATION // 4]]
+        mean, step = (mean + best.mean(axis=0)) / 2, 0.97 * step
+    return named(mean)
+
+
+def chance_scores(job: tuple[dict[str, float], int]) -> tuple[float, float]:
+    """The narrowest neck and the deepest valley that a single cloud shows."""
+    CONSTANTS.update(job[0])
+    case = CASES[job[1]]
+    forks = finished(case.terrain, case.leaves, 3)[0]
+    if forks.n_kept == 1:
+        return 0, 0
+    points, tried = coordinates(case.labelled.X, "euclidean", case.terrain), valleys.trials(forks)
+    depths = valleys.valley_depths(forks, tried, valleys.Tubes(points, case.terrain.near.mass))
+    return valleys.narrowness(forks.forks[tried]).max(), max(depths)
+
+
+def fitted(pool: Any, left_out: list[str], seed: int) -> dict[str, float]:
+    """Single clouds are not traded against the other sets: they alone set the two bars."""
+    clouds = [k for k, case in enumerate(CASES) if case.labelled.group == "clouds"]
+    chosen = [
+        k
+        for k, case in enumerate(CASES)
+        if case.labelled.group != "clouds" and case.labelled.family not in left_out
+    ]
+    constants = fitted_tree(pool, chosen, seed)
+    scores = pool.map(chance_scores, [(constants, k) for k in clouds], 8)
+    bars = np.quantile(scores, 1 - _FALSE_SPLITS, axis=0).round(2).tolist()
+    return constants | dict(zip(("neck_bar", "valley_bar"), bars, strict=True))
 
 
 def main() -> None:
     parser = parser_for(__doc__)
-    parser.add_argument("--generations", type=int, default=150)
-    generations, public = parser.parse_args().generations, public_sets()
-    prepare([*public, *generated_sets()])
-    families = list(dict.fromkeys(labelled.family for labelled in public))
-    folds = [families[k::N_FOLDS] for k in range(N_FOLDS)]
-    start: Values = {name: options[0] for name, options in (START | CHOICES).items()}
-    start["first_bar"] = 0
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--check", action="store_true", help="only compare with the shipped ones")
+    options, shipped, public = parser.parse_args(), dict(CONSTANTS), public_sets()
+    warnings.simplefilter("ignore")
+    CASES.extend(map(case_of, [*public, *generated_sets()]))
+    families = np.random.default_rng(0).permutation(sorted({s.family for s in public})).tolist()
     with multiprocessing.get_context("fork").Pool() as pool:
-        start = fit(start, set(families), generations // 2, pool)
-        whole, *others = (fit(start, set(fold), generations, pool) for fold in [[], *folds])
-    record = [{"left_out": sorted(f), "constants": c} for f, c in zip(folds, others, strict=True)]
-    constants.PATH.write_text(json.dumps(whole, indent=1) + "\n", encoding="utf-8")
-    FOLDS.write_text("[\n" + ",\n".join(map(json.dumps, record)) + "\n]\n", encoding="utf-8")
+        print(constants := fitted(pool, [], options.seed), flush=True)
+        if options.check:
+            raise SystemExit(0 if constants == shipped else f"the shipped constants are {shipped}")
+        PATH.write_text(json.dumps(constants, indent=1) + "\n", encoding="utf-8")
+        folds = [
+            json.dumps({"left_out": own, "constants": fitted(pool, own, options.seed)})
+            for own in (sorted(families[k::_N_FOLDS]) for k in range(_N_FOLDS))
+        ]
+    FOLDS.write_text("[\n" + ",\n".join(folds) + "\n]\n", encoding="utf-8")
 
 
 if __name__ == "__main__":

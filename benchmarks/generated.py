@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 from sklearn.datasets import make_circles, make_moons
 
-from spc_gpu.datasets import make_one_cluster, make_rings
+from spc_gpu.datasets import make_rings
 
 from .sets import LabelledSet
 
@@ -166,10 +166,28 @@ def measurements(rng: Generator) -> Labelled:
 
 
 def cloud(rng: Generator) -> Labelled:
-    n = _between(rng, 30, 6000) if rng.random() < 0.97 else _between(rng, 10_000, 80_000)
-    d = int(rng.choice([2] * 10 + [3, 3, 5, 10, 30, 100] if n < 6000 else [2, 2, 3, 5]))
-    X, y = make_one_cluster(int(n), d, str(rng.choice(["gaussian", "uniform"])), _seed(rng))
-    return X * np.exp(rng.choice([0, 0, 0, 0.3]) * rng.normal(size=d)), y
+    """Of any elongation, skew and size."""
+    n = int(_between(rng, 30, 6000) if rng.random() < 0.97 else _between(rng, 10_000, 60_000))
+    d = int(rng.choice([1, 1, 2, 2, 2, 2, 3, 3, 5, 10, 30, 100] if n < 6000 else [1, 2, 2, 3, 5]))
+    law = rng.choice(["normal", "normal", "uniform", "uniform", "lognormal", "exponential", "t"])
+    X = rng.standard_t(4, (n, d)) if law == "t" else getattr(rng, law)(size=(n, d))
+    X[:, 0] *= rng.choice([1, 1, 3, 10, 50])
+    return X, np.zeros(n, dtype=int)
+
+
+def compact_in_field(rng: Generator) -> Labelled:
+    d, n = int(rng.choice([2, 3, 4, 6, 10])), int(_between(rng, 1500, 8000))
+    compact = rng.normal(size=(int(_between(rng, 60, 300)), d)) * _between(rng, 0.03, 0.1)
+    return _joined([rng.normal(size=(n, d)), compact + rng.normal(size=d) * rng.uniform(0.3, 1)])
+
+
+def many_small(rng: Generator) -> Labelled:
+    """Unit vectors in groups of very unequal size, as of faces."""
+    d, k = int(rng.choice([16, 32, 48, 128])), int(rng.integers(20, 100))
+    sizes = (4 * (1 + rng.pareto(1.1, k))).clip(4, 200).astype(int)
+    y = np.repeat(np.arange(k), sizes)
+    X = rng.normal(size=(k, d))[y] + rng.normal(size=(len(y), d)) * rng.uniform(0.3, 0.65)
+    return X / np.linalg.norm(X, axis=1, keepdims=True), y
 
 
 def rings(rng: Generator) -> Labelled:
@@ -177,11 +195,13 @@ def rings(rng: Generator) -> Labelled:
 
 
 KINDS: dict[str, tuple[Callable[[Generator], Labelled], int]] = {
-    "mixtures": (mixture, 480),
-    "figures": (figures, 320),
-    "measurements": (measurements, 240),
-    "thin": (thin, 48),
-    "plain": (plain, 160),
-    "clouds": (cloud, 1600),
-    "rings": (rings, 240),
+    "mixtures": (mixture, 100),
+    "figures": (figures, 80),
+    "measurements": (measurements, 50),
+    "thin": (thin, 20),
+    "plain": (plain, 40),
+    "rings": (rings, 30),
+    "compact": (compact_in_field, 15),
+    "small": (many_small, 15),
+    "clouds": (cloud, 900),
 }

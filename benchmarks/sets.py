@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,9 @@ from sklearn.neighbors import NearestNeighbors
 
 from .common import DATA
 
-GROUPS = ("shapes", "more-shapes", "real", "more-real")
+GROUPS = ("shapes", "more-shapes", "real", "more-real", "field")
+# Sets from one source, whose names do not show it.
+_SOURCES = ("pbmc3k", "mnist", "hipc")
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,9 @@ class LabelledSet:
     def family(self) -> str:
         """Sets from one generator or one recording, such as sizes1 to sizes5, share it."""
         name = self.name.rpartition("/")[2]
+        if source := next((source for source in _SOURCES if source in name), None):
+            return source
+        name = name.partition("-")[2] if self.group == "field" else name
         return "2d" if name.startswith("2d") else re.split(r"(?<=[a-z])[\d_-]", name)[0]
 
     def score(self, labels: NDArray) -> float:
@@ -33,6 +39,13 @@ class LabelledSet:
             search = NearestNeighbors(n_neighbors=1).fit(self.X[~loose])
             labels[loose] = labels[~loose][search.kneighbors(self.X[loose])[1][:, 0]]
         return max(adjusted_rand_score(y[y >= 0], labels[y >= 0]) for y in self.references)
+
+
+def labelled_file(path: Path) -> LabelledSet:
+    group = path.parent.name
+    with np.load(path) as data:
+        X = data["X"].astype(np.float32 if group == "field" else float) / data.get("divisor", 1)
+        return LabelledSet(group, path.stem, X, [data["y"].astype(int)])
 
 
 def public_sets() -> list[LabelledSet]:
@@ -47,9 +60,7 @@ def public_sets() -> list[LabelledSet]:
             )
         for path in sorted(DATA.glob(f"{group}/*.npz")):
             if path.stem != "letter":  # it is no part of the score
-                with np.load(path) as data:
-                    X = data["X"] / np.float64(data.get("divisor", 1))
-                    sets.append(LabelledSet(group, path.stem, X, [data["y"].astype(int)]))
+                sets.append(labelled_file(path))
     if not sets:
         raise SystemExit("the public data is absent: set SPC_GPU_DATA")
     return sets

@@ -16,11 +16,11 @@ if TYPE_CHECKING:
     from spc_gpu.hierarchy.tree import Hierarchy
     from spc_gpu.scan.record import Scan
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = ["SPC", "Graph", "Hierarchy", "Scan", "build_graph", "load", "simulate"]
 
 # Imported on first use: scikit-learn alone would triple the start-up time of `spc-cluster`.
-# Pickles name these, the two private ones too, so none may ever go.
+# Pickles name these, the private ones too, so none may ever go.
 _HOMES = {
     "SPC": "api.estimator",
     "Graph": "graph.record",
@@ -29,8 +29,10 @@ _HOMES = {
     "build_graph": "api.stages",
     "load": "api.load",
     "simulate": "api.stages",
+    "_LongScan": "api.long_scan",
     "_Neighborhood": "graph.neighborhood",
     "_Phases": "scan.phases",
+    "_Timer": "hierarchy.timing",
 }
 
 _moved.install()

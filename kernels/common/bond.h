@@ -25,12 +25,12 @@ SPC_INLINE To same_bits(From from) {
     return both.to;
 }
 
-// -ln(u) for u uniform on (0, 1], with an error below 2e-6 max(1, -ln u).
-template <class Real, class Word>
-SPC_INLINE Real exponential_from(Word random) {
-    // u 2^31 = (1 + f) 2^n with 1 + f between sqrt(1/2) and sqrt(2).
-    const Word bits = same_bits<Word>(signed_to_float((random >> 1) | 1u)) + 0x004AFB0Du;
-    const Real octaves = signed_to_float(158u - (bits >> 23));
+// ln(2^top / x), with an error below 2e-6 times the result, or below 2e-6.
+template <class Word, class Real>
+SPC_INLINE Real log_below(u32 top, Real x) {
+    // x = (1 + f) 2^n with 1 + f between sqrt(1/2) and sqrt(2).
+    const Word bits = same_bits<Word>(x) + 0x004AFB0Du;
+    const Real octaves = signed_to_float((127u + top) - (bits >> 23));
     const Real f = same_bits<Real>((bits & 0x007FFFFFu) + 0x3F3504F3u) - 1.0f;
     Real ratio = f * 0.1198641f - 0.1876173f;  // Horner's rule for ln(1 + f) / f
     ratio = ratio * f + 0.2049257f;
@@ -39,6 +39,15 @@ SPC_INLINE Real exponential_from(Word random) {
     ratio = ratio * f - 0.5000149f;
     ratio = ratio * f + 1.0f;
     return octaves * 0.6931472f - ratio * f;
+}
+
+// Unlike a maths library's, it is the same on every target.
+SPC_INLINE float log_of(float x) { return -log_below<u32>(0, x); }
+
+// -ln(u) for u uniform on (0, 1].
+template <class Real, class Word>
+SPC_INLINE Real exponential_from(Word random) {
+    return log_below<Word>(31, signed_to_float((random >> 1) | 1u));
 }
 
 template <class Real>

@@ -13,7 +13,7 @@ from spc_gpu.runtime import checks
 from spc_gpu.runtime.checks import finite_array, flag, one_of, whole_number
 from spc_gpu.sampling.settings import MAX_Q, MAX_SWEEPS, SweepSettings
 
-SELECTIONS = ("auto", "leaf", "wave_clus")
+SELECTIONS = ("auto", "paper", "leaf", "wave_clus")
 
 
 def graph_settings(
@@ -71,6 +71,21 @@ def checked_temperatures(temperatures: Any) -> NDArray:
     if values.min() < 0:
         raise ValueError(f"temperatures must not be negative, got {values.min()}")
     return values
+
+
+def checked_weights(sample_weight: Any, n_points: int) -> NDArray | None:
+    if sample_weight is None:
+        return None
+    weights = finite_array("sample_weight", sample_weight)
+    if weights.shape not in ((), (n_points,)):
+        raise ValueError(f"sample_weight has shape {weights.shape}, but X has {n_points} rows")
+    if weights.min() < 0:
+        raise ValueError(f"sample_weight must not be negative, got {weights.min()}")
+    if not weights.any():
+        raise ValueError("sample_weight must hold a weight that is not zero")
+    if not weights.sum() < 1e30 or weights[weights > 0].min() < 1e-30:
+        raise ValueError("sample_weight must lie between 1e-30 and 1e30, or be 0: rescale it")
+    return np.broadcast_to(weights, n_points)
 
 
 def _seed_from(random_state: Any) -> int:

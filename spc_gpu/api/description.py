@@ -8,19 +8,20 @@ from spc_gpu.runtime.checks import whole_number
 
 
 def described(
-    fit: Fit, table: Any, n_features: Any, n_members: Any, feature_names: Any, ids: Any
+    model: Any, fit: Fit, n_features: Any, n_members: Any, feature_names: Any, ids: Any
 ) -> Any:
     n_features, n_members = (
         whole_number("n_features", n_features, 0),
         whole_number("n_members", n_members, 0),
     )
-    labels, probabilities = fit.selection.labels, fit.selection.probabilities
+    labels, probabilities = model.labels_, model.probabilities_
     names = _one_each(
         "feature_names",
-        fit.feature_names if feature_names is None else feature_names,
-        fit.n_features,
+        getattr(model, "feature_names_in_", None) if feature_names is None else feature_names,
+        model.n_features_in_,
     )
     ids = _one_each("ids", ids, len(labels))
+    table = model.cluster_table()
     features: list[list] = [[] for _ in table.index]
     effects: list[list] = [[] for _ in table.index]
     for cluster, sizes in enumerate(() if fit.points is None else effect_sizes(fit.points, labels)):

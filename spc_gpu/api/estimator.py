@@ -1,7 +1,7 @@
 """`SPC`, the scikit-learn clusterer. It only wires the stages together."""
 
 import os
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,27 +10,32 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from spc_gpu.api.arguments import (
     checked_temperatures,
+    checked_weights,
     graph_settings,
     selection_settings,
     sweep_settings,
 )
 from spc_gpu.api.backend import BackendRequest
 from spc_gpu.api.description import described
-from spc_gpu.api.fit import Fit, write_model
-from spc_gpu.api.fitting import FitSettings, run_fit
+from spc_gpu.api.fit import Fit, read_model, write_model
+from spc_gpu.api.fitting import FitSettings, Input, run_fit
+from spc_gpu.api.long_scan import LongScan, ScanPlan
 from spc_gpu.api.parameters import with_parameters
 from spc_gpu.api.summary import summary_html, summary_rows
-from spc_gpu.engines.checkpoint import is_long_run
+from spc_gpu.engines.checkpoint import earlier_run
 from spc_gpu.graph.edges import GraphSettings, checked_data, count_points
-from spc_gpu.graph.sparse import SparseRows
 from spc_gpu.hierarchy import wave_clus
 from spc_gpu.hierarchy.prediction import nearest_fitted, reach_of
-from spc_gpu.hierarchy.selection import Selection, Selector
+from spc_gpu.hierarchy.selection import Selection
 from spc_gpu.hierarchy.table import cluster_table
 from spc_gpu.runtime import checks
 from spc_gpu.runtime.naming import exported
 from spc_gpu.runtime.resources import Resources
-from spc_gpu.sampling.automatic import LONG_SCAN, sweeps_for
+from spc_gpu.sampling.automatic import LONG_SCAN
+from spc_gpu.scan.record import Scan
+
+Model = TypeVar("Model", bound="SPC")
+_FORMER_LONG_SCAN = 1000  # of format versions 1 and 2, whose checkpoints resume as they began
 
 
 @exported
@@ -45,13 +50,12 @@ class SPC(ClusterMixin, BaseEstimator):
         "auto" runs from ordered to melted. A list may be in any order, and may hold 0.
     {q}
     n_sweeps : "auto" or int, default="auto"
-        Measured sweeps per replica. "auto" takes as few as the labels need, from 128 for small
-        data down to 8, which gives rough curves; or 1000 if `selection` reads single temperatures.
+        Measured sweeps per replica. With "auto" the labels come from a scan as short as they
+        allow, and `scan_` is one of 2000 sweeps (down to 500 on huge graphs), run on first use.
     {burn_in, n_replicas, init}
     check_equilibration : "auto" or bool, default="auto"
-        Run from the other start too, set `scan_.equilibrated`, and warn if the clusters depend
-        on the start. "auto" does so when it also chooses the temperatures; after the short scan
-        of ``n_sweeps="auto"`` only on first use of `equilibrated`, and with no warning.
+        Run from the other start too, and set `scan_.equilibrated`. If the clusters come from that
+        scan and depend on the start, warn. "auto" does so when it also chooses the temperatures.
     {random_state, min_cluster_size, n_clusters, selection, assign_all}
     {backend, labeler, device, n_jobs, client, checkpoint, progress}
 
@@ -59,6 +63,13 @@ class SPC(ClusterMixin, BaseEstimator):
     ----------
     labels_ : ndarray of shape (n_points,)
         0, 1, ... by falling size, and -1 for unassigned points.
+    levels_ : ndarray of shape (n_levels, n_points)
+        At most 8 nested partitions, from coarse to fine. With ``selection="paper"``, that of each
+        sub-phase, from cold to hot; those need not nest.
+    level_ : int
+        The row of `levels_` that `labels_` is.
+    temperatures_ : ndarray of shape (n_levels,)
+        With ``selection="paper"`` only: the temperature of each level.
     probabilities_ : ndarray of shape (n_points,)
         How firmly each point belongs to its cluster, from 0 to 1. It ranks points, and is not
         calibrated.
@@ -67,9 +78,9 @@ class SPC(ClusterMixin, BaseEstimator):
     graph_ : Graph
         The magnet, in your row order.
     scan_ : Scan
-        What was measured at each temperature.
+        What was measured at each temperature. Every temperature of the model comes from it.
     hierarchy_ : Hierarchy
-        The tree of clusters.
+        The tree of clusters. Those of every level are its nodes.
 
     Examples
     --------
@@ -133,7 +144,7 @@ class SPC(ClusterMixin, BaseEstimator):
         self.progress = progress
 
     @with_parameters
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
         """Finds the clusters.
 
         Parameters
@@ -141,6 +152,8 @@ class SPC(ClusterMixin, BaseEstimator):
         {X}
         y : ignored
             For scikit-learn's pipelines.
+        sample_weight : array-like of shape (n_points,), optional
+            A weight of 3 acts as three copies of the row. A row of weight 0 gets the label -1.
 
         Returns
         -------
@@ -161,36 +174,34 @@ class SPC(ClusterMixin, BaseEstimator):
         >>> SPC().fit([[0], [1], [2], [3], [50], [51], [52], [53]]).labels_.tolist()
         [0, 0, 0, 0, 1, 1, 1, 1]
         """
-        request = BackendRequest(
-            self.backend, self.device, self.n_jobs, self.progress, self.labeler, self.client
-        )
-        edges = graph_settings(self.n_neighbors, self.neighbors, self.mst, self.metric, self.search)
-        data = checked_data(self._validated(X, reset=True), edges)
-        scan, neighborhood, selection = run_fit(
-            data, self._settings(edges, count_points(data)), request, X
-        )
-        self.graph_, self.scan_, self._neighborhood = scan.graph, scan, neighborhood
-        self._points: Any = data.copy() if isinstance(data, np.ndarray) else None
-        if isinstance(data, SparseRows):
-            self._points = data.matrix
-        self._adopt(selection)
-        return self
+        return fit_named(self, X, sample_weight)
+
+    @property
+    def scan_(self) -> Scan:
+        """What was measured at each temperature. After a default fit, its first use runs it."""
+        check_is_fitted(self, "labels_")
+        return self._long_scan.scan
 
     def select(
         self,
         selection: str | float | None = None,
         *,
-        min_cluster_size: int | None = None,
+        min_cluster_size: int | str | None = None,
         assign_all: bool | None = None,
         n_clusters: int | None = None,
+        level: int | None = None,
     ) -> Self:
-        """Chooses clusters again from the fitted scan, with no new simulation.
+        """Chooses clusters again, with no new search. Only rules that read temperatures use `scan_`.
 
         Parameters
         ----------
         selection, min_cluster_size, assign_all, n_clusters : optional
             New values for the model's parameters of these names. None keeps one as it is, except
-            that `selection` and `n_clusters` replace each other.
+            that `selection` and `n_clusters` replace each other. ``min_cluster_size="auto"`` puts
+            it back to automatic.
+        level : int, optional
+            The row of `levels_` to take for `labels_`. It holds until the rule, `n_clusters` or
+            `min_cluster_size` is given again.
 
         Returns
         -------
@@ -203,19 +214,31 @@ class SPC(ClusterMixin, BaseEstimator):
         True
         """
         check_is_fitted(self, "labels_")
+        is_same_tree = selection is None and n_clusters is None and min_cluster_size is None
         if selection is None:
             selection = self.selection if n_clusters is None else "auto"
             n_clusters = self.n_clusters if n_clusters is None else n_clusters
+        if min_cluster_size is None:
+            min_cluster_size = self.min_cluster_size
         given = (
             selection,
-            self.min_cluster_size if min_cluster_size is None else min_cluster_size,
+            None if min_cluster_size == "auto" else min_cluster_size,
             self.assign_all if assign_all is None else assign_all,
             n_clusters,
         )
-        settings = selection_settings(*given)
+        settings, chosen = selection_settings(*given), selection_of(self)
         with self._host() as resources:
-            self._adopt(Selector(self.scan_, self._neighborhood, settings, resources).select())
-        self.selection, self.min_cluster_size, self.assign_all, self.n_clusters = given
+            selector = fit_of(self).selector(self.metric, resources)
+            if level is None or not is_same_tree or assign_all is not None:
+                chosen = selector.select(settings)
+                if level is None and is_same_tree and len(chosen.levels) == len(self.levels_):
+                    level = self.level_
+            if level is not None:
+                n_levels = len(chosen.levels)
+                level = checks.whole_number("level", level, -n_levels, n_levels - 1) % n_levels
+                chosen = selector.at_level(chosen, level)
+        self._adopt(chosen)
+        self.selection, self.min_cluster_size, self.assign_all, self.n_clusters = given  # type: ignore[assignment]
         return self
 
     def cluster_table(self) -> Any:
@@ -224,9 +247,8 @@ class SPC(ClusterMixin, BaseEstimator):
         Returns
         -------
         pandas.DataFrame
-            `cluster` and `size`. `birth`, the temperature at which its last bond to another
-            cluster lets go, which can lie above the fork of their cores in the tree. `melting`,
-            at which its last core dissolves. `rival`, the cluster that it would merge into first,
+            `cluster` and `size`. `birth`, the temperature at which it appears in `hierarchy_`, and
+            `melting`, at which its last core dissolves. `rival`, the cluster it would merge into first,
             or -1. `confidence` in that split, from 0 (the evidence is at or below its bar) to 1,
             which ranks splits and is not a probability; and `close_call`, where that is under 0.5.
 
@@ -238,7 +260,9 @@ class SPC(ClusterMixin, BaseEstimator):
         """
         check_is_fitted(self, "labels_")
         with self._host() as resources:
-            return cluster_table(self.scan_, self._neighborhood, self.labels_, resources)
+            fit = fit_of(self)
+            terrain = fit.selector(self.metric, resources).terrain
+            return cluster_table(self.hierarchy_, self.labels_, terrain, fit.timer)
 
     def describe(
         self, *, n_features: int = 5, n_members: int = 3, feature_names: Any = None, ids: Any = None
@@ -268,9 +292,7 @@ class SPC(ClusterMixin, BaseEstimator):
         >>> model.describe(n_features=1, feature_names="xyz")["features"].tolist()
         [['x'], ['x']]
         """
-        return described(
-            fit_of(self), self.cluster_table(), n_features, n_members, feature_names, ids
-        )
+        return described(self, fit_of(self), n_features, n_members, feature_names, ids)
 
     def labels_at(self, temperature: float) -> NDArray:
         """The paper's partition at one temperature, as `Scan.labels` gives it.
@@ -278,7 +300,7 @@ class SPC(ClusterMixin, BaseEstimator):
         Parameters
         ----------
         temperature : float
-            The nearest scanned temperature is used.
+            The nearest scanned temperature is used. One outside the scanned range warns.
 
         Returns
         -------
@@ -303,7 +325,8 @@ class SPC(ClusterMixin, BaseEstimator):
         Returns
         -------
         ndarray
-            The labels, with -1 beyond four times the nearest point's usual edge length.
+            The labels, with -1 for a stranger: a point far beyond the distance at which the
+            members of that cluster find their nearest neighbours.
 
         Examples
         --------
@@ -317,12 +340,14 @@ class SPC(ClusterMixin, BaseEstimator):
         labels = np.where(index < 0, -1, self.labels_[index])
         if self.assign_all:
             return labels.clip(0)
-        return np.where(distance <= reach_of(self.graph_)[index], labels, -1)
+        reach = reach_of(self.graph_, self._neighborhood, self.labels_, self.metric)
+        return np.where(distance <= reach[index], labels, -1)
 
     def save(self, path: str | os.PathLike) -> None:
         """Writes a versioned file, with no pickle in it, for `spc_gpu.load`.
 
-        It holds the fitted points, which `predict` needs.
+        It holds the fitted points, which `predict` needs. A `scan_` that has not run is saved as
+        its settings.
 
         Parameters
         ----------
@@ -335,38 +360,45 @@ class SPC(ClusterMixin, BaseEstimator):
         >>> load("line.spc").labels_.tolist()
         [0, 0, 0]
         """
-        write_model(path, self.get_params(), fit_of(self))
+        names = getattr(self, "feature_names_in_", None)
+        more = {
+            "n_features": getattr(self, "n_features_in_", None),
+            "feature_names": None if names is None else names.tolist(),
+        }
+        write_model(path, self.get_params(), fit_of(self), selection_of(self), more)
 
-    def _settings(self, edges: GraphSettings, n_points: int) -> FitSettings:
+    def _settings(self, edges: GraphSettings) -> FitSettings:
         checks.optional_path("checkpoint", self.checkpoint)
+        selection = selection_settings(
+            self.selection, self.min_cluster_size, self.assign_all, self.n_clusters
+        )
         n_sweeps, is_short = self.n_sweeps, False
         if isinstance(n_sweeps, str):
             checks.one_of("n_sweeps", n_sweeps, ("auto",))
-            # A default fit of release 0.1.0 resumes as it began.
-            is_short = not is_long_run(self.checkpoint, LONG_SCAN)
-            n_sweeps = sweeps_for(n_points) if is_short else LONG_SCAN
+            n_sweeps, is_short = LONG_SCAN, selection.rule in ("auto", "leaf")
+            earlier = earlier_run(self.checkpoint)
+            if earlier and earlier.get("n_sweeps", _FORMER_LONG_SCAN) == _FORMER_LONG_SCAN:
+                n_sweeps, is_short = _FORMER_LONG_SCAN, False
         temperatures = None
         if not isinstance(self.temperatures, str):
             temperatures = checked_temperatures(self.temperatures)
         elif (
             checks.one_of("temperatures", self.temperatures, ("auto",))
-            and self.selection == "wave_clus"
+            and selection.rule == "wave_clus"
         ):
             temperatures = wave_clus.TEMPERATURES.copy()
-        selection = selection_settings(
-            self.selection, self.min_cluster_size, self.assign_all, self.n_clusters
-        )
-        if is_short and selection.rule not in ("auto", "leaf"):
-            n_sweeps, is_short = LONG_SCAN, False  # these rules read single temperatures
-        check = self.check_equilibration
-        if isinstance(check, str):
-            checks.one_of("check_equilibration", check, ("auto",))
+        if isinstance(self.check_equilibration, str):
+            checks.one_of("check_equilibration", self.check_equilibration, ("auto",))
+            check = temperatures is None
         else:
-            check = checks.flag("check_equilibration", check)
+            check = checks.flag("check_equilibration", self.check_equilibration)
         sweeps = sweep_settings(
             self.q, n_sweeps, self.burn_in, self.n_replicas, self.init, self.random_state
         )
-        return FitSettings(edges, sweeps, selection, temperatures, is_short, check, self.checkpoint)
+        plan = ScanPlan(
+            sweeps, temperatures, check, selection.rule == "paper" and temperatures is None
+        )
+        return FitSettings(edges, plan, selection, is_short, self.burn_in, self.checkpoint)
 
     def _host(self) -> Resources:
         return BackendRequest("cpu", None, self.n_jobs, self.progress).resources()
@@ -382,10 +414,19 @@ class SPC(ClusterMixin, BaseEstimator):
             raise ValueError(f"X is empty: it has 0 samples (shape {X.shape})")
         return validate_data(self, X, reset=reset, accept_sparse=True, ensure_all_finite=False)
 
+    def _keep(self, fit: Fit, selection: Selection) -> None:
+        self._long_scan, self._neighborhood = fit.long_scan, fit.neighborhood
+        self.graph_, self._strengths, self._points = fit.long_scan.graph, fit.strengths, fit.points
+        self._adopt(selection)
+
     def _adopt(self, selection: Selection) -> None:
         self.hierarchy_, self._tree_labels = selection.hierarchy, selection.tree_labels
         self.labels_, self.probabilities_ = selection.labels, selection.probabilities
+        self.levels_, self.level_ = selection.levels, selection.level
         self.n_clusters_ = int(self.labels_.max()) + 1
+        vars(self).pop("temperatures_", None)
+        if selection.temperatures is not None:
+            self.temperatures_ = selection.temperatures
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "labels_")
@@ -406,12 +447,16 @@ class SPC(ClusterMixin, BaseEstimator):
         return {**super().__getstate__(), "client": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"n_clusters": None, **state})  # release 0.1.0 had none
+        state = {"n_clusters": None, **state}  # release 0.1.0 had none
+        if scan := state.pop("scan_", None):  # before 0.4.0
+            state |= {"_long_scan": LongScan(scan.graph, scan), "_strengths": None}
+            state |= {"levels_": state["labels_"][None].astype(np.int32), "level_": 0}
+        super().__setstate__(state)
 
     def _repr_html_(self) -> str:
         if not self.__sklearn_is_fitted__():
             return super()._repr_html_()
-        return summary_html(summary_rows(self.scan_, self.labels_))
+        return summary_html(summary_rows(fit_of(self), selection_of(self)))
 
     def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
         if not self.__sklearn_is_fitted__():
@@ -419,21 +464,37 @@ class SPC(ClusterMixin, BaseEstimator):
         return {"text/plain": repr(self), "text/html": self._repr_html_()}
 
 
+def fit_named(model: Model, X: Any, sample_weight: Any, column_names: Any = None) -> Model:
+    """`SPC.fit`, with names for its warnings to call the columns of an array by."""
+    request = BackendRequest(
+        model.backend, model.device, model.n_jobs, model.progress, model.labeler, model.client
+    )
+    edges = graph_settings(
+        model.n_neighbors, model.neighbors, model.mst, model.metric, model.search
+    )
+    data = checked_data(model._validated(X, reset=True), edges)
+    weights = checked_weights(sample_weight, count_points(data))
+    given = Input(data, weights, getattr(model, "feature_names_in_", column_names), X)
+    model._keep(*run_fit(given, model._settings(edges), request))
+    return model
+
+
 def fit_of(model: SPC) -> Fit:
     """What other modules may know of a model beyond its public members."""
     check_is_fitted(model, "labels_")
-    selection = Selection(model.hierarchy_, model.labels_, model.probabilities_, model._tree_labels)
-    names = getattr(model, "feature_names_in_", None)
-    return Fit(
-        model.scan_, model._neighborhood, selection, model._points, model.n_features_in_, names
-    )
+    return Fit(model._long_scan, model._neighborhood, model._strengths, model._points)
 
 
-def restored(parameters: dict[str, Any], fit: Fit) -> SPC:
+def selection_of(model: SPC) -> Selection:
+    labels = model.labels_, model.probabilities_, model._tree_labels
+    levels = model.levels_, model.level_, getattr(model, "temperatures_", None)
+    return Selection(model.hierarchy_, *labels, *levels)
+
+
+def restored(parameters: dict[str, Any], entries: dict[str, Any]) -> SPC:
     model = SPC(**parameters)
-    model.graph_, model.scan_, model._points = fit.scan.graph, fit.scan, fit.points
-    model._neighborhood, model.n_features_in_ = fit.neighborhood, fit.n_features
-    model._adopt(fit.selection)
-    if fit.feature_names is not None:
-        model.feature_names_in_ = fit.feature_names
+    model._keep(*read_model(entries, BackendRequest(n_jobs=model.n_jobs, progress=model.progress)))
+    model.n_features_in_ = entries["n_features"]
+    if entries["feature_names"] is not None:
+        model.feature_names_in_ = np.array(entries["feature_names"], dtype=object)
     return model

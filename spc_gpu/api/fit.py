@@ -8,10 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from spc_gpu.api.backend import BackendRequest
+from spc_gpu.api.long_scan import LongScan, ScanPlan
 from spc_gpu.archive.records import entries_of, record_from, write_entries
 from spc_gpu.graph.inputs import is_sparse
-from spc_gpu.graph.neighborhood import Neighborhood
-from spc_gpu.hierarchy.selection import Selection
+from spc_gpu.graph.neighborhood import Neighborhood, with_link_weights
+from spc_gpu.graph.record import Graph
+from spc_gpu.hierarchy.selection import Selection, Selector
+from spc_gpu.hierarchy.terrain import Terrain, edge_strengths
+from spc_gpu.hierarchy.timing import Timer
+from spc_gpu.hierarchy.tree import with_timer
+from spc_gpu.runtime.resources import Resources
 from spc_gpu.scan.record import Scan
 
 _NOT_SAVED = ("client", "checkpoint")  # they describe a place, and not the result
@@ -20,24 +27,41 @@ _SPARSE_PARTS = ("data", "indices", "indptr")
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    scan: Scan
+    long_scan: LongScan
     neighborhood: Neighborhood
-    selection: Selection
+    # Those of the edges in a default fit's short scan. If None, the tree takes the long scan's.
+    strengths: NDArray | None
     points: Any  # None for a precomputed matrix
-    n_features: int
-    feature_names: NDArray | None
+
+    def selector(self, metric: str, resources: Resources) -> Selector:
+        strengths = self.strengths
+        if strengths is None:
+            strengths = edge_strengths(self.long_scan.scan, resources)
+        terrain = Terrain.of(self.long_scan.graph, self.neighborhood, strengths, resources)
+        return Selector(terrain, self.points, metric, self.long_scan)
+
+    @property
+    def timer(self) -> Timer:
+        return Timer(self.long_scan, self.neighborhood)
 
 
-def write_model(path: str | os.PathLike, parameters: dict[str, Any], fit: Fit) -> None:
-    parameters = {k: v for k, v in parameters.items() if k not in _NOT_SAVED}
+def write_model(
+    path: str | os.PathLike,
+    parameters: dict[str, Any],
+    fit: Fit,
+    selection: Selection,
+    more: dict[str, Any],
+) -> None:
+    parameters, content = (
+        {k: v for k, v in parameters.items() if k not in _NOT_SAVED},
+        fit.long_scan.content,
+    )
     if isinstance(parameters["random_state"], np.random.Generator | np.random.RandomState):
-        parameters["random_state"] = fit.scan.seed
+        parameters["random_state"] = (content if isinstance(content, Scan) else content.sweeps).seed
     plain = json.loads(json.dumps(parameters, default=lambda value: np.asarray(value).tolist()))
-    entries = entries_of(fit.scan) | entries_of(fit.neighborhood) | entries_of(fit.selection)
-    entries |= {
-        "n_features": fit.n_features,
-        "feature_names": None if fit.feature_names is None else fit.feature_names.tolist(),
-    }
+    entries = more | {"strengths": fit.strengths}
+    for record in (fit.long_scan.graph, content, fit.neighborhood, selection):
+        entries |= entries_of(record)
     if is_sparse(fit.points):
         entries |= {f"points/{part}": getattr(fit.points, part) for part in _SPARSE_PARTS}
     else:
@@ -45,16 +69,33 @@ def write_model(path: str | os.PathLike, parameters: dict[str, Any], fit: Fit) -
     write_entries(path, "model", {"parameters": plain}, entries)
 
 
-def fit_from(entries: dict[str, Any]) -> Fit:
-    names = entries["feature_names"]
-    return Fit(
-        record_from(Scan, entries),
+def read_model(entries: dict[str, Any], request: BackendRequest) -> tuple[Fit, Selection]:
+    if "selection/levels" not in entries:
+        entries = _of_version_3(entries)
+    content = record_from(Scan if "scan/counts" in entries else ScanPlan, entries)
+    graph = content.graph if isinstance(content, Scan) else record_from(Graph, entries)
+    fit = Fit(
+        LongScan(graph, content, request),
         record_from(Neighborhood, entries),
-        record_from(Selection, entries),
+        entries["strengths"],
         entries["points"] if "points" in entries else _sparse_points(entries),
-        entries["n_features"],
-        None if names is None else np.array(names, dtype=object),
     )
+    selection = record_from(Selection, entries)
+    with_timer(selection.hierarchy, fit.timer)
+    return fit, selection
+
+
+def _of_version_3(old: dict[str, Any]) -> dict[str, Any]:
+    """Earlier versions have no levels, so their labels become the only one."""
+    prefix = "neighborhood/"
+    near = {key.removeprefix(prefix): old[key] for key in old if key.startswith(prefix)}
+    new = {prefix + name: value for name, value in with_link_weights(near).items()}
+    levels = {
+        "levels": old["selection/labels"][None].astype(np.int32),
+        "level": 0,
+        "temperatures": None,
+    }
+    return old | new | {f"selection/{k}": v for k, v in levels.items()} | {"strengths": None}
 
 
 def _sparse_points(entries: dict[str, Any]) -> Any:

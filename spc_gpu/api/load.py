@@ -4,7 +4,6 @@ import os
 from typing import Any
 
 from spc_gpu.api.estimator import restored
-from spc_gpu.api.fit import fit_from
 from spc_gpu.archive.container import read_archive
 from spc_gpu.archive.records import record_from
 from spc_gpu.runtime.naming import exported
@@ -36,6 +35,6 @@ def load(path: str | os.PathLike) -> Any:
         entries = header["values"] | arrays
         if header["kind"] == "scan":
             return record_from(Scan, entries)
-        return restored(header["parameters"], fit_from(entries))
+        return restored(header["parameters"], entries)
     except (KeyError, TypeError) as error:
         raise ValueError(f"{path} is damaged: it lacks or misnames {error}") from error

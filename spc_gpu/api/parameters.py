@@ -46,12 +46,12 @@ checkpoint : str or path-like, optional
     A file that the state is saved to, and that the same call resumes from.
 progress : "auto" or bool, default="auto"
     "auto" shows a bar after two seconds, in terminals and notebooks only.
-selection : {"auto", "leaf", "wave_clus"} or float, default="auto"
-    "auto" keeps the splits that the evidence supports, "leaf" takes the finest clusters,
-    "wave_clus" follows that tool's rule, and a number takes the clusters at that temperature.
+selection : {"auto", "paper", "leaf", "wave_clus"} or float, default="auto"
+    "auto" keeps the splits that the evidence supports. "paper" takes the most stable sub-phase of
+    the magnet, as the paper does. "leaf" takes the finest clusters, "wave_clus" follows that
+    tool's rule, and a number takes the clusters at that temperature.
 min_cluster_size : int, optional
-    In distinct points. By default "auto" and "leaf" start from leaves of a small share of √N,
-    and at least 3, and keep isolated groups of any size from 3. At one temperature it is 0.55 √N.
+    In distinct points. The default is 3, or 0.55 √N for clusters that are read at a temperature.
 n_clusters : int, optional
     Give exactly this many clusters, or raise a ValueError if the data cannot. The default finds
     the number.

@@ -15,14 +15,11 @@ from spc_gpu.engines.cuda.engine import CudaEngine
 from spc_gpu.engines.reference import ReferenceEngine
 from spc_gpu.engines.segment import Engine
 from spc_gpu.graph.edges import GraphSettings, paper_graph
-from spc_gpu.graph.neighborhood import robust_graph
 from spc_gpu.graph.record import Graph
-from spc_gpu.hierarchy.selection import SelectionSettings, Selector
-from spc_gpu.hierarchy.tree import edge_strengths
+from spc_gpu.hierarchy.terrain import edge_strengths
 from spc_gpu.runtime.cuda import DOCTOR
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.runtime.threads import thread_count
-from spc_gpu.sampling.automatic import sweeps_for, temperatures_for
 from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.sampling.settings import SweepSettings
 from spc_gpu.scan.record import Scan, same_integers
@@ -124,15 +121,3 @@ def first_failure(device: int, of_search: bool) -> str | None:
         check_searches(device, 90) if of_search else [check_sweeps(device, "union-find", 90, 3)]
     )
     return next((f"{o.stage}: {o.failure}" for o in outcomes if o.failure), None)
-
-
-def staged_fit(X: NDArray, device: int | None) -> tuple[Scan, NDArray, dict[str, float]]:
-    """A default fit's scan and labels, and the seconds of each stage."""
-    with Resources(thread_count(None), device) as resources:
-        graph, neighborhood = robust_graph(X, GraphSettings(search="exact"), resources)
-        engine = CpuEngine(resources.n_threads) if device is None else CudaEngine(device, "auto")
-        n_sweeps = sweeps_for(len(X))
-        sweeps = SweepSettings(20, n_sweeps, n_sweeps // 4, 1, "ordered", 0)
-        scan = Scanner(graph, 20, engine, resources).scan(temperatures_for(graph, 20), sweeps)
-        labels = Selector(scan, neighborhood, SelectionSettings(), resources).select().labels
-    return scan, labels, dict(resources.seconds)

@@ -3,43 +3,52 @@
 from html import escape
 
 import numpy as np
-from numpy.typing import NDArray
 
-from spc_gpu.scan.record import Scan, known_equilibrated
+from spc_gpu.api.fit import Fit
+from spc_gpu.hierarchy.selection import Selection
+from spc_gpu.scan.hysteresis import hysteresis
+from spc_gpu.scan.record import Scan
 
 _SIZES_SHOWN = 12
 
 
-def summary_rows(scan: Scan, labels: NDArray) -> list[tuple[str, str]]:
-    graph, phases, n_clusters = scan.graph, scan.phases, labels.max() + 1
-    sizes = np.bincount(labels + 1)
-    shown = ", ".join(map(str, sizes[1 : _SIZES_SHOWN + 1])) + ", ..." * (
-        len(sizes) > _SIZES_SHOWN + 1
-    )
+def summary_rows(fit: Fit, selection: Selection) -> list[tuple[str, str]]:
+    """It starts no scan, and gives temperatures only once one has run."""
+    graph, sizes = fit.long_scan.graph, np.bincount(selection.labels + 1)
     approximate = f", approximate search with recall {graph.recall:.3f}" if graph.recall < 1 else ""
-    rows = [
+    shown = ", ".join(map(str, sizes[1 : _SIZES_SHOWN + 1]))
+    shown += ", ..." * (len(sizes) > _SIZES_SHOWN + 1)
+    counts = ", ".join(map(str, selection.levels.max(axis=1) + 1))
+    return [
         ("Graph", f"{graph.n_points} points, {graph.n_edges} edges{approximate}"),
-        (
-            "Scan",
-            f"{len(scan.temperatures)} temperatures, "
-            f"{scan.n_replicas * scan.n_sweeps} sweeps, on {scan.backend}",
-        ),
         *(
-            (name.capitalize(), f"T = {low:.3g} to {high:.3g}")
-            for name, (low, high) in phases.ranges().items()
+            _scan_rows(fit.long_scan.scan)
+            if fit.long_scan.is_ready
+            else [("Scan", "it runs when a temperature is first read")]
         ),
+        ("Levels", f"{counts} clusters; the labels are level {selection.level}"),
+        ("Clusters", f"{len(sizes) - 1} (sizes {shown})" if len(sizes) > 1 else "0"),
+        ("Unassigned", f"{sizes[0]} points"),
     ]
-    settled = known_equilibrated(scan)
-    stuck = [] if settled is None else scan.temperatures[~settled]
-    for name, marks in (
-        ("Peaks of chi", phases.peaks),
-        ("Drops of chi", phases.drops),
-        ("Not equilibrated", stuck),
-    ):
+
+
+def _scan_rows(scan: Scan) -> list[tuple[str, str]]:
+    phases, n_sweeps = scan.phases, scan.n_replicas * scan.n_sweeps
+    rows = [
+        ("Scan", f"{len(scan.temperatures)} temperatures, {n_sweeps} sweeps, on {scan.backend}")
+    ]
+    for name, (low, high) in phases.ranges().items():
+        rows.append((name.capitalize(), f"T = {low:.3g} to {high:.3g}"))
+    for name, marks in (("Peaks of chi", phases.peaks), ("Drops of chi", phases.drops)):
         if len(marks):
             rows.append((name, "T = " + ", ".join(f"{T:.3g}" for T in marks)))
-    clusters = f"{n_clusters} (sizes {shown})" if n_clusters else "0"
-    return [*rows, ("Clusters", clusters), ("Unassigned", f"{sizes[0]} points")]
+    if phases.subphases:
+        ranges = ", ".join(f"{low:.3g} to {high:.3g}" for low, high in phases.subphases)
+        rows.append(("Sub-phases", f"T = {ranges}"))
+    if ranges := " and ".join(f"{low:.3g} to {high:.3g}" for low, high in hysteresis(scan)):
+        words = "Clusters that start ordered stay so there, but do not form from disorder."
+        rows.append(("Hysteresis", f"T = {ranges}. {words}"))
+    return rows
 
 
 def summary_html(rows: list[tuple[str, str]]) -> str:

@@ -1,11 +1,11 @@
 """Records as the entries of an archive. docs/file-format.md is the specification.
 
 A record's class name and its fields, less any leading underscore, are its names in the file.
-Renaming or adding one therefore needs a new format version and a migration.
+Renaming or adding one therefore needs a new format version, and a default or a migration.
 """
 
 import os
-from dataclasses import fields, is_dataclass
+from dataclasses import MISSING, fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -26,9 +26,11 @@ def _key(record_type: type, field_name: str) -> str:
 
 
 def entries_of(record: Any) -> dict[str, Any]:
+    """A field that is worked out on first use, and is not in the record's pickle, is None."""
     entries: dict[str, Any] = {}
+    state = record.__getstate__()
     for field in fields(record):
-        value = getattr(record, field.name)
+        value = state.get(field.name)
         if is_dataclass(value):
             entries |= entries_of(value)
         else:
@@ -38,11 +40,10 @@ def entries_of(record: Any) -> dict[str, Any]:
 
 
 def record_from(record_type: Any, entries: dict[str, Any]) -> Any:
-    return record_type(
-        *(
-            record_from(field.type, entries)
-            if is_dataclass(field.type)
-            else entries[_key(record_type, field.name)]
-            for field in fields(record_type)
-        )
-    )
+    def value_of(field: Any) -> Any:
+        if is_dataclass(field.type):
+            return record_from(field.type, entries)
+        key = _key(record_type, field.name)
+        return entries[key] if field.default is MISSING else entries.get(key, field.default)
+
+    return record_type(*map(value_of, fields(record_type)))

@@ -3,7 +3,7 @@
 import argparse
 from dataclasses import replace
 
-from spc_gpu.api.estimator import SPC
+from spc_gpu.api.estimator import SPC, fit_named, fit_of, selection_of
 from spc_gpu.api.summary import summary_rows
 from spc_gpu.datasets import make_rings
 from spc_gpu.readers.dataset import Dataset, read_dataset
@@ -27,6 +27,7 @@ def cluster(options: argparse.Namespace) -> int:
         "exclude",
         "id_column",
         "truth_column",
+        "weight_column",
         "transpose",
         "skip_missing",
     )
@@ -62,7 +63,11 @@ def _run(dataset: Dataset, title: str, options: argparse.Namespace) -> int:
         print(note, flush=True)
     given = {name: value for name, value in vars(options).items() if value is not None}
     model = SPC(**{n.removeprefix("model_"): v for n, v in given.items() if n.startswith("model_")})
-    model.fit(dataset.X)
+    fit_named(model, dataset.X, dataset.weights, dataset.feature_names)
+    if given.get("level") is not None:
+        model.select(level=options.level)
+    fit = fit_of(model)
+    _ = fit.long_scan.scan  # the summary and the files give temperatures
     scores = (
         []
         if dataset.truth is None
@@ -73,7 +78,7 @@ def _run(dataset: Dataset, title: str, options: argparse.Namespace) -> int:
             )
         ]
     )
-    for name, value in summary_rows(model.scan_, model.labels_) + scores:
+    for name, value in summary_rows(fit, selection_of(model)) + scores:
         print(f"{name + ':':<19} {value}")
     if options.output is not None:
         names = write_results(options.output, model, dataset, title, scores)

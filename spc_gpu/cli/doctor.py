@@ -12,6 +12,7 @@ import numpy as np
 
 from spc_gpu import __version__
 from spc_gpu.api import parity
+from spc_gpu.api.fitting import timed_fit
 from spc_gpu.archive.atomic import check_writable, replacing
 from spc_gpu.graph.device_faiss import faiss_for
 from spc_gpu.runtime.cuda import (
@@ -113,15 +114,11 @@ def _time_fit(device: int, shape: tuple[int, int], log: _Log) -> None:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            (scan, labels, gpu), (expected, truth, cpu) = (
-                parity.staged_fit(X, d) for d in (device, None)
-            )
+            (fit, labels, gpu), (expected, truth, cpu) = (timed_fit(X, d) for d in (device, None))
     except (CudaUnavailableError, MemoryError) as error:
         return log.say(f"a fit of {name}: {error}", True)
-    if (
-        not (parity.same_graph(scan.graph, expected.graph) and parity.same_scan(scan, expected))
-        or (labels != truth).any()
-    ):
+    same_graph = parity.same_graph(fit.long_scan.graph, expected.long_scan.graph)
+    if not same_graph or (labels != truth).any() or np.any(fit.strengths != expected.strengths):
         return log.say(f"a fit of {name}: its result differs", True)
     log.record["fits"].append({"data": name, "gpu_seconds": gpu, "cpu_seconds": cpu})
     log.say(f"ok     a fit of {name}: equal to the CPU's. Seconds with the GPU, and without:")

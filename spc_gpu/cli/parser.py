@@ -69,6 +69,7 @@ def _add_reading(group: Any) -> None:
     add("--exclude", type=_names, default=(), metavar="LIST", help="columns to leave out")
     add("--id-column", metavar="NAME", help="copied into labels.csv")
     add("--truth-column", metavar="NAME", help="known classes to score against")
+    add("--weight-column", metavar="NAME", help="a weight of 3 counts as three copies of the row")
     add("--standardize", action="store_true", help="give each feature mean 0 and variance 1")
     add("--transpose", action="store_true", help="cluster the columns instead of the rows")
     add("--skip-missing", action="store_true", help="give incomplete rows the label -1")
@@ -97,7 +98,7 @@ def _add_model(group: Any) -> None:
         ("n-replicas", int, "N", "independent chains per temperature (1)"),
         ("random-state", int, "SEED", "the seed (0)"),
         ("n-clusters", int, "K", "give exactly this many clusters"),
-        ("selection", _selection, "RULE", "auto, leaf, wave_clus or a temperature"),
+        ("selection", _selection, "RULE", "auto, paper, leaf, wave_clus or a temperature"),
         ("min-cluster-size", int, "N", "in distinct points"),
         ("backend", str, "NAME", "auto, cpu, cuda or reference"),
         ("device", int, "N", "the CUDA device"),
@@ -106,6 +107,9 @@ def _add_model(group: Any) -> None:
     ):
         dest = f"model_{name.replace('-', '_')}"
         group.add_argument(f"--{name}", dest=dest, type=kind, metavar=metavar, help=explanation)
+    group.add_argument(
+        "--level", type=int, metavar="N", help="the level to take, from 0, the coarsest"
+    )
     group.add_argument(
         "--assign-all", dest="model_assign_all", action="store_true", help="leave no point at -1"
     )

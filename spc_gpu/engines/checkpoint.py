@@ -5,11 +5,12 @@ import os
 import time
 from dataclasses import astuple, fields
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.archive.container import read_archive, write_archive
+from spc_gpu.archive.container import VERSION, read_archive, write_archive
 from spc_gpu.engines.numbering import EngineGraph
 from spc_gpu.engines.segment import Engine, Segment, Tally
 from spc_gpu.runtime.progress import Tick
@@ -36,9 +37,10 @@ def run_with_checkpoint(
                 "Choose another path, or delete it to start again."
             )
         tally, done = Tally(**arrays), header["sweeps_done"]
+        begun = header.get("begun_in_version", header["version"])
         tick(done * segment.n_chains)
     else:
-        tally, done = Tally.blank(graph, segment), 0
+        tally, done, begun = Tally.blank(graph, segment), 0, VERSION
         tally.spins[:] = spins
     stretch = _FIRST_STRETCH
     while done < segment.n_sweeps:
@@ -47,18 +49,19 @@ def run_with_checkpoint(
         tally.absorb(part, sweeps=segment.measured_rows(done, stop))
         done = stop
         arrays = {field.name: getattr(tally, field.name) for field in fields(tally)}
-        progress = {"sweeps_done": done, "n_sweeps": segment.n_measured}
+        progress = {"sweeps_done": done, "n_sweeps": segment.n_measured, "begun_in_version": begun}
         write_archive(path, _KIND, {"fingerprint": fingerprint, **progress}, arrays)
         if time.monotonic() - started < _LONGEST_SECONDS / 2:
             stretch *= 2
     return tally
 
 
-def is_long_run(path: str | os.PathLike | None, n_sweeps: int) -> bool:
-    """Whether there is a checkpoint of `n_sweeps`. One of version 1 does not say, and may be."""
+def earlier_run(path: str | os.PathLike | None) -> dict[str, Any] | None:
+    """The header of the checkpoint, if an earlier release began it. Its defaults were others."""
     if path is None or not Path(path).exists():
-        return False
-    return read_archive(path, (_KIND,), with_arrays=False)[0].get("n_sweeps", n_sweeps) == n_sweeps
+        return None
+    header = read_archive(path, (_KIND,), with_arrays=False)[0]
+    return header if header.get("begun_in_version", header["version"]) < 3 else None
 
 
 def _fingerprint(graph: EngineGraph, segment: Segment, spins: NDArray) -> str:

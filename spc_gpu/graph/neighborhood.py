@@ -1,19 +1,22 @@
 """The estimator's graph, which withstands repeated rows, empty rows and far outliers."""
 
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.graph.density import densities, links_of
+from spc_gpu.graph.copies import crowding, grid_lists, near_copies
+from spc_gpu.graph.density import LISTED, surroundings
 from spc_gpu.graph.edges import Data, GraphSettings, paper_graph
 from spc_gpu.graph.inputs import ANGULAR, why_no_direction
 from spc_gpu.graph.record import Graph, pair_keys, paper_couplings
 from spc_gpu.graph.rows import empty_rows, first_copies, is_mostly_zero, rows_of
+from spc_gpu.graph.space import Neighbors
 from spc_gpu.runtime.naming import exported_privately
 from spc_gpu.runtime.resources import Resources
 
-LINKS, LISTED = 10, 20  # neighbours for the random walk, and for the density
+_NEAREST = 10  # the neighbours that hubs and crowding are judged by
 _OUTLYING = 100  # an edge this many median lengths long is left out of the length scale
 _COPY_COUPLING = 16  # times the strongest other, so that a copy stays frozen to its original
 _HUB = 0.4  # an all-zero row that this share of the points list is no point among them
@@ -25,86 +28,124 @@ class Neighborhood:
     """All but `distinct_of` have a row per distinct point."""
 
     rows: NDArray  # the first of the user's rows with that point
-    distinct_of: NDArray  # for each of the user's rows; -1 for an empty one that was set aside
+    distinct_of: NDArray  # for each of the user's rows; -1 for one that was set aside
     links: NDArray  # its nearest distinct points, padded with -1
+    link_weights: NDArray  # in 65535ths
     closeness: NDArray  # -ln(radius of the neighbourhood): density is exp(dimension × closeness)
-    inverse_dimension: NDArray  # log2 of the radius's growth as the neighbours double
+    inverse_dimension: NDArray
+    copies: NDArray  # the rows that it stands for, or their summed weights
+    is_histogram: bool  # the points are cells of a grid, and `copies` are counts
 
     @property
-    def weights(self) -> NDArray:
+    def originals(self) -> NDArray:
         """1 for each of the user's rows that is not a copy."""
-        weights = np.zeros(len(self.distinct_of), dtype=np.int32)
-        weights[self.rows] = 1
-        return weights
+        originals = np.zeros(len(self.distinct_of), dtype=np.int32)
+        originals[self.rows] = 1
+        return originals
+
+    @property
+    def mass(self) -> NDArray:
+        """How many points each counts for in the tree."""
+        return self.copies if self.is_histogram else np.ones(len(self.rows), dtype=np.float32)
+
+    def per_row(self, values: NDArray, aside: Any = -1) -> NDArray:
+        """`values` of the distinct points, along the last axis, for each of the user's rows."""
+        if len(self.rows) == len(self.distinct_of):
+            return values
+        return np.where(self.distinct_of < 0, aside, values[..., self.distinct_of])
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state if "copies" in state else with_link_weights(state))
+
+
+def with_link_weights(old: dict[str, Any]) -> dict[str, Any]:
+    """The fields of format version 3 from those of 1 and 2, which kept no distances of links."""
+    links, growth = old["links"], np.median(old["inverse_dimension"]).clip(0.02, 1)
+    ranks = np.arange(1, links.shape[1] + 1) / 15
+    distances = np.where(links < 0, np.inf, np.exp(-old["closeness"])[:, None] * ranks**growth)
+    found = surroundings(Neighbors(links, distances), Resources())
+    copies = np.bincount(old["distinct_of"] + 1)[1:].astype(np.float32)
+    return old | found._asdict() | {"copies": copies, "is_histogram": False}
+
+
+class Magnet(NamedTuple):
+    graph: Graph  # of the user's rows
+    distinct: Graph  # the same without the copies
+    neighborhood: Neighborhood
 
 
 def hub_share(neighborhood: Neighborhood) -> float:
     """The largest share of the points that list one and the same point; 0 if they are few."""
-    links = neighborhood.links
-    if len(links) < 50 * LINKS:
+    links = neighborhood.links[:, :_NEAREST]
+    if len(links) < 50 * _NEAREST:
         return 0.0
     return np.bincount(links.ravel() + 1)[1:].max(initial=0) / len(links)
 
 
 def robust_graph(
-    data: Data, settings: GraphSettings, resources: Resources
-) -> tuple[Graph, Neighborhood]:
+    data: Data, settings: GraphSettings, resources: Resources, weights: NDArray | None = None
+) -> Magnet:
     """The graph of `build_graph`, unless there are repeated rows, empty rows or far outliers."""
     resources.begin("repeats")
     first, empty = first_copies(data, resources), empty_rows(data, settings.metric)
-    if empty.all() and settings.metric in ANGULAR:
+    weights = np.ones(len(first)) if weights is None else weights
+    absent = weights == 0
+    if (empty | absent).all() and settings.metric in ANGULAR:
         raise ValueError(why_no_direction(empty, settings.metric))
-    if empty.any() and settings.metric not in ANGULAR:
+    if (empty := empty & ~absent).any() and settings.metric not in ANGULAR:
         # Where features are sparse the origin is near to everything, and would join all clusters.
-        graph, neighborhood = _without(np.zeros_like(empty), data, first, settings, resources)
-        listers = (neighborhood.links == neighborhood.distinct_of[empty.argmax()]).sum()
-        is_hub = listers >= max(2 * LINKS, _HUB * len(neighborhood.rows))
-        if empty.all() or not is_hub or not is_mostly_zero(data):
-            return graph, neighborhood
-    return _without(empty, data, first, settings, resources)
+        magnet = _magnet(data, first, weights, settings, resources)
+        near = magnet.neighborhood
+        listers = (near.links[:, :_NEAREST] == near.distinct_of[empty.argmax()]).sum()
+        is_hub = listers >= max(2 * _NEAREST, _HUB * len(near.rows))
+        if (empty | absent).all() or not is_hub or not is_mostly_zero(data):
+            return magnet
+    return _magnet(data, first, weights * ~empty, settings, resources)
 
 
-def _without(
-    aside: NDArray, data: Data, first: NDArray, settings: GraphSettings, resources: Resources
-) -> tuple[Graph, Neighborhood]:
-    n = len(first)
-    is_distinct = (first == np.arange(n)) & ~aside
-    if is_distinct.sum() <= LINKS + 1:  # so few values are categories, and copies are their points
-        first, is_distinct = np.arange(n), ~aside
-    rows = np.flatnonzero(is_distinct)
-    first = np.where(aside, -1, first)
-    distinct_of = np.r_[np.cumsum(is_distinct) - 1, -1][first]
+def _magnet(
+    data: Data, first: NDArray, weights: NDArray, settings: GraphSettings, resources: Resources
+) -> Magnet:
+    """Rows of weight 0 are set aside."""
+    rows, distinct_of = _distinct(first, weights > 0)
     graph, lists = paper_graph(rows_of(data, rows), settings, resources, LISTED, rows)
-    crowding = _crowding(np.bincount(distinct_of[~aside]), lists.indices[:, :LINKS])
-    graph = _coupled(graph, crowding, resources)
-    if len(rows) < n:
-        graph = _with_copies(graph, rows, first)
+    if (alike := near_copies(graph, lists, resources)) is not None:
+        rows, distinct_of = _distinct(rows[alike][distinct_of], weights > 0)
+        graph, lists = paper_graph(rows_of(data, rows), settings, resources, LISTED, rows)
     resources.begin("densities")
-    links = links_of(lists, max(3, min(LINKS, len(rows) // 5)))
-    closeness, inverse_dimension = densities(lists.distances[:, :LISTED], resources)
-    return graph, Neighborhood(rows, distinct_of, links, closeness + crowding, inverse_dimension)
+    copies = np.bincount(distinct_of + 1, weights)[1:]
+    crowded = crowding(copies, lists.indices[:, :_NEAREST])
+    if (cells := grid_lists(graph, copies, LISTED)) is None:
+        found = surroundings(lists, resources)
+        found.closeness[:] += crowded
+    else:
+        found = surroundings(cells, resources, may_jump=False)
+        found.closeness[:], found.inverse_dimension[:] = np.log(copies) / 2, 1 / 2
+    near = Neighborhood(rows, distinct_of, *found, copies.astype(np.float32), cells is not None)
+    distinct = _coupled(graph, crowded, resources)
+    return Magnet(_with_copies(distinct, rows, distinct_of), distinct, near)
 
 
-def _crowding(copies: NDArray, links: NDArray) -> NDArray:
-    """The closeness that copies add. They count only where neighbours have similar numbers of
-    them, as in coarsely rounded data; otherwise they say nothing about density."""
-    if np.ptp(copies) > 0 and links.size:
-        own = np.log(copies)
-        around = np.median(own[links], axis=1)
-        if np.ptp(around) > 0 and np.corrcoef(own, around)[0, 1] > 0.5:
-            return (around - around.mean()) / 2
-    return np.zeros(len(copies))
+def _distinct(first: NDArray, is_present: NDArray) -> tuple[NDArray, NDArray]:
+    """The first present row of each kind, and each row's place among those."""
+    numbers = np.arange(len(first))
+    if not is_present.all():
+        lowest = np.full(len(first), len(first))
+        np.minimum.at(lowest, first[is_present], numbers[is_present])
+        first = np.where(is_present, lowest[first], -1)
+    is_distinct = first == numbers
+    return np.flatnonzero(is_distinct), np.r_[np.cumsum(is_distinct) - 1, -1][first]
 
 
-def _coupled(graph: Graph, crowding: NDArray, resources: Resources) -> Graph:
+def _coupled(graph: Graph, crowded: NDArray, resources: Resources) -> Graph:
     lengths = graph.distances
-    if crowding.any():
-        lengths = lengths * np.exp(-crowding[graph.edges].mean(axis=1))
+    if crowded.any():
+        lengths = lengths * np.exp(-crowded[graph.edges].mean(axis=1))
     elif 2 * np.count_nonzero(lengths < lengths.max(initial=0) / _OUTLYING) < len(lengths) - 1:
         return graph  # the median is not that short
     positive = lengths[lengths > 0]
     usual = lengths[lengths / _OUTLYING <= np.median(positive)] if len(positive) else lengths
-    if len(usual) == len(lengths) and not crowding.any():
+    if len(usual) == len(lengths) and not crowded.any():
         return graph
     scale = float((usual / len(usual)).sum())
     return replace(
@@ -114,12 +155,15 @@ def _coupled(graph: Graph, crowding: NDArray, resources: Resources) -> Graph:
     )
 
 
-def _with_copies(graph: Graph, rows: NDArray, first: NDArray) -> Graph:
+def _with_copies(graph: Graph, rows: NDArray, distinct_of: NDArray) -> Graph:
     """A copy hangs on one edge, so it leaves the statistics of all the other bonds alone."""
-    copies = np.flatnonzero((first != np.arange(len(first))) & (first >= 0))
+    if len(rows) == len(distinct_of):
+        return graph
+    first = rows[distinct_of]
+    copies = np.flatnonzero((first != np.arange(len(first))) & (distinct_of >= 0))
     edges = np.vstack([rows[graph.edges], np.stack([first[copies], copies], axis=1)])
     order = np.argsort(pair_keys(*edges.T))
-    strong = _COPY_COUPLING * graph.couplings.max(initial=0)
+    strong = _COPY_COUPLING * graph.couplings.max(initial=0) or 1.0
     return replace(
         graph,
         n_points=len(first),

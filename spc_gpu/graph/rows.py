@@ -5,7 +5,8 @@ from numpy.typing import NDArray
 
 from spc_gpu.graph.edges import Data, count_points
 from spc_gpu.graph.inputs import without_direction
-from spc_gpu.graph.matrices import DenseMatrix
+from spc_gpu.graph.matrices import DenseMatrix, SparseMatrix
+from spc_gpu.graph.record import pairs_of
 from spc_gpu.graph.sparse import SparseRows
 from spc_gpu.runtime.resources import Resources
 
@@ -69,5 +70,11 @@ def rows_of(data: Data, rows: NDArray) -> Data:
         return DenseMatrix(data.matrix[np.ix_(rows, rows)])
     if isinstance(data, SparseRows):
         return SparseRows(data.matrix[rows])
+    if isinstance(data, SparseMatrix):
+        place = np.full(data.n_points, -1)
+        place[rows] = np.arange(len(rows))
+        pairs = place[pairs_of(data.keys)]
+        kept = (pairs >= 0).all(axis=1)
+        return SparseMatrix(len(rows), pairs[kept, 0], pairs[kept, 1], data.values[kept])
     assert isinstance(data, np.ndarray)
     return data[rows]

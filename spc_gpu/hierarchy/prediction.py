@@ -14,13 +14,14 @@ from spc_gpu.graph.inputs import (
     without_direction,
 )
 from spc_gpu.graph.matrices import smallest_entries
+from spc_gpu.graph.neighborhood import Neighborhood
 from spc_gpu.graph.points import in_users_units
 from spc_gpu.graph.record import Graph
 from spc_gpu.graph.sparse import SparseRows, SparseSpace
 from spc_gpu.runtime.checks import finite_array
 from spc_gpu.runtime.resources import Resources
 
-_REACH = 4  # in mean lengths of the nearest point's edges; anything farther is unassigned
+_REACH = 4  # in mean lengths of the nearest point's edges
 
 
 def nearest_fitted(
@@ -85,8 +86,25 @@ def _nearest_in_matrix(X: Any) -> tuple[NDArray, NDArray]:
     return index, distance
 
 
-def reach_of(graph: Graph) -> NDArray:
-    ends = graph.edges.ravel()
-    lengths = np.bincount(ends, np.repeat(graph.distances, 2), graph.n_points)
-    degrees = np.bincount(ends, np.repeat(graph.distances > 0, 2), graph.n_points)
-    return _REACH * np.maximum(lengths / degrees.clip(1), graph.length_scale)
+def reach_of(graph: Graph, near: Neighborhood, labels: NDArray, metric: str) -> NDArray:
+    """How far from each fitted row a new one may lie, and still take its label.
+
+    In many dimensions all distances are alike, and a stranger lies only a little farther from its
+    nearest point than the loneliest members do. So the margin narrows with the dimension.
+    """
+    ends, apart = near.distinct_of[graph.edges.ravel()], np.repeat(graph.distances, 2)
+    ends, apart, n = ends[apart > 0], apart[apart > 0], len(near.rows)
+    mean = np.bincount(ends, apart, n) / np.bincount(ends, minlength=n).clip(1)
+    reach = _REACH * np.maximum(mean, graph.length_scale)
+
+    nearest, own = np.full(n, np.inf), labels[near.rows]
+    np.minimum.at(nearest, ends, apart)
+    members = np.flatnonzero((own >= 0) & np.isfinite(nearest))
+    if len(members):
+        members = members[np.lexsort((nearest[members], own[members]))]
+        last = np.searchsorted(own[members], own, "right")
+        lonely = nearest[members[last - 1 - (last - np.searchsorted(own[members], own)) // 20]]
+        margin = 1 + 12 * float(np.median(near.inverse_dimension)) ** 2 + 3 / len(members) ** 0.5
+        usual = np.maximum(lonely, np.quantile(nearest[members], 0.99))
+        reach = np.minimum(reach, usual * margin ** (2 if metric in ANGULAR else 1))
+    return near.per_row(reach, 0)

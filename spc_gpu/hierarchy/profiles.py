@@ -52,8 +52,7 @@ def typical_members(
     neighborhood: Neighborhood, labels: NDArray, probabilities: NDArray, count: int
 ) -> list[NDArray]:
     """Each cluster's firmest rows where it is densest. Its mean may lie outside it."""
-    rows = neighborhood.rows
-    copies = np.bincount(neighborhood.distinct_of + 1)[1:]
+    rows, copies = neighborhood.rows, neighborhood.copies
     order = rows[
         np.lexsort((-neighborhood.closeness, -copies, -probabilities[rows].round(1), labels[rows]))
     ]

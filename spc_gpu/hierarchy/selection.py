@@ -1,34 +1,22 @@
-"""Turns a scan into one label per point."""
+"""Gives the user's rows their levels, labels and tree, by the rule that was asked for."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.graph.neighborhood import Neighborhood
 from spc_gpu.hierarchy import wave_clus
-from spc_gpu.hierarchy.basins import Terrain, Walk, attach_along_edges, merge, walk_from_leaves
-from spc_gpu.hierarchy.constants import CONSTANTS, leaf_size
-from spc_gpu.hierarchy.histogram import histogram_clusters
-from spc_gpu.hierarchy.tree import (
-    Hierarchy,
-    build_hierarchy,
-    density_tree,
-    departures,
-    edge_strengths,
-    labels_of_clusters,
-    macroscopic_size,
-)
-from spc_gpu.runtime.native import core
-from spc_gpu.runtime.resources import Resources
-from spc_gpu.scan.partition import labels_by_size
-from spc_gpu.scan.record import Scan
-
-# A point is unassigned if it lets go below this share of its cluster's usual temperature, and
-# either its cluster has parted from the rest by then, or its neighbours are this much denser.
-_NOISE_LEVEL, _REMOTE = 0.05, np.log(2.5)
-_SMALLEST_ISLAND = 3
+from spc_gpu.hierarchy.coordinates import coordinates
+from spc_gpu.hierarchy.growing import Grown, default_min_size, grow, grow_around
+from spc_gpu.hierarchy.levels import level_counts
+from spc_gpu.hierarchy.nodes import tree_of_forks, tree_of_partitions
+from spc_gpu.hierarchy.paper import paper_levels
+from spc_gpu.hierarchy.terrain import Terrain
+from spc_gpu.hierarchy.timing import Timer
+from spc_gpu.hierarchy.tree import Hierarchy, labels_of_nodes, with_timer
+from spc_gpu.scan.partition import labels_by_size, large_only, macroscopic_size
 
 
 @dataclass(frozen=True)
@@ -44,138 +32,121 @@ class Selection:
     hierarchy: Hierarchy
     labels: NDArray
     probabilities: NDArray
-    tree_labels: NDArray  # per cluster of the tree: the label of all its leaves, or -1
+    tree_labels: NDArray  # per node of the tree: the one label of its rows, or -1
+    levels: NDArray
+    level: int
+    temperatures: NDArray | None  # of the levels, if the rule is the paper's
 
 
-class Seeded(NamedTuple):
-    tree: Hierarchy
-    walk: Walk  # from the leaves of that tree
-    island: NDArray | None  # each seed's, if the islands must stay apart
-
-
+@dataclass(frozen=True, eq=False)
 class Selector:
-    """Works on distinct points, and gives each copy its original's answer at the end."""
+    """`source` has the `scan` that temperatures are read from. Only some rules need it at once."""
 
-    def __init__(
-        self,
-        scan: Scan,
-        neighborhood: Neighborhood,
-        settings: SelectionSettings,
-        resources: Resources,
-        strengths: NDArray | None = None,
-    ) -> None:
-        self.scan, self.neighborhood = scan, neighborhood
-        self.settings, self.resources = settings, resources
-        self.strengths = edge_strengths(scan, resources) if strengths is None else strengths
-        default = leaf_size if settings.rule in ("auto", "leaf") else macroscopic_size
-        min_size = settings.min_size or default(len(neighborhood.rows))
-        resources.begin("tree")
-        self.tree = build_hierarchy(
-            scan.graph, self.strengths, neighborhood.weights, min_size, resources
-        )
-        self.terrain = Terrain.of(
-            scan.graph, self.strengths, neighborhood, departures(self.tree)[1]
-        )
+    terrain: Terrain
+    points: Any
+    metric: str
+    source: Any
 
-    def select(self) -> Selection:
-        given = self._chosen_elsewhere()
-        if given is None:
-            labels, probabilities = self._from_leaves()
+    def select(self, settings: SelectionSettings) -> Selection:
+        if settings.rule in ("auto", "leaf"):
+            min_size = settings.min_size or default_min_size(self.terrain)
+            grown, min_size = self._grown_for(settings, min_size)
+            wanted = grown.forks.n_leaves if settings.rule == "leaf" else settings.n_clusters
+            return self._cuts(grown, wanted or grown.n_clusters, min_size, settings.assign_all)
+        near, scan = self.terrain.near, self.source.scan
+        min_size = settings.min_size or macroscopic_size(len(near.rows))
+        if settings.rule == "paper":
+            return self._of_the_paper(min_size, settings.assign_all)
+        if settings.rule == "wave_clus":
+            labels = labels_by_size(wave_clus.select(scan, settings.min_size))
         else:
-            seeds = given[self.neighborhood.rows]
-            labels, shares = Walk(self.neighborhood.links, seeds, self.resources).choose()
-            probabilities = shares * self._firmness(labels, seeds)
-            labels = labels if self.settings.assign_all else seeds
-        if self.settings.assign_all and (labels < 0).any():
-            attach_along_edges(labels, self.terrain)
-        distinct_of = self.neighborhood.distinct_of
-        labels = np.r_[labels, -1][distinct_of]
-        probabilities = np.where(labels < 0, 0, probabilities[distinct_of])
-        if self.settings.assign_all:
-            labels[labels < 0] = np.bincount(labels[labels >= 0], minlength=1).argmax()
-        labels = labels_by_size(labels)
-        return Selection(self.tree, labels, probabilities, labels_of_clusters(self.tree, labels))
+            labels = large_only(scan.labels(settings.rule), near.originals, min_size)
+        grown = grow_around(self.terrain, labels[near.rows])
+        return self._cuts(grown, grown.n_clusters, min_size, settings.assign_all)
 
-    def _chosen_elsewhere(self) -> NDArray | None:
-        """Labels for the user's rows, from a rule that does not start from the leaves."""
-        rule, min_size = self.settings.rule, self.settings.min_size
-        if rule == "wave_clus":
-            return wave_clus.select(self.scan, min_size)
-        if not isinstance(rule, str):
-            labels = self.scan.labels(rule)
-            sizes = np.bincount(labels, self.neighborhood.weights)
-            return labels_by_size(np.where(sizes[labels] >= self.tree.min_cluster_size, labels, -1))
-        if rule == "auto" and min_size is None:
-            return histogram_clusters(self.scan.graph, self.settings.n_clusters)
-        return None
-
-    def seeded(self, min_size: int | None = None) -> Seeded:
-        near, tree = self.neighborhood, self.tree
-        if self.settings.rule == "auto":
-            size = min_size or self.tree.min_cluster_size
-            tree = density_tree(self.scan.graph, near, size, self.resources)
-        self.resources.begin("selection")
-        is_leaf, home = tree.is_leaf, departures(tree)[0][near.rows]
-        leaf = np.r_[np.where(is_leaf, np.cumsum(is_leaf) - 1, -1), -1].astype(np.int32)[home]
-        smallest = self.settings.min_size or min(_SMALLEST_ISLAND, len(leaf))
-        return Seeded(tree, *walk_from_leaves(near.links, leaf, smallest, self.resources))
-
-    def _seeded_with(self, n_seeds: int) -> Seeded:
-        """Makes the leaves smaller, if the user left their size open, until there are enough."""
-        size = self.tree.min_cluster_size
-        while (most := (found := self.seeded(size)).walk.seeds.max() + 1) < n_seeds:
-            if self.settings.min_size is not None:
-                raise ValueError(
-                    f"n_clusters is {n_seeds}, but the data has only {most} "
-                    f"groups of min_cluster_size={self.settings.min_size}. Lower one of them."
-                )
-            if size == 2:
-                raise ValueError(
-                    f"n_clusters is {n_seeds}, but the data falls into at most "
-                    f"{most} groups of two or more distinct points"
-                )
-            size = max(2, size // 2)
-        return found
-
-    def _from_leaves(self) -> tuple[NDArray, NDArray]:
-        tree, walk, island = self._seeded_with(self.settings.n_clusters or 0)
-        group = self._groups(walk, island)
-        labels, shares = walk.choose(group)
-        cores = np.r_[group, -1][walk.seeds]
-        # What leaves a cluster of the tree that lies within one group is part of its core too.
-        near = self.neighborhood
-        of_cluster = labels_of_clusters(tree, np.r_[cores, -1][near.distinct_of])
-        within = np.r_[of_cluster, -1][departures(tree)[0][near.rows]]
-        firmness = self._firmness(labels, np.where(cores < 0, within, cores))
-        if not self.settings.assign_all:
-            weak = np.flatnonzero(firmness < _NOISE_LEVEL)
-            links, closeness = self.neighborhood.links[weak], self.neighborhood.closeness
-            excess = np.where(links < 0, 0, closeness[links] - closeness[weak, None])
-            remote = excess.sum(axis=1) > _REMOTE * (links >= 0).sum(axis=1)
-            labels[weak[remote | ((cores[weak] < 0) & (within[weak] < 0))]] = -1
-        return labels, shares * firmness
-
-    def _groups(self, walk: Walk, island: NDArray | None) -> NDArray:
-        n_seeds, wanted = walk.seeds.max() + 1, self.settings.n_clusters
-        if self.settings.rule == "leaf" or n_seeds < 2:
-            return np.arange(n_seeds)
-        basins = self.terrain.describe(walk.basins, self.resources)
-        usual_size = len(walk.seeds) / wanted / 4 if wanted else 0
-        merges = merge(basins, core.Weights(CONSTANTS), self.resources.team(), island, usual_size)
-        if wanted is None:
-            keys = merges.group if island is None else island * n_seeds + merges.group
-            return np.unique(keys, return_inverse=True)[1]
-        if (pieces := n_seeds - len(merges.pairs)) > wanted:
+    def _grown_for(self, settings: SelectionSettings, min_size: int) -> tuple[Grown, int]:
+        """Makes the leaves smaller, if there are fewer than the clusters that are wanted."""
+        place = partial(coordinates, self.points, self.metric, self.terrain)
+        grown, wanted = grow(self.terrain, place, min_size), settings.n_clusters or 0
+        if grown.forks.n_leaves < wanted:
+            min_size = settings.min_size or 2
+            grown = grow(self.terrain, place, min_size, finest=True)
+        if (most := grown.forks.n_leaves) < wanted:
+            raise ValueError(
+                f"n_clusters is {wanted}, but the data has only {most} groups of "
+                f"min_cluster_size={min_size}. Lower one of them."
+                if settings.min_size
+                else f"n_clusters is {wanted}, but the data falls into at most {most} groups of "
+                "two or more distinct points"
+            )
+        if (pieces := 1 + np.isinf(grown.forks.forks["separation"]).sum()) > wanted > 0:
             raise ValueError(
                 f"n_clusters is {wanted}, but the graph has {pieces} pieces with no edge between "
                 "them. Use mst=True, or give more of the distances."
             )
-        return merges.cut(wanted)
+        return grown, min_size
 
-    def _firmness(self, labels: NDArray, cores: NDArray) -> NDArray:
-        """Where each point lets go, against the mean of its cluster's core; at most 1."""
-        count, level = max(labels.max(), cores.max()) + 2, self.terrain.level
-        sums = np.bincount(cores + 1, level, count)
-        usual = (sums / np.bincount(cores + 1, minlength=count).clip(1))[labels + 1]
-        ratio = np.divide(level, usual, out=np.ones(len(labels)), where=usual > 0)
-        return np.where(labels >= 0, ratio.clip(0, 1), 0)
+    def _cuts(self, grown: Grown, n_clusters: int, min_size: int, assign_all: bool) -> Selection:
+        near, forks = self.terrain.near, grown.forks
+        held = np.flatnonzero(~grown.is_loose | assign_all)
+        weights = np.bincount(forks.leaf[held], near.copies[held], forks.n_leaves)
+        firsts = np.full(forks.n_leaves, len(forks.leaf))
+        np.minimum.at(firsts, forks.leaf[held], held)
+
+        def labels_of_leaves(count: int) -> NDArray:
+            """By falling size, ties to the lowest member. The last entry is for loose rows."""
+            cut = forks.cut(count)
+            starts = np.searchsorted(cut, np.arange(count))
+            keys = np.minimum.reduceat(firsts, starts), -np.add.reduceat(weights, starts)
+            return np.r_[np.argsort(np.lexsort(keys))[cut], -1].astype(np.int32)
+
+        counts = level_counts(forks, {grown.n_clusters, n_clusters}) if len(held) else [n_clusters]
+        tables, level = np.array([labels_of_leaves(k) for k in counts]), counts.index(n_clusters)
+        # Rows that were set aside stand with the largest leaf of the largest cluster.
+        leaf = near.per_row(forks.leaf, np.argmax(weights * (tables[level, :-1] == 0)))
+        is_loose = near.per_row(grown.is_loose, True) & (not assign_all)
+        tree = with_timer(tree_of_forks(forks, leaf, is_loose, min_size), Timer(self.source, near))
+        levels = tables.take(np.where(is_loose, -1, leaf), axis=1)
+        return self._selection(tree, levels, level, None)
+
+    def _of_the_paper(self, min_size: int, assign_all: bool) -> Selection:
+        near, scan = self.terrain.near, self.source.scan
+        levels, temperatures, bounds, level = paper_levels(scan, near.originals, min_size)
+        for labels in levels if assign_all else ():
+            labels[:] = labels_by_size(near.per_row(self.terrain.attached(labels[near.rows]), 0))
+        is_whole = len(levels) == 1 and not levels.any()
+        tree = tree_of_partitions(levels, bounds, level, min_size, is_whole)
+        return self._selection(tree, levels, level, temperatures)
+
+    def at_level(self, selection: Selection, level: int) -> Selection:
+        if level == selection.level:
+            return selection
+        if selection.temperatures is None:
+            return self._selection(selection.hierarchy, selection.levels, level, None)
+        bounds = np.unique(selection.hierarchy.melting)
+        size = selection.hierarchy.min_cluster_size
+        tree = tree_of_partitions(selection.levels, bounds, level, size, False)
+        return replace(
+            self._selection(tree, selection.levels, level, None),
+            temperatures=selection.temperatures,
+        )
+
+    def _selection(
+        self, tree: Hierarchy, levels: NDArray, level: int, temperatures: NDArray | None
+    ) -> Selection:
+        labels, near = levels[level].astype(np.int64), self.terrain.near
+        probabilities = near.per_row(_firmness(self.terrain, levels[level][near.rows]), 0)
+        of_nodes = labels_of_nodes(tree, labels)
+        return Selection(tree, labels, probabilities, of_nodes, levels, level, temperatures)
+
+
+def _firmness(terrain: Terrain, labels: NDArray) -> NDArray:
+    """The share of a point's links that stay in its cluster, times where it lets go against its
+    cluster's mean, each at most 1."""
+    total, level = terrain.link_weight, terrain.level
+    share = np.divide(
+        terrain.weight_within(labels), total, out=np.ones(len(total)), where=total > 0
+    )
+    usual = (np.bincount(labels + 1, level) / np.bincount(labels + 1).clip(1))[labels + 1]
+    ratio = np.divide(level, usual, out=np.ones(len(labels)), where=usual > 0)
+    return np.where(labels >= 0, share * ratio.clip(0, 1), 0)

@@ -5,80 +5,64 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.graph.neighborhood import Neighborhood
-from spc_gpu.hierarchy.basins import attach_along_edges, merge
-from spc_gpu.hierarchy.constants import CONSTANTS
-from spc_gpu.hierarchy.histogram import histogram_clusters
-from spc_gpu.hierarchy.selection import SelectionSettings, Selector
-from spc_gpu.runtime.native import core
-from spc_gpu.runtime.resources import Resources
-from spc_gpu.scan.record import Scan
+from spc_gpu.hierarchy.growing import grow_around
+from spc_gpu.hierarchy.nodes import tree_of_forks
+from spc_gpu.hierarchy.terrain import Terrain
+from spc_gpu.hierarchy.timing import Timer
+from spc_gpu.hierarchy.tree import (
+    Hierarchy,
+    is_single_link,
+    labels_of_nodes,
+    nodes_of_clusters,
+    split_evidence,
+    with_timer,
+)
 
 _CLOSE_CALL = 0.5
 
 
-def cluster_table(
-    scan: Scan, neighborhood: Neighborhood, labels: NDArray, resources: Resources
-) -> Any:
+def cluster_table(tree: Hierarchy, labels: NDArray, terrain: Terrain, timer: Timer) -> Any:
     import pandas as pd
 
-    n_clusters = labels.max() + 1
-    selector = Selector(scan, neighborhood, SelectionSettings(), resources)
-    own, terrain = labels[neighborhood.rows], selector.terrain
-    birth, melting = np.zeros((2, n_clusters + 1))  # the last takes the unassigned points
-    np.maximum.at(melting, own, terrain.level)
-    ends = own[terrain.edges]
-    crossing = (ends[:, 0] != ends[:, 1]) & (ends >= 0).all(axis=1)
-    np.maximum.at(birth, ends[crossing], terrain.strengths[crossing, None])
-    rival, margin = _rivals(selector, own, n_clusters)
-    confidence = 1 - np.exp(-margin.clip(0))
+    near, merges = terrain.near, tree
+    if split_evidence(tree) is None:
+        grown = grow_around(terrain, labels[near.rows])
+        leaf, is_loose = near.per_row(grown.forks.leaf, 0), labels < 0
+        merges = with_timer(tree_of_forks(grown.forks, leaf, is_loose, 1), timer)
+        tree = merges if is_single_link(tree) else tree
+    nodes, evidence = nodes_of_clusters(tree, labels), split_evidence(merges)
+    assert evidence is not None
+    melting = np.zeros(len(nodes) + 1)  # the last takes the nodes of several clusters
+    of_node = labels_of_nodes(tree, labels)
+    np.maximum.at(melting, of_node, tree.melting)
+    merged_as = nodes_of_clusters(merges, labels)
+    confidence = 1 - np.exp(-evidence[merged_as].clip(0))
     return pd.DataFrame(
         {
-            "cluster": np.arange(n_clusters),
+            "cluster": np.arange(len(nodes)),
             "size": np.bincount(labels + 1)[1:],
-            "birth": np.minimum(birth, melting)[:-1],
+            "birth": tree.birth[nodes],
             "melting": melting[:-1],
-            "rival": rival,
+            "rival": _rivals(
+                merges.parent.tolist(), merged_as.tolist(), labels[near.rows], terrain
+            ),
             "confidence": confidence,
             "close_call": confidence < _CLOSE_CALL,
         }
     )
 
 
-def _rivals(selector: Selector, labels: NDArray, n_clusters: int) -> tuple[NDArray, NDArray]:
-    """The cluster that each would merge into first, and the margin by which it does not."""
-    rival, margin = (
-        np.full(n_clusters, -1),
-        np.full(n_clusters, np.inf if n_clusters > 1 else np.nan),
-    )
-    if n_clusters < 2:
-        return rival, margin
-    # Unassigned points stay in the picture, since clusters may meet in them.
-    _, walk, island = selector.seeded()
-    basin, labels = walk.basins.astype(np.int64), labels.copy()
-    attach_along_edges(labels, selector.terrain)
-    keys, piece = np.unique(
-        np.where(labels < 0, -1, (basin + 1) * n_clusters + labels), return_inverse=True
-    )
-    piece, side = piece - (keys[0] < 0), keys[keys >= 0] % n_clusters
-    pieces = selector.terrain.describe(piece, selector.resources)
-    merges = merge(pieces, core.Weights(CONSTANTS), selector.resources.team(), side)
-    is_whole = np.ones(len(side), dtype=bool)  # whether a region is still within one cluster
-    between = np.flatnonzero(side[merges.nearest[:, 0]] != side[merges.nearest[:, 1]])
-    for m in between.tolist():
-        pair = side[merges.nearest[m]].tolist()
-        for region in merges.pairs[m].tolist():
-            if is_whole[region] and rival[cluster := side[region]] < 0:
-                rival[cluster], margin[cluster] = sum(pair) - cluster, merges.own_margin[m]
-        is_whole[merges.pairs[m]] = False
-    # Groups that a void or a histogram's valley sets apart did not need the evidence.
-    apart = histogram_clusters(selector.scan.graph, None)
-    if apart is not None:
-        apart = apart[selector.neighborhood.rows]
-    elif island is not None:
-        apart = np.r_[island, -1][basin]
-    if apart is not None:
-        home = np.full(n_clusters + 1, -1)
-        np.maximum.at(home, labels, apart)
-        margin[home[:-1] != home[rival]] = np.inf
-    return rival, margin
+def _rivals(parent: list[int], nodes: list[int], labels: NDArray, terrain: Terrain) -> NDArray:
+    """Of the clusters on the other side of its split, the one that each touches most."""
+    rival = np.full(len(nodes), -1)
+    if len(nodes) < 2:
+        return rival
+    contacts = terrain.regions(terrain.attached(labels).astype(np.int32)).contacts().reshape(-1, 3)
+    for pair in contacts[np.argsort(contacts[:, 2], kind="stable"), :2].astype(int).tolist():
+        for own, other in (pair, pair[::-1]):
+            node, fork = nodes[other], parent[nodes[own]]
+            while node > fork:
+                node = parent[node]
+            if node == fork:
+                rival[own] = other
+    return rival

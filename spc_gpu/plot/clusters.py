@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from spc_gpu.api.estimator import fit_of
+from spc_gpu.api.estimator import selection_of
 from spc_gpu.plot.parameters import with_parameters
 from spc_gpu.plot.view import (
     LOOSE,
@@ -73,7 +73,7 @@ def hierarchy(model: Any, ax: Any = None) -> Any:
     'clusters'
     """
     model, ax = fitted(model), axes_or_new(ax)
-    tree, labels = model.hierarchy_, fit_of(model).selection.tree_labels
+    tree, labels = model.hierarchy_, selection_of(model).tree_labels
     children = np.flatnonzero(tree.parent >= 0)
     n_leaves = tree.is_leaf.astype(float)
     for node in children[::-1]:

@@ -6,9 +6,11 @@ import numpy as np
 
 from spc_gpu.plot.parameters import with_parameters
 from spc_gpu.plot.view import PALETTE, axes_or_new, fitted
+from spc_gpu.scan.hysteresis import hysteresis
 from spc_gpu.scan.record import Scan, connectedness_at, density_error, nearest_row
 
 _LONGEST = 10
+_CURVE = {"color": "#222222", "marker": "o", "markersize": 3, "linewidth": 1, "capsize": 2}
 _PHASE_COLOURS = {
     "ferromagnetic": "#dbe9f6",
     "superparamagnetic": "#dff0d8",
@@ -41,16 +43,57 @@ def susceptibility(result: Any, ax: Any = None) -> Any:
     scan, ax = _scan_of(result), axes_or_new(ax)
     order = np.argsort(scan.temperatures)
     T, density = scan.temperatures[order], scan.susceptibility_density[order]
-    for name, (low, high) in scan.phases.ranges().items():
+    for name, (low, high) in (phases := scan.phases).ranges().items():
         ax.axvspan(low, high, color=_PHASE_COLOURS[name], linewidth=0, label=name)
     error = density_error(scan)[order]
-    ax.errorbar(
-        T, density, error, color="#222222", marker="o", markersize=3, linewidth=1, capsize=2
-    )
-    if scan.equilibrated is not None and (stuck := ~scan.equilibrated[order]).any():
-        ax.plot(T[stuck], density[stuck], "x", color=PALETTE[3], zorder=3, label="not equilibrated")
+    ax.errorbar(T, density, error, **_CURVE)
+    for k, (low, high) in enumerate(hysteresis(scan)):
+        ax.axvspan(
+            low, high, fill=False, hatch="//", color=PALETTE[3], label="_" * k + "hysteresis"
+        )
+    for bound in np.unique(phases.subphases):
+        ax.axvline(bound, color="white", linewidth=1)
+    if (chosen := getattr(result, "temperatures_", None)) is not None:
+        ax.plot(
+            chosen, np.interp(chosen, T, density), "v", color=PALETTE[0], zorder=3, label="levels"
+        )
     ax.set(xlabel="temperature $T$", ylabel=r"$\chi T / N$")
     ax.legend(fontsize="small", loc="upper right")
+    return ax
+
+
+@with_parameters
+def thermodynamics(result: Any, ax: Any = None) -> Any:
+    """The energy per point, the specific heat and the Binder cumulant, with error bars.
+
+    Parameters
+    ----------
+    {result}
+    ax : three matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    three matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> model = SPC().fit(datasets.make_rings(600)[0])
+    >>> plot.thermodynamics(model)[1].get_ylabel()
+    'specific heat $C$'
+    """
+    scan, ax = _scan_of(result), axes_or_new(ax, 3)
+    if np.shape(ax) != (3,):
+        raise ValueError("ax must be three axes")
+    order, n = np.argsort(scan.temperatures), scan.graph.n_points
+    curves = {
+        r"energy $\langle H \rangle / N$": (scan.energy / n, scan.energy_error / n),
+        "specific heat $C$": (scan.specific_heat, scan.specific_heat_error),
+        "Binder cumulant $U$": (scan.binder_cumulant, scan.binder_cumulant_error),
+    }
+    for own, (name, (values, errors)) in zip(ax, curves.items(), strict=True):
+        own.errorbar(scan.temperatures[order], values[order], errors[order], **_CURVE)
+        own.set(xlabel="temperature $T$", ylabel=name)
     return ax
 
 

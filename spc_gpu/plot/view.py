@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from spc_gpu.api.estimator import SPC, fit_of
 from spc_gpu.graph.inputs import is_sparse
-from spc_gpu.hierarchy.tree import macroscopic_size
+from spc_gpu.hierarchy.coordinates import graph_layout
+from spc_gpu.scan.partition import large_only, macroscopic_size
 from spc_gpu.scan.record import Scan
 
 PALETTE = (
@@ -16,7 +17,6 @@ PALETTE = (
 )  # fmt: skip
 LOOSE = "#c8c8c8"
 _MAX_SHOWN = 20_000
-_LANDMARKS = 24
 
 
 def colours_of(labels: NDArray) -> NDArray:
@@ -43,9 +43,9 @@ def fitted(model: Any) -> SPC:
 
 def large_clusters_at(model: SPC, scan: Scan, temperature: float) -> NDArray:
     """The paper's partition, with -1 for the clusters that are too small to count."""
-    labels = scan.labels(temperature)
-    size = model.min_cluster_size or macroscopic_size(len(fit_of(model).neighborhood.rows))
-    return np.where(np.bincount(labels)[labels] >= size, labels, -1)
+    near = fit_of(model).neighborhood
+    size = model.min_cluster_size or macroscopic_size(len(near.rows))
+    return large_only(scan.labels(temperature), near.originals, size)
 
 
 def shown_rows(model: SPC) -> NDArray:
@@ -55,7 +55,9 @@ def shown_rows(model: SPC) -> NDArray:
 def plane_of(model: SPC, rows: NDArray) -> tuple[NDArray, tuple[str, str]]:
     """Two coordinates for each of `rows`, and their names."""
     if (points := fit_of(model).points) is None:
-        return _principal_plane(_landmark_distances(model)[rows]), (
+        graph = model.graph_
+        layout = graph_layout(graph.n_points, graph.edges, graph.distances)[rows, :2]
+        return np.pad(layout, ((0, 0), (0, 2 - layout.shape[1]))), (
             "graph layout 1",
             "graph layout 2",
         )
@@ -90,15 +92,3 @@ def _sparse_plane(points: Any) -> NDArray:
     if min(points.shape) < 4:
         return _principal_plane(np.pad(points.toarray(), ((0, 0), (0, 1))))
     return PCA(2, svd_solver="arpack", random_state=0).fit_transform(points / abs(points).max())
-
-
-def _landmark_distances(model: SPC) -> NDArray:
-    """Coordinates for points that have none: path lengths through the graph to a few of them."""
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import dijkstra
-
-    graph, n = model.graph_, model.graph_.n_points
-    lengths = csr_array((graph.distances + 1e-300, graph.edges.T.astype(np.int32)), shape=(n, n))
-    landmarks = np.random.default_rng(0).permutation(n)[:_LANDMARKS]
-    paths = dijkstra(lengths, directed=False, indices=landmarks).T
-    return np.minimum(paths, 1.5 * paths[np.isfinite(paths)].max())

@@ -18,11 +18,10 @@ def matrix_of(table: Table, options: ReadOptions) -> Matrix:
     if not len(table.row_numbers):
         raise ValueError("it is empty")
     names = [column.name for column in table.columns]
-    # After --transpose these two name rows.
-    roles = (
-        () if options.transpose else (("ID", options.id_column), ("truth", options.truth_column))
-    )
-    given = {one_of_named(names, wanted): role for role, wanted in roles if wanted is not None}
+    # After --transpose these name rows.
+    wanted = options.id_column, options.truth_column, options.weight_column
+    roles = () if options.transpose else zip(("ID", "truth", "weight"), wanted, strict=True)
+    given = {one_of_named(names, name): role for role, name in roles if name is not None}
     chosen, excluded = positions(names, options.columns), positions(names, options.exclude)
     # A square matrix has no room for an index, whatever its first column looks like.
     square = options.is_matrix and sum(c.is_numeric for c in table.columns) == len(
@@ -88,6 +87,16 @@ def matrix_of(table: Table, options: ReadOptions) -> Matrix:
         Column(c.name, c.cells, c.is_numeric, kind="truth")
         for _, c, why in others
         if why == "truth"
+    ]
+    about_rows += [
+        Column(
+            c.name,
+            to_floats(table, c, options.decimal or decimal_mark(table, [*features, c])),
+            True,
+            kind="weight",
+        )
+        for _, c, why in others
+        if why == "weight"
     ]
     return Matrix(X, about_rows, about_columns, notes, lambda row, k: table.place(row, source[k]))
 

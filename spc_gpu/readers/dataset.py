@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from spc_gpu.graph.inputs import is_sparse
@@ -26,6 +27,7 @@ class Dataset:
     notes: tuple[str, ...] = ()
     feature_names: list[str] | None = None
     kept: NDArray | None = None  # None if all are
+    weights: NDArray | None = None  # of the kept rows
 
     def kept_cells(self, column: Column) -> NDArray:
         cells = np.array([str(cell) for cell in column.cells], dtype=object)
@@ -96,7 +98,7 @@ def _transposed(matrix: Matrix, options: ReadOptions) -> Matrix:
     )
     names = [str(cell) for cell in index.cells] if index else []
     rows, features = list(range(values.shape[1])), matrix.about_rows[:1] if index else []
-    for wanted in (options.id_column, options.truth_column):
+    for wanted in (options.id_column, options.truth_column, options.weight_column):
         if (
             wanted in names
             and not is_sparse(values)
@@ -139,7 +141,28 @@ def _dataset(matrix: Matrix, options: ReadOptions) -> Dataset:
         X = X.tocsr()[kept] if is_sparse(X) else X[kept]
         notes = [*notes, f"Skipped {(~kept).sum():,} incomplete rows, which get the label -1."]
     names = _index(matrix.about_columns)
-    return Dataset(X, ids, truth, tuple(notes), None if names is None else names.cells, kept)
+    weights = _weights(
+        named(
+            options.weight_column, next((c for c in matrix.about_rows if c.kind == "weight"), None)
+        ),
+        kept,
+    )
+    return Dataset(
+        X, ids, truth, tuple(notes), None if names is None else names.cells, kept, weights
+    )
+
+
+def _weights(column: Column | None, kept: NDArray | None) -> NDArray | None:
+    if column is None:
+        return None
+    weights = pd.to_numeric(np.asarray(column.cells, dtype=object), errors="coerce").astype(float)
+    used = np.ones(len(weights), dtype=bool) if kept is None else kept
+    if len(bad := np.flatnonzero(used & ~(np.isfinite(weights) & (weights >= 0)))):
+        raise ValueError(
+            f"the weights in column {column.name!r} must be numbers of at least 0, but that of "
+            f"point {bad[0] + 1} is {str(column.cells[bad[0]])!r}"
+        )
+    return weights[used]
 
 
 def _complete_rows(X: Any, matrix: Matrix, options: ReadOptions) -> NDArray | None:

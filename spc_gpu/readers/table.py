@@ -62,6 +62,7 @@ class ReadOptions:
     exclude: Sequence[str] = ()
     id_column: str | None = None
     truth_column: str | None = None
+    weight_column: str | None = None
     is_matrix: bool = False
     transpose: bool = False
     skip_missing: bool = False

@@ -10,21 +10,17 @@ import numpy as np
 from jinja2 import Environment, PackageLoader
 
 from spc_gpu import plot
-from spc_gpu.api.estimator import SPC
-from spc_gpu.api.stages import simulate
+from spc_gpu.api.estimator import SPC, fit_of, selection_of
 from spc_gpu.api.summary import summary_html, summary_rows
 from spc_gpu.plot.view import LOOSE, PALETTE, large_clusters_at, plane_of, shown_rows
 from spc_gpu.report.findings import MOST_COLUMNS, MOST_ROWS, Findings
-from spc_gpu.sampling.automatic import LONG_SCAN
 from spc_gpu.scan.record import Scan
-
-_EDGE_SWEEPS = 100_000_000  # a few seconds
 
 
 def report_html(
     model: SPC, title: str, notes: Sequence[str], scores: list[tuple[str, str]], findings: Findings
 ) -> str:
-    scan = _smooth_scan(model)
+    scan = model.scan_
     rows = shown_rows(model)
     plane, axes = plane_of(model, rows)
     sampled = f" {len(rows):,} of {len(model.labels_):,} points are drawn." * (
@@ -35,7 +31,7 @@ def report_html(
         .get_template("report.html")
         .render(
             title=title,
-            summary=summary_html(summary_rows(model.scan_, model.labels_) + scores),
+            summary=summary_html(summary_rows(fit_of(model), selection_of(model)) + scores),
             notes=notes,
             view=f"Across: {axes[0]}. Up: {axes[1]}.{sampled}",
             slider=_slider(model, scan, rows, plane),
@@ -43,26 +39,8 @@ def report_html(
             most_rows=MOST_ROWS,
             most_columns=MOST_COLUMNS,
             sweeps=scan.n_sweeps * scan.n_replicas,
-            figures=_figures(model, scan) if find_spec("matplotlib") else [],
+            figures=_figures(model) if find_spec("matplotlib") else [],
         )
-    )
-
-
-def _smooth_scan(model: SPC) -> Scan:
-    """The default scan is too short for curves, so the report runs a longer one of its own."""
-    scan = model.scan_
-    n_sweeps = min(LONG_SCAN, _EDGE_SWEEPS // max(model.graph_.n_edges, 1))
-    if model.n_sweeps != "auto" or n_sweeps < 2 * scan.n_sweeps:
-        return scan
-    place = {name: getattr(model, name) for name in ("backend", "device", "n_jobs", "progress")}
-    return simulate(
-        model.graph_,
-        scan.temperatures,
-        scan.q,
-        n_sweeps,
-        init=scan.init,
-        random_state=scan.seed,
-        **place,
     )
 
 
@@ -77,6 +55,9 @@ def _slider(model: SPC, scan: Scan, rows: Any, plane: Any) -> dict[str, Any]:
         colours.append(base64.b64encode(colour.astype(np.uint8).tobytes()).decode())
         sizes.append(np.bincount(labels + 1)[1:7].tolist())
     wanted = min(model.n_clusters_, 6)
+    start = next((row for row, found in enumerate(sizes) if len(found) >= wanted), 0)
+    if hasattr(model, "temperatures_"):
+        start = int(np.searchsorted(temperatures, model.temperatures_[model.level_]))
     return {
         "x": x.tolist(),
         "y": y.tolist(),
@@ -85,11 +66,11 @@ def _slider(model: SPC, scan: Scan, rows: Any, plane: Any) -> dict[str, Any]:
         "temperatures": temperatures.tolist(),
         "colours": colours,
         "sizes": sizes,
-        "start": next((row for row, found in enumerate(sizes) if len(found) >= wanted), 0),
+        "start": start,
     }
 
 
-def _figures(model: SPC, scan: Scan) -> list[tuple[str, str, bool]]:
+def _figures(model: SPC) -> list[tuple[str, str, bool]]:
     from matplotlib.figure import Figure  # not pyplot, which would want a display
 
     pictures: list[tuple[str, Any, int]] = [
@@ -102,11 +83,14 @@ def _figures(model: SPC, scan: Scan) -> list[tuple[str, str, bool]]:
             plot.correlations,
             2,
         ),
+        ("The magnet's energy, specific heat and Binder cumulant.", plot.thermodynamics, 3),
     ]
     figures = []
     for caption, draw, n_axes in pictures:
-        figure = Figure(figsize=(5.6 * n_axes, 4.2 if n_axes == 1 else 3.4), layout="constrained")
-        draw(model if draw in (plot.points, plot.hierarchy) else scan, figure.subplots(1, n_axes))
+        figure = Figure(
+            figsize=(5.6 * min(n_axes, 2), 4.2 if n_axes == 1 else 3.4), layout="constrained"
+        )
+        draw(model, figure.subplots(1, n_axes))
         image = io.BytesIO()
         figure.savefig(image, format="png", dpi=130)
         figures.append((caption, base64.b64encode(image.getvalue()).decode(), n_axes > 1))

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from spc_gpu.api.estimator import SPC, fit_of
+from spc_gpu.api.estimator import SPC, selection_of
 from spc_gpu.archive.atomic import check_writable, replacing
 from spc_gpu.readers.dataset import Dataset
 from spc_gpu.report.findings import findings_of
@@ -44,7 +44,7 @@ def write_results(
         labels, scan, tree, clusters, saved, report, *classes = drafts
         _write_csv(labels, _labels(model, dataset))
         model.scan_.table().to_csv(scan, index=False)
-        tree_labels = fit_of(model).selection.tree_labels
+        tree_labels = selection_of(model).tree_labels
         model.hierarchy_.table().assign(label=tree_labels).to_csv(tree, index=False)
         _write_csv(clusters, _flat_columns(findings.clusters))
         for draft in classes:
@@ -72,6 +72,9 @@ def _labels(model: SPC, dataset: Dataset) -> list[tuple[str, list]]:
     labels, probabilities = np.full(len(kept), -1), np.zeros(len(kept))
     labels[kept], probabilities[kept] = model.labels_, model.probabilities_.round(4)
     columns = {"label": labels.tolist(), "probability": probabilities.tolist()}
+    for level, own in enumerate(model.levels_):
+        labels[kept] = own
+        columns[f"level_{level}"] = labels.tolist()
     if (ids := dataset.ids) is not None:
         name = "id" if ids.name in columns or ids.name.isdigit() else ids.name
         columns = {name: [str(cell) for cell in ids.cells], **columns}

@@ -1,6 +1,8 @@
 """Names and documentation that do not depend on where a thing is defined."""
 
+import inspect
 import re
+import warnings
 from collections.abc import Callable
 from textwrap import indent
 from typing import Any, TypeVar
@@ -31,3 +33,12 @@ def described_with(descriptions: dict[str, str]) -> Callable[[Named], Named]:
         return thing
 
     return describe
+
+
+def warn_caller(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warns at the first line outside this package, however deep the call is."""
+    frame: Any = inspect.currentframe()
+    level = 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("spc_gpu."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -1,4 +1,4 @@
-"""`n_sweeps="auto"`: a scan as short as the labels allow. It depends on the graph alone."""
+"""`n_sweeps="auto"`: a short scan for the labels, and a long one for the temperatures."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,7 +7,8 @@ from spc_gpu.graph.record import Graph
 
 N_TEMPERATURES = 32
 COLD = np.array([0.002, 0.005, 0.01, 0.02])  # of the melting temperature, for sparse clusters
-LONG_SCAN = 1000  # for rules that need more than the labels do
+LONG_SCAN = 2000
+_LONG_EDGE_SWEEPS, _SHORTEST_LONG_SCAN = 10**9, 500
 _MOST_SWEEPS, _FEWEST_SWEEPS = 128, 8
 _POINT_SWEEPS = 200_000
 
@@ -17,7 +18,12 @@ def sweeps_for(n_points: int) -> int:
     return int(np.clip(_POINT_SWEEPS // n_points, _FEWEST_SWEEPS, _MOST_SWEEPS))
 
 
-def temperatures_for(graph: Graph, q: int) -> NDArray:
+def long_sweeps(n_edges: int) -> int:
+    """Fewer for graphs so large that they average over themselves."""
+    return int(np.clip(_LONG_EDGE_SWEEPS // max(n_edges, 1), _SHORTEST_LONG_SCAN, LONG_SCAN))
+
+
+def temperatures_for(graph: Graph, q: int, count: int = N_TEMPERATURES) -> NDArray:
     """From ordered to melted, with no pilot scan.
 
     A square lattice whose couplings sum to S at each point melts at S / 4 ln(1 + √q), and denser
@@ -30,4 +36,4 @@ def temperatures_for(graph: Graph, q: int) -> NDArray:
         sums, couplings = np.ones(1), graph.couplings
     lattice = np.quantile(sums[:: max(1, len(sums) // 100_000)], 0.95) / 4 / np.log1p(np.sqrt(q))
     hottest = 1.4 * max(lattice, couplings.max(initial=0) / np.log1p(q))
-    return hottest * np.r_[COLD, np.linspace(0.035, 1, N_TEMPERATURES - len(COLD))]
+    return hottest * np.r_[COLD, np.linspace(0.035, 1, count - len(COLD))]

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from spc_gpu.runtime.native import join_pairs
 from spc_gpu.sampling.automatic import COLD, N_TEMPERATURES, temperatures_for
 from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.sampling.settings import SweepSettings
-from spc_gpu.scan.phases import core_sizes
 from spc_gpu.scan.record import Scan
 
 _PILOT_SWEEPS = 32
@@ -58,4 +58,5 @@ def _first_melted(pilot: Scan, weights: NDArray, min_size: int) -> int:
 
 def _largest_core(scan: Scan, row: int, weights: NDArray) -> float:
     linked = scan.counts[row] > scan.n_sweeps * scan.n_replicas // 2
-    return core_sizes(scan.graph, linked, weights, 1)[0]
+    core = join_pairs(scan.graph.n_points, scan.graph.edges.compress(linked, axis=0))[1]
+    return np.bincount(core, weights).max()

@@ -55,3 +55,13 @@ def labels_by_size(groups: NDArray) -> NDArray:
     rank = np.full(len(sizes) + 1, -1)
     rank[used[np.lexsort((first[used], -sizes[used]))]] = np.arange(len(used))
     return rank[groups]
+
+
+def macroscopic_size(n_distinct: int) -> int:
+    """The size from which a cluster at one temperature counts."""
+    return max(min(5, max(2, n_distinct // 4)), int(0.55 * np.sqrt(n_distinct)))
+
+
+def large_only(labels: NDArray, originals: NDArray, min_size: int) -> NDArray:
+    """With -1 for the clusters of fewer distinct points."""
+    return labels_by_size(np.where(np.bincount(labels, originals)[labels] >= min_size, labels, -1))

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.graph.record import Graph
 from spc_gpu.runtime.naming import exported_privately
-from spc_gpu.runtime.native import join_pairs
+from spc_gpu.scan.subphases import Order, subphases, superparamagnetic_rows
 
 Range = tuple[float, float] | None
 
@@ -18,6 +17,7 @@ class Phases:
     """`peaks` and `drops` are temperatures where χ shows a transition.
 
     Each phase is a (low, high) range of temperature, or None if the scan does not show it.
+    `subphases` has such a range for each stable stretch of the superparamagnetic phase.
     """
 
     peaks: NDArray
@@ -25,6 +25,7 @@ class Phases:
     ferromagnetic: Range
     superparamagnetic: Range
     paramagnetic: Range
+    subphases: tuple[tuple[float, float], ...] = ()
 
     def ranges(self) -> dict[str, tuple[float, float]]:
         """The phases that are present, by name, coldest first."""
@@ -32,35 +33,20 @@ class Phases:
         return {name: getattr(self, name) for name in names if getattr(self, name)}
 
 
-def core_sizes(graph: Graph, linked: NDArray, weights: NDArray | None, count: int) -> NDArray:
-    """The largest sizes among the groups that the `linked` edges join."""
-    sizes = np.bincount(
-        join_pairs(graph.n_points, graph.edges.compress(linked, axis=0))[1], weights
-    )
-    return np.pad(np.sort(sizes[sizes > 0])[::-1][:count], (0, count))[:count]
-
-
-def find_phases(
-    graph: Graph, T: NDArray, counts: NDArray, half: int, density: NDArray, error: NDArray
-) -> Phases:
-    """Cores are joined by `counts` above `half`. `density` is χT/N, and `error` its error."""
-    order = np.argsort(T)
-    T, density, error = T[order], density[order], np.nan_to_num(error)[order]
-
-    weights = np.ones(graph.n_points)
-    weights[graph.edges[graph.distances == 0, 1]] = 0  # copies add no size
-    macroscopic = max(np.sqrt(weights.sum()), min(2, weights.sum() / 2))
-    large = np.array(
-        [(core_sizes(graph, counts[row] > half, weights, 2) >= macroscopic).sum() for row in order]
-    )
-    melted = int(np.flatnonzero(large).max(initial=-1)) + 1
-    split = int(np.flatnonzero(large == 2).min(initial=melted))
+def find_phases(T: NDArray, orders: list[Order], density: NDArray, error: NDArray) -> Phases:
+    """`density` is χT/N, and `error` its error."""
+    found = tuple((own.low, own.high) for own in subphases(T, orders))
+    rising = np.argsort(T)
+    T, density, error = T[rising], density[rising], np.nan_to_num(error)[rising]
+    rows = superparamagnetic_rows([orders[row] for row in rising])
+    split, melted = rows.start, rows.stop
     bounds = np.r_[T[0], (T[1:] + T[:-1]) / 2, T[-1]]
     ferro, super_para, para = (
         (float(bounds[start]), float(bounds[stop])) if stop > start else None
         for start, stop in ((0, split), (split, melted), (melted, len(T)))
     )
-    return Phases(T[_peaks(density, error)], bounds[_drops(density)], ferro, super_para, para)
+    marks = T[_peaks(density, error)], bounds[_drops(density)]
+    return Phases(*marks, ferro, super_para, para, found)
 
 
 def _peaks(density: NDArray, error: NDArray) -> NDArray:

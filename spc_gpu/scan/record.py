@@ -11,11 +11,12 @@ from spc_gpu.archive.records import entries_of, write_entries
 from spc_gpu.graph.record import Graph
 from spc_gpu.runtime import checks
 from spc_gpu.runtime.memory import require_memory
-from spc_gpu.runtime.naming import exported
+from spc_gpu.runtime.naming import exported, warn_caller
 from spc_gpu.scan import statistics
 from spc_gpu.scan.partition import CAPTURE_FLOOR, components, links_above
 from spc_gpu.scan.phases import Phases, find_phases
 from spc_gpu.scan.reweighting import reweighted_susceptibility
+from spc_gpu.scan.subphases import Order, Subphase, find_orders, subphases
 
 
 def magnetization_of(population: NDArray, n_points: int, q: int) -> NDArray:
@@ -36,8 +37,7 @@ class Scan:
     counts : ndarray of shape (T, E)
         The number of measured sweeps with both ends of an edge in one cluster.
     equilibrated : ndarray of shape (T,) or None
-        Whether ordered and random starts agree. It is None unless they were compared. After a
-        default fit, its first use runs the comparison.
+        Whether ordered and random starts agree. It is None unless they were compared.
     q, burn_in, init, seed : int or str
         The settings that it was made with.
     backend : str
@@ -66,13 +66,6 @@ class Scan:
     def __post_init__(self) -> None:
         for array in (self.temperatures, self.counts, self._largest, self._energies):
             checks.read_only(array)
-        if callable(self.equilibrated):
-            vars(self)["_find_equilibrated"] = vars(self).pop("equilibrated")
-
-    def __getattr__(self, name: str) -> Any:
-        if name != "equilibrated" or "_find_equilibrated" not in vars(self):
-            raise AttributeError(f"'Scan' object has no attribute {name!r}")
-        return vars(self).setdefault(name, vars(self)["_find_equilibrated"]())
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
@@ -99,6 +92,10 @@ class Scan:
             self.graph.n_points * density / np.where(self.temperatures, self.temperatures, np.inf)
         )
 
+    def _per_point_and_square(self, variance: NDArray) -> NDArray:
+        divisor = np.where(self.temperatures, self.temperatures, np.inf)
+        return variance / divisor / divisor / self.graph.n_points
+
     @property
     def magnetization(self) -> NDArray:
         """⟨m⟩."""
@@ -115,7 +112,7 @@ class Scan:
     @property
     def susceptibility_density(self) -> NDArray:
         """χT/N, the variance of m, which is what the paper plots."""
-        return _mean(_squared_deviations(self))
+        return _mean(_squared_deviations(self.magnetization_series))
 
     @property
     def susceptibility(self) -> NDArray:
@@ -128,9 +125,46 @@ class Scan:
         return _mean(self._energies.astype(np.float64)) * self._energy_unit
 
     @property
+    def specific_heat(self) -> NDArray:
+        """(⟨H²⟩ − ⟨H⟩²) / (N T²), given as 0 at T = 0."""
+        return self._per_point_and_square(_mean(_squared_deviations(self.energy_series)))
+
+    @property
+    def binder_cumulant(self) -> NDArray:
+        """1 − ⟨m⁴⟩ / (3 ⟨m²⟩²), which is 2/3 where m does not fluctuate. It is NaN if m is 0."""
+        return 1 - _mean(_relative_squares(self.magnetization_series) ** 2) / 3
+
+    @property
+    def magnetization_series(self) -> NDArray:
+        """m after each measured sweep, (n_replicas, n_sweeps, T)."""
+        return magnetization_of(self._largest, self.graph.n_points, self.q)
+
+    @property
+    def energy_series(self) -> NDArray:
+        """H after each measured sweep, (n_replicas, n_sweeps, T)."""
+        return self._energies * self._energy_unit
+
+    @property
+    def energy_error(self) -> NDArray:
+        """The standard error of ⟨H⟩."""
+        return statistics.standard_error(self.energy_series)
+
+    @property
+    def specific_heat_error(self) -> NDArray:
+        """The standard error of the specific heat."""
+        deviations = _squared_deviations(self.energy_series)
+        return self._per_point_and_square(statistics.standard_error(deviations))
+
+    @property
+    def binder_cumulant_error(self) -> NDArray:
+        """The standard error of the Binder cumulant, to first order in those of ⟨m²⟩ and ⟨m⁴⟩."""
+        squares = _relative_squares(self.magnetization_series)
+        return statistics.standard_error((squares**2 - 2 * _mean(squares**2) * squares) / 3)
+
+    @property
     def magnetization_error(self) -> NDArray:
         """The standard error of ⟨m⟩."""
-        return statistics.standard_error(magnetization_series(self))
+        return statistics.standard_error(self.magnetization_series)
 
     @property
     def susceptibility_error(self) -> NDArray:
@@ -140,7 +174,7 @@ class Scan:
     @property
     def autocorrelation_time(self) -> NDArray:
         """The integrated autocorrelation time of m, in sweeps."""
-        return statistics.autocorrelation_time(magnetization_series(self))
+        return statistics.autocorrelation_time(self.magnetization_series)
 
     @property
     def connectedness(self) -> NDArray:
@@ -163,10 +197,11 @@ class Scan:
 
         `peaks` and `drops` are temperatures. `ferromagnetic`, `superparamagnetic` and
         `paramagnetic` are each (low, high) or None, and `ranges()` gives those present.
+        `subphases` lists the (low, high) ranges, within the superparamagnetic phase, in which no
+        large cluster splits or melts.
         """
-        together = self.n_sweeps * self.n_replicas // 2
         curve = self.susceptibility_density, density_error(self)
-        return find_phases(self.graph, self.temperatures, self.counts, together, *curve)
+        return find_phases(self.temperatures, orders_of(self), *curve)
 
     def labels(self, temperature: float) -> NDArray:
         """The paper's partition at one temperature.
@@ -174,7 +209,7 @@ class Scan:
         Parameters
         ----------
         temperature : float
-            The nearest scanned temperature is used.
+            The nearest scanned temperature is used. One outside the scanned range warns.
 
         Returns
         -------
@@ -216,7 +251,7 @@ class Scan:
         trusted = self.temperatures > 0
         if self.equilibrated is not None:
             trusted &= self.equilibrated
-        series = magnetization_series(self), energy_series(self)
+        series = self.magnetization_series, self.energy_series
         return reweighted_susceptibility(
             self.temperatures, self.susceptibility, trusted, *series, self.graph.n_points, wanted
         )
@@ -246,6 +281,8 @@ class Scan:
             "autocorrelation_time",
         ]
         names += [] if self.equilibrated is None else ["equilibrated"]
+        names += ["energy_error", "specific_heat", "specific_heat_error"]
+        names += ["binder_cumulant", "binder_cumulant_error"]
         columns = {name: getattr(self, name) for name in names}
         return pd.DataFrame({"temperature": self.temperatures, **columns})
 
@@ -266,24 +303,48 @@ class Scan:
         write_entries(path, "scan", {}, entries_of(self))
 
 
-# What other modules may know of a Scan beyond its public members. Series are (replica, sweep, T).
-
-
-def magnetization_series(scan: Scan) -> NDArray:
-    return magnetization_of(scan._largest, scan.graph.n_points, scan.q)
-
-
-def energy_series(scan: Scan) -> NDArray:
-    return scan._energies * scan._energy_unit
+# What other modules may know of a Scan beyond its public members.
 
 
 def density_error(scan: Scan) -> NDArray:
     """The standard error of χT/N."""
-    return statistics.standard_error(_squared_deviations(scan))
+    return statistics.standard_error(_squared_deviations(scan.magnetization_series))
 
 
 def nearest_row(scan: Scan, temperature: Any) -> int:
-    return int(np.abs(scan.temperatures - checks.temperature("temperature", temperature)).argmin())
+    wanted, scanned = checks.temperature("temperature", temperature), scan.temperatures
+    row = int(np.abs(scanned - wanted).argmin())
+    if not scanned.min() * (1 - 1e-6) <= wanted <= scanned.max() * (1 + 1e-6):
+        warn_caller(
+            f"T = {wanted:g} is outside the scanned range, {scanned.min():.3g} to "
+            f"{scanned.max():.3g}. T = {scanned[row]:.3g} is used instead. To sample there, give "
+            "it in `temperatures`."
+        )
+    return row
+
+
+def subphases_of(scan: Scan) -> list[Subphase]:
+    return subphases(scan.temperatures, orders_of(scan))
+
+
+def orders_of(scan: Scan) -> list[Order]:
+    """What is ordered at each temperature. It is worked out once."""
+    if "_orders" not in vars(scan):
+        n_samples = scan.n_sweeps * scan.n_replicas
+        vars(scan)["_orders"] = find_orders(scan.graph, scan.counts, n_samples)
+    return vars(scan)["_orders"]
+
+
+def joined(first: Scan, second: Scan) -> Scan:
+    """Two scans that differ only in their temperatures, as one from cold to hot."""
+    order = np.argsort(np.r_[first.temperatures, second.temperatures], kind="stable")
+    parts = {
+        name: np.concatenate([getattr(first, name), getattr(second, name)], axis).take(order, axis)
+        for name, axis in (("temperatures", 0), ("counts", 0), ("_largest", 2), ("_energies", 2))
+    }
+    scan, orders = replace(first, **parts), orders_of(first) + orders_of(second)
+    vars(scan)["_orders"] = [orders[row] for row in order]
+    return scan
 
 
 def connectedness_at(scan: Scan, row: int) -> NDArray:
@@ -300,14 +361,8 @@ def known_sums(scan: Scan) -> dict[str, NDArray]:
     return vars(scan).get("_sums", {})
 
 
-def with_equilibrated(scan: Scan, flags: Any) -> Scan:
-    """`flags` may be a function, which is called on first use."""
+def with_equilibrated(scan: Scan, flags: NDArray) -> Scan:
     return with_sums(replace(scan, equilibrated=flags), **known_sums(scan))
-
-
-def known_equilibrated(scan: Scan) -> NDArray | None:
-    """`equilibrated`, unless that would first have to be worked out."""
-    return vars(scan).get("equilibrated")
 
 
 def same_integers(a: Scan, b: Scan) -> bool:
@@ -325,10 +380,14 @@ def _moments(scan: Scan) -> tuple[NDArray, NDArray, int]:
     return first, low + high * 2**32, scan.n_replicas * scan.n_sweeps
 
 
-def _squared_deviations(scan: Scan) -> NDArray:
-    shifted = magnetization_series(scan)
-    shifted -= shifted[:1, :1].copy()  # a constant series becomes exactly 0
+def _squared_deviations(series: NDArray) -> NDArray:
+    shifted = series - series[:1, :1]  # a constant series becomes exactly 0
     return (shifted - _mean(shifted)) ** 2
+
+
+def _relative_squares(m: NDArray) -> NDArray:
+    with np.errstate(invalid="ignore"):
+        return m**2 / _mean(m**2)
 
 
 def _mean(series: NDArray) -> NDArray:

@@ -78,16 +78,17 @@ def test_confidence_rises_as_two_clusters_part():
     assert low < 0.5 and low < middle < high and high > 0.9
 
 
-@pytest.mark.parametrize("rule", ["leaf", "wave_clus", 0.05, 9.0])
+@pytest.mark.parametrize("rule", ["leaf", "paper", "wave_clus", 0.05, 9.0])
+@pytest.mark.filterwarnings("ignore:T = 9")
 def test_every_rule_has_a_table(model, rule):
     assert len(model.select(rule).cluster_table()) == model.n_clusters_
 
 
 def test_a_loaded_model_keeps_its_labels_though_the_rule_changes(model, tmp_path, monkeypatch):
     model.save(tmp_path / "model")
-    monkeypatch.setitem(CONSTANTS, "constant", 50)
+    monkeypatch.setitem(CONSTANTS, "bar", -99)
     loaded = load(tmp_path / "model")
-    assert len(loaded.cluster_table()) == loaded.n_clusters_ == 3 < loaded.select().n_clusters_
+    assert len(loaded.cluster_table()) == loaded.n_clusters_ == 3 != loaded.select().n_clusters_
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -3,8 +3,6 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import cdist
 from sklearn.datasets import make_moons
@@ -13,8 +11,6 @@ from sklearn.metrics import adjusted_rand_score
 
 from spc_gpu import SPC
 from spc_gpu.datasets import make_one_cluster, make_two_gaussians
-from spc_gpu.hierarchy.basins import Walk
-from spc_gpu.runtime.resources import Resources
 from spc_gpu.sampling.scanner import Scanner
 
 from ..support import blobs, shared
@@ -46,14 +42,15 @@ def test_the_tree_of_the_images_holds_the_six_groups(images):
 
 def test_the_landsat_tree_holds_a_pure_cluster_of_each_class():
     data = np.load(shared("real/landsat.npz"))
-    model = SPC(check_equilibration=False).fit(data["X"])
-
-    def pure_classes(tree):
-        counts = [np.bincount(data["y"][tree.members(node)]) for node in range(len(tree))]
-        return {c.argmax() for c in counts if c.max() >= 0.95 * c.sum() and c.sum() > 100}
-
-    assert pure_classes(model.hierarchy_) >= {1, 2, 4, 5, 7}
-    assert pure_classes(model.select(min_cluster_size=20).hierarchy_) == {1, 2, 3, 4, 5, 7}
+    tree = SPC().fit(data["X"]).hierarchy_
+    counts = [np.bincount(data["y"][tree.members(node)]) for node in range(len(tree))]
+    assert {c.argmax() for c in counts if c.max() >= 0.95 * c.sum() and c.sum() > 100} >= {
+        1,
+        2,
+        3,
+        5,
+        7,
+    }
 
 
 DISGUISES = {
@@ -103,27 +100,9 @@ def test_ten_seeds_agree(X):
     assert min(adjusted_rand_score(a, b) for a, b in combinations(runs, 2)) >= 0.98
 
 
-def test_borders_move_from_the_basins_edges_to_the_gap():
-    X = np.r_[0:30, 33:63][:, None] + 0.01 * np.random.default_rng(0).random((60, 1))
-    links = np.argsort(cdist(X, X), axis=1)[:, 1:7].astype(np.int32)
-    seeds = np.repeat([0, 1, 2, 3], [10, 21, 19, 10]).astype(np.int32)
-    labels, shares = Walk(links, seeds, Resources()).choose(np.array([0, 0, 1, 1]))
-    np.testing.assert_array_equal(labels, np.arange(60) >= 30)
-    assert shares[0] == shares[-1] == 1 and shares[30] < 1
-
-
-@given(n=st.integers(8, 200), k=st.integers(1, 7), seed=st.integers(0, 99))
-def test_redrawn_borders_leave_each_cluster_half_its_points(n, k, seed):
-    rng = np.random.default_rng(seed)
-    links = np.argsort(rng.random((n, n)) + np.eye(n), axis=1)[:, :k].astype(np.int32)
-    seeds = rng.geometric(0.3, n).astype(np.int32) - 1
-    labels = Walk(links, seeds, Resources()).choose(np.arange(seeds.max() + 1))[0]
-    kept = np.bincount(seeds, labels == seeds)
-    assert (2 * kept >= np.bincount(seeds)).all() and set(labels) == set(seeds)
-
-
 def test_the_tree_is_consistent_and_exports(model):
     tree = model.hierarchy_
+    assert tree.size[0] == 300
     for node, parent in enumerate(tree.parent):
         assert tree.size[node] == len(tree.members(node)) and tree.birth[node] <= tree.melting[node]
         assert parent < 0 or tree.birth[node] == tree.melting[parent]

@@ -5,12 +5,10 @@ import json
 import numpy as np
 import pytest
 
-from benchmarks import generated, measure, speed, trials
+from benchmarks import fit_rule, generated, measure, speed
 from benchmarks.sets import LabelledSet
 from spc_gpu import SPC
 from spc_gpu.hierarchy.constants import CONSTANTS
-from spc_gpu.runtime.native import core
-from spc_gpu.runtime.resources import Resources
 
 from ..support import python
 
@@ -47,7 +45,13 @@ def test_a_ratio_compares_the_turns_of_one_round():
 def test_the_fit_of_the_rule_scores_what_the_user_gets(draw):
     X, y = draw(np.random.default_rng(3))
     labelled = LabelledSet("any", "any", X, [y])
-    trial = trials.Trial(labelled, *trials.basins_of(X, (CONSTANTS["leaf"],))[0])
-    expected = labelled.score(SPC(random_state=1).fit(X).labels_)
-    found = trial.score(core.Weights(CONSTANTS), Resources().team())
+    model, k = SPC(random_state=1).fit(X), len(set(y) - {-1})
+    expected = 0.6 * labelled.score(model.labels_) + 0.4 * labelled.score(
+        model.select(n_clusters=k).labels_
+    )
+    found = fit_rule.tree_score(fit_rule.case_of(labelled))
     assert found == pytest.approx(expected, abs=0.05)  # the borders are redrawn afterwards
+
+
+def test_the_script_fits_every_constant_and_there_are_ten():
+    assert list(CONSTANTS) == [*fit_rule.START, "neck_bar", "valley_bar"] and len(CONSTANTS) <= 10

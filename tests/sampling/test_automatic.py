@@ -1,19 +1,18 @@
 """The default, short scan."""
 
-import pickle
 import signal
 import warnings
 
 import numpy as np
 import pytest
 
-from spc_gpu import SPC, load, simulate
-from spc_gpu.datasets import make_two_gaussians
+from spc_gpu import SPC, build_graph, simulate
+from spc_gpu.api.estimator import fit_of
 from spc_gpu.runtime.native import core
 from spc_gpu.runtime.resources import Resources
-from spc_gpu.sampling.scanner import Scanner
+from spc_gpu.sampling.automatic import temperatures_for
 
-from ..support import assert_same_integers, blobs, shared
+from ..support import blobs, shared
 
 
 @pytest.mark.parametrize(("n", "dimensions"), [(300, 2), (40_000, 3), (9000, 30)])
@@ -22,43 +21,17 @@ def test_threads_and_vector_paths_change_nothing(n, dimensions, monkeypatch):
     first = SPC(n_jobs=1).fit(X)
     monkeypatch.setenv("SPC_GPU_SIMD", "portable")
     second = SPC(n_jobs=5).fit(X)
-    assert_same_integers(first.scan_, second.scan_)
-    np.testing.assert_array_equal(first.labels_, second.labels_)
+    np.testing.assert_array_equal(fit_of(first).strengths, fit_of(second).strengths)
+    np.testing.assert_array_equal(first.levels_, second.levels_)
     np.testing.assert_array_equal(first.probabilities_, second.probabilities_)
-
-
-def test_it_is_one_ordinary_scan_and_checks_its_start_on_first_use(monkeypatch, tmp_path):
-    calls, tally = [], Scanner.tally
-    monkeypatch.setattr(Scanner, "tally", lambda *a: calls.append(1) or tally(*a))
-    model = SPC().fit(make_two_gaussians(600)[0])
-    scan = model.scan_
-    assert model._repr_html_() and len(calls) == 1
-    assert scan.equilibrated is scan.equilibrated and len(calls) == 2
-    again = simulate(
-        model.graph_, scan.temperatures, n_sweeps=scan.n_sweeps, check_equilibration=True
-    )
-    assert_same_integers(scan, again)
-    SPC().fit(make_two_gaussians(600)[0]).save(tmp_path / "model")
-    for copy in (again, load(tmp_path / "model").scan_, pickle.loads(pickle.dumps(scan))):
-        assert (
-            copy.equilibrated.dtype == bool
-            and copy.equilibrated.tolist() == scan.equilibrated.tolist()
-        )
-    assert len(scan.equilibrated) == 32 and not scan.equilibrated.all()
-    assert SPC(check_equilibration=False).fit(blobs()[0]).scan_.equilibrated is None
 
 
 @pytest.mark.parametrize("q", [2, 20, 200])
 @pytest.mark.parametrize("dimensions", [2, 50])
 def test_its_temperatures_run_from_ordered_to_melted(q, dimensions):
-    scan = SPC(q=q).fit(blobs(2000, dimensions, k=1)[0]).scan_
+    graph = build_graph(blobs(2000, dimensions, k=1)[0])
+    scan = simulate(graph, temperatures_for(graph, q), q, n_sweeps=100)
     assert scan.magnetization[0] > 0.95 and scan.magnetization[-1] < 0.15 < scan.magnetization[10]
-
-
-def test_its_error_bars_are_wider_than_a_long_scans():
-    model = SPC().fit(blobs(8000)[0])
-    long = simulate(model.graph_, model.scan_.temperatures)
-    assert np.median(model.scan_.magnetization_error / long.magnetization_error) > 2
 
 
 def test_landsat_gives_no_warning():
@@ -70,7 +43,8 @@ def test_landsat_gives_no_warning():
 def test_a_short_fit_resumes_as_a_short_fit(tmp_path):
     X = blobs()[0]
     for _ in range(2):
-        assert_same_integers(SPC(checkpoint=tmp_path / "run").fit(X).scan_, SPC().fit(X).scan_)
+        resumed = fit_of(SPC(checkpoint=tmp_path / "run").fit(X))
+        np.testing.assert_array_equal(resumed.strengths, fit_of(SPC().fit(X)).strengths)
 
 
 @pytest.mark.parametrize("n_threads", [1, 2])

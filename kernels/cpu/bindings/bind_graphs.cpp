@@ -37,18 +37,20 @@ void bind_graphs(nb::module_& module) {
         },
         nb::arg(), nb::arg(), nb::arg(), exact(), WithoutGil());
     module.def(
-        "condense",
-        [](Team& team, const Pairs& pairs, const Array<const double>& strength,
-           const Array<const Index>& weights, Index min_weight, const Array<Index>& parent,
-           const Array<double>& birth, const Array<Index>& home, const Array<double>& level) {
-            const std::size_t n = weights.size();
-            require(pairs.size() == 2 * strength.size() && parent.size() == 2 * n &&
-                    birth.size() == 2 * n && home.size() == n && level.size() == n);
-            return condense(team, n, pairs.data(), strength.data(), strength.size(), weights.data(),
-                            min_weight, parent.data(), birth.data(), home.data(), level.data());
+        "holds",
+        [](Team& team, const Edges& pairs, const Array<const double>& strength, const Array<double>& level,
+           const Array<float>& share) {
+            require(pairs.size() == 2 * strength.size() && share.size() == strength.size());
+            holds(team, level.size(), pairs.data(), strength.data(), share.size(), level.data(), share.data());
         },
-        nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), exact(), exact(), exact(), exact(),
-        WithoutGil());
+        nb::arg(), nb::arg(), nb::arg(), exact(), exact(), WithoutGil());
+    module.def(
+        "line_up",
+        [](const Pairs& pairs, const Array<Index>& line, const Array<Index>& gap) {
+            require(pairs.size() == 2 * gap.size() && line.size() == gap.size() + 1);
+            line_up(line.size(), pairs.data(), line.data(), gap.data());
+        },
+        nb::arg(), exact(), exact(), WithoutGil());
     module.def(
         "linkage_rows",
         [](const Pairs& pairs, const Array<double, 2>& rows) {

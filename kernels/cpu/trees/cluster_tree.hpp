@@ -27,51 +27,31 @@ inline std::size_t strongest_forest(Team& team, std::size_t n, const std::int64_
     return n_chosen;
 }
 
-// Keeps only clusters of weight `min_weight` or more. Children are numbered before parents, and
-// `parent` and `birth` need room for 2 n nodes. A point's `home` is the last cluster that holds it
-// as T rises, and `level` is where it leaves. Returns the number of clusters.
-inline Index condense(Team& team, std::size_t n, const Index* pairs, const double* strength,
-                      std::size_t n_pairs, const Index* weights, Index min_weight, Index* parent,
-                      double* birth, Index* home, double* level) {
+// Each point's level, which is its strongest edge's strength, and each edge's strength as a share of
+// the higher level at its ends.
+inline void holds(Team& team, std::size_t n, const std::int64_t* pairs, const double* strength,
+                  std::size_t n_pairs, double* level, float* share) {
+    Buffer<std::atomic<double>> lowest(n);  // of the negated strengths
+    team.each(2 * n_pairs, [&](std::size_t k) { lower_to(lowest[pairs[k]], -strength[k / 2]); });
+    team.each(n, [&](std::size_t i) { level[i] = 0 - lowest[i].load(std::memory_order_relaxed); });
+    team.each(n_pairs, [&](std::size_t e) {
+        share[e] = (float)(strength[e] / std::max({level[pairs[2 * e]], level[pairs[2 * e + 1]], 1e-300}));
+    });
+}
+
+// Lines up the n items so that each set that the pairs form, in their order, is a stretch of the line.
+// `gap[p]` is the pair that joined places p and p + 1. The pairs must be a spanning tree.
+inline void line_up(std::size_t n, const Index* pairs, Index* line, Index* gap) {
     DisjointSets sets(n);
-    struct Point {
-        Index weight, cluster;  // of the set, at its root
-        Index ring, home;       // the ring runs through a set that is too light for a cluster
-        double level;
-    };
-    Buffer<Point> of(n, Unset());
-    team.each(n, [&](std::size_t i) { of[i] = {weights[i], -1, (Index)i, -1, 0}; });
-    Index n_clusters = 0;
-    const auto new_cluster = [&] {
-        parent[n_clusters] = -1;
-        birth[n_clusters] = 0;
-        return n_clusters++;
-    };
-    for (std::size_t e = 0; e < n_pairs; team.pace(e++, n_pairs)) {
-        for (int end = 0; end < 2 && e + 8 < n_pairs; ++end) {
-            const Index ahead = pairs[2 * (e + 8) + end];
-            sets.prefetch(ahead), __builtin_prefetch(&of[ahead]);
-        }
-        const Index ends[2] = {sets.find(pairs[2 * e]), sets.find(pairs[2 * e + 1])};
-        const Index a = ends[0], b = ends[1];
-        Index joined = std::max(of[a].cluster, of[b].cluster);
-        if (of[a].cluster >= 0 && of[b].cluster >= 0) {
-            joined = new_cluster();
-            for (Index end : ends)
-                parent[of[end].cluster] = joined, birth[of[end].cluster] = strength[e];
-        } else if (of[a].weight + of[b].weight >= min_weight) {
-            if (joined < 0) joined = new_cluster();
-            for (Index end : ends)
-                for (Index p = end; of[p].home < 0; p = of[p].ring)
-                    of[p].home = joined, of[p].level = strength[e];
-        }
-        std::swap(of[a].ring, of[b].ring);
+    std::vector<Index> last(n), next(n), joined_by(n);
+    std::iota(last.begin(), last.end(), 0);
+    for (std::size_t e = 0; e + 1 < n; ++e) {
+        const auto [a, b] = std::minmax({sets.find(pairs[2 * e]), sets.find(pairs[2 * e + 1])});
+        next[last[a]] = b, joined_by[last[a]] = (Index)e, last[a] = last[b];
         sets.unite(a, b);
-        of[std::min(a, b)].weight = of[a].weight + of[b].weight;
-        of[std::min(a, b)].cluster = joined;
     }
-    team.each(n, [&](std::size_t i) { home[i] = of[i].home, level[i] = of[i].level; });
-    return n_clusters;
+    line[0] = 0;
+    for (std::size_t p = 0; p + 1 < n; ++p) gap[p] = joined_by[line[p]], line[p + 1] = next[line[p]];
 }
 
 // The columns of a SciPy linkage, but for the heights. The pairs must span all n points.

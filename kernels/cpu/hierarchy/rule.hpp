@@ -1,0 +1,51 @@
+// How far apart two touching regions are, and whether they are distinct. docs/method.md has the formulas.
+#pragma once
+
+#include "../../common/bond.h"
+#include "regions.hpp"
+
+namespace spc {
+
+// benchmarks/fit_rule.py fits these.
+#define SPC_CONSTANTS(X) X(size) X(dip) X(contrast) X(thin_size) X(all_points) X(thin_dip) X(wide_neck) X(bar)
+
+struct Constants {
+#define SPC_FIELD(name) double name;
+    SPC_CONSTANTS(SPC_FIELD)
+#undef SPC_FIELD
+};
+
+struct Rating {
+    double separation;
+    double evidence;  // above 0 for distinct regions
+    double neck;      // how much narrower the border is than the regions; infinite across a void
+    double thinness, log_size;
+};
+
+// A point has about five edges, which then weigh as much as its links.
+inline double strength_of(const Border& border) { return border.weight + border.correlation / 5 + 1e-3; }
+
+inline Rating rate(const Region& a, const Region& b, const Border& border, double log_n, const Constants& c) {
+    const auto log = [](double x) -> double { return log_of((float)x); };
+    const double thinness =
+        std::clamp((a.inverse_dimension + b.inverse_dimension) / (a.size + b.size), 0.02, 1.0);
+    const double smaller = log(std::min(a.size, b.size)), larger = log(std::max(a.size, b.size));
+    const double mean_a = a.closeness / a.size, mean_b = b.closeness / b.size;
+    const double scale = std::sqrt(2 / thinness), trust = scale * log(1 + std::sqrt(border.weight));
+
+    const bool is_void = border.weight == 0;
+    const double dip = is_void ? 0 : trust * std::max(std::min(a.peak, b.peak) - border.saddle, 0.0);
+    const double mean_dip =
+        is_void ? 0 : std::max(trust * (std::min(mean_a, mean_b) - border.closeness / border.weight), -1.0);
+    const double contrast = std::min(scale * std::abs(mean_a - mean_b), 5.0);
+
+    const double neck = log((std::min(a.width, b.width) + 1) / (border.two_way() + 1));
+
+    const double separation = c.size * smaller + larger / 2 - log(strength_of(border)) + c.dip * (dip + mean_dip) +
+                              c.contrast * contrast;
+    const double evidence = separation + thinness * (c.thin_dip * (dip + mean_dip) - c.thin_size * smaller) -
+                            c.all_points * (log_n - 7) - c.bar + c.wide_neck * neck;
+    return {separation, is_void ? std::max(evidence, 3.0) : evidence, is_void ? -kLowest : neck, thinness, smaller};
+}
+
+}  // namespace spc

@@ -1,0 +1,108 @@
+"""The warnings of a fit: what in the data or the scan may have misled it."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.metrics import adjusted_rand_score
+
+from spc_gpu.api.fit import Fit
+from spc_gpu.api.long_scan import LongScan
+from spc_gpu.graph.edges import Data
+from spc_gpu.graph.inputs import ANGULAR, why_no_direction
+from spc_gpu.graph.neighborhood import Neighborhood, hub_share
+from spc_gpu.graph.rows import is_mostly_zero
+from spc_gpu.hierarchy.selection import SelectionSettings
+from spc_gpu.runtime.naming import warn_caller
+from spc_gpu.runtime.resources import Resources
+from spc_gpu.scan.record import Scan, connectedness_at
+
+_SAME_ANSWER = 0.8  # adjusted Rand index
+_HUB_SHARE, _WIDE = 0.25, 20  # narrower data has no such hubs, and is spared the count
+_SAMPLE = 2000
+
+
+def warn_of_empty_rows(empty: NDArray, metric: str, assign_all: bool) -> None:
+    if empty.any() and metric in ANGULAR:
+        fate = "join the largest cluster" if assign_all else "get the label -1"
+        warn_caller(f"{why_no_direction(empty, metric)}. Such rows {fate}.")
+
+
+def warn_of_hubs(data: Data, neighborhood: Neighborhood, metric: str) -> None:
+    """Sparse rows share few entries, so their distances mostly measure how long they are."""
+    if (
+        metric in ("euclidean", "manhattan")
+        and not (isinstance(data, np.ndarray) and data.shape[1] < _WIDE)
+        and (share := hub_share(neighborhood)) > _HUB_SHARE
+        and is_mostly_zero(data)
+    ):
+        warn_caller(
+            f"One row is among the nearest of {share:.0%} of all rows. In sparse data the shortest "
+            "rows are near to everything, and join the clusters. Use metric='cosine' (--metric "
+            "cosine), or scale the rows to one length.",
+        )
+
+
+def warn_of_slices(points: Any, edges: NDArray, labels: NDArray, names: Any) -> None:
+    """A column that moves in steps wider than the spacing of the points cuts a cloud in slices."""
+    if not isinstance(points, np.ndarray) or points.shape[1] < 2 or labels.max() < 1:
+        return
+    ends = labels.take(edges)
+    across = edges.compress((ends[:, 0] != ends[:, 1]) & (np.minimum(*ends.T) >= 0), axis=0)
+    if not len(across):
+        return
+
+    def steps(pairs: NDArray) -> NDArray:
+        pairs = pairs[:: 1 + len(pairs) * max(points.shape[1], 100) // (100 * _SAMPLE)]
+        return np.abs(points[pairs[:, 0]] / 2 - points[pairs[:, 1]] / 2) * 2
+
+    with np.errstate(over="ignore"):
+        between, sample = steps(across), points[:: 1 + len(points) // _SAMPLE]
+        column = int(np.median(between, axis=0).argmax())
+        values = np.unique(sample[:, column])
+        if not 1 < len(values) <= len(sample) / 10:
+            return
+        is_one_step = np.isclose(between[:, column], np.diff(values).min(), rtol=1e-3, atol=0)
+        others = np.delete(sample, column, axis=1)[:, :_WIDE]
+        is_alone = 2 * len(np.unique(others, axis=0)) > len(sample)  # unlike a grid's columns
+        if is_one_step.mean() > 0.5 and is_alone and np.mean(steps(edges)[:, column] > 0) < 0.25:
+            name = column if names is None else repr(str(names[column]))
+            warn_caller(
+                f"The clusters are slices along column {name}, which takes only {len(values)} "
+                "values: the steps between them are wider than the spacing of the points. If it is "
+                "a count or a code, leave it out, or scale it down.",
+            )
+
+
+def warn_if_the_start_matters(
+    fit: Fit,
+    other: Scan,
+    labels: NDArray,
+    metric: str,
+    settings: SelectionSettings,
+    resources: Resources,
+) -> None:
+    """Selects again, with the other start's counts at the temperatures where the two differ."""
+    scan = fit.long_scan.scan
+    assert scan.equilibrated is not None
+    if not len(stuck := np.flatnonzero(~scan.equilibrated)):
+        return
+    counts = scan.counts.copy()
+    for row in stuck.tolist():
+        counts[row] = connectedness_at(other, row) * (scan.n_sweeps * scan.n_replicas)
+    mixed = replace(fit, long_scan=LongScan(scan.graph, replace(scan, counts=counts)))
+    try:
+        others = mixed.selector(metric, resources).select(settings).labels
+    except ValueError:  # those counts cannot give n_clusters
+        others = np.arange(len(labels))
+    assigned = (others >= 0) | (labels >= 0)
+    if (agreement := adjusted_rand_score(labels[assigned], others[assigned])) < _SAME_ANSWER:
+        cold, hot = scan.temperatures[stuck].min(), scan.temperatures[stuck].max()
+        warn_caller(
+            f"{len(stuck)} temperatures from {cold:.3g} to {hot:.3g} have not equilibrated, "
+            "and the clusters depend on it: ordered and random starts agree at ARI "
+            f"{agreement:.2f}. More sweeps or a smaller q bring them closer.",
+            ConvergenceWarning,
+        )

@@ -1,0 +1,86 @@
+"""What repeated rows mean: near-copies are copies, and the copies on a coarse grid are counts."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spc_gpu.graph.matrices import smallest_entries
+from spc_gpu.graph.record import Graph
+from spc_gpu.graph.space import Neighbors
+from spc_gpu.runtime.native import join_pairs
+from spc_gpu.runtime.resources import Resources
+
+FEW = 11  # so few distinct values are categories
+_LEAP = 100  # near-copies lie this many times closer to each other than to anything else
+_CROWDED = 10  # copies of the median row, from which they may be a histogram's counts
+_TIE = 1e-6
+_WIDEST_STEP = 3  # times the grid's usual step; anything longer is a gap
+
+
+def near_copies(graph: Graph, lists: Neighbors, resources: Resources) -> NDArray | None:
+    """For each point the first of its near-copies, or None if there are none."""
+    n, edges, lengths = graph.n_points, graph.edges, graph.distances
+    if lists.distances.shape[1] < 3:
+        return None
+    spacing = lists.distances[:, 1].copy()
+
+    def leaps(part: slice) -> NDArray:
+        ends = spacing.take(edges[part])
+        return lengths[part] / _LEAP > np.minimum(ends[:, 0], ends[:, 1])
+
+    is_leap = np.concatenate([*resources.in_blocks(leaps, len(edges)), np.zeros(0, dtype=bool)])
+    if not is_leap.any():
+        return None
+    group = join_pairs(n, edges.compress(~is_leap, axis=0))[1]
+    sizes = np.bincount(group, minlength=n)
+    is_small = (sizes > 1) & (sizes <= 2 * np.sqrt(n))
+    if not is_small.any():
+        return None
+    ends, width, gap = group[edges], np.zeros(n), np.full(n, np.inf)
+    inner = ends[:, 0] == ends[:, 1]
+    np.maximum.at(width, ends[inner, 0], lengths[inner])
+    np.minimum.at(gap, ends[~inner], lengths[~inner, None])
+    is_tight = is_small & np.isfinite(gap) & (gap / _LEAP > width)
+    if 2 * sizes[is_tight].sum() > n:  # the jitter is then known, also where originals lie close
+        return join_pairs(n, edges[lengths <= 3 * np.median(width[is_tight])])[1]
+    return np.where(is_tight[group], group, np.arange(n)) if is_tight.any() else None
+
+
+def crowding(copies: NDArray, links: NDArray) -> NDArray:
+    """The closeness that copies add. They count only where neighbours have similar numbers of
+    them, as in coarsely rounded data; otherwise they say nothing about density."""
+    if np.ptp(copies) > 0 and links.size:
+        own = np.log(copies)
+        around = np.median(own[links], axis=1)
+        if np.ptp(around) > 0 and np.corrcoef(own, around)[0, 1] > 0.5:
+            return (around - around.mean()) / 2
+    return np.zeros(len(copies))
+
+
+def grid_lists(graph: Graph, copies: NDArray, width: int) -> Neighbors | None:
+    """If the points are the cells of a histogram, the cells that each touches; or else None."""
+    n, is_few = graph.n_points, graph.n_points <= FEW
+    if 2 * copies[copies > (2 if is_few else _CROWDED)].sum() <= copies.sum() or not graph.n_edges:
+        return None
+    order = np.argsort(graph.distances, kind="stable")
+    pairs, lengths = graph.edges[order], graph.distances[order]
+    steps = lengths[join_pairs(n, pairs)[0]]
+    # Rows that were merely repeated lie at all sorts of distances, and their counts say nothing.
+    if not is_few and 2 * np.mean(np.diff(steps) > _TIE * steps[1:]) > 1:
+        return None
+    near = lengths <= _WIDEST_STEP * steps[len(steps) // 4 * (not is_few)]
+    is_step = _no_shorter_path(n, pairs[near], lengths[near])
+    (i, j), lengths = pairs[near][is_step].T, lengths[near][is_step]
+    if is_few and not join_pairs(n, pairs[near])[1].any():
+        return Neighbors.blank(n, 1)
+    return smallest_entries(n, np.r_[i, j], np.r_[j, i], np.tile(lengths, 2), width)
+
+
+def _no_shorter_path(n_cells: int, pairs: NDArray, lengths: NDArray) -> NDArray:
+    """Marks the pairs that no path of shorter ones joins. They come sorted by length."""
+    starts = np.flatnonzero(np.diff(lengths, prepend=0) > _TIE * lengths)
+    marks, joined = [], np.arange(n_cells)
+    for tied in np.split(pairs, starts[1:]):
+        marks.append(joined[tied[:, 0]] != joined[tied[:, 1]])
+        if marks[-1].any():
+            joined = join_pairs(n_cells, joined[tied])[1][joined]
+    return np.concatenate(marks)

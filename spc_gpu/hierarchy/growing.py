@@ -1,0 +1,71 @@
+"""The whole rule: from the terrain to the forks of the tree, and the points that it leaves out."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spc_gpu.hierarchy.background import background, outliers
+from spc_gpu.hierarchy.forks import Forks
+from spc_gpu.hierarchy.merging import Leaves, find_leaves, merged, redraw
+from spc_gpu.hierarchy.terrain import Terrain
+from spc_gpu.hierarchy.valleys import is_more_than_one
+
+
+@dataclass(frozen=True, eq=False)
+class Grown:
+    forks: Forks
+    is_loose: NDArray  # per distinct point. Such a point has a leaf too, for `assign_all`.
+    n_clusters: int  # the default
+
+
+def default_min_size(terrain: Terrain) -> int:
+    return 2 + int(terrain.near.mass.sum() > 8)
+
+
+def grow(
+    terrain: Terrain, coordinates: Callable[[], Any], min_size: int, finest: bool = False
+) -> Grown:
+    terrain.resources.begin("tree")
+    forks, is_loose = finished(terrain, find_leaves(terrain, min_size, finest=finest), min_size)
+    if is_more_than_one(forks, terrain, coordinates):
+        return Grown(forks, is_loose, forks.n_kept)
+    forks.forks["evidence"] = np.minimum(forks.forks["evidence"], 0)
+    return Grown(forks, is_loose, 1)
+
+
+def finished(terrain: Terrain, leaves: Leaves, min_size: int) -> tuple[Forks, NDArray]:
+    """The forks over the leaves' final points, and which points are loose."""
+    forks = merged(terrain, leaves, min_size)
+    if not leaves.are_points:
+        redraw(terrain, forks)
+    terrain.resources.begin("selection")
+    is_loose = leaves.is_stray[leaves.of_point] | outliers(terrain)
+    if not terrain.near.is_histogram:
+        is_loose |= background(terrain, forks.cut(forks.n_kept)[forks.leaf])
+    if is_loose.all():
+        is_loose[:] = False
+    return _without_small_leaves(terrain, forks, is_loose, min_size), is_loose
+
+
+def grow_around(terrain: Terrain, labels: NDArray) -> Grown:
+    """The tree in which given clusters are nodes. They are its default cut."""
+    side = terrain.attached(labels).astype(np.int32)
+    forks = merged(terrain, find_leaves(terrain, 0, side), 0)
+    is_loose = labels < 0
+    if not is_loose.all():
+        forks = _without_small_leaves(terrain, forks, is_loose, 1e-9)
+    return Grown(forks, is_loose, forks.n_kept)
+
+
+def _without_small_leaves(
+    terrain: Terrain, forks: Forks, is_loose: NDArray, min_size: float
+) -> Forks:
+    sizes = np.bincount(forks.leaf, terrain.near.mass * ~is_loose, forks.n_leaves)
+    is_kept = sizes >= min(min_size, sizes.max())
+    if is_kept.all():
+        return forks
+    forks = forks.keeping(is_kept)
+    return replace(forks, leaf=terrain.attached(forks.leaf))

@@ -1,0 +1,68 @@
+"""From points to forks: leaves, their merges, and the borders drawn again."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spc_gpu.hierarchy.constants import CONSTANTS
+from spc_gpu.hierarchy.forks import FORK, Forks, lined_up
+from spc_gpu.hierarchy.terrain import Terrain
+
+_TOO_SMALL, _DISTINCT, _ACROSS_SIDES = 0, 2, 3  # the stages of merging.hpp
+_NONE = np.empty(0, dtype=np.int32)
+_REDRAWS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Leaves:
+    of_point: NDArray
+    regions: Any
+    side: NDArray  # per leaf, or empty
+    is_stray: NDArray  # per leaf: no link joins it to a group of the smallest size
+    are_points: bool
+
+
+def find_leaves(
+    terrain: Terrain, min_size: int, side: NDArray | None = None, finest: bool = False
+) -> Leaves:
+    """No leaf spans two of the points' `side`s. The `finest` leaves are single points."""
+    near, are_points = terrain.near, finest or terrain.near.is_histogram
+    full_size = 1 if are_points else int(np.ceil(max(4, np.sqrt(terrain.n_points) / 20)))
+    pull = np.exp(3 * near.closeness.clip(-8, 8))
+    team = terrain.resources.team(0.03)
+    leaf = terrain.links.leaves(team, pull, _NONE if side is None else side, full_size)
+    regions = terrain.regions(leaf)
+    island = regions.islands()
+    is_stray = np.bincount(island, np.bincount(leaf, near.mass))[island] < min_size
+    if side is not None:
+        side_of_leaf = np.empty(len(island), dtype=np.int32)
+        side_of_leaf[leaf] = side
+        return Leaves(leaf, regions, side_of_leaf, np.zeros_like(is_stray), are_points)
+    if is_stray.all():
+        is_stray[:] = False
+    elif is_stray.any():  # they must not add up to a cluster
+        regions = terrain.regions(leaf, np.where(is_stray[leaf], np.float32(1e-9), near.mass))
+    return Leaves(leaf, regions, _NONE, is_stray, are_points)
+
+
+def merged(terrain: Terrain, leaves: Leaves, min_size: int) -> Forks:
+    n, team = len(leaves.is_stray), terrain.resources.team(0.1)
+    pairs, scores = leaves.regions.merge(team, CONSTANTS, min_size, leaves.side)
+    pairs, scores = pairs.reshape(-1, 3), scores.reshape(-1, 4)
+    place, rank = lined_up(n, pairs[:, :2])
+    # Pieces that no edge joins are as far apart as can be.
+    stage = np.pad(pairs[:, 2], (0, n - 1 - len(pairs)), constant_values=_ACROSS_SIDES)
+    scores = np.pad(scores, ((0, n - 1 - len(pairs)), (0, 0)), constant_values=np.inf)
+    forks = np.rec.fromarrays([rank, *scores[rank].T], dtype=FORK).view(np.ndarray)
+    is_real = stage[rank] != _TOO_SMALL
+    fused = np.r_[0, np.cumsum(is_real)].astype(np.int32)
+    kept = np.flatnonzero(stage >= (_ACROSS_SIDES if len(leaves.side) else _DISTINCT))
+    return Forks(fused[place][leaves.of_point], forks[is_real], int(kept.min(initial=n)))
+
+
+def redraw(terrain: Terrain, forks: Forks) -> None:
+    """Moves each point to the side of every fork that most of its links lead to."""
+    ranks = np.ascontiguousarray(forks.forks["rank"])
+    terrain.links.redraw(terrain.resources.team(0.03), ranks, forks.leaf, _REDRAWS)

@@ -1,0 +1,99 @@
+"""All that the tree is built from: the distinct points, their links, and the magnet's edges."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spc_gpu.graph.neighborhood import Neighborhood
+from spc_gpu.graph.record import Graph
+from spc_gpu.runtime.native import core, join_pairs
+from spc_gpu.runtime.resources import Resources
+from spc_gpu.scan.record import Scan, known_sums
+from spc_gpu.scan.statistics import integration_weights
+
+
+def edge_strengths(scan: Scan, resources: Resources) -> NDArray:
+    """∫ C_ij dT from T = 0, where C is 1: the temperature at which the edge lets go."""
+    if (known := known_sums(scan).get("strengths")) is not None:
+        return known
+    order, weights, base = integration_weights(scan.temperatures, scan.n_sweeps * scan.n_replicas)
+    strengths = np.full(scan.graph.n_edges, base)
+    core.weigh_counts(resources.team(0.1), scan.counts, order, weights, strengths)
+    return strengths
+
+
+@dataclass(frozen=True, eq=False)
+class Terrain:
+    """`edges`, `lengths` and `strengths` are those between distinct points."""
+
+    near: Neighborhood
+    edges: NDArray
+    lengths: NDArray
+    strengths: NDArray
+    resources: Resources
+
+    @classmethod
+    def of(
+        cls, graph: Graph, near: Neighborhood, strengths: NDArray, resources: Resources
+    ) -> "Terrain":
+        """`strengths` may be those of all the graph's edges."""
+        if len(near.rows) == graph.n_points:
+            return cls(near, graph.edges, graph.distances, strengths, resources)
+        edges = near.distinct_of[graph.edges]
+        apart = edges[:, 0] != edges[:, 1]
+        strengths = strengths[apart] if len(strengths) == len(apart) else strengths
+        return cls(near, edges[apart], graph.distances[apart], strengths, resources)
+
+    @property
+    def n_points(self) -> int:
+        return len(self.near.rows)
+
+    @cached_property
+    def links(self) -> Any:
+        return core.Links(self.near.links, self.near.link_weights)
+
+    @cached_property
+    def _holds(self) -> tuple[NDArray, NDArray]:
+        level, correlation = np.empty(self.n_points), np.empty(len(self.edges), dtype=np.float32)
+        core.holds(self.resources.team(), self.edges, self.strengths, level, correlation)
+        return level, correlation
+
+    @property
+    def level(self) -> NDArray:
+        """The temperature at which each point lets go of its last neighbour."""
+        return self._holds[0]
+
+    def regions(self, group: NDArray, mass: NDArray | None = None) -> Any:
+        """The native sums over each group of points, and over each border between two."""
+        near, team = self.near, self.resources.team(0.1)
+        points = near.closeness, near.inverse_dimension, near.mass if mass is None else mass
+        return core.Regions(team, self.links, group, *points, self.edges, self._holds[1])
+
+    @cached_property
+    def link_weight(self) -> NDArray:
+        """Of all of each point's links, which is at most 1."""
+        return self.weight_within(np.zeros(self.n_points, dtype=np.int32))
+
+    def weight_within(self, group: NDArray) -> NDArray:
+        """The weight of each point's links into its own group."""
+        return self.links.weight_within(self.resources.team(), group)
+
+    def attached(self, labels: NDArray) -> NDArray:
+        """Points at -1 take the label at the end of their strongest path, or else the commonest."""
+        n, labels, is_loose = len(labels), labels.copy(), labels < 0
+        if not is_loose.any():
+            return labels
+        ends = is_loose.take(self.edges)
+        loose = np.flatnonzero(ends[:, 0] | ends[:, 1])
+        pairs = self.edges[loose[np.lexsort((self.lengths[loose], -self.strengths[loose]))]]
+        # With all labelled points as one, Kruskal's forest gives each loose group one way to them.
+        pairs = pairs[join_pairs(n + 1, np.where(is_loose[pairs], pairs, n))[0]]
+        inner = is_loose[pairs].all(axis=1)
+        group, ways = join_pairs(n, pairs[inner])[1], pairs[~inner]
+        found = np.full(n, np.bincount(labels[~is_loose], minlength=1).argmax())
+        found[group[ways[is_loose[ways]]]] = labels[ways].max(axis=1)
+        labels[is_loose] = found[group[is_loose]]
+        return labels

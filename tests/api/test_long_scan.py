@@ -1,0 +1,75 @@
+"""All of a model's temperatures come from one scan, which a default fit runs on first use."""
+
+import pickle
+import warnings
+
+import numpy as np
+import pytest
+
+from spc_gpu import SPC, datasets, load
+from spc_gpu.sampling.scanner import Scanner
+
+from ..support import assert_same_integers, blobs
+
+X = blobs(600, apart=6)[0]
+
+
+@pytest.fixture
+def scans(monkeypatch):
+    calls, tally = [], Scanner.tally
+    monkeypatch.setattr(Scanner, "tally", lambda *a: calls.append(a[2].n_sweeps) or tally(*a))
+    return calls
+
+
+def test_only_a_temperature_starts_the_scan(scans, tmp_path):
+    model = SPC().fit(X)
+    model.save(tmp_path / "model")
+    copies = load(tmp_path / "model"), pickle.loads(pickle.dumps(model))
+    tree = pickle.loads(pickle.dumps(model.hierarchy_))
+    assert model._repr_html_() and len(tree.linkage()) and len(tree.members(1))
+    levels = model.select(n_clusters=4).select("auto").levels_.copy()
+    assert model.predict(X).max() == 2 and len(scans) == 1
+
+    table, _ = model.cluster_table(), (model.hierarchy_.table(), model.scan_.phases)
+    assert scans.count(2000) == 1
+    np.testing.assert_array_equal(model.levels_, levels)
+    np.testing.assert_array_equal(model.select("auto").levels_, levels)
+    np.testing.assert_array_equal(tree.melting, model.hierarchy_.melting)
+    assert set(table["birth"]) <= set(tree.birth) and set(table["melting"]) <= set(tree.melting)
+    for copy in copies:
+        assert_same_integers(copy.scan_, model.scan_)
+        assert copy.cluster_table().equals(table)
+
+    scans.clear()
+    model.save(tmp_path / "model")
+    for copy in (load(tmp_path / "model"), pickle.loads(pickle.dumps(model))):
+        assert copy.cluster_table().equals(table) and not scans
+
+
+def test_the_temperatures_are_those_of_2000_sweeps():
+    default, long = SPC().fit(X), SPC(n_sweeps=2000).fit(X)
+    assert_same_integers(default.scan_, long.scan_)
+    names = ["birth", "melting"]
+    np.testing.assert_allclose(
+        default.cluster_table()[names], long.cluster_table()[names], rtol=0.05
+    )
+
+
+def test_the_rings_part_where_chi_peaks_and_show_no_hysteresis():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        model = SPC().fit(datasets.make_rings()[0])
+        phases, births = model.scan_.phases, model.cluster_table()["birth"]
+    assert births.min() == pytest.approx(phases.peaks[0], rel=0.15)
+    assert "Hysteresis" not in model._repr_html_() and "Peaks" in model._repr_html_()
+
+
+def test_a_temperature_outside_the_scan_warns_and_names_the_one_used(model):
+    hottest = f"T = {model.scan_.temperatures.max():.3g} is used"
+    for read in (model.select, model.labels_at, model.scan_.labels):
+        with pytest.warns(UserWarning, match=hottest) as caught:
+            read(5.0)
+        assert len(caught) == 1 and caught[0].filename == __file__
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        model.labels_at(0.05)
