@@ -28,17 +28,25 @@ FOLDS = Path(__file__).with_name("folds.json")
 # Where the search starts, and its first step.
 START = {
     "size": (1.2, 0.1),
-    "dip": (0.8, 0.2),
-    "contrast": (0.7, 0.2),
-    "thin_size": (2.1, 0.2),
-    "thin_dip": (0.9, 0.4),
-    "all_points": (0.9, 0.06),
-    "wide_neck": (0.1, 0.2),
-    "bar": (3.6, 0.4),
+    "dip": (1.0, 0.2),
+    "contrast": (0.8, 0.15),
+    "magnet": (0.4, 0.2),
+    "thin_size": (2.2, 0.2),
+    "thin_dip": (0.8, 0.4),
+    "neck": (0.3, 0.15),
+    "bar": (3.6, 0.3),
 }
 # Of each group's mean score. The generated kinds weigh 0.4 each.
-WEIGHTS = {"shapes": 2, "more-shapes": 2, "real": 1, "more-real": 0.7, "field": 2, "rings": 1}
-_GENERATIONS, _POPULATION, _N_FOLDS = 20, 16, 3
+WEIGHTS = {
+    "thin": 0.8,
+    "shapes": 2,
+    "more-shapes": 2,
+    "real": 1,
+    "more-real": 0.7,
+    "field": 2,
+    "rings": 1.5,
+}
+_GENERATIONS, _POPULATION, _N_FOLDS = 16, 16, 3
 _FALSE_SPLITS = 0.005  # the share of single clouds that may pass each of the two bars
 
 
@@ -117,10 +125,11 @@ def chance_scores(job: tuple[dict[str, float], int]) -> tuple[float, float]:
     """The narrowest neck and the deepest valley that a single cloud shows."""
     CONSTANTS.update(job[0])
     case = CASES[job[1]]
-    forks = finished(case.terrain, case.leaves, 3)[0]
+    points = coordinates(case.labelled.X, "euclidean", case.terrain)
+    forks = finished(case.terrain, case.leaves, 3, lambda: points)[0]
     if forks.n_kept == 1:
         return 0, 0
-    points, tried = coordinates(case.labelled.X, "euclidean", case.terrain), valleys.trials(forks)
+    tried = valleys.trials(forks)
     depths = valleys.valley_depths(forks, tried, valleys.Tubes(points, case.terrain.near.mass))
     return valleys.narrowness(forks.forks[tried]).max(), max(depths)
 

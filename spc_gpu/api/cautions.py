@@ -13,6 +13,7 @@ from spc_gpu.api.long_scan import LongScan
 from spc_gpu.graph.edges import Data
 from spc_gpu.graph.inputs import ANGULAR, why_no_direction
 from spc_gpu.graph.neighborhood import Neighborhood, hub_share
+from spc_gpu.graph.record import pair_keys
 from spc_gpu.graph.rows import is_mostly_zero
 from spc_gpu.hierarchy.selection import SelectionSettings
 from spc_gpu.runtime.naming import warn_caller
@@ -50,9 +51,11 @@ def warn_of_slices(points: Any, edges: NDArray, labels: NDArray, names: Any) -> 
     if not isinstance(points, np.ndarray) or points.shape[1] < 2 or labels.max() < 1:
         return
     ends = labels.take(edges)
-    across = edges.compress((ends[:, 0] != ends[:, 1]) & (np.minimum(*ends.T) >= 0), axis=0)
-    if not len(across):
+    is_across = (ends[:, 0] != ends[:, 1]) & (np.minimum(*ends.T) >= 0)
+    if not is_across.any():
         return
+    # One edge stands for each two clusters that touch.
+    across = edges[is_across][np.unique(pair_keys(*ends[is_across].T), return_index=True)[1]]
 
     def steps(pairs: NDArray) -> NDArray:
         pairs = pairs[:: 1 + len(pairs) * max(points.shape[1], 100) // (100 * _SAMPLE)]
@@ -60,14 +63,14 @@ def warn_of_slices(points: Any, edges: NDArray, labels: NDArray, names: Any) -> 
 
     with np.errstate(over="ignore"):
         between, sample = steps(across), points[:: 1 + len(points) // _SAMPLE]
-        column = int(np.median(between, axis=0).argmax())
+        column = int(np.bincount(between.argmax(axis=1)).argmax())
         values = np.unique(sample[:, column])
         if not 1 < len(values) <= len(sample) / 10:
             return
         is_one_step = np.isclose(between[:, column], np.diff(values).min(), rtol=1e-3, atol=0)
         others = np.delete(sample, column, axis=1)[:, :_WIDE]
         is_alone = 2 * len(np.unique(others, axis=0)) > len(sample)  # unlike a grid's columns
-        if is_one_step.mean() > 0.5 and is_alone and np.mean(steps(edges)[:, column] > 0) < 0.25:
+        if is_one_step.mean() > 1 / 3 and is_alone and np.mean(steps(edges)[:, column] > 0) < 0.25:
             name = column if names is None else repr(str(names[column]))
             warn_caller(
                 f"The clusters are slices along column {name}, which takes only {len(values)} "

@@ -9,9 +9,9 @@ from spc_gpu.graph.space import Neighbors
 from spc_gpu.runtime.native import join_pairs
 from spc_gpu.runtime.resources import Resources
 
-FEW = 11  # so few distinct values are categories
+_FEW = 11  # so few distinct values are categories
 _LEAP = 100  # near-copies lie this many times closer to each other than to anything else
-_CROWDED = 10  # copies of the median row, from which they may be a histogram's counts
+CROWDED = 10  # copies of the median row, from which they may be a histogram's counts
 _TIE = 1e-6
 _WIDEST_STEP = 3  # times the grid's usual step; anything longer is a gap
 
@@ -58,8 +58,9 @@ def crowding(copies: NDArray, links: NDArray) -> NDArray:
 
 def grid_lists(graph: Graph, copies: NDArray, width: int) -> Neighbors | None:
     """If the points are the cells of a histogram, the cells that each touches; or else None."""
-    n, is_few = graph.n_points, graph.n_points <= FEW
-    if 2 * copies[copies > (2 if is_few else _CROWDED)].sum() <= copies.sum() or not graph.n_edges:
+    n, is_few = graph.n_points, graph.n_points <= _FEW
+    is_crowded = 2 * copies[copies > CROWDED].sum() > copies.sum()
+    if not (is_crowded or (is_few and copies.min() >= 3)) or not graph.n_edges:
         return None
     order = np.argsort(graph.distances, kind="stable")
     pairs, lengths = graph.edges[order], graph.distances[order]

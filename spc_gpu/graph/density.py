@@ -12,6 +12,7 @@ from spc_gpu.runtime.resources import Resources
 LISTED = 20
 _SAMPLE = 2000
 _JUMP = 6  # chance then ends about one list in e^6, in all of the data
+_LEAP, _MOST = 2.2, 0.6  # no ratio in a full grid's lists exceeds 2
 
 
 class Surroundings(NamedTuple):
@@ -27,14 +28,19 @@ def surroundings(lists: Neighbors, resources: Resources, may_jump: bool = True) 
     lengths = sample.distances[np.isfinite(sample.distances) & (sample.distances > 0)]
     unit = float(np.median(lengths)) if len(lengths) else 1.0
     own = Neighbors(sample.indices.clip(None, 0), sample.distances)
-    growth = max(
-        float(np.median(_weighed(own, unit, 1, np.inf, resources).inverse_dimension)), 0.01
+    growth = float(np.median(_weighed(own, unit, 1, (np.inf, np.inf), resources).inverse_dimension))
+    # If most lists leap, the groups are tiny, and a leap needs no other proof. A leap to the last
+    # two points only passes to outliers.
+    near = sample.distances[:, : min(LISTED, n - 3)]
+    leaps = ((near[:, 2:] / _LEAP > near[:, 1:-1]) & np.isfinite(near[:, 2:])).any(axis=1)
+    ends = np.log(n) + _JUMP, np.log(_LEAP) if leaps.mean() >= _MOST else np.inf
+    return _weighed(
+        lists, unit, max(growth, 0.01), ends if may_jump else (np.inf, np.inf), resources
     )
-    return _weighed(lists, unit, growth, np.log(n) + _JUMP if may_jump else np.inf, resources)
 
 
 def _weighed(
-    lists: Neighbors, unit: float, growth: float, jump: float, resources: Resources
+    lists: Neighbors, unit: float, growth: float, ends: tuple[float, float], resources: Resources
 ) -> Surroundings:
     n, k = len(lists.indices), min(lists.indices.shape[1], LISTED)
     found = Surroundings(
@@ -43,5 +49,5 @@ def _weighed(
         np.empty(n, dtype=np.float32),
         np.empty(n, dtype=np.float32),
     )
-    core.weigh_lists(resources.team(0.5), *lists, unit, growth, jump, max(3, n // 5), *found)
+    core.weigh_lists(resources.team(0.5), *lists, unit, growth, *ends, max(3, n // 5), *found)
     return found

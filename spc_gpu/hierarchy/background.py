@@ -4,9 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.hierarchy.terrain import Terrain
-from spc_gpu.hierarchy.valleys import second_peak
+from spc_gpu.hierarchy.valleys import sparse_peak
+from spc_gpu.runtime.native import join_pairs
 
 _REMOTE = 1 / 2.5**2  # what is left of the links' weight, 2.5 radii from their targets
+_THIN = 4  # a background's radius, against that of the clusters
 
 
 def outliers(terrain: Terrain) -> NDArray:
@@ -14,10 +16,16 @@ def outliers(terrain: Terrain) -> NDArray:
 
 
 def background(terrain: Terrain, cluster: NDArray) -> NDArray:
-    """The points of a second, sparser peak among the radii, each taken against its cluster's core."""
-    closeness = terrain.near.closeness
-    core = np.full(cluster.max() + 1, -np.inf, dtype=closeness.dtype)
-    np.maximum.at(core, cluster, closeness)
-    thinning = core[cluster] - closeness
-    limit = second_peak(thinning, terrain.near)
-    return thinning > (np.inf if limit is None else limit)
+    """The points of a sparse peak among the radii, if they lie in a dense cluster or spread between
+    two. A sparse cluster that touches one dense cluster at most is a cluster in its own right."""
+    if (is_sparse := sparse_peak(terrain.near, _THIN)) is None:
+        return np.zeros(len(cluster), dtype=bool)
+    n, dense_points = cluster.max() + 1, np.bincount(cluster, ~is_sparse)
+    is_dense = dense_points >= np.minimum(dense_points.max() / 8, np.bincount(cluster) / 2)
+    contacts = terrain.regions(cluster).contacts().reshape(-1, 4)
+    pairs = contacts[contacts[:, 3] > 0, :2].astype(int)
+    field = join_pairs(n, pairs[~is_dense[pairs].any(axis=1)])[1]
+    shores = pairs[is_dense[pairs].sum(axis=1) == 1]
+    dense, sparse = shores[is_dense[shores]], shores[~is_dense[shores]]
+    n_touched = np.bincount(np.unique(field[sparse] * np.int64(n) + dense) // n, minlength=n)
+    return np.where(is_dense[cluster], is_sparse, (n_touched[field] > 1)[cluster])

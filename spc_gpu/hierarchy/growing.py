@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from spc_gpu.graph.copies import CROWDED
 from spc_gpu.hierarchy.background import background, outliers
 from spc_gpu.hierarchy.forks import Forks
 from spc_gpu.hierarchy.merging import Leaves, find_leaves, merged, redraw
 from spc_gpu.hierarchy.terrain import Terrain
-from spc_gpu.hierarchy.valleys import is_more_than_one
+from spc_gpu.hierarchy.valleys import confirmed, is_more_than_one
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,9 @@ class Grown:
 
 
 def default_min_size(terrain: Terrain) -> int:
+    near = terrain.near
+    if near.is_histogram and (near.links >= 0).any():  # smaller counts are noise
+        return int(min(max(CROWDED + 1, np.sqrt(near.copies.sum()) / 2), near.copies.max()))
     return 2 + int(terrain.near.mass.sum() > 8)
 
 
@@ -29,25 +33,29 @@ def grow(
     terrain: Terrain, coordinates: Callable[[], Any], min_size: int, finest: bool = False
 ) -> Grown:
     terrain.resources.begin("tree")
-    forks, is_loose = finished(terrain, find_leaves(terrain, min_size, finest=finest), min_size)
+    forks, is_loose = finished(
+        terrain, find_leaves(terrain, min_size, finest=finest), min_size, coordinates
+    )
     if is_more_than_one(forks, terrain, coordinates):
         return Grown(forks, is_loose, forks.n_kept)
     forks.forks["evidence"] = np.minimum(forks.forks["evidence"], 0)
     return Grown(forks, is_loose, 1)
 
 
-def finished(terrain: Terrain, leaves: Leaves, min_size: int) -> tuple[Forks, NDArray]:
+def finished(
+    terrain: Terrain, leaves: Leaves, min_size: int, coordinates: Callable[[], Any]
+) -> tuple[Forks, NDArray]:
     """The forks over the leaves' final points, and which points are loose."""
     forks = merged(terrain, leaves, min_size)
-    if not leaves.are_points:
+    if not leaves.is_final:
         redraw(terrain, forks)
     terrain.resources.begin("selection")
     is_loose = leaves.is_stray[leaves.of_point] | outliers(terrain)
-    if not terrain.near.is_histogram:
-        is_loose |= background(terrain, forks.cut(forks.n_kept)[forks.leaf])
+    is_loose |= background(terrain, forks.cut(forks.n_kept)[forks.leaf])
     if is_loose.all():
         is_loose[:] = False
-    return _without_small_leaves(terrain, forks, is_loose, min_size), is_loose
+    forks = _without_small_leaves(terrain, forks, is_loose, min_size)
+    return confirmed(forks, terrain.near.mass, coordinates), is_loose
 
 
 def grow_around(terrain: Terrain, labels: NDArray) -> Grown:

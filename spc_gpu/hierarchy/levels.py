@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from spc_gpu.hierarchy.forks import Forks
 
 MOST_LEVELS = 8
-OPT = {}
+_LEAST_SUPPORT = 0.3  # of a cut with no gap, so that the levels still cover the range
 
 
 def effective_counts(forks: Forks) -> NDArray:
@@ -24,15 +24,13 @@ def level_counts(forks: Forks, required: set[int]) -> list[int]:
     grain = effective_counts(forks)
     separation = np.nan_to_num(forks.forks["separation"][forks.from_the_top], posinf=99)
     # Entry k - 1 is for the cut in k.
-    gaps = np.r_[0, -np.diff(separation), 0].clip(0, OPT.get("cap", 1))[:most]
-    support = (OPT.get("floor", 0.3) + gaps) * np.exp(
-        -np.abs(grain[:most] - grain[forks.n_kept - 1]) * OPT.get("fall", 1)
-    )
+    gaps = np.r_[0, -np.diff(separation), 0].clip(0, 1)[:most]
+    support = (_LEAST_SUPPORT + gaps) * np.exp(-np.abs(grain[:most] - grain[forks.n_kept - 1]))
     support[0] = 0
     counts = sorted(required)
     while len(counts) < MOST_LEVELS:
         room = np.abs(grain[:most, None] - grain[np.array(counts) - 1]).min(axis=1)
-        if not (worth := support * room ** OPT.get("pw", 1)).any():
+        if not (worth := support * np.sqrt(room)).any():
             break
         counts.append(int(worth.argmax()) + 1)
     return sorted(counts)

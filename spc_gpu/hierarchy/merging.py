@@ -21,36 +21,53 @@ class Leaves:
     regions: Any
     side: NDArray  # per leaf, or empty
     is_stray: NDArray  # per leaf: no link joins it to a group of the smallest size
-    are_points: bool
+    is_final: bool  # their borders are not drawn again
 
 
 def find_leaves(
     terrain: Terrain, min_size: int, side: NDArray | None = None, finest: bool = False
 ) -> Leaves:
     """No leaf spans two of the points' `side`s. The `finest` leaves are single points."""
-    near, are_points = terrain.near, finest or terrain.near.is_histogram
-    full_size = 1 if are_points else int(np.ceil(max(4, np.sqrt(terrain.n_points) / 20)))
-    pull = np.exp(3 * near.closeness.clip(-8, 8))
-    team = terrain.resources.team(0.03)
-    leaf = terrain.links.leaves(team, pull, _NONE if side is None else side, full_size)
+    near, sides = terrain.near, _NONE if side is None else side
+    if near.is_histogram and not finest and side is None:
+        leaf = _peaks(near.links, near.copies)
+    else:
+        full_size = (
+            1
+            if finest or near.is_histogram
+            else int(np.ceil(max(4, np.sqrt(terrain.n_points) / 20)))
+        )
+        pull = np.exp(3 * near.closeness.clip(-8, 8))
+        leaf = terrain.links.leaves(terrain.resources.team(0.03), pull, sides, full_size)
+    is_final = finest or near.is_histogram
     regions = terrain.regions(leaf)
     island = regions.islands()
     is_stray = np.bincount(island, np.bincount(leaf, near.mass))[island] < min_size
     if side is not None:
         side_of_leaf = np.empty(len(island), dtype=np.int32)
         side_of_leaf[leaf] = side
-        return Leaves(leaf, regions, side_of_leaf, np.zeros_like(is_stray), are_points)
+        return Leaves(leaf, regions, side_of_leaf, np.zeros_like(is_stray), is_final)
     if is_stray.all():
         is_stray[:] = False
     elif is_stray.any():  # they must not add up to a cluster
         regions = terrain.regions(leaf, np.where(is_stray[leaf], np.float32(1e-9), near.mass))
-    return Leaves(leaf, regions, _NONE, is_stray, are_points)
+    return Leaves(leaf, regions, _NONE, is_stray, is_final)
+
+
+def _peaks(links: NDArray, counts: NDArray) -> NDArray:
+    """Each cell of a histogram climbs to its fullest neighbour, until none is fuller."""
+    cells, rank = np.arange(len(links)), np.argsort(np.argsort(counts, kind="stable"))
+    around = np.c_[cells, np.where(links < 0, cells[:, None], links)]
+    top = around[cells, rank[around].argmax(axis=1)]
+    while (top != top[top]).any():
+        top = top[top]
+    return np.unique(top, return_inverse=True)[1].astype(np.int32)
 
 
 def merged(terrain: Terrain, leaves: Leaves, min_size: int) -> Forks:
     n, team = len(leaves.is_stray), terrain.resources.team(0.1)
     pairs, scores = leaves.regions.merge(team, CONSTANTS, min_size, leaves.side)
-    pairs, scores = pairs.reshape(-1, 3), scores.reshape(-1, 4)
+    pairs, scores = pairs.reshape(-1, 3), scores.reshape(-1, 5)
     place, rank = lined_up(n, pairs[:, :2])
     # Pieces that no edge joins are as far apart as can be.
     stage = np.pad(pairs[:, 2], (0, n - 1 - len(pairs)), constant_values=_ACROSS_SIDES)

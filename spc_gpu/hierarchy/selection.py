@@ -1,7 +1,7 @@
 """Gives the user's rows their levels, labels and tree, by the rule that was asked for."""
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -66,7 +66,7 @@ class Selector:
 
     def _grown_for(self, settings: SelectionSettings, min_size: int) -> tuple[Grown, int]:
         """Makes the leaves smaller, if there are fewer than the clusters that are wanted."""
-        place = partial(coordinates, self.points, self.metric, self.terrain)
+        place = cache(partial(coordinates, self.points, self.metric, self.terrain))
         grown, wanted = grow(self.terrain, place, min_size), settings.n_clusters or 0
         if grown.forks.n_leaves < wanted:
             min_size = settings.min_size or 2

@@ -58,7 +58,10 @@ class Terrain:
     @cached_property
     def _holds(self) -> tuple[NDArray, NDArray]:
         level, correlation = np.empty(self.n_points), np.empty(len(self.edges), dtype=np.float32)
-        core.holds(self.resources.team(), self.edges, self.strengths, level, correlation)
+        sample = self.lengths[:: 1 + len(self.lengths) // 2000]
+        unit = np.median(sample[sample > 0]) if sample.any() else 1
+        edges = self.edges, self.strengths, self.lengths, unit
+        core.holds(self.resources.team(), *edges, level, correlation)
         return level, correlation
 
     @property

@@ -16,32 +16,33 @@ from spc_gpu.hierarchy.constants import CONSTANTS
 from spc_gpu.hierarchy.forks import Forks
 from spc_gpu.hierarchy.terrain import Terrain
 
-_MOST_TRIED = 24
+_MOST_TRIED, _SAMPLE = 24, 20_000
 _STEP, _STEPS = 0.1, 80  # the histogram of log radii
 _BINS, _MARGIN, _WINDOWS = 32, 24, (4, 8, 16)  # between the two medians, beyond each, and summed
 
 
-def valley(counts: NDArray, windows: tuple[int, ...], within: slice) -> tuple[float, int]:
-    """The depth of a histogram's deepest valley, in counting errors, and its bin."""
-    best = 0.0, 0
-    for window in windows:
-        roots = np.sqrt(2 * np.convolve(counts, np.ones(window), "same") + 0.75)
-        shores = np.minimum(np.maximum.accumulate(roots), np.maximum.accumulate(roots[::-1])[::-1])
-        depths = (shores - roots)[within]
-        best = max(best, (float(depths.max()), within.start + int(depths.argmax())))
-    return best
+def depths_of(counts: NDArray, window: int) -> NDArray:
+    """How far each window of a histogram lies below the lower peak beside it, in counting errors."""
+    roots = np.sqrt(2 * np.convolve(counts, np.ones(window), "same") + 0.75)
+    return (
+        np.minimum(np.maximum.accumulate(roots), np.maximum.accumulate(roots[::-1])[::-1]) - roots
+    )
 
 
-def second_peak(thinning: NDArray, near: Neighborhood) -> float | None:
-    """One cloud thins out steadily from its core. If `thinning`, the log of each point's radius over
-    the core's, has two peaks far apart, this is the valley between them."""
+def sparse_peak(near: Neighborhood, ratio: float) -> NDArray | None:
+    """One cloud thins out steadily. If instead the radii have a last peak that a valley sets apart
+    from the one before, by this `ratio`, this marks its points."""
+    thinning = near.closeness.max() - near.closeness
     counts = np.bincount((thinning / _STEP).astype(int).clip(0, _STEPS), minlength=_STEPS)[:_STEPS]
-    depth, place = valley(counts, (3,), slice(0, _STEPS))
     # Neighbours have similar radii, and the more so the fewer the dimensions.
-    if depth < 4 + 5 * np.median(near.inverse_dimension[:: 1 + len(thinning) // 10_000]):
+    bar = 4 + 5 * np.median(near.inverse_dimension[:: 1 + len(thinning) // 10_000])
+    depths = depths_of(counts, 3)
+    if near.is_histogram or not (deep := np.flatnonzero(depths > bar)).size:
         return None
-    apart = (place + counts[place:].argmax() - counts[:place].argmax()) * _STEP
-    return (place + 0.5) * _STEP if apart > np.log(3) else None
+    last = np.split(deep, 1 + np.flatnonzero(np.diff(deep) > 1))
+    place, start = last[-1][depths[last[-1]].argmax()], last[-2][-1] if len(last) > 1 else 0
+    apart = place + counts[place:].argmax() - start - counts[start:place].argmax()
+    return thinning > (place + 0.5) * _STEP if apart * _STEP > np.log(ratio) else None
 
 
 class Tubes:
@@ -55,13 +56,14 @@ class Tubes:
             else np.einsum("ij,ij->i", points, points)
         )
 
-    def _products(self, vector: NDArray, rows: Any = None) -> NDArray:
-        points = self.points if rows is None else self.points[rows]
+    def _products(self, vector: NDArray) -> NDArray:
+        points = self.points
         # BLAS would round differently on other numbers of threads.
         return points @ vector if is_sparse(points) else np.einsum("ij,j->i", points, vector)
 
-    def depth(self, left: NDArray, right: NDArray) -> float:
-        """Of the valley between two groups of rows, among all points in a tube through both."""
+    def depth(self, left: NDArray, right: NDArray, share: float = 0.9) -> float:
+        """Of the valley between two groups of rows, among all points in a tube that holds this
+        `share` of the narrower one."""
         start, end = (self.points[rows].sum(axis=0) / len(rows) for rows in (left, right))
         start_square, end_square, both = (
             (a * b).sum() for a, b in ((start, start), (end, end), (start, end))
@@ -78,11 +80,11 @@ class Tubes:
         low, high = np.median(along[left]), np.median(along[right])
         if high <= low:
             return 0.0
-        inside = across <= min(np.quantile(across[r], 0.9) for r in (left, right)) + 1e-4 * length
+        inside = across <= min(np.quantile(across[r], share) for r in (left, right)) + 1e-4 * length
         span = -_MARGIN / _BINS, 1 + _MARGIN / _BINS
         places = (along[inside] - low) / (high - low)
         counts = np.histogram(places, _BINS + 2 * _MARGIN, span, weights=self.mass[inside])[0]
-        return valley(counts, _WINDOWS, slice(_MARGIN, _MARGIN + _BINS + 1))[0]
+        return max(depths_of(counts, w)[_MARGIN : _MARGIN + _BINS + 1].max() for w in _WINDOWS)
 
 
 def trials(forks: Forks) -> list[int]:
@@ -114,11 +116,38 @@ def has_void(forks: Forks) -> bool:
     return bool((forks.forks["neck"] > 1e300).any())
 
 
+def confirmed(forks: Forks, mass: NDArray, coordinates: Callable[[], Any]) -> Forks:
+    """Size alone separates the halves of a large cloud. So the default keeps a fork only if it, or
+    one under it, shows some sign of a border: a dip, a neck, or a valley between its two sides."""
+    own, (first, end) = forks.forks.copy(), forks.stretches()
+    kept = forks.from_the_top[: forks.n_kept - 1]
+    stands = np.zeros(len(own), dtype=bool)
+    stands[kept] = (
+        (own["dip"][kept] > 1) | (narrowness(own[kept]) > 0.5) | (own["neck"][kept] > 1e300)
+    )
+    for fork in kept[::-1].tolist():
+        if not stands[first[fork] : end[fork] - 1].any():
+            rows = np.flatnonzero((first[fork] <= forks.leaf) & (forks.leaf < end[fork]))
+            rows = rows[:: 1 + len(rows) // _SAMPLE]
+            left, right = (
+                np.flatnonzero((forks.leaf[rows] <= fork) == side) for side in (True, False)
+            )
+            tubes = Tubes(coordinates()[rows], mass[rows])
+            if not (len(left) and len(right) and tubes.depth(left, right, 1) > 2):
+                continue
+        stands[fork] = True
+    fallen = kept[~stands[kept]]
+    own["evidence"][fallen] = 0
+    own["rank"][np.r_[kept[stands[kept]], fallen]] = own["rank"][kept]
+    first_kept = own["rank"][stands].min(initial=own["rank"].max(initial=0) + 1)
+    return Forks(forks.leaf, own, int(first_kept))
+
+
 def is_more_than_one(forks: Forks, terrain: Terrain, coordinates: Callable[[], Any]) -> bool:
     if forks.n_kept == 1:
         return False
     near = terrain.near
-    if has_void(forks) or second_peak(near.closeness.max() - near.closeness, near) is not None:
+    if has_void(forks) or sparse_peak(near, 2.5) is not None:
         return True
     tried = trials(forks)
     if (narrowness(forks.forks[tried]) > CONSTANTS["neck_bar"]).any():

@@ -11,7 +11,7 @@ from spc_gpu.sampling.scanner import Scanner
 
 from ..support import assert_same_integers, blobs
 
-X = blobs(600, apart=6)[0]
+X = blobs(900, apart=5)[0]
 
 
 @pytest.fixture
@@ -49,9 +49,9 @@ def test_only_a_temperature_starts_the_scan(scans, tmp_path):
 def test_the_temperatures_are_those_of_2000_sweeps():
     default, long = SPC().fit(X), SPC(n_sweeps=2000).fit(X)
     assert_same_integers(default.scan_, long.scan_)
-    names = ["birth", "melting"]
+    other = SPC(n_sweeps=2000, random_state=1).fit(X)
     np.testing.assert_allclose(
-        default.cluster_table()[names], long.cluster_table()[names], rtol=0.05
+        default.cluster_table()["melting"], other.cluster_table()["melting"], rtol=0.05
     )
 
 

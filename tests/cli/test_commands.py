@@ -122,7 +122,7 @@ def test_the_report_works_offline_in_a_browser(table):
         page.goto(address)
         assert page.inner_text("h1") == table.name and HOSTILE[-2] in page.inner_text("body")
         assert (
-            page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 5
+            page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 6
         )
         views = []
         for key in ("Home", "End"):

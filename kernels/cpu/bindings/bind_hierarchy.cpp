@@ -15,7 +15,7 @@ const Index* optional(const Indices& values, std::size_t n) {
     return values.size() ? values.data() : nullptr;
 }
 
-// Returns each merge's keeper, absorbed region and stage; and its separation, evidence, neck and thinness.
+// Returns each merge's keeper, absorbed region and stage; and its separation, evidence, neck, thinness and dip.
 nb::tuple merge(const Regions& leaves, Team& team, const nb::dict& named, double min_size,
                 const Indices& side) {
     Constants constants;
@@ -29,7 +29,7 @@ nb::tuple merge(const Regions& leaves, Team& team, const nb::dict& named, double
         const Merger merger(team, leaves, constants, min_size, optional(side, leaves.regions.size()));
         for (const auto& [keeper, absorbed, stage, rating] : merger.merges) {
             pairs.insert(pairs.end(), {keeper, absorbed, stage});
-            scores.insert(scores.end(), {rating.separation, rating.evidence, rating.neck, rating.thinness});
+            scores.insert(scores.end(), {rating.separation, rating.evidence, rating.neck, rating.thinness, rating.dip});
         }
     }
     return nb::make_tuple(to_numpy(std::move(pairs)), to_numpy(std::move(scores)));
@@ -41,16 +41,16 @@ void bind_hierarchy(nb::module_& module) {
     module.def(
         "weigh_lists",
         [](Team& team, const Array<const Index, 2>& index, const Array<const double, 2>& distance,
-           double unit, float usual_growth, float jump, std::size_t n_near, const Array<Index, 2>& links,
+           double unit, float usual_growth, float jump, float leap, std::size_t n_near, const Array<Index, 2>& links,
            const Array<u16, 2>& weight, const Array<float>& closeness, const Array<float>& growth) {
             const std::size_t n = index.shape(0), k = links.shape(1);
             require(distance.size() == index.size() && k <= std::min(index.shape(1), kMostLinks) &&
                     links.shape(0) == n && weight.size() == n * k && closeness.size() == n &&
                     growth.size() == n);
-            Weighing({index.data(), distance.data(), n, index.shape(1)}, {unit, usual_growth, jump, n_near})
+            Weighing({index.data(), distance.data(), n, index.shape(1)}, {unit, usual_growth, jump, leap, n_near})
                 .run(team, {links.data(), weight.data(), k, closeness.data(), growth.data()});
         },
-        nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), exact(), exact(),
+        nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), exact(), exact(),
         exact(), exact(), WithoutGil());
     nb::class_<Links>(module, "Links")
         .def(
@@ -112,7 +112,7 @@ void bind_hierarchy(nb::module_& module) {
              [](const Regions& self) {
                  std::vector<double> rows;
                  for (const auto& [a, b, border] : self.contacts)
-                     rows.insert(rows.end(), {(double)a, (double)b, strength_of(border)});
+                     rows.insert(rows.end(), {(double)a, (double)b, strength_of(border), border.weight});
                  return to_numpy(std::move(rows));
              })
         .def("merge", merge);

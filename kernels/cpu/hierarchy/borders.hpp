@@ -45,6 +45,9 @@ private:
         Index leaves[kMostLinks + 1] = {leaf[i]}, weights[kMostLinks + 1] = {kOwnWeight};
         size_t n = 1;
         links.of(i, [&](Index j, u16 weight) { leaves[n] = leaf[j], weights[n++] = weight; });
+        Index at_home = 0;
+        for (size_t c = 0; c < n; ++c) at_home += leaves[c] == leaves[0] ? weights[c] : -weights[c];
+        if (at_home > 0) return leaves[0];  // a majority wins at every fork
         for (Index low = 0, high = 0x7FFFFFFF;;) {
             Index left = high, right = low;
             for (size_t c = 0; c < n; ++c) {

@@ -2,7 +2,9 @@
 #pragma once
 
 #include <cmath>
+#include <utility>
 
+#include "../runtime/scratch.hpp"
 #include "../trees/forest.hpp"
 #include "links.hpp"
 #include "members.hpp"
@@ -20,7 +22,7 @@ public:
         : links(links), side(side), full_size(full_size), at(links.n, Unset()), n_groups(links.n) {
         team.each(links.n, [&](size_t i) { at[i] = {(Index)i, density[i]}; });
         appeal.assign(links.n, 1);
-        for (size_t before = 2 * links.n; full_size > 1 && 10 * n_groups < 9 * before;) {
+        for (size_t before = 2 * links.n; full_size > 1 && 4 * n_groups < 3 * before;) {
             before = n_groups;
             join(team);
             vote(team);
@@ -31,37 +33,57 @@ public:
     Index of(size_t i) const { return at[i].group; }
 
 private:
+    static constexpr size_t kHeard = 11;  // a point's first links, which hold most of the weight
     static constexpr float kClosed = 0.15f;  // a group with less of its pull outside stays as it is
+    static constexpr float kSettled = 0.75f;  // and so does a point with this much of it inside
 
     struct Point {
         Index group;
         float density;
     };
 
-    float pull(size_t i, Index j, u16 weight) const {
-        return side && side[i] != side[j] ? 0 : weight * std::min(at[i].density, at[j].density);
+    // The groups that a point's links lead to, and their pulls. Places past the list pull with 0.
+    void read(size_t i, Index* group, float* pull) const {
+        const Index* index = links.index + i * links.k;
+        const u16* weight = links.weight + i * links.k;
+        const float own = at[i].density;
+        for (size_t c = 0; c < kHeard; ++c) {
+            const bool is_link = c < links.k && index[c] >= 0 && (!side || side[index[c]] == side[i]);
+            const Point other = at[is_link ? index[c] : i];
+            group[c] = other.group, pull[c] = is_link ? weight[c] * std::min(own, other.density) : 0;
+        }
+    }
+
+    // `sums` has a 0 for each group, and is left so.
+    Index best_other(Index own, const std::vector<Index>& groups, const std::vector<float>& pulls,
+                     size_t count, float* sums) const {
+        float total = 0, best = 0;
+        for (size_t c = 0; c < count; ++c) sums[groups[c]] += pulls[c], total += pulls[c];
+        const float outside = total - std::exchange(sums[own], 0);
+        Index chosen = own;
+        for (size_t c = 0; c < count; ++c) {
+            const float score = std::exchange(sums[groups[c]], 0) * appeal[groups[c]];
+            if (score > best) best = score, chosen = groups[c];
+        }
+        return outside < kClosed * total ? own : chosen;
     }
 
     void join(Team& team) {
         const Members members(team, links.n, n_groups, [&](size_t i) { return at[i].group; });
         Buffer<Index> target(n_groups, Unset());
+        Scratch<float> scratch(n_groups);
         members.in_spans(team, [&](size_t first, size_t end) {
-            Tally<float> tally;
-            for (size_t g = first; g < end; ++g, tally.clear()) {
-                target[g] = (Index)g;
-                if (members.size_of(g) >= full_size) continue;
-                members.of(g, [&](size_t i, size_t later) {
-                    links.prefetch(later);
-                    links.of(i, [&](Index j, u16 weight) { tally[at[j].group] += pull(i, j, weight); });
-                });
-                float best = 0, total = 0, outside = 0;
-                for (const auto& [other, sum] : tally.entries) {
-                    total += sum;
-                    if (other == (Index)g) continue;
-                    outside += sum;
-                    if (sum * appeal[other] > best) best = sum * appeal[other], target[g] = other;
-                }
-                if (outside < kClosed * total) target[g] = (Index)g;
+            const auto sums = scratch.borrow();
+            std::vector<Index> groups(full_size * kHeard);
+            std::vector<float> pulls(groups.size());
+            for (size_t g = first; g < end; ++g) {
+                size_t count = 0;
+                if (members.size_of(g) < full_size)
+                    members.of(g, [&](size_t i, size_t later) {
+                        links.prefetch(later);
+                        read(i, groups.data() + count, pulls.data() + count), count += kHeard;
+                    });
+                target[g] = best_other((Index)g, groups, pulls, count, sums->data());
             }
         });
         DisjointSets sets(n_groups);
@@ -71,22 +93,30 @@ private:
         compact(team);
     }
 
+    // Comparing all links with all has no branch, and vectorises.
+    Index favourite(size_t i) const {
+        constexpr size_t kPlaces = kHeard + 1;
+        alignas(16) Index group[kPlaces] = {at[i].group};
+        alignas(16) float pull[kPlaces] = {}, sums[kPlaces] = {};
+        read(i, group + 1, pull + 1);
+        float own = 0, total = 0;
+        for (size_t c = 1; c < kPlaces; ++c) own += group[c] == group[0] ? pull[c] : 0, total += pull[c];
+        if (own >= total * kSettled) return group[0];
+        for (size_t c = 1; c < kPlaces; ++c)
+            for (size_t place = 0; place < kPlaces; ++place) sums[place] += group[place] == group[c] ? pull[c] : 0;
+        float best = 0;
+        Index chosen = group[0];
+        for (size_t c = 0; c < kPlaces; ++c) {
+            const float score = sums[c] * sums[c] * appeal[group[c]];
+            chosen = score > best ? group[c] : chosen, best = std::max(best, score);
+        }
+        return chosen;
+    }
+
     // All points move as one, so the threads cannot matter.
     void vote(Team& team) {
         Buffer<Index> next(links.n, Unset());
-        team.spans(links.n, Team::kStep / 4, [&](size_t first, size_t end) {
-            Tally<float> tally;
-            for (size_t i = first; i < end; ++i, tally.clear()) {
-                next[i] = at[i].group;
-                tally[next[i]] = 0;
-                links.of(i, [&](Index j, u16 weight) { tally[at[j].group] += pull(i, j, weight); });
-                float best = 0;
-                for (const auto& [group, sum] : tally.entries) {
-                    const float score = sum * sum * appeal[group];
-                    if (score > best) best = score, next[i] = group;
-                }
-            }
-        });
+        team.each(links.n, [&](size_t i) { next[i] = favourite(i); });
         team.each(links.n, [&](size_t i) { at[i].group = next[i]; });
     }
 

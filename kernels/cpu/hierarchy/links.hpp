@@ -22,6 +22,9 @@ struct Links {
         for (std::size_t c = i * k; c < (i + 1) * k && index[c] >= 0; ++c) visit(index[c], weight[c]);
     }
 
+    // A list that lacks only its last two has merely dropped outliers.
+    bool is_cut_short(std::size_t i) const { return k > 2 && index[(i + 1) * k - 3] < 0; }
+
     void prefetch(std::size_t i) const {
         __builtin_prefetch(index + i * k), __builtin_prefetch(index + (i + 1) * k - 1);
         __builtin_prefetch(weight + i * k);

@@ -15,10 +15,11 @@ constexpr double kLowest = std::numeric_limits<double>::lowest();
 struct Region {
     double size = 0, closeness = 0, inverse_dimension = 0;  // summed over its points
     double peak = kLowest;
+    double cut_short = 0;  // its points whose lists end at a jump
     double width = 0;  // the most two-way links across any border inside it
 
     void add(const Region& other) {
-        size += other.size;
+        size += other.size, cut_short += other.cut_short;
         closeness += other.closeness, inverse_dimension += other.inverse_dimension;
         peak = std::max(peak, other.peak), width = std::max(width, other.width);
     }
@@ -74,7 +75,7 @@ public:
                     links.prefetch(later), __builtin_prefetch(&first_edge[later]);
                     const double own = points.closeness[i], mass = points.mass[i];
                     Region& region = regions[a];
-                    region.add({mass, mass * own, mass * points.inverse_dimension[i], own, 0});
+                    region.add({mass, mass * own, mass * points.inverse_dimension[i], own, mass * links.is_cut_short(i), 0});
                     links.of(i, [&](Index j, u16 whole) {
                         const double count = std::min<double>(mass, points.mass[j]);
                         const double near = count * (whole > kFarWeight);

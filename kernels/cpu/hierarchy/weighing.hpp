@@ -18,6 +18,7 @@ public:
         double unit;  // of the distances
         float usual_growth;
         float jump;     // a list ends at a step of so many times the usual growth
+        float leap;     // or where the log of the distance rises by so much
         size_t n_near;  // later links are far
     };
     struct Output {
@@ -57,14 +58,20 @@ private:
         const size_t listed = read(i, out.k, r);
         for (size_t c = 0; c < (listed + 3) / 4 * 4; ++c) logs[c] = log_of(r[c]);
         float sum = 0, largest = 0;
-        size_t kept = listed;
+        size_t at_jump = listed, at_leap = listed, n_ties = 0;
         for (size_t c = listed; c-- > 1;) {
-            const float step = (float)c * (logs[c] - logs[c - 1]);
-            sum += step, largest = std::max(largest, step);
-            if (c > 1 && step > settings.jump * settings.usual_growth) kept = c;
+            const float rise = logs[c] - logs[c - 1], step = (float)c * rise;
+            sum += step, largest = std::max(largest, step), n_ties += rise < 1e-5f;
+            if (c > 1 && step > settings.jump * settings.usual_growth) at_jump = c;
+            if (c > 1 && rise > settings.leap) at_leap = c;
         }
-        // The largest step may be a jump. Leaving it out loses about 15% of the mean.
-        out.growth[i] = listed > 2 ? 1.15f * (sum - largest) / (float)(listed - 2) : 1;
+        // On a lattice the steps are few and large. Elsewhere the largest may be a jump, and leaving
+        // it out loses about 15% of the mean.
+        const bool on_lattice = 2 * n_ties > listed;
+        const size_t kept = on_lattice ? at_leap : std::min(at_jump, at_leap);
+        out.growth[i] = listed < 3   ? 1
+                        : on_lattice ? sum / (float)(listed - 1)
+                                     : 1.15f * (sum - largest) / (float)(listed - 2);
         for (size_t c = 0; c < out.k; ++c) out.links[i * out.k + c] = c < kept ? lists.index[i * lists.k + c] : -1;
         const size_t end = std::min(kept, settings.n_near);
         float log_radius = 0;

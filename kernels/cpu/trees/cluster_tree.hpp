@@ -27,15 +27,18 @@ inline std::size_t strongest_forest(Team& team, std::size_t n, const std::int64_
     return n_chosen;
 }
 
-// Each point's level, which is its strongest edge's strength, and each edge's strength as a share of
-// the higher level at its ends.
+// Each point's level, which is its strongest edge's strength, and each edge's strength above the weakest as a share of
+// the higher level at its ends. Edges too weak for the coldest temperature tie, so a little is added
+// that falls with their length.
 inline void holds(Team& team, std::size_t n, const std::int64_t* pairs, const double* strength,
-                  std::size_t n_pairs, double* level, float* share) {
+                  const double* length, double unit, std::size_t n_pairs, double* level, float* share) {
     Buffer<std::atomic<double>> lowest(n);  // of the negated strengths
     team.each(2 * n_pairs, [&](std::size_t k) { lower_to(lowest[pairs[k]], -strength[k / 2]); });
     team.each(n, [&](std::size_t i) { level[i] = 0 - lowest[i].load(std::memory_order_relaxed); });
+    const double weakest = n_pairs ? *std::min_element(strength, strength + n_pairs) : 0;
     team.each(n_pairs, [&](std::size_t e) {
-        share[e] = (float)(strength[e] / std::max({level[pairs[2 * e]], level[pairs[2 * e + 1]], 1e-300}));
+        const double higher = std::max({level[pairs[2 * e]], level[pairs[2 * e + 1]], 1e-300});
+        share[e] = (float)((strength[e] - weakest) / higher + 0.05 / (1 + length[e] / unit));
     });
 }
 
