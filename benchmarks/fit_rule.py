@@ -127,7 +127,7 @@ def chance_scores(job: tuple[dict[str, float], int]) -> tuple[float, float]:
     case = CASES[job[1]]
     points = coordinates(case.labelled.X, "euclidean", case.terrain)
     forks = finished(case.terrain, case.leaves, 3, lambda: points)[0]
-    if forks.n_kept == 1:
+    if forks.n_kept == 1 or valleys.has_void(forks):
         return 0, 0
     tried = valleys.trials(forks)
     depths = valleys.valley_depths(forks, tried, valleys.Tubes(points, case.terrain.near.mass))

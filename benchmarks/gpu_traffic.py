@@ -13,13 +13,13 @@ from unittest.mock import patch
 import numpy as np
 
 from spc_gpu import SPC, simulate
-from spc_gpu.graph.device import DeviceTreeSpace
 from spc_gpu.graph.neighborhood import LISTED
-from spc_gpu.graph.points import TreeSpace
 from spc_gpu.hierarchy import selection
 from spc_gpu.runtime import kernels
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.sampling.scanner import Scanner
+from spc_gpu.search.device import DeviceTreeSpace
+from spc_gpu.search.points import TreeSpace
 
 from .common import gaussian_mixture, parser_for, publish, table
 from .measure import seconds_of

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.graph.edges import METRICS, NEIGHBORS, GraphSettings
-from spc_gpu.graph.search import SEARCHES
+from spc_gpu.graph.edges import NEIGHBORS, GraphSettings
 from spc_gpu.hierarchy.selection import SelectionSettings
 from spc_gpu.runtime import checks
 from spc_gpu.runtime.checks import finite_array, flag, one_of, whole_number
 from spc_gpu.sampling.settings import MAX_Q, MAX_SWEEPS, SweepSettings
+from spc_gpu.search.choice import SEARCHES
+from spc_gpu.search.data import METRICS
 
 SELECTIONS = ("auto", "paper", "leaf", "wave_clus")
 

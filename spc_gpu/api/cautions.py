@@ -10,15 +10,15 @@ from sklearn.metrics import adjusted_rand_score
 
 from spc_gpu.api.fit import Fit
 from spc_gpu.api.long_scan import LongScan
-from spc_gpu.graph.edges import Data
-from spc_gpu.graph.inputs import ANGULAR, why_no_direction
 from spc_gpu.graph.neighborhood import Neighborhood, hub_share
-from spc_gpu.graph.record import pair_keys
-from spc_gpu.graph.rows import is_mostly_zero
 from spc_gpu.hierarchy.selection import SelectionSettings
 from spc_gpu.runtime.naming import warn_caller
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.scan.record import Scan, connectedness_at
+from spc_gpu.search.data import Data
+from spc_gpu.search.inputs import ANGULAR, why_no_direction
+from spc_gpu.search.pairs import pair_keys
+from spc_gpu.search.rows import is_mostly_zero
 
 _SAME_ANSWER = 0.8  # adjusted Rand index
 _HUB_SHARE, _WIDE = 0.25, 20  # narrower data has no such hubs, and is spared the count

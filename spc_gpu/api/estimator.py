@@ -1,6 +1,7 @@
 """`SPC`, the scikit-learn clusterer. It only wires the stages together."""
 
 import os
+from dataclasses import replace
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -23,7 +24,7 @@ from spc_gpu.api.long_scan import LongScan, ScanPlan
 from spc_gpu.api.parameters import with_parameters
 from spc_gpu.api.summary import summary_html, summary_rows
 from spc_gpu.engines.checkpoint import earlier_run
-from spc_gpu.graph.edges import GraphSettings, checked_data, count_points
+from spc_gpu.graph.edges import GraphSettings
 from spc_gpu.hierarchy import wave_clus
 from spc_gpu.hierarchy.prediction import nearest_fitted, reach_of
 from spc_gpu.hierarchy.selection import Selection
@@ -33,6 +34,7 @@ from spc_gpu.runtime.naming import exported
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.sampling.automatic import LONG_SCAN
 from spc_gpu.scan.record import Scan
+from spc_gpu.search.data import checked_data, count_points
 
 Model = TypeVar("Model", bound="SPC")
 _FORMER_LONG_SCAN = 1000  # of format versions 1 and 2, whose checkpoints resume as they began
@@ -398,6 +400,7 @@ class SPC(ClusterMixin, BaseEstimator):
         plan = ScanPlan(
             sweeps, temperatures, check, selection.rule == "paper" and temperatures is None
         )
+        edges = replace(edges, may_descend=is_short and not earlier_run(self.checkpoint))
         return FitSettings(edges, plan, selection, is_short, self.burn_in, self.checkpoint)
 
     def _host(self) -> Resources:
@@ -472,7 +475,7 @@ def fit_named(model: Model, X: Any, sample_weight: Any, column_names: Any = None
     edges = graph_settings(
         model.n_neighbors, model.neighbors, model.mst, model.metric, model.search
     )
-    data = checked_data(model._validated(X, reset=True), edges)
+    data = checked_data(model._validated(X, reset=True), edges.metric, edges.may_stay_sparse)
     weights = checked_weights(sample_weight, count_points(data))
     given = Input(data, weights, getattr(model, "feature_names_in_", column_names), X)
     model._keep(*run_fit(given, model._settings(edges), request))

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from spc_gpu.api.backend import BackendRequest
 from spc_gpu.api.long_scan import LongScan, ScanPlan
 from spc_gpu.archive.records import entries_of, record_from, write_entries
-from spc_gpu.graph.inputs import is_sparse
 from spc_gpu.graph.neighborhood import Neighborhood, with_link_weights
 from spc_gpu.graph.record import Graph
 from spc_gpu.hierarchy.selection import Selection, Selector
@@ -20,6 +19,7 @@ from spc_gpu.hierarchy.timing import Timer
 from spc_gpu.hierarchy.tree import with_timer
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.scan.record import Scan
+from spc_gpu.search.inputs import is_sparse
 
 _NOT_SAVED = ("client", "checkpoint")  # they describe a place, and not the result
 _SPARSE_PARTS = ("data", "indices", "indptr")

@@ -11,9 +11,8 @@ from spc_gpu.api.backend import BackendRequest, search_seconds, sweep_seconds
 from spc_gpu.api.fit import Fit
 from spc_gpu.api.long_scan import LongScan, ScanPlan
 from spc_gpu.engines.checkpoint import earlier_run
-from spc_gpu.graph.edges import Data, GraphSettings, count_points
+from spc_gpu.graph.edges import GraphSettings
 from spc_gpu.graph.neighborhood import Magnet, robust_graph
-from spc_gpu.graph.sparse import SparseRows
 from spc_gpu.hierarchy.selection import Selection, SelectionSettings
 from spc_gpu.hierarchy.terrain import edge_strengths
 from spc_gpu.runtime.resources import Resources
@@ -26,6 +25,8 @@ from spc_gpu.sampling.automatic import (
 )
 from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.sampling.settings import SweepSettings, require_room
+from spc_gpu.search.data import Data, count_points
+from spc_gpu.search.sparse import SparseRows
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,14 @@ def staged_fit(
     is_present = True if X.weights is None else X.weights > 0
     cautions.warn_of_empty_rows((near.distinct_of < 0) & is_present, metric, rule.assign_all)
     cautions.warn_of_hubs(X.data, near, metric)
-    points = X.data.copy() if isinstance(X.data, np.ndarray) else None
+    points = X.data if isinstance(X.data, np.ndarray) else None
+    # The model keeps points of its own. Converting them from another type has made those already.
+    if points is not None and not (
+        isinstance(X.given, np.ndarray)
+        and X.given.dtype.kind in "biuf"
+        and X.given.dtype != points.dtype
+    ):
+        points = points.copy()
     points = X.data.matrix if isinstance(X.data, SparseRows) else points
 
     if settings.is_short:

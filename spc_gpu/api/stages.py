@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from spc_gpu.api.arguments import checked_temperatures, graph_settings, sweep_settings
 from spc_gpu.api.backend import BackendRequest, search_seconds, sweep_seconds
 from spc_gpu.api.parameters import with_parameters
-from spc_gpu.graph.edges import checked_data, paper_graph
+from spc_gpu.graph.edges import paper_graph
 from spc_gpu.graph.record import Graph
 from spc_gpu.runtime.checks import flag, optional_path
 from spc_gpu.runtime.naming import exported
@@ -16,6 +16,7 @@ from spc_gpu.sampling.equilibration import other_start, starts_agree
 from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.sampling.settings import require_room
 from spc_gpu.scan.record import Scan, with_equilibrated
+from spc_gpu.search.data import checked_data
 
 
 @exported
@@ -50,7 +51,7 @@ def build_graph(
     """
     settings = graph_settings(n_neighbors, neighbors, mst, metric, search)
     request = BackendRequest(backend, device, n_jobs, progress)
-    data = checked_data(X, settings)
+    data = checked_data(X, metric, settings.may_stay_sparse)
     with request.resources(search_seconds(data), X, searches=True) as resources:
         return paper_graph(data, settings, resources)[0]
 

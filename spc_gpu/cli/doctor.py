@@ -14,7 +14,6 @@ from spc_gpu import __version__
 from spc_gpu.api import parity
 from spc_gpu.api.fitting import timed_fit
 from spc_gpu.archive.atomic import check_writable, replacing
-from spc_gpu.graph.device_faiss import faiss_for
 from spc_gpu.runtime.cuda import (
     CudaUnavailableError,
     NothingInstalledError,
@@ -25,6 +24,7 @@ from spc_gpu.runtime.cuda import (
 )
 from spc_gpu.runtime.native import vector_path
 from spc_gpu.runtime.threads import thread_count
+from spc_gpu.search.device_faiss import faiss_for
 
 _PACKAGES = ("numpy", "scipy", "scikit-learn", "cupy", "faiss", "pylibcugraph", "distributed")
 _FITS = ((7000, 36), (8000, 617), (50_000, 50), (1_000_000, 3))  # points and dimensions

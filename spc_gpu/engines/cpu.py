@@ -1,4 +1,7 @@
-"""The vectorised engine: temperatures are SIMD lanes, and threads take blocks of lanes."""
+"""The vectorised engine: temperatures are SIMD lanes, and threads take blocks of lanes.
+
+Where there are more threads than blocks, each block is cut into parts that share its sweeps.
+"""
 
 import threading
 from dataclasses import dataclass
@@ -38,7 +41,9 @@ class CpuEngine:
         blocks = lane_blocks(segment.temperatures, core.LANES)
         locks = [threading.Lock() for _ in blocks]
         stop = threading.Event()
-        step = _WORK_PER_CALL // (len(graph.lower) + graph.n_points + 16 * graph.q)
+        per_block = self.n_threads // (len(blocks) * len(segment.replicas))
+        n_parts = max(1, min(per_block, len(graph.lower) // core.EDGES_PER_PART))
+        step = _WORK_PER_CALL * n_parts // (len(graph.lower) + graph.n_points + 16 * graph.q)
 
         def run_block(task: tuple[int, int]) -> None:
             r, lanes = task[0], blocks[task[1]]
@@ -54,6 +59,7 @@ class CpuEngine:
                 segment.replicas[r],
                 self.staggered,
                 segment.n_measured.bit_length(),
+                n_parts,
             )
             tick(0)  # on a huge graph, setting up and reading out each take seconds
             for span in spans(segment.n_sweeps, step):

@@ -1,1 +1,1 @@
-"""From points or dissimilarities to a Potts ferromagnet."""
+"""Turns neighbour lists into a magnet."""

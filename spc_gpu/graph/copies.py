@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.graph.matrices import smallest_entries
 from spc_gpu.graph.record import Graph
-from spc_gpu.graph.space import Neighbors
 from spc_gpu.runtime.native import join_pairs
 from spc_gpu.runtime.resources import Resources
+from spc_gpu.search.matrices import smallest_entries
+from spc_gpu.search.space import Neighbors
 
 _FEW = 11  # so few distinct values are categories
 _LEAP = 100  # near-copies lie this many times closer to each other than to anything else

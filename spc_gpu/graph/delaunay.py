@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.graph.record import pair_keys
+from spc_gpu.search.pairs import pair_keys
 
 
 def delaunay_keys(points: NDArray) -> NDArray:

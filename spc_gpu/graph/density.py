@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.graph.space import Neighbors
 from spc_gpu.runtime.native import core
 from spc_gpu.runtime.resources import Resources
+from spc_gpu.search.space import Neighbors
 
 LISTED = 20
 _SAMPLE = 2000

@@ -1,31 +1,22 @@
 """The paper's graph: neighbours, the spanning tree and the couplings."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.graph.approximate import ApproximateSpace
 from spc_gpu.graph.delaunay import delaunay_keys
-from spc_gpu.graph.inputs import as_dense_matrix, as_entries, as_points, is_sparse
-from spc_gpu.graph.matrices import DenseMatrix, SparseMatrix
-from spc_gpu.graph.points import TreeSpace
-from spc_gpu.graph.record import Graph, pairs_of, paper_couplings, sorted_distinct
-from spc_gpu.graph.search import point_space
-from spc_gpu.graph.space import Neighbors, Space
-from spc_gpu.graph.sparse import SPARSE_METRICS, SparseRows, SparseSpace, is_better_sparse
+from spc_gpu.graph.record import Graph, paper_couplings
 from spc_gpu.runtime.cuda import CudaUnavailableError
 from spc_gpu.runtime.memory import require_memory
 from spc_gpu.runtime.native import core
 from spc_gpu.runtime.resources import Resources
+from spc_gpu.search.choice import neighbors_of
+from spc_gpu.search.data import Data, count_points
+from spc_gpu.search.pairs import pairs_of, sorted_distinct
+from spc_gpu.search.space import Neighbors
 
-METRICS = ("euclidean", "cosine", "manhattan", "correlation", "precomputed")
 NEIGHBORS = ("mutual", "union", "delaunay")
-# An approximate search probes by the length of its lists, so that length decides its edges.
-_LISTED_IF_APPROXIMATE = 40
-
-Data = NDArray | SparseRows | Space  # checked points, or a precomputed matrix
 
 
 @dataclass(frozen=True)
@@ -37,29 +28,11 @@ class GraphSettings:
     mst: bool = True
     metric: str = "euclidean"
     search: str = "auto"
+    may_descend: bool = False  # whether "auto" may take the approximate search of a default fit
 
-
-def checked_data(X: Any, settings: GraphSettings) -> Data:
-    if settings.metric == "precomputed":
-        return SparseMatrix(*as_entries(X)) if is_sparse(X) else DenseMatrix(as_dense_matrix(X))
-    can_stay_sparse = settings.metric in SPARSE_METRICS and settings.search in ("auto", "exact")
-    if (
-        is_sparse(X)
-        and can_stay_sparse
-        and settings.neighbors != "delaunay"
-        and is_better_sparse(X)
-    ):
-        return SparseRows.checked(X)
-    points = as_points(X)
-    if settings.neighbors == "delaunay" and points.shape[1] > 3:
-        raise ValueError(
-            f"neighbors='delaunay' needs at most 3 dimensions, but X has {points.shape[1]}"
-        )
-    return points
-
-
-def count_points(data: Data) -> int:
-    return len(data) if isinstance(data, np.ndarray) else data.n_points
+    @property
+    def may_stay_sparse(self) -> bool:
+        return self.search in ("auto", "exact") and self.neighbors != "delaunay"
 
 
 def paper_graph(
@@ -75,6 +48,8 @@ def paper_graph(
     """
     n = count_points(data)
     k = min(max(settings.n_neighbors, min_listed), n - 1)
+    if settings.neighbors == "delaunay" and (dimensions := np.shape(data)[1]) > 3:  # type: ignore[arg-type]
+        raise ValueError(f"neighbors='delaunay' needs at most 3 dimensions, but X has {dimensions}")
     if k == 0:
         no_edges = np.empty((0, 2), dtype=np.int64)
         return Graph(1, no_edges, np.empty(0), np.empty(0), 0.0), Neighbors.blank(1, 0)
@@ -102,33 +77,17 @@ def _searched(
 ) -> tuple[Graph, Neighbors]:
     n = count_points(data)
     resources.begin("neighbours")
-    space: Space
-    if isinstance(data, np.ndarray):
-        space = point_space(
-            data,
-            settings.metric,
-            k,
-            settings.search,
-            resources,
-            np.arange(len(data)) if source_rows is None else source_rows,
-        )
-    elif isinstance(data, SparseRows):
-        space = SparseSpace(data, settings.metric, resources)
-    else:
-        space = data
-    if needs_lists and isinstance(space, ApproximateSpace):
-        k = min(max(k, _LISTED_IF_APPROXIMATE), n - 1)
-    lists = space.nearest(k)
+    request = settings.metric, settings.search, settings.may_descend, needs_lists
+    space, lists = neighbors_of(data, k, *request, resources, source_rows)
     keys = []
     if settings.mst:
         resources.begin("spanning tree")
         keys.append(space.spanning_tree(lists))
     resources.begin("couplings")
     if settings.neighbors == "delaunay":
-        assert isinstance(space, TreeSpace)
-        keys.append(delaunay_keys(space.points))
+        keys.append(delaunay_keys(space.points))  # type: ignore[attr-defined]
     else:
-        rule = min(k, settings.n_neighbors), settings.neighbors == "mutual"
+        rule = min(lists.indices.shape[1], settings.n_neighbors), settings.neighbors == "mutual"
         keys.append(core.listed_pairs(resources.team(0.2), lists.indices, *rule))
     edges = pairs_of(sorted_distinct(np.concatenate(keys)))
     distances = space.distances(edges)

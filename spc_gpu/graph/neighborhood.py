@@ -8,13 +8,15 @@ from numpy.typing import NDArray
 
 from spc_gpu.graph.copies import crowding, grid_lists, near_copies
 from spc_gpu.graph.density import LISTED, surroundings
-from spc_gpu.graph.edges import Data, GraphSettings, paper_graph
-from spc_gpu.graph.inputs import ANGULAR, why_no_direction
-from spc_gpu.graph.record import Graph, pair_keys, paper_couplings
-from spc_gpu.graph.rows import empty_rows, first_copies, is_mostly_zero, rows_of
-from spc_gpu.graph.space import Neighbors
+from spc_gpu.graph.edges import GraphSettings, paper_graph
+from spc_gpu.graph.record import Graph, paper_couplings
 from spc_gpu.runtime.naming import exported_privately
 from spc_gpu.runtime.resources import Resources
+from spc_gpu.search.data import Data
+from spc_gpu.search.inputs import ANGULAR, why_no_direction
+from spc_gpu.search.pairs import pair_keys
+from spc_gpu.search.rows import empty_rows, first_copies, is_mostly_zero, rows_of
+from spc_gpu.search.space import Neighbors
 
 _NEAREST = 10  # the neighbours that hubs and crowding are judged by
 _OUTLYING = 100  # an edge this many median lengths long is left out of the length scale

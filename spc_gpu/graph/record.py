@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from spc_gpu.runtime.checks import finite_array, read_only, whole_number
 from spc_gpu.runtime.naming import exported
 from spc_gpu.runtime.resources import Resources
-
-MAX_POINTS = 2**31 - 1024
+from spc_gpu.search.pairs import MAX_POINTS, pair_keys
 
 
 @exported
@@ -122,24 +121,6 @@ class Graph:
             return float(2 * self.couplings.sum() / self.n_points / lattice)
         spread = _squared_ratios(self.distances, self.length_scale).sum() / max(self.n_edges, 1)
         return float(np.exp(-spread / 2) / lattice)
-
-
-def pair_keys(i: NDArray, j: NDArray) -> NDArray:
-    """One integer per unordered pair, which sorts as `Graph.edges` does."""
-    return np.minimum(i, j).astype(np.int64) << 32 | np.maximum(i, j)
-
-
-def pairs_of(keys: NDArray) -> NDArray:
-    pairs = np.empty((len(keys), 2), dtype=np.int64)
-    np.right_shift(keys, 32, out=pairs[:, 0])
-    np.bitwise_and(keys, 0xFFFFFFFF, out=pairs[:, 1])
-    return pairs
-
-
-def sorted_distinct(keys: NDArray) -> NDArray:
-    """As np.unique, whose hash table is many times slower on millions of keys. It sorts `keys`."""
-    keys.sort()
-    return keys[np.r_[True, keys[1:] != keys[:-1]][: len(keys)]]
 
 
 def paper_couplings(

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.graph.inputs import ANGULAR, as_directions, is_sparse
 from spc_gpu.hierarchy.terrain import Terrain
+from spc_gpu.search.inputs import ANGULAR, as_directions, is_sparse
 
 _LANDMARKS = 32
 _MOST_CELLS = 1 << 24  # beyond it, single precision saves memory

@@ -10,7 +10,7 @@ from spc_gpu.runtime.native import core, join_pairs
 # A fork's `rank` is the turn of its merge. rule.hpp describes the others.
 FORK = np.dtype(
     [("rank", np.int32)]
-    + [(name, float) for name in ("separation", "evidence", "neck", "thinness", "dip")]
+    + [(name, float) for name in ("separation", "evidence", "neck", "thinness", "dip", "step")]
 )
 
 

@@ -67,7 +67,7 @@ def _peaks(links: NDArray, counts: NDArray) -> NDArray:
 def merged(terrain: Terrain, leaves: Leaves, min_size: int) -> Forks:
     n, team = len(leaves.is_stray), terrain.resources.team(0.1)
     pairs, scores = leaves.regions.merge(team, CONSTANTS, min_size, leaves.side)
-    pairs, scores = pairs.reshape(-1, 3), scores.reshape(-1, 5)
+    pairs, scores = pairs.reshape(-1, 3), scores.reshape(-1, len(FORK) - 1)
     place, rank = lined_up(n, pairs[:, :2])
     # Pieces that no edge joins are as far apart as can be.
     stage = np.pad(pairs[:, 2], (0, n - 1 - len(pairs)), constant_values=_ACROSS_SIDES)

@@ -5,7 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.graph.inputs import (
+from spc_gpu.graph.neighborhood import Neighborhood
+from spc_gpu.graph.record import Graph
+from spc_gpu.runtime.checks import finite_array
+from spc_gpu.runtime.resources import Resources
+from spc_gpu.search.inputs import (
     ANGULAR,
     as_directions,
     as_points,
@@ -13,13 +17,9 @@ from spc_gpu.graph.inputs import (
     rounding_floor,
     without_direction,
 )
-from spc_gpu.graph.matrices import smallest_entries
-from spc_gpu.graph.neighborhood import Neighborhood
-from spc_gpu.graph.points import in_users_units
-from spc_gpu.graph.record import Graph
-from spc_gpu.graph.sparse import SparseRows, SparseSpace
-from spc_gpu.runtime.checks import finite_array
-from spc_gpu.runtime.resources import Resources
+from spc_gpu.search.matrices import smallest_entries
+from spc_gpu.search.points import in_users_units
+from spc_gpu.search.sparse import SparseRows, SparseSpace
 
 _REACH = 4  # in mean lengths of the nearest point's edges
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.graph.inputs import is_sparse
 from spc_gpu.graph.neighborhood import Neighborhood
+from spc_gpu.search.inputs import is_sparse
 
 # A feature that is constant on both sides would otherwise have an infinite effect.
 _LEAST_SPREAD = 0.05

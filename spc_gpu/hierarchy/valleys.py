@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.graph.inputs import is_sparse
 from spc_gpu.graph.neighborhood import Neighborhood
 from spc_gpu.hierarchy.constants import CONSTANTS
 from spc_gpu.hierarchy.forks import Forks
 from spc_gpu.hierarchy.terrain import Terrain
+from spc_gpu.search.inputs import is_sparse
 
 _MOST_TRIED, _SAMPLE = 24, 20_000
+_DENSER = 2.5  # the ratio of radii that sets two densities apart
 _STEP, _STEPS = 0.1, 80  # the histogram of log radii
 _BINS, _MARGIN, _WINDOWS = 32, 24, (4, 8, 16)  # between the two medians, beyond each, and summed
 
@@ -118,13 +119,17 @@ def has_void(forks: Forks) -> bool:
 
 def confirmed(forks: Forks, mass: NDArray, coordinates: Callable[[], Any]) -> Forks:
     """Size alone separates the halves of a large cloud. So the default keeps a fork only if it, or
-    one under it, shows some sign of a border: a dip, a neck, or a valley between its two sides."""
+    one under it, shows some sign of a border: a dip, a step, a neck, or a valley between its two sides."""
     own, (first, end) = forks.forks.copy(), forks.stretches()
     kept = forks.from_the_top[: forks.n_kept - 1]
     stands = np.zeros(len(own), dtype=bool)
-    stands[kept] = (
-        (own["dip"][kept] > 1) | (narrowness(own[kept]) > 0.5) | (own["neck"][kept] > 1e300)
+    signs = (
+        own["dip"] > 1,
+        own["step"] > np.log(_DENSER),
+        narrowness(own) > 0.5,
+        own["neck"] > 1e300,
     )
+    stands[kept] = np.any(signs, axis=0)[kept]
     for fork in kept[::-1].tolist():
         if not stands[first[fork] : end[fork] - 1].any():
             rows = np.flatnonzero((first[fork] <= forks.leaf) & (forks.leaf < end[fork]))
@@ -147,7 +152,7 @@ def is_more_than_one(forks: Forks, terrain: Terrain, coordinates: Callable[[], A
     if forks.n_kept == 1:
         return False
     near = terrain.near
-    if has_void(forks) or sparse_peak(near, 2.5) is not None:
+    if has_void(forks) or sparse_peak(near, _DENSER) is not None:
         return True
     tried = trials(forks)
     if (narrowness(forks.forks[tried]) > CONSTANTS["neck_bar"]).any():

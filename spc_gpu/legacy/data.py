@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.graph.inputs import as_dense_matrix
-from spc_gpu.graph.matrices import DenseMatrix, SparseMatrix
-from spc_gpu.graph.space import Space
 from spc_gpu.legacy.runfile import RunFile
 from spc_gpu.readers.text import read_text
+from spc_gpu.search.inputs import as_dense_matrix
+from spc_gpu.search.matrices import DenseMatrix, SparseMatrix
+from spc_gpu.search.space import Space
 
 
 def read_data(run: RunFile) -> NDArray | Space:

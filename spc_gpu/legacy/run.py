@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 from spc_gpu.archive.atomic import replacing
 from spc_gpu.engines.cpu import CpuEngine
 from spc_gpu.engines.segment import Tally
-from spc_gpu.graph.edges import GraphSettings, count_points, paper_graph
-from spc_gpu.graph.space import Space
+from spc_gpu.graph.edges import GraphSettings, paper_graph
 from spc_gpu.legacy import outputs
 from spc_gpu.legacy.data import read_data
 from spc_gpu.legacy.runfile import RunFile
@@ -20,6 +19,8 @@ from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.sampling.settings import MAX_Q, SweepSettings, require_room
 from spc_gpu.scan.nesting import nested_labels
 from spc_gpu.scan.record import Scan, magnetization_of
+from spc_gpu.search.data import count_points
+from spc_gpu.search.space import Space
 
 # The first pass has this many sweeps more than the original's stay at one temperature, to stand for
 # the colder ones. With fewer the clusters melt late.

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.api.estimator import SPC, fit_of
-from spc_gpu.graph.inputs import is_sparse
 from spc_gpu.hierarchy.coordinates import graph_layout
 from spc_gpu.scan.partition import large_only, macroscopic_size
 from spc_gpu.scan.record import Scan
+from spc_gpu.search.inputs import is_sparse
 
 PALETTE = (
     "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#7b3294", "#8c564b",

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from spc_gpu.graph.inputs import is_sparse
 from spc_gpu.readers.distances import labelled_matrix
 from spc_gpu.readers.h5ad import h5ad_matrix
 from spc_gpu.readers.identifiers import is_identifier
@@ -13,6 +12,7 @@ from spc_gpu.readers.layout import table_of
 from spc_gpu.readers.numbers import is_number
 from spc_gpu.readers.table import Column, Matrix, ReadOptions, Table
 from spc_gpu.readers.vectors import vector_column
+from spc_gpu.search.inputs import is_sparse
 
 
 def _optional(module: str, purpose: str) -> Any:

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from spc_gpu.graph.inputs import is_sparse
 from spc_gpu.readers.columns import listed, matrix_of, positions
 from spc_gpu.readers.formats import read_file
 from spc_gpu.readers.table import Column, Matrix, ReadOptions, Table, names_column
+from spc_gpu.search.inputs import is_sparse
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from spc_gpu.graph.inputs import as_points, is_sparse
+from spc_gpu.search.inputs import as_points, is_sparse
 
 _PAIRS = 2000
 _OF_ALL, _OF_THE_NEAREST = 0.95, 0.8

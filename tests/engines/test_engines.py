@@ -194,3 +194,17 @@ def test_ctrl_c_stops_a_run_of_hours(n_jobs):
             assert b"KeyboardInterrupt" in run.communicate(timeout=30)[1]
         finally:
             run.kill()
+
+
+@pytest.mark.parametrize("path", core.targets())
+@pytest.mark.parametrize(
+    ("n", "n_edges", "n_jobs"),
+    [(700, 2500, 2), (3000, 2000, 7), (70_000, 90_000, 5), (70, 2000, 9)],
+)
+def test_threads_that_share_one_chain_change_nothing(path, n, n_edges, n_jobs, monkeypatch):
+    monkeypatch.setenv("SPC_GPU_SIMD", path)
+    monkeypatch.setattr(core, "EDGES_PER_PART", 256)
+    job = random_graph(n, n_edges), [0, 0.1, 0.3, 0.6, 2], 5, 9
+    for init in ("ordered", "random"):
+        shared_chain = simulate(*job, init=init, n_jobs=n_jobs)
+        assert_same_integers(shared_chain, simulate(*job, init=init, backend="reference"))

@@ -7,7 +7,7 @@ import numpy as np
 
 from spc_gpu import build_graph, simulate
 from spc_gpu.api.parity import same_scan
-from spc_gpu.graph import device
+from spc_gpu.search import device
 
 from ..support import assert_same_graph, blobs, random_graph
 from . import doubles, emulator, offsets

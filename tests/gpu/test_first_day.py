@@ -12,7 +12,7 @@ import pytest
 
 from spc_gpu import SPC, build_graph, simulate
 from spc_gpu.cli import main
-from spc_gpu.graph import search
+from spc_gpu.search import choice
 
 from ..support import assert_same_graph, assert_same_integers, blobs, random_graph
 from .doubles import cupy, faiss
@@ -57,7 +57,7 @@ def test_a_library_that_does_not_load(break_library, every_job_is_long, name, sw
 
 def test_a_broken_faiss_does_not_end_a_fit_on_the_cpu(break_library, monkeypatch):
     break_library("faiss", "RuntimeError")
-    monkeypatch.setattr(search, "APPROXIMATE_FROM", 10)
+    monkeypatch.setattr(choice, "APPROXIMATE_FROM", 10)
     with pytest.warns(RuntimeWarning, match="Searching exactly.*corrupt"):
         assert build_graph(blobs(90, 30)[0], backend="cpu").recall == 1
 

@@ -8,10 +8,10 @@ from scipy.spatial import Delaunay
 from scipy.spatial.distance import cdist
 
 from spc_gpu import Graph, build_graph
-from spc_gpu.graph import approximate, pruned, search
-from spc_gpu.graph.proposers import SmallestScores, propose_with_blas
 from spc_gpu.runtime.native import core
 from spc_gpu.runtime.resources import Resources
+from spc_gpu.search import choice, inverted, pruned
+from spc_gpu.search.proposers import SmallestScores, propose_with_blas
 
 from ..support import assert_same_graph, blobs, need_module, shared
 
@@ -183,7 +183,7 @@ def test_many_identical_points():
 @pytest.mark.parametrize("bridge_sample", [4096, 8])
 def test_approximate_search_has_its_recall_and_one_component(monkeypatch, bridge_sample):
     need_module("faiss")
-    monkeypatch.setattr(approximate, "_BRIDGE_SAMPLE", bridge_sample)
+    monkeypatch.setattr(inverted, "_BRIDGE_SAMPLE", bridge_sample)
     X = blobs(6000, 32, k=20)[0]
     graph, exact = (
         build_graph(X, neighbors="union", search=how) for how in ("approximate", "exact")
@@ -196,11 +196,11 @@ def test_approximate_search_has_its_recall_and_one_component(monkeypatch, bridge
 
 def test_auto_turns_approximate_only_past_its_size_and_can_be_forbidden(monkeypatch):
     need_module("faiss")
-    monkeypatch.setattr(search, "APPROXIMATE_FROM", 100)
+    monkeypatch.setattr(choice, "APPROXIMATE_FROM", 100)
 
     def is_approximate(n, dimensions, how):
-        space = search.point_space(blobs(n, dimensions)[0], "euclidean", 10, how, Resources())
-        return isinstance(space, approximate.ApproximateSpace)
+        space = choice.point_space(blobs(n, dimensions)[0], "euclidean", 10, how, Resources())
+        return isinstance(space, inverted.InvertedSpace)
 
     assert is_approximate(100, 13, "auto")
     assert not any(

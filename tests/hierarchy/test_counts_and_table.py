@@ -8,7 +8,6 @@ from sklearn.metrics import adjusted_rand_score
 
 from spc_gpu import SPC, load
 from spc_gpu.datasets import make_rings
-from spc_gpu.hierarchy.constants import CONSTANTS
 
 from ..support import blobs
 

@@ -8,9 +8,11 @@
 #include "../../kernels/cpu/sweep/chains.hpp"
 #include "../../kernels/cpu/trees/boruvka.hpp"
 #include "../../kernels/cpu/trees/cluster_tree.hpp"
-#include "../../kernels/cpu/trees/merging.hpp"
+#include "../../kernels/cpu/hierarchy/merging.hpp"
 #include "../../kernels/cpu/trees/ordering.hpp"
-#include "../../kernels/cpu/trees/spreading.hpp"
+#include "../../kernels/cpu/hierarchy/borders.hpp"
+#include "../../kernels/cpu/hierarchy/leaves.hpp"
+#include "../../kernels/cpu/search/descent.hpp"
 
 template <class T>
 std::vector<T> next_list() {

@@ -15,7 +15,7 @@ const Index* optional(const Indices& values, std::size_t n) {
     return values.size() ? values.data() : nullptr;
 }
 
-// Returns each merge's keeper, absorbed region and stage; and its separation, evidence, neck, thinness and dip.
+// Returns each merge's keeper, absorbed region and stage; and its separation, evidence, neck, thinness, dip and step.
 nb::tuple merge(const Regions& leaves, Team& team, const nb::dict& named, double min_size,
                 const Indices& side) {
     Constants constants;
@@ -29,7 +29,7 @@ nb::tuple merge(const Regions& leaves, Team& team, const nb::dict& named, double
         const Merger merger(team, leaves, constants, min_size, optional(side, leaves.regions.size()));
         for (const auto& [keeper, absorbed, stage, rating] : merger.merges) {
             pairs.insert(pairs.end(), {keeper, absorbed, stage});
-            scores.insert(scores.end(), {rating.separation, rating.evidence, rating.neck, rating.thinness, rating.dip});
+            scores.insert(scores.end(), {rating.separation, rating.evidence, rating.neck, rating.thinness, rating.dip, rating.step});
         }
     }
     return nb::make_tuple(to_numpy(std::move(pairs)), to_numpy(std::move(scores)));

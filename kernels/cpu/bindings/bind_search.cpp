@@ -1,4 +1,5 @@
 #include "bindings.hpp"
+#include "../search/descent.hpp"
 #include "../search/kdsearch.hpp"
 #include "../search/lists.hpp"
 #include "../search/sparse.hpp"
@@ -78,6 +79,33 @@ void bind_tree(nb::module_& module) {
                     .run(team);
             },
             nb::arg(), nb::arg(), exact(), exact(), nb::arg(), nb::arg(), WithoutGil());
+}
+
+void bind_descent(nb::module_& module) {
+    nb::class_<Descent>(module, "Descent")
+        .def(
+            "__init__",
+            [](Descent* self, Team& team, const char* target, const Points& points,
+               const Array<const double>& centre, double radius, size_t k, size_t n_trees) {
+                require(centre.size() == points.dimensions && points.n > 1 && k);
+                new (self) Descent(team, target_named(target), points, centre.data(), radius, k, n_trees);
+            },
+            WithoutGil())
+        .def("improve", &Descent::improve, WithoutGil())
+        .def("lists",
+             [](const Descent& self, const Array<const Index>& rows) {
+                 std::vector<Index> lists(rows.size() * self.listed());
+                 for (size_t r = 0; r < rows.size(); ++r) self.list_of(rows(r), &lists[r * self.listed()]);
+                 return to_numpy(std::move(lists));
+             })
+        .def(
+            "rank",
+            [](const Descent& self, Team& team, const Points& points, const Array<Index, 2>& index,
+               const Array<double, 2>& distance) {
+                require(points.n == self.size() && index.shape(0) == points.n && distance.size() == index.size());
+                self.rank(team, points, index.shape(1), index.data(), distance.data());
+            },
+            nb::arg(), nb::arg(), exact(), exact(), WithoutGil());
 }
 
 void bind_sparse(nb::module_& module) {
@@ -174,6 +202,7 @@ void bind_search(nb::module_& module) {
     module.attr("LEAF") = kLeaf;
     bind_points(module);
     bind_tree(module);
+    bind_descent(module);
     bind_sparse(module);
     bind_lists(module);
     module.def(

@@ -7,7 +7,7 @@ namespace {
 void construct(Chains* self, const char* target_name, const Array<const u32>& lower,
                const Array<const u32>& upper, const Array<const float>& coupling,
                const Array<const float>& temperatures, const Array<const u8, 2>& spins, u32 q, u64 seed,
-               u32 replica, bool staggered, int count_bits) {
+               u32 replica, bool staggered, int count_bits, std::size_t n_parts) {
     const Target& target = target_named(target_name);
     Block shape = {};
     shape.n_points = spins.shape(1);
@@ -23,11 +23,11 @@ void construct(Chains* self, const char* target_name, const Array<const u32>& lo
     while (1u << shape.spin_bits < q) ++shape.spin_bits;
     require(shape.n_edges % kChunk == 0 && upper.size() == shape.n_edges &&
             coupling.size() == shape.n_edges && temperatures.size() <= kLanes &&
-            spins.shape(0) == temperatures.size() && q <= 256 && count_bits <= 32);
+            spins.shape(0) == temperatures.size() && q <= 256 && count_bits <= 32 && n_parts);
     std::copy_n(temperatures.data(), temperatures.size(), shape.temperature);
     const bool fits = (u64)shape.n_points << shape.spin_bits <= 1ull << 32;
     new (self) Chains(fits ? target : target_named("wide"), shape, (int)temperatures.size(),
-                      spins.data(), count_bits);
+                      spins.data(), count_bits, n_parts);
 }
 
 template <class Count>
@@ -88,9 +88,10 @@ void bind_sweeps(nb::module_& module) {
     bind_counts<u32>(module);
     module.attr("LANES") = kLanes;
     module.attr("CHUNK") = kChunk;
+    module.attr("EDGES_PER_PART") = Parts::kFewestEdges;
     nb::class_<Chains>(module, "Chains")
         .def("__init__", construct, nb::arg(), exact(), exact(), exact(), nb::arg(), nb::arg(),
-             nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), WithoutGil(),
+             nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), WithoutGil(),
              nb::keep_alive<1, 3>(), nb::keep_alive<1, 4>(), nb::keep_alive<1, 5>())
         .def("discard", &Chains::discard, WithoutGil())
         .def(

@@ -19,7 +19,7 @@ struct Rating {
     double separation;
     double evidence;  // above 0 for distinct regions
     double neck;      // how much narrower the border is than the regions; infinite across a void
-    double thinness, dip, log_size;
+    double thinness, dip, step, log_size;  // `step` is the log ratio of the two mean radii
 };
 
 // A point has about five edges, which then weigh as much as its links.
@@ -37,7 +37,7 @@ inline Rating rate(const Region& a, const Region& b, const Border& border, doubl
     const double to_saddle = trust * std::max(std::min(a.peak, b.peak) - border.saddle, 0.0);
     const double to_mean = trust * (std::min(mean_a, mean_b) - border.closeness / border.weight);
     const double dip = touch ? to_saddle + std::max(to_mean, -1.0) : 0;
-    const double contrast = std::min(scale * std::abs(mean_a - mean_b), 5.0);
+    const double step = std::abs(mean_a - mean_b), contrast = std::min(scale * step, 5.0);
 
     const double neck = log((std::min(a.width, b.width) + 1) / (border.two_way() + 1));
     const double looseness = log((border.weight + 0.1) / (border.correlation / 5 + 0.1));
@@ -48,8 +48,8 @@ inline Rating rate(const Region& a, const Region& b, const Border& border, doubl
                             (log_n - 7) - c.bar + c.neck * neck;
     const Region& lesser = a.size < b.size ? a : b;
     if (!touch || (border.two_way() == 0 && 2 * lesser.cut_short >= lesser.size && lesser.size < kMostLinks))
-        return {separation, std::max(evidence, 3.0), -kLowest, thinness, dip, smaller};
-    return {separation, evidence, neck, thinness, dip, smaller};
+        return {separation, std::max(evidence, 3.0), -kLowest, thinness, dip, step, smaller};
+    return {separation, evidence, neck, thinness, dip, step, smaller};
 }
 
 }  // namespace spc

@@ -40,9 +40,13 @@ public:
 
 private:
     static constexpr float kRadiusRank = 15;
+    // ln 1.4. In many dimensions a heavy tail alone gives smaller rises that look significant.
+    // The links beyond such a step stay, as far ones.
+    static constexpr float kLeastRise = 0.336f;
 
     struct Scale {
         float closeness, radius;
+        u32 n_near;
     };
 
     size_t read(size_t i, size_t k, float* r) const {
@@ -58,11 +62,11 @@ private:
         const size_t listed = read(i, out.k, r);
         for (size_t c = 0; c < (listed + 3) / 4 * 4; ++c) logs[c] = log_of(r[c]);
         float sum = 0, largest = 0;
-        size_t at_jump = listed, at_leap = listed, n_ties = 0;
+        size_t at_step = listed, at_jump = listed, at_leap = listed, n_ties = 0;
         for (size_t c = listed; c-- > 1;) {
             const float rise = logs[c] - logs[c - 1], step = (float)c * rise;
             sum += step, largest = std::max(largest, step), n_ties += rise < 1e-5f;
-            if (c > 1 && step > settings.jump * settings.usual_growth) at_jump = c;
+            if (c > 1 && step > settings.jump * settings.usual_growth) (rise > kLeastRise ? at_jump : at_step) = c;
             if (c > 1 && rise > settings.leap) at_leap = c;
         }
         // On a lattice the steps are few and large. Elsewhere the largest may be a jump, and leaving
@@ -73,11 +77,11 @@ private:
                         : on_lattice ? sum / (float)(listed - 1)
                                      : 1.15f * (sum - largest) / (float)(listed - 2);
         for (size_t c = 0; c < out.k; ++c) out.links[i * out.k + c] = c < kept ? lists.index[i * lists.k + c] : -1;
-        const size_t end = std::min(kept, settings.n_near);
+        const size_t end = std::min({kept, settings.n_near, on_lattice ? listed : at_step});
         float log_radius = 0;
         for (size_t c = end / 2; c < end; ++c) log_radius += logs[c] - settings.usual_growth * log_rank[c];
         log_radius /= (float)std::max<size_t>(end - end / 2, 1);
-        return {-log_radius, std::exp(log_radius)};
+        return {-log_radius, std::exp(log_radius), (u32)end};
     }
 
     // A link weighs less the longer it is beside the point's first three, and less again if it is
@@ -87,7 +91,7 @@ private:
         const Index* links = out.links + i * out.k;
         size_t kept = read(i, out.k, r);
         while (kept && links[kept - 1] < 0) --kept;
-        const size_t near = std::min(kept, settings.n_near), first = std::min<size_t>(near, 3);
+        const size_t near = scales[i].n_near, first = std::min<size_t>(near, 3);
         float spacing = 0, total = 0, around = 0;
         for (size_t c = 0; c < first; ++c) spacing += r[c] / (float)first;
         for (size_t c = 0; c < near; ++c) {

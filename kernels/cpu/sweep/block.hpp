@@ -33,8 +33,20 @@ struct Block {
     LaneMask* bonds;  // aligned lanes between sweeps, frozen lanes within one
     // [chunk][plane][edge]: bit p of the number of recent sweeps with both ends in one cluster.
     LaneMask* recent;
+};
+
+// A stretch of edges, and the points that only it writes. An edge that leads below them is a bridge.
+struct Part {
+    std::size_t first_edge, end_edge, first_point, end_point;
+    // The edges' ends, with each bridge as a loop on a point of the part.
+    const u32 *lower, *upper;
+    const u32* bridges;
+    std::size_t n_bridges;
     u32* tally;          // [spin][lane], of the last measured sweep
     u64 energy[kLanes];  // likewise
 };
+
+// Every part must finish a phase before any begins the next. Only kBridge runs one part at a time.
+enum Phase { kGrow, kBridge, kReach, kSettle, kAlign, kMeasure };
 
 }  // namespace spc

@@ -29,33 +29,34 @@ class Sweep {
     static constexpr bool kSpinInLabel = sizeof(Label) > 2;
 
 public:
-    static void run(Block& block, u32 sweep, bool measure) {
-        Sweep self(block, sweep);
-        self.freeze_and_spread_up();
-        self.spread_down();
-        self.mend();
-        if (measure) {
-            self.settle<true>();
-            self.tally_spins();
-        } else {
-            self.settle<false>();
+    static void run(const Block& block, Part& part, u32 sweep, Phase phase) {
+        const Sweep self(block, part, sweep);
+        switch (phase) {
+            case kGrow: return self.freeze_and_spread_up(), self.spread_down(), self.mend();
+            case kBridge: return self.cross_bridges();
+            case kReach: return self.reach_roots();
+            case kSettle: return self.settle_all();
+            case kAlign: return self.align<false>();
+            case kMeasure: return self.align<true>(), self.tally_spins();
         }
     }
 
 private:
-    Block& block;
-    const Block b;  // a private copy, which no store through a pointer can alias
+    Part& part;
+    const Block b;  // private copies, which no store through a pointer can alias
+    const Part p;
     const u32 sweep;
     Labels* const labels;
 
-    Sweep(Block& block, u32 sweep)
-        : block(block), b(block), sweep(sweep), labels(static_cast<Labels*>(block.labels)) {}
+    Sweep(const Block& block, Part& part, u32 sweep)
+        : part(part), b(block), p(part), sweep(sweep), labels(static_cast<Labels*>(block.labels)) {}
 
+    bool is_whole() const { return p.end_edge - p.first_edge == b.n_edges; }
     u32 spin_bits() const { return kSpinInLabel ? b.spin_bits : 0; }
     u32 spin_mask() const { return (1u << spin_bits()) - 1; }
 
     // The points below this number include all that a chunk of edges touches.
-    size_t reach(size_t first) const { return (size_t)b.upper[first + kChunk - 1] + 1; }
+    size_t reach(size_t first) const { return (size_t)p.upper[first + kChunk - 1] + 1; }
 
     void draw_run(u32* out, size_t first_item, Stream stream) const {
         for (u32 c = 0; c < kCountersPerRun; c += kWidth) {
@@ -108,32 +109,32 @@ private:
     }
 
     void freeze_and_spread_up() const {
-        size_t named = 0;
-        for (size_t first = 0; first < b.n_edges; first += kChunk) {
+        size_t named = p.first_point;
+        for (size_t first = p.first_edge; first < p.end_edge; first += kChunk) {
             freeze_chunk(first);
             for (; named < reach(first); named += kRun) name_run(named);
 #pragma GCC unroll 4
-            for (size_t e = first; e < first + kChunk; ++e) pull(b.upper[e], b.lower[e], e);
+            for (size_t e = first; e < first + kChunk; ++e) pull(p.upper[e], p.lower[e], e);
         }
-        for (; named < b.n_points; named += kRun) name_run(named);
+        for (; named < p.end_point; named += kRun) name_run(named);
     }
 
     void spread_down() const {
 #pragma GCC unroll 4
-        for (size_t e = b.n_edges; e > 0; --e) pull(b.lower[e - 1], b.upper[e - 1], e - 1);
+        for (size_t e = p.end_edge; e > p.first_edge; --e) pull(p.lower[e - 1], p.upper[e - 1], e - 1);
     }
 
     // Labels are now a forest in each lane, with parents below their children. Frozen edges that
     // still join two labels go to a scalar union-find.
     void mend() const {
-        for (size_t first = 0; first < b.n_edges; first += kChunk) mend_chunk(first);
+        for (size_t first = p.first_edge; first < p.end_edge; first += kChunk) mend_chunk(first);
     }
 
     void mend_chunk(size_t first) const {
         alignas(64) LaneMask split[kChunk];
 #pragma GCC unroll 4
         for (size_t i = 0; i < kChunk; ++i)
-            Lanes::equal(split + i, labels[b.lower[first + i]], labels[b.upper[first + i]]);
+            Lanes::equal(split + i, labels[p.lower[first + i]], labels[p.upper[first + i]]);
         for (size_t i = 0; i < kChunk; ++i) split[i] = ~split[i] & b.bonds[first + i];
         // Listing the work first keeps unpredictable branches out of the search for it.
         u32 work[kChunk * kLanes + 1];  // (edge in chunk << 16) | lanes left
@@ -165,6 +166,41 @@ private:
         }
         const Label root = x < y ? x : y;
         parent(x) = parent(y) = parent(from_i) = parent(from_j) = root;
+    }
+
+    void cross_bridges() const {
+        Label* const flat = static_cast<Label*>(b.labels);
+        for (size_t k = 0; k < p.n_bridges; ++k) {
+            const size_t e = p.bridges[k], ahead = p.bridges[k + 4 < p.n_bridges ? k + 4 : k];
+            __builtin_prefetch(labels + b.lower[ahead]), __builtin_prefetch(labels + b.upper[ahead]);
+            for (u32 lanes = b.bonds[e]; lanes; lanes &= lanes - 1)
+                unite(flat + __builtin_ctz(lanes), b.lower[e], b.upper[e]);
+        }
+    }
+
+    // Points each label that leads out of the part at its root. Other parts shorten the same paths
+    // meanwhile, which changes no root.
+    void reach_roots() const {
+        Label* const flat = static_cast<Label*>(b.labels);
+        const Label lowest = (Label)(p.first_point << spin_bits());
+        for (size_t i = p.first_point; p.first_point && i < p.end_point; ++i) {
+            Label* const own = flat + i * kLanes;
+            Label least = own[0];
+            for (int lane = 0; lane < kLanes; ++lane) least = own[lane] < least ? own[lane] : least;
+            for (int lane = 0; least < lowest && lane < kLanes; ++lane) {
+                Label label = own[lane], before;
+                if (label >= lowest) continue;
+                do before = label, label = __atomic_load_n(flat + (size_t)(label >> spin_bits()) * kLanes + lane, __ATOMIC_RELAXED);
+                while (label != before);
+                __atomic_store_n(own + lane, label, __ATOMIC_RELAXED);
+            }
+        }
+    }
+
+    // A whole block settles its points as `align` comes to them, while they are in cache.
+    void settle_all() const {
+        size_t settled = p.first_point;
+        settle_points(settled, p.end_point);
     }
 
     // Parents come first, so one step takes a point to its root.
@@ -200,17 +236,17 @@ private:
         }
     }
 
-    template <bool kMeasure>
-    void settle() const {
+    template <bool kMeasures>
+    void align() const {
         u64 energy[kLanes] = {};
-        size_t settled = 0;
-        for (size_t first = 0; first < b.n_edges; first += kChunk) {
+        size_t settled = is_whole() ? 0 : b.n_points;
+        for (size_t first = p.first_edge; first < p.end_edge; first += kChunk) {
             settle_points(settled, reach(first));
             alignas(64) LaneMask together[kChunk];
             alignas(64) u32 cost[kChunk];
             typename Lanes::Sums saved = {};  // 256 costs of at most 2^23 fit 32 bits
             u64 total = 0;
-            if (kMeasure) {
+            if (kMeasures) {
                 for (size_t i = 0; i < kChunk; i += kWidth)
                     store(cost + i, energy_of(load<Reals>(b.coupling + first + i)));
                 for (size_t i = 0; i < kChunk; ++i) total += cost[i];
@@ -220,14 +256,14 @@ private:
                 const size_t lower = b.lower[first + i], upper = b.upper[first + i];
                 const Labels x = labels[lower], y = labels[upper];
                 LaneMask* const aligned = b.bonds + first + i;
-                const u32 saving = kMeasure ? cost[i] : 0;
+                const u32 saving = kMeasures ? cost[i] : 0;
                 if constexpr (kSpinInLabel)
                     Lanes::align(aligned, x, y, spin_mask(), saved, saving);
                 else
                     Lanes::align(aligned, b.spins, lower, upper, saved, saving);
-                if (kMeasure) Lanes::equal(together + i, x, y);
+                if (kMeasures) Lanes::equal(together + i, x, y);
             }
-            if (kMeasure) {
+            if (kMeasures) {
                 count(first, together);
                 u32 sums[kLanes];
                 store(sums, saved);
@@ -235,16 +271,16 @@ private:
             }
         }
         settle_points(settled, b.n_points);
-        for (int lane = 0; lane < kLanes; ++lane) block.energy[lane] = energy[lane];
+        for (int lane = 0; lane < kLanes; ++lane) part.energy[lane] = energy[lane];
     }
 
     void count(size_t first, const LaneMask* __restrict together) const {
         LaneMask* __restrict planes = b.recent + first * kRecentPlanes;
         for (size_t i = 0; i < kChunk; ++i) {
             LaneMask carry = together[i];
-            for (int p = 0; p < kRecentPlanes; ++p) {
-                const LaneMask bits = planes[p * kChunk + i];
-                planes[p * kChunk + i] = bits ^ carry;
+            for (int plane = 0; plane < kRecentPlanes; ++plane) {
+                const LaneMask bits = planes[plane * kChunk + i];
+                planes[plane * kChunk + i] = bits ^ carry;
                 carry &= bits;
             }
         }
@@ -252,28 +288,30 @@ private:
 
     void tally_spins() const {
         constexpr size_t kPointsPerVector = sizeof(Bytes) / kLanes, kGroup = 4;
-        for (size_t i = 0; i < (size_t)b.q * kLanes; ++i) b.tally[i] = 0;
+        for (size_t i = 0; i < (size_t)b.q * kLanes; ++i) p.tally[i] = 0;
+        const size_t n_points = p.end_point - p.first_point;
+        const u8* const own = b.spins + p.first_point * kLanes;
         // Comparing with every spin value beats a scalar histogram only while q is small.
-        const size_t vectors = b.q <= 2 * sizeof(Bytes) ? b.n_points / kPointsPerVector : 0;
+        const size_t vectors = b.q <= 2 * sizeof(Bytes) ? n_points / kPointsPerVector : 0;
         for (size_t first = 0; first < vectors; first += 255) {
             const size_t end = first + 255 < vectors ? first + 255 : vectors;
             for (u32 spin = 0; spin < b.q; spin += kGroup) {
                 Bytes hits[kGroup] = {};
                 for (size_t v = first; v < end; ++v) {
-                    const Bytes spins = load<Bytes>(b.spins + v * sizeof(Bytes));
+                    const Bytes spins = load<Bytes>(own + v * sizeof(Bytes));
                     for (u32 g = 0; g < kGroup; ++g) count_equal(hits[g], spins, (u8)(spin + g));
                 }
                 u8 found[kGroup][kPointsPerVector][kLanes];
                 store(found, hits);
                 for (u32 g = 0; g < kGroup && spin + g < b.q; ++g) {
-                    u32* __restrict row = b.tally + (spin + g) * kLanes;
-                    for (size_t p = 0; p < kPointsPerVector; ++p)
-                        for (int lane = 0; lane < kLanes; ++lane) row[lane] += found[g][p][lane];
+                    u32* __restrict row = p.tally + (spin + g) * kLanes;
+                    for (size_t v = 0; v < kPointsPerVector; ++v)
+                        for (int lane = 0; lane < kLanes; ++lane) row[lane] += found[g][v][lane];
                 }
             }
         }
-        for (size_t i = vectors * kPointsPerVector * kLanes; i < b.n_points * kLanes; ++i)
-            ++b.tally[b.spins[i] * kLanes + i % kLanes];
+        for (size_t i = vectors * kPointsPerVector * kLanes; i < n_points * kLanes; ++i)
+            ++p.tally[own[i] * kLanes + i % kLanes];
     }
 };
 

@@ -27,7 +27,7 @@ struct Smallest {
 
 struct Sweeper {
     std::size_t label_bytes;
-    void (*sweep)(Block&, u32 sweep, bool measure);
+    void (*run)(const Block&, Part&, u32 sweep, Phase);
 };
 
 struct Target {
@@ -44,6 +44,9 @@ struct Target {
     void (*shortlist)(const double* measures, u32 chosen, double scale, int first, std::size_t width,
                       float* keys, int* places);
     void (*keep_smallest)(const Tile&, const Smallest&);
+    // The products of two rows with each of `count`, a multiple of 4. `width` is a multiple of 16.
+    void (*products)(const short* const* two, const short* const* rows, std::size_t count,
+                     std::size_t width, int* first, int* second);
 };
 
 // The targets that this processor can run, fastest first, ending with a null.

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "../search/distances.hpp"
+#include "../search/products.hpp"
 #include "../sweep/sweep.hpp"
 #include "target.hpp"
 
@@ -15,7 +16,7 @@ constexpr Sweeper kSweeper = {sizeof(typename Lanes::Label), Sweep<Lanes>::run};
 template <class Lanes, class SmallLanes = Lanes>
 constexpr Target target_of(const char* name) {
     return {name, kSweeper<SmallLanes>, kSweeper<Lanes>,
-            leaf_to_point, leaf_to_box, shortlist, keep_smallest};
+            leaf_to_point, leaf_to_box, shortlist, keep_smallest, products};
 }
 
 }  // namespace

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.graph.space import Neighbors
 from spc_gpu.runtime.native import core
 from spc_gpu.runtime.resources import Resources
+from spc_gpu.search.space import Neighbors
 
 # (rows, component of each point, reach of each component) -> each row's nearest point in another
 # component, in lists of one. It may give -1 where that is farther than the component's best.

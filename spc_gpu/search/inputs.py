@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.graph.record import MAX_POINTS
 from spc_gpu.runtime.checks import finite_array
 from spc_gpu.runtime.memory import require_memory
 from spc_gpu.runtime.threads import spans
+from spc_gpu.search.pairs import MAX_POINTS
 
 # Matrices computed in float32, or printed to six digits, are symmetric only this far.
 SYMMETRY_TOLERANCE = 1e-5

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.graph.boruvka import grow_forest
-from spc_gpu.graph.inputs import ANGULAR, as_directions, direction_steps
-from spc_gpu.graph.space import Neighbors
 from spc_gpu.runtime.native import core, vector_path
 from spc_gpu.runtime.resources import Resources
+from spc_gpu.search.boruvka import grow_forest
+from spc_gpu.search.inputs import ANGULAR, as_directions, direction_steps
+from spc_gpu.search.space import Neighbors
 
 
 class TreeSpace:

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.graph.candidates import SPARE, ProvenSpace
-from spc_gpu.graph.device_faiss import DeviceFaiss
-from spc_gpu.graph.points import TreeSpace
-from spc_gpu.graph.space import Neighbors
 from spc_gpu.runtime.cuda import free_device_bytes, is_out_of_memory, on_device
 from spc_gpu.runtime.kernels import for_each
 from spc_gpu.runtime.native import core
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.runtime.threads import spans
+from spc_gpu.search.candidates import SPARE, ProvenSpace
+from spc_gpu.search.device_faiss import DeviceFaiss
+from spc_gpu.search.points import TreeSpace
+from spc_gpu.search.space import Neighbors
 
 _MIN_TILE = 256
 _TREE_POINTS_PER_WAIT, _PRODUCTS_PER_WAIT = 1 << 20, 1 << 42  # Ctrl-C is heard between waits

@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.graph.boruvka import grow_forest
-from spc_gpu.graph.candidates import ProvenSpace
-from spc_gpu.graph.device import DeviceCandidateSpace, searching
-from spc_gpu.graph.device_faiss import MAX_K
-from spc_gpu.graph.proposers import faiss_threads
-from spc_gpu.graph.record import pair_keys, pairs_of
-from spc_gpu.graph.space import Neighbors
 from spc_gpu.runtime.cuda import is_out_of_memory
 from spc_gpu.runtime.threads import spans
+from spc_gpu.search.bridges import bridged_tree, sample_of
+from spc_gpu.search.candidates import ProvenSpace
+from spc_gpu.search.device import DeviceCandidateSpace, searching
+from spc_gpu.search.device_faiss import MAX_K
+from spc_gpu.search.proposers import faiss_threads
+from spc_gpu.search.space import Neighbors
 
 _TARGET_RECALL = 0.97  # on the sample, which leaves a margin over 0.95 on the whole
 _SAMPLE = 1000
@@ -22,7 +21,7 @@ _BRIDGE_SAMPLE = 4096
 _POINTS_PER_LIST = 40  # the fewest that FAISS trains on without complaint
 
 
-class ApproximateSpace:
+class InvertedSpace:
     def __init__(
         self,
         exact: ProvenSpace,
@@ -64,7 +63,7 @@ class ApproximateSpace:
                 index = faiss.index_cpu_to_gpu(
                     on_gpu.faiss.resources(on_gpu.budget), on_gpu.device, index
                 )
-            index.train(self.single[self._sample(_POINTS_PER_LIST * n_lists)])
+            index.train(self.single[sample_of(self.n_points, _POINTS_PER_LIST * n_lists)])
             index.add(self.single)
             if not self._tune(index, n_lists, k):
                 self.is_exact, self.recall = True, 1.0
@@ -80,14 +79,11 @@ class ApproximateSpace:
                 self.exact.resources.tick((span.stop - span.start) / self.n_points)
         return found
 
-    def _sample(self, size: int) -> NDArray:
-        return np.sort(np.random.default_rng(size).permutation(self.n_points)[:size])
-
     def _probe(self, index: Any, rows: NDArray, k: int) -> Neighbors:
         return self.exact.rank(rows, index.search(self.single[rows], k + 1)[1], k)
 
     def _tune(self, index: Any, n_lists: int, k: int) -> bool:
-        rows = self._sample(_SAMPLE)
+        rows = sample_of(self.n_points, _SAMPLE)
         radius = self.exact.among(rows, np.arange(self.n_points), k)[0].distances[:, -1:]
         probes = 1
         while probes <= min(self.max_probed_share * n_lists, MAX_K):
@@ -99,21 +95,6 @@ class ApproximateSpace:
         return False
 
     def spanning_tree(self, neighbors: Neighbors) -> NDArray:
-        """The tree of the listed pairs, with its pieces joined exactly on a sample of points."""
         if self.is_exact:
             return self.exact.spanning_tree(neighbors)
-        forest, component = grow_forest(neighbors, self.exact.rounding, None, self.exact.resources)
-        firsts = np.unique(component, return_index=True)[1]
-        if len(firsts) == 1:
-            return forest
-        is_coarse = len(firsts) > _BRIDGE_SAMPLE
-        rows = firsts if is_coarse else np.union1d(firsts, self._sample(_BRIDGE_SAMPLE))
-        # The points are unit vectors already, where that matters.
-        sample = self.exact_space(self.exact.points[rows], "euclidean")
-        if is_coarse:
-            coarse = ApproximateSpace(sample, self.exact_space, 1.0)
-            bridges = coarse.spanning_tree(coarse.nearest(16))
-        else:
-            searches = sample.nearest(1), sample.rounding, sample.foreign
-            bridges = grow_forest(*searches, sample.resources, component[rows])[0]
-        return np.r_[forest, pair_keys(*rows[pairs_of(bridges)].T)]
+        return bridged_tree(self.exact, neighbors, self.exact_space, _BRIDGE_SAMPLE)

@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.graph.boruvka import tie_width
-from spc_gpu.graph.points import TreeSpace
-from spc_gpu.graph.space import Neighbors
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.runtime.threads import spans
+from spc_gpu.search.boruvka import tie_width
+from spc_gpu.search.points import TreeSpace
+from spc_gpu.search.space import Neighbors
 
 # (queries, base, k) -> the rows of `base` nearest to each query and their squared distances, in
 # rising order and as wrong as float32 makes them. k never exceeds len(base).
@@ -107,19 +107,22 @@ class ProvenSpace(TreeSpace):
                 found.indices[slots], found.distances[slots] = self.rank(rows[slots], both, 1)
                 horizon[slots] = np.minimum(horizon[slots], seen)
 
-        def halve(slots: NDArray, base: NDArray) -> None:
+        asks = np.isin(component, component[rows])
+        search(np.arange(len(rows)), np.flatnonzero(~asks))
+        # A recursive closure would be a cycle, and keep a device's memory until it is collected.
+        waiting = [(np.arange(len(rows)), np.flatnonzero(asks))]
+        while waiting:
+            slots, base = waiting.pop()
             asking = np.unique(component[rows[slots]])
             if len(asking) > 1:
                 low_slots = component[rows[slots]] < asking[len(asking) // 2]
                 low_base = component[base] < asking[len(asking) // 2]
                 search(slots[low_slots], base[~low_base])
                 search(slots[~low_slots], base[low_base])
-                halve(slots[low_slots], base[low_base])
-                halve(slots[~low_slots], base[~low_base])
-
-        asks = np.isin(component, component[rows])
-        search(np.arange(len(rows)), np.flatnonzero(~asks))
-        halve(np.arange(len(rows)), np.flatnonzero(asks))
+                waiting += [
+                    (slots[~low_slots], base[~low_base]),
+                    (slots[low_slots], base[low_base]),
+                ]
         return found, horizon
 
 

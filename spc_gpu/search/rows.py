@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.graph.edges import Data, count_points
-from spc_gpu.graph.inputs import without_direction
-from spc_gpu.graph.matrices import DenseMatrix, SparseMatrix
-from spc_gpu.graph.record import pairs_of
-from spc_gpu.graph.sparse import SparseRows
 from spc_gpu.runtime.resources import Resources
+from spc_gpu.search.data import Data, count_points
+from spc_gpu.search.inputs import without_direction
+from spc_gpu.search.matrices import DenseMatrix, SparseMatrix
+from spc_gpu.search.pairs import pairs_of
+from spc_gpu.search.sparse import SparseRows
 
 
 def first_copies(data: Data, resources: Resources) -> NDArray:

@@ -10,8 +10,10 @@ from functools import cached_property, partial
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.graph.candidates import BEYOND_TIES, SPARE, CandidateSpace
-from spc_gpu.graph.proposers import (
+from spc_gpu.runtime.resources import Resources
+from spc_gpu.runtime.threads import map_threads, spans
+from spc_gpu.search.candidates import BEYOND_TIES, SPARE, CandidateSpace
+from spc_gpu.search.proposers import (
     TILE,
     SmallestScores,
     as_columns,
@@ -19,9 +21,7 @@ from spc_gpu.graph.proposers import (
     one_blas_thread,
     propose_with_blas,
 )
-from spc_gpu.graph.space import Neighbors
-from spc_gpu.runtime.resources import Resources
-from spc_gpu.runtime.threads import map_threads, spans
+from spc_gpu.search.space import Neighbors
 
 _POINTS_PER_CENTRE, _MOST_CENTRES, _SAMPLE_PER_CENTRE = 400, 512, 24
 _ROWS_PER_BOUND = 24  # bounding a strip costs as much as scoring so many rows against all

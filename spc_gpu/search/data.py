@@ -1,0 +1,27 @@
+"""The door for X: it is checked and converted here, once."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spc_gpu.search.inputs import as_dense_matrix, as_entries, as_points, is_sparse
+from spc_gpu.search.matrices import DenseMatrix, SparseMatrix
+from spc_gpu.search.space import Space
+from spc_gpu.search.sparse import SPARSE_METRICS, SparseRows, is_better_sparse
+
+METRICS = ("euclidean", "cosine", "manhattan", "correlation", "precomputed")
+
+Data = NDArray | SparseRows | Space  # checked points, or a precomputed matrix
+
+
+def checked_data(X: Any, metric: str, may_stay_sparse: bool) -> Data:
+    if metric == "precomputed":
+        return SparseMatrix(*as_entries(X)) if is_sparse(X) else DenseMatrix(as_dense_matrix(X))
+    if is_sparse(X) and may_stay_sparse and metric in SPARSE_METRICS and is_better_sparse(X):
+        return SparseRows.checked(X)
+    return as_points(X)
+
+
+def count_points(data: Data) -> int:
+    return len(data) if isinstance(data, np.ndarray) else data.n_points
