@@ -13,10 +13,11 @@ from unittest.mock import patch
 import numpy as np
 
 from spc_gpu import SPC, simulate
-from spc_gpu.graph.neighborhood import LISTED
-from spc_gpu.hierarchy import selection
+from spc_gpu.api import fitting
+from spc_gpu.graph.density import LISTED
 from spc_gpu.runtime import kernels
 from spc_gpu.runtime.resources import Resources
+from spc_gpu.sampling.automatic import SHORT_TEMPERATURES, sweeps_for, temperatures_for
 from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.search.device import DeviceTreeSpace
 from spc_gpu.search.points import TreeSpace
@@ -36,7 +37,7 @@ def host_seconds(model: SPC, X: Any) -> tuple[float, float]:
 
         return run
 
-    parts = [(Scanner, "scan"), (selection, "edge_strengths")]
+    parts = [(Scanner, "scan"), (fitting, "edge_strengths")]
     nearest = TreeSpace.nearest
     with ExitStack() as stack:
         for owner, name in parts:
@@ -52,12 +53,13 @@ def host_seconds(model: SPC, X: Any) -> tuple[float, float]:
 
 
 def traffic(model: SPC, X: Any) -> dict[str, Counter]:
-    doubles, scan, seen = import_module("tests.gpu.doubles"), model.scan_, {}
+    doubles, seen = import_module("tests.gpu.doubles"), {}
+    temperatures = temperatures_for(model.graph_, 20, SHORT_TEMPERATURES)
     with doubles.installed(None) as machine, patch.object(kernels.Launch, "__call__"):
         machine.capacity = 16 << 30
         DeviceTreeSpace(X, "euclidean", Resources(), 0, np.arange(len(X))).nearest(LISTED)
         seen["Search"], machine.events = machine.events, Counter()
-        simulate(scan.graph, scan.temperatures, n_sweeps=scan.n_sweeps, backend="cuda")
+        simulate(model.graph_, temperatures, n_sweeps=sweeps_for(len(X)), backend="cuda")
         return seen | {"Scan": machine.events}
 
 

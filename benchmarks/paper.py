@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from itertools import product
+from itertools import chain, product, repeat
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,20 +11,12 @@ from sklearn.cluster import HDBSCAN
 from sklearn.datasets import load_iris
 from sklearn.metrics import adjusted_rand_score
 
-from spc_gpu import SPC, Graph, Hierarchy, build_graph, datasets, simulate
+from spc_gpu import SPC, Graph, build_graph, datasets, simulate
 from spc_gpu.report.scores import purity
 
 from .common import DATA, parser_for, publish, real_set, table
 
 Row = list[str]
-TERRAIN = {
-    1: "red soil",
-    2: "cotton",
-    3: "grey soil",
-    4: "damp grey soil",
-    5: "stubble",
-    7: "very damp grey soil",
-}
 
 
 def large_only(labels: NDArray, min_size: int) -> NDArray:
@@ -47,11 +39,15 @@ def at_temperature(graph: Graph, T: float, min_size: int, q: int = 20) -> NDArra
     return large_only(simulate(graph, T, q, n_sweeps=2000).labels(T), min_size)
 
 
-def leaves_of(tree: Hierarchy, n_points: int) -> NDArray:
-    labels = np.full(n_points, -1)
-    for leaf in np.flatnonzero(tree.is_leaf).tolist():
-        labels[tree.members(leaf)] = leaf
-    return labels
+def paper_fit(X: NDArray, n_neighbors: int = 10) -> SPC:
+    return SPC(n_neighbors, selection="paper").fit(X)
+
+
+def subphases(model: SPC, y: NDArray, printed: list[str], most: int = 8) -> Iterator[Row]:
+    ranges, cells = model.scan_.phases.subphases, chain(printed, repeat(""))
+    for level, (low, high) in enumerate(ranges[:most]):
+        what = f"The call, T = {low:.3f} to {high:.3f}" + " (`labels_`)" * (level == model.level_)
+        yield row(what, next(cells), model.levels_[level], y)
 
 
 def baselines(
@@ -83,7 +79,8 @@ def rings() -> Iterator[Row]:
         y,
     )
     yield fact("Estimate of the melting temperature", "0.075", f"{graph.melting_temperature():.3f}")
-    yield row("K = 10, T = 0.05", "2358/1573/779", at_temperature(graph, 0.05, 50), y)
+    yield from subphases(paper_fit(X), y, ["2358/1573/779"], 2)
+    yield row("No tree, T = 0.05", "2358/1573/779", at_temperature(graph, 0.05, 50), y)
     graph = build_graph(X, 11)
     for q, printed in ((5, "2349/1569/774"), (20, "2358/1573/779"), (200, "2354/1578/782")):
         T = 0.05 * graph.melting_temperature(q) / graph.melting_temperature(20)
@@ -99,11 +96,9 @@ def rings() -> Iterator[Row]:
 def one_cluster() -> Iterator[Row]:
     for distribution in ("gaussian", "uniform"):
         X, y = datasets.make_one_cluster(distribution=distribution)
-        model = SPC().fit(X)
-        yield row(f"{distribution.capitalize()}, `SPC()` defaults", "almost 1000", model.labels_, y)
-        yield fact(
-            "Its phases", "no superparamagnetic", ", ".join(long_fit(X).scan_.phases.ranges())
-        )
+        model = paper_fit(X)
+        yield row(f"{distribution.capitalize()}, the call", "almost 1000", model.labels_, y)
+        yield fact("Its phases", "no superparamagnetic", ", ".join(model.scan_.phases.ranges()))
 
 
 def smallest_resolvable_distance(dimensions: int) -> float:
@@ -120,13 +115,7 @@ def smallest_resolvable_distance(dimensions: int) -> float:
 
 def two_gaussians() -> Iterator[Row]:
     X, y = datasets.make_two_gaussians()
-    for T in (0.09, 0.15):
-        yield row(
-            f"D = 200, L = 13, T = {T}",
-            "1853/1816, no error",
-            at_temperature(build_graph(X), T, 50),
-            y,
-        )
+    yield from subphases(paper_fit(X), y, ["1853/1816, no error"])
     yield from baselines(X, y, 50, single="26% classified")
     dimensions = [2, 10, 100, 1000]
     distances = [smallest_resolvable_distance(D) for D in dimensions]
@@ -153,11 +142,7 @@ def iris() -> Iterator[Row]:
         "",
         f"{-np.expm1(-graph.couplings.max() / 0.7):.2f}",
     )
-    yield row("T = 0.02 (printed as 0.2)", "80/40", large_only(scan.labels(0.02), 10), y)
-    yield row(
-        "No tree, T = 0.02", "80/40", at_temperature(build_graph(X, 5, mst=False), 0.02, 10), y
-    )
-    yield row("T = 0.07 (printed as 0.7)", "45/40/38", large_only(scan.labels(0.07), 10), y)
+    yield from subphases(paper_fit(X, 5), y, ["80/40", "45/40/38"], 3)
     trials = []
     for k, neighbors, mst, seed in product(
         range(4, 16), ("mutual", "union"), (True, False), range(3)
@@ -185,29 +170,12 @@ def landsat(X: NDArray, y: NDArray) -> Iterator[Row]:
         "18,388",
         ", ".join(f"{build_graph(X, k).n_edges:,}" for k in (10, 11)),
     )
-    model = long_fit(X)
+    model = paper_fit(X)
     yield fact(
         "Peaks of χ", "4 transitions", ", ".join(f"{t:.3f}" for t in model.scan_.phases.peaks)
     )
-    for size in (44, 20):
-        tree = model.select(min_cluster_size=size).hierarchy_
-        yield row(
-            f"Leaves of the tree, `min_cluster_size={size}`", "97% pure", leaves_of(tree, len(X)), y
-        )
-        counts = [np.bincount(y[tree.members(node)]) for node in range(len(tree))]
-        for terrain, name in TERRAIN.items():
-            own = [c for c in counts if c.argmax() == terrain]
-            best = max(own, key=lambda c: (min(c.max() / c.sum(), 0.95), c.sum()))
-            shares = [
-                f"{best.max() / best.sum():.1%}",
-                f"{best.max() / (y == terrain).sum():.0%} of the class",
-            ]
-            yield [f"… its best cluster of {name}", "", str(best.sum()), *shares]
+    yield from subphases(model, y, ["97% pure, from several temperatures"])
     yield from baselines(X, y, 20)
-
-
-def long_fit(X: NDArray, n_neighbors: int = 10) -> SPC:
-    return SPC(n_neighbors, n_sweeps=1000, check_equilibration=False).fit(X)
 
 
 def isolet(X: NDArray, y: NDArray) -> Iterator[Row]:
@@ -216,7 +184,7 @@ def isolet(X: NDArray, y: NDArray) -> Iterator[Row]:
         "22,471",
         ", ".join(f"{build_graph(X, k).n_edges:,}" for k in (10, 11)),
     )
-    model, printed = long_fit(X, 11), "93% pure, 65% classified"
+    model, printed = paper_fit(X, 11), "93% pure, 65% classified"
     partitions = {T: large_only(model.labels_at(T), 10) for T in model.scan_.temperatures}
     T = min(partitions, key=lambda t: abs((partitions[t] >= 0).mean() - 0.65))
     yield row(f"K = 11, T = {T:.3f}, by letter", printed, partitions[T], y)
@@ -225,8 +193,7 @@ def isolet(X: NDArray, y: NDArray) -> Iterator[Row]:
     for n_groups in (20, 16, 12):
         groups = fcluster(reference, n_groups, "maxclust")[np.searchsorted(letters, y)]
         yield row(f"… by {n_groups} branches of the letter tree", printed, partitions[T], groups)
-    leaves = leaves_of(model.select(min_cluster_size=10).hierarchy_, len(X))
-    yield row("Leaves of the tree, `min_cluster_size=10`, by letter", printed, leaves, y)
+    yield from subphases(model, y, [])
     yield from baselines(X, y, 20)
 
 

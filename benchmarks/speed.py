@@ -1,17 +1,18 @@
 """Every engine present beside the original program, at the same settings."""
 
 import sys
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from statistics import median
 from typing import Any
 
-from spc_gpu import build_graph, simulate
+from spc_gpu import SPC, build_graph, simulate
 from spc_gpu.api.parity import same_graph
 from spc_gpu.scan.record import same_integers
 
 from .common import NOT_MEASURED, gpu_name, parser_for, publish, table
-from .measure import ENGINES, PEERS, TEMPERATURES, Case, K, in_new_process, measure
+from .measure import ENGINES, PEERS, TEMPERATURES, Case, K, in_new_process, measure, seconds_of
 
 CASES = ("landsat", "isolet")
 # Past these sizes a single run takes minutes.
@@ -161,6 +162,28 @@ def draw(results: Results, path: Path) -> None:
     figure.savefig(path, dpi=110)
 
 
+def paper_table() -> str:
+    """The original gets the graph's K, and as many temperatures and sweeps as the call's own scan.
+
+    The call also runs its pilot and the other start, which the original is spared.
+    """
+    X, model = Case("landsat").load()[0], SPC(selection="paper", progress=False)
+    ours = median(seconds_of(model.fit, X) for _ in range(3))
+    scan, theirs = model.scan_, NOT_MEASURED
+    if find_spec("spclustering"):
+        low, high, count = scan.temperatures.min(), scan.temperatures.max(), len(scan.temperatures)
+        step = (high - low) / (count - 1)
+        peer = import_module("spclustering").SPC(
+            low, high + step / 2, step, scan.burn_in + scan.n_sweeps, 10
+        )
+        seconds = seconds_of(peer.run, X)
+        theirs = f"{seconds:.3g} ({seconds / ours:.3g} times as long)"
+    job = f"LANDSAT, {len(scan.temperatures)} temperatures"
+    return table(
+        ['`selection="paper"`', "SPC, s", "spclustering, s"], [[job, f"{ours:.3g}", theirs]]
+    )
+
+
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument(
@@ -170,7 +193,10 @@ def main() -> None:
     parser.add_argument("--methods", nargs="+", default=everything, choices=everything)
     parser.add_argument("--rounds", type=int, default=3, help="turns that each method gets")
     parser.add_argument("--patient", action="store_true", help="include runs that take minutes")
+    parser.add_argument("--paper", action="store_true", help="time only the paper's procedure")
     options = parser.parse_args()
+    if options.paper:
+        return publish(options.output, "speed-paper", text := paper_table(), text)
     results = {
         case.load()[1]: run_case(case, options.methods, options.rounds, options.patient)
         for case in map(Case, options.cases)

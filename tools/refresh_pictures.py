@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from nbclient import NotebookClient
 from PIL import Image
 
-from spc_gpu import SPC, datasets, plot, simulate
+from spc_gpu import SPC, datasets, plot
 
 ROOT = Path(__file__).parents[1]
 _WIDEST = 1100
@@ -40,7 +40,7 @@ def draw_rings() -> None:
     model, figure = SPC().fit(datasets.make_rings()[0]), Figure((13, 3.9), layout="constrained")
     left, middle, right = figure.subplots(1, 3)
     plot.points(model, left)
-    plot.susceptibility(simulate(model.graph_, model.scan_.temperatures), middle)
+    plot.susceptibility(model, middle)
     plot.hierarchy(model, right)
     figure.savefig(png := io.BytesIO(), format="png")
     (ROOT / "docs" / "rings.png").write_bytes(smaller(png.getvalue()))

@@ -50,6 +50,11 @@ def warn_of_slices(points: Any, edges: NDArray, labels: NDArray, names: Any) -> 
     """A column that moves in steps wider than the spacing of the points cuts a cloud in slices."""
     if not isinstance(points, np.ndarray) or points.shape[1] < 2 or labels.max() < 1:
         return
+    sample = points[:: 1 + len(points) // _SAMPLE]
+    # Such a column repeats itself, which spares most data the pass over its edges.
+    rising = np.sort(sample[:: 1 + len(sample) // 200], axis=0)
+    if not (rising[1:] == rising[:-1]).mean(axis=0).max() > 0.25:
+        return
     ends = labels.take(edges)
     is_across = (ends[:, 0] != ends[:, 1]) & (np.minimum(*ends.T) >= 0)
     if not is_across.any():
@@ -62,7 +67,7 @@ def warn_of_slices(points: Any, edges: NDArray, labels: NDArray, names: Any) -> 
         return np.abs(points[pairs[:, 0]] / 2 - points[pairs[:, 1]] / 2) * 2
 
     with np.errstate(over="ignore"):
-        between, sample = steps(across), points[:: 1 + len(points) // _SAMPLE]
+        between = steps(across)
         column = int(np.bincount(between.argmax(axis=1)).argmax())
         values = np.unique(sample[:, column])
         if not 1 < len(values) <= len(sample) / 10:

@@ -19,6 +19,7 @@ from spc_gpu.runtime.resources import Resources
 from spc_gpu.sampling.automatic import (
     LONG_SCAN,
     N_TEMPERATURES,
+    SHORT_TEMPERATURES,
     long_sweeps,
     sweeps_for,
     temperatures_for,
@@ -106,7 +107,7 @@ def _short_scan(
 ) -> NDArray:
     """The edges' strengths. Copies are left out, so that they count exactly as weights do."""
     graph, temperatures, q = magnet.distinct, settings.plan.temperatures, settings.plan.sweeps.q
-    count = N_TEMPERATURES // 2
+    count = SHORT_TEMPERATURES
     if earlier_run(settings.checkpoint):  # it resumes as it began
         graph, count = magnet.graph, N_TEMPERATURES
     if temperatures is None:

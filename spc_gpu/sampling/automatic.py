@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from spc_gpu.graph.record import Graph
 
-N_TEMPERATURES = 32
+N_TEMPERATURES, SHORT_TEMPERATURES = 32, 16
 COLD = np.array([0.002, 0.005, 0.01, 0.02])  # of the melting temperature, for sparse clusters
 LONG_SCAN = 2000
 _LONG_EDGE_SWEEPS, _SHORTEST_LONG_SCAN = 10**9, 500
