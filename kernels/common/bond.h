@@ -41,8 +41,16 @@ SPC_INLINE Real log_below(u32 top, Real x) {
     return octaves * 0.6931472f - ratio * f;
 }
 
-// Unlike a maths library's, it is the same on every target.
+// Unlike a maths library's, these two are the same on every target.
 SPC_INLINE float log_of(float x) { return -log_below<u32>(0, x); }
+
+// For |x| below 80, to five digits.
+SPC_INLINE float exp_of(float x) {
+    const u32 octaves = truncate(x * 1.442695f + 127.5f);
+    const float f = x - (signed_to_float(octaves) - 127.0f) * 0.6931472f;
+    const float series = 1 + f * (1 + f * (0.5f + f * (0.1666667f + f * (0.0419f + f * 0.0083333f))));
+    return series * same_bits<float>(octaves << 23);
+}
 
 // -ln(u) for u uniform on (0, 1].
 template <class Real, class Word>

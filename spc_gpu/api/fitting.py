@@ -14,13 +14,11 @@ from spc_gpu.engines.checkpoint import earlier_run
 from spc_gpu.graph.edges import GraphSettings
 from spc_gpu.graph.neighborhood import Magnet, robust_graph
 from spc_gpu.hierarchy.selection import Selection, SelectionSettings
-from spc_gpu.hierarchy.terrain import edge_strengths
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.sampling.automatic import (
     LONG_SCAN,
-    N_TEMPERATURES,
-    SHORT_TEMPERATURES,
     long_sweeps,
+    short_temperatures,
     sweeps_for,
     temperatures_for,
 )
@@ -107,16 +105,13 @@ def _short_scan(
 ) -> NDArray:
     """The edges' strengths. Copies are left out, so that they count exactly as weights do."""
     graph, temperatures, q = magnet.distinct, settings.plan.temperatures, settings.plan.sweeps.q
-    count = SHORT_TEMPERATURES
-    if earlier_run(settings.checkpoint):  # it resumes as it began
-        graph, count = magnet.graph, N_TEMPERATURES
+    if is_earlier := bool(earlier_run(settings.checkpoint)):  # it resumes as it began
+        graph = magnet.graph
     if temperatures is None:
-        temperatures = temperatures_for(graph, q, count)
-    scanner = Scanner(graph, q, request.engine(resources), resources)
-    scan = scanner.scan(
-        temperatures, _sweeps(settings, sweeps_for(graph.n_points)), settings.checkpoint
-    )
-    return edge_strengths(scan, resources)
+        temperatures = temperatures_for(graph, q) if is_earlier else short_temperatures(graph, q)
+    scanner = Scanner(graph, q, request.engine(resources), resources, in_ripples=not is_earlier)
+    sweeps = _sweeps(settings, sweeps_for(graph.n_points))
+    return scanner.strengths(temperatures, sweeps, settings.checkpoint)
 
 
 def timed_fit(X: NDArray, device: int | None) -> tuple[Fit, NDArray, dict[str, float]]:

@@ -10,6 +10,7 @@ from spc_gpu.runtime.native import core
 from spc_gpu.runtime.resources import Resources
 
 ENERGY_SCALE = 2**23
+SPACING = 16384  # of the sources of kernels/cpu/trees/ripples.hpp
 _PATCH = 8192  # points whose labels fit the L2 cache together
 
 
@@ -32,7 +33,9 @@ def scaled_temperatures(temperatures: NDArray, unit: float) -> NDArray:
     return np.where(temperatures > 0, bounded, 0).astype(np.float32)
 
 
-def renumbered(graph: Graph, q: int, resources: Resources) -> tuple[EngineGraph, NDArray, float]:
+def renumbered(
+    graph: Graph, q: int, resources: Resources, in_ripples: bool = False
+) -> tuple[EngineGraph, NDArray, float]:
     """With the way back: where each of the user's edges went, and the unit of the couplings."""
     n, n_edges = graph.n_points, graph.n_edges
     unit, scaled = float(graph.couplings.max(initial=0)) or 1.0, np.empty(n_edges, dtype=np.float32)
@@ -45,7 +48,6 @@ def renumbered(graph: Graph, q: int, resources: Resources) -> tuple[EngineGraph,
     padded = n_edges + -n_edges % core.CHUNK
     lower, upper = np.full((2, padded), n - 1, dtype=np.uint32)
     couplings, position = np.zeros(padded, dtype=np.float32), np.empty(n_edges, dtype=np.uint32)
-    core.renumber(
-        resources.team(1 / 6), n, graph.edges, scaled, _PATCH, lower, upper, couplings, position
-    )
+    number, size = (core.renumber_in_ripples, SPACING) if in_ripples else (core.renumber, _PATCH)
+    number(resources.team(1 / 6), n, graph.edges, scaled, size, lower, upper, couplings, position)
     return EngineGraph(n, n_edges, q, lower, upper, couplings), position, unit

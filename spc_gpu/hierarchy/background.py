@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.hierarchy.terrain import Terrain
+from spc_gpu.hierarchy.terrain import WHOLE_WEIGHT, Terrain
 from spc_gpu.hierarchy.valleys import sparse_peak
 from spc_gpu.runtime.native import join_pairs
 
-_REMOTE = 1 / 2.5**2  # what is left of the links' weight, 2.5 radii from their targets
+_REMOTE = WHOLE_WEIGHT / 2.5**2  # what is left of the links' weight, 2.5 radii from their targets
 _THIN = 4  # a background's radius, against that of the clusters
 
 
@@ -22,8 +22,7 @@ def background(terrain: Terrain, cluster: NDArray) -> NDArray:
         return np.zeros(len(cluster), dtype=bool)
     n, dense_points = cluster.max() + 1, np.bincount(cluster, ~is_sparse)
     is_dense = dense_points >= np.minimum(dense_points.max() / 8, np.bincount(cluster) / 2)
-    contacts = terrain.regions(cluster).contacts().reshape(-1, 4)
-    pairs = contacts[contacts[:, 3] > 0, :2].astype(int)
+    pairs = terrain.linked(cluster)
     field = join_pairs(n, pairs[~is_dense[pairs].any(axis=1)])[1]
     shores = pairs[is_dense[pairs].sum(axis=1) == 1]
     dense, sparse = shores[is_dense[shores]], shores[~is_dense[shores]]

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from spc_gpu.graph.copies import CROWDED
 from spc_gpu.hierarchy.background import background, outliers
 from spc_gpu.hierarchy.forks import Forks
-from spc_gpu.hierarchy.merging import Leaves, find_leaves, merged, redraw
+from spc_gpu.hierarchy.merging import Leaves, find_leaves, merged, redrawn
 from spc_gpu.hierarchy.terrain import Terrain
 from spc_gpu.hierarchy.valleys import confirmed, is_more_than_one
 
@@ -48,7 +48,7 @@ def finished(
     """The forks over the leaves' final points, and which points are loose."""
     forks = merged(terrain, leaves, min_size)
     if not leaves.is_final:
-        redraw(terrain, forks)
+        forks = redrawn(terrain, forks)
     terrain.resources.begin("selection")
     is_loose = leaves.is_stray[leaves.of_point] | outliers(terrain)
     is_loose |= background(terrain, forks.cut(forks.n_kept)[forks.leaf])

@@ -1,6 +1,6 @@
 """From points to forks: leaves, their merges, and the borders drawn again."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from spc_gpu.hierarchy.constants import CONSTANTS
 from spc_gpu.hierarchy.forks import FORK, Forks, lined_up
-from spc_gpu.hierarchy.terrain import Terrain
+from spc_gpu.hierarchy.terrain import NO_SIDES, Terrain
+from spc_gpu.runtime.native import join_pairs
 
 _TOO_SMALL, _DISTINCT, _ACROSS_SIDES = 0, 2, 3  # the stages of merging.hpp
-_NONE = np.empty(0, dtype=np.int32)
 _REDRAWS = 3
 
 
@@ -28,20 +28,14 @@ def find_leaves(
     terrain: Terrain, min_size: int, side: NDArray | None = None, finest: bool = False
 ) -> Leaves:
     """No leaf spans two of the points' `side`s. The `finest` leaves are single points."""
-    near, sides = terrain.near, _NONE if side is None else side
+    near, is_final = terrain.near, finest or terrain.near.is_histogram
     if near.is_histogram and not finest and side is None:
         leaf = _peaks(near.links, near.copies)
     else:
-        full_size = (
-            1
-            if finest or near.is_histogram
-            else int(np.ceil(max(4, np.sqrt(terrain.n_points) / 20)))
-        )
-        pull = np.exp(3 * near.closeness.clip(-8, 8))
-        leaf = terrain.links.leaves(terrain.resources.team(0.03), pull, sides, full_size)
-    is_final = finest or near.is_histogram
+        full_size = 1 if is_final else int(np.ceil(max(4, np.sqrt(terrain.n_points) / 20)))
+        leaf = terrain.leaves(full_size, NO_SIDES if side is None else side)
     regions = terrain.regions(leaf)
-    island = regions.islands()
+    island = join_pairs(leaf.max() + 1, regions.linked().reshape(-1, 2))[1]
     is_stray = np.bincount(island, np.bincount(leaf, near.mass))[island] < min_size
     if side is not None:
         side_of_leaf = np.empty(len(island), dtype=np.int32)
@@ -51,7 +45,7 @@ def find_leaves(
         is_stray[:] = False
     elif is_stray.any():  # they must not add up to a cluster
         regions = terrain.regions(leaf, np.where(is_stray[leaf], np.float32(1e-9), near.mass))
-    return Leaves(leaf, regions, _NONE, is_stray, is_final)
+    return Leaves(leaf, regions, NO_SIDES, is_stray, is_final)
 
 
 def _peaks(links: NDArray, counts: NDArray) -> NDArray:
@@ -67,7 +61,7 @@ def _peaks(links: NDArray, counts: NDArray) -> NDArray:
 def merged(terrain: Terrain, leaves: Leaves, min_size: int) -> Forks:
     n, team = len(leaves.is_stray), terrain.resources.team(0.1)
     pairs, scores = leaves.regions.merge(team, CONSTANTS, min_size, leaves.side)
-    pairs, scores = pairs.reshape(-1, 3), scores.reshape(-1, len(FORK) - 1)
+    pairs, scores = pairs.reshape(-1, 3), scores.reshape(-1, len(FORK.names or ()) - 1)
     place, rank = lined_up(n, pairs[:, :2])
     # Pieces that no edge joins are as far apart as can be.
     stage = np.pad(pairs[:, 2], (0, n - 1 - len(pairs)), constant_values=_ACROSS_SIDES)
@@ -79,7 +73,11 @@ def merged(terrain: Terrain, leaves: Leaves, min_size: int) -> Forks:
     return Forks(fused[place][leaves.of_point], forks[is_real], int(kept.min(initial=n)))
 
 
-def redraw(terrain: Terrain, forks: Forks) -> None:
+def redrawn(terrain: Terrain, forks: Forks) -> Forks:
     """Moves each point to the side of every fork that most of its links lead to."""
-    ranks = np.ascontiguousarray(forks.forks["rank"])
-    terrain.links.redraw(terrain.resources.team(0.03), ranks, forks.leaf, _REDRAWS)
+    rank = np.ascontiguousarray(forks.forks["rank"])
+    highest = [np.arange(len(rank), dtype=np.int32)]  # of 1, 2, 4, ... forks from each
+    while (half := 2 ** (len(highest) - 1)) < len(rank):
+        left, right = highest[-1], np.roll(highest[-1], -half)
+        highest.append(np.where(rank[left] < rank[right], right, left))
+    return replace(forks, leaf=terrain.redrawn(forks.leaf, rank, np.array(highest), _REDRAWS))

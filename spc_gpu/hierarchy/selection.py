@@ -143,7 +143,7 @@ class Selector:
 def _firmness(terrain: Terrain, labels: NDArray) -> NDArray:
     """The share of a point's links that stay in its cluster, times where it lets go against its
     cluster's mean, each at most 1."""
-    total, level = terrain.link_weight, terrain.level
+    total, level = terrain.link_weight, terrain.rough_level
     share = np.divide(
         terrain.weight_within(labels), total, out=np.ones(len(total)), where=total > 0
     )

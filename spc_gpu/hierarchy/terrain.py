@@ -9,20 +9,25 @@ from numpy.typing import NDArray
 
 from spc_gpu.graph.neighborhood import Neighborhood
 from spc_gpu.graph.record import Graph
+from spc_gpu.runtime.checks import on_host
 from spc_gpu.runtime.native import core, join_pairs
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.scan.record import Scan, known_sums
-from spc_gpu.scan.statistics import integration_weights
+from spc_gpu.scan.statistics import strengths_of
+
+WHOLE_WEIGHT = 65535
+NO_SIDES = np.empty(0, dtype=np.int32)
+
+
+def usual_length(lengths: NDArray) -> float:
+    sample = on_host(lengths[:: 1 + len(lengths) // 2000])
+    return float(np.median(sample[sample > 0])) if sample.any() else 1.0
 
 
 def edge_strengths(scan: Scan, resources: Resources) -> NDArray:
-    """∫ C_ij dT from T = 0, where C is 1: the temperature at which the edge lets go."""
     if (known := known_sums(scan).get("strengths")) is not None:
-        return known
-    order, weights, base = integration_weights(scan.temperatures, scan.n_sweeps * scan.n_replicas)
-    strengths = np.full(scan.graph.n_edges, base)
-    core.weigh_counts(resources.team(0.1), scan.counts, order, weights, strengths)
-    return strengths
+        return on_host(known)
+    return strengths_of(scan.counts, scan.temperatures, scan.n_sweeps * scan.n_replicas, resources)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,15 +57,13 @@ class Terrain:
         return len(self.near.rows)
 
     @cached_property
-    def links(self) -> Any:
+    def _links(self) -> Any:
         return core.Links(self.near.links, self.near.link_weights)
 
     @cached_property
     def _holds(self) -> tuple[NDArray, NDArray]:
         level, correlation = np.empty(self.n_points), np.empty(len(self.edges), dtype=np.float32)
-        sample = self.lengths[:: 1 + len(self.lengths) // 2000]
-        unit = np.median(sample[sample > 0]) if sample.any() else 1
-        edges = self.edges, self.strengths, self.lengths, unit
+        edges = self.edges, self.strengths, self.lengths, usual_length(self.lengths)
         core.holds(self.resources.team(), *edges, level, correlation)
         return level, correlation
 
@@ -69,20 +72,37 @@ class Terrain:
         """The temperature at which each point lets go of its last neighbour."""
         return self._holds[0]
 
+    @property
+    def rough_level(self) -> NDArray:
+        return self.level.astype(np.float32)
+
+    def leaves(self, full_size: int, side: NDArray = NO_SIDES) -> NDArray:
+        return self._links.leaves(self.resources.team(0.03), self.near.closeness, side, full_size)
+
     def regions(self, group: NDArray, mass: NDArray | None = None) -> Any:
         """The native sums over each group of points, and over each border between two."""
         near, team = self.near, self.resources.team(0.1)
         points = near.closeness, near.inverse_dimension, near.mass if mass is None else mass
-        return core.Regions(team, self.links, group, *points, self.edges, self._holds[1])
+        return core.Regions(team, self._links, group, *points, self.edges, self._holds[1])
+
+    def linked(self, group: NDArray) -> NDArray:
+        """The pairs of groups that a link joins, sorted."""
+        return self.regions(group).linked().reshape(-1, 2)
+
+    def redrawn(self, leaf: NDArray, height: NDArray, highest: NDArray, n_rounds: int) -> NDArray:
+        """The arguments are those of kernels/common/borders.h."""
+        for _ in range(n_rounds):
+            leaf = self._links.redraw(self.resources.team(0.03), height, highest, leaf)
+        return leaf
 
     @cached_property
     def link_weight(self) -> NDArray:
-        """Of all of each point's links, which is at most 1."""
+        """Of all of each point's links, which is at most WHOLE_WEIGHT."""
         return self.weight_within(np.zeros(self.n_points, dtype=np.int32))
 
     def weight_within(self, group: NDArray) -> NDArray:
         """The weight of each point's links into its own group."""
-        return self.links.weight_within(self.resources.team(), group)
+        return self._links.weight_within(self.resources.team(), group)
 
     def attached(self, labels: NDArray) -> NDArray:
         """Points at -1 take the label at the end of their strongest path, or else the commonest."""

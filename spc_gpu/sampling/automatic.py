@@ -37,3 +37,9 @@ def temperatures_for(graph: Graph, q: int, count: int = N_TEMPERATURES) -> NDArr
     lattice = np.quantile(sums[:: max(1, len(sums) // 100_000)], 0.95) / 4 / np.log1p(np.sqrt(q))
     hottest = 1.4 * max(lattice, couplings.max(initial=0) / np.log1p(q))
     return hottest * np.r_[COLD, np.linspace(0.035, 1, count - len(COLD))]
+
+
+def short_temperatures(graph: Graph, q: int) -> NDArray:
+    """Rounded, so that the order in which a device sums the couplings cannot matter."""
+    fractions, exponents = np.frexp(temperatures_for(graph, q, SHORT_TEMPERATURES))
+    return np.ldexp(fractions.round(4), exponents)

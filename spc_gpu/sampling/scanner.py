@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from spc_gpu.engines.checkpoint import run_with_checkpoint
 from spc_gpu.engines.numbering import ENERGY_SCALE, EngineGraph, renumbered, scaled_temperatures
-from spc_gpu.engines.segment import Engine, ReducingEngine, Reduction, Segment, Tally
+from spc_gpu.engines.segment import Engine, Reduced, ReducingEngine, Reduction, Segment, Tally
 from spc_gpu.engines.stream import START_STREAM, random_words, spins_from
 from spc_gpu.graph.record import Graph
 from spc_gpu.runtime.native import core
@@ -15,24 +15,42 @@ from spc_gpu.runtime.progress import Tick
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.sampling.settings import SweepSettings
 from spc_gpu.scan.record import Scan, with_sums
-from spc_gpu.scan.statistics import integration_weights
+from spc_gpu.scan.statistics import integration_weights, strengths_of
 
 
 class Scanner:
     """Runs scans of one graph, which is renumbered, and sent to a cluster, only once."""
 
-    def __init__(self, graph: Graph, q: int, engine: Engine, resources: Resources) -> None:
+    def __init__(
+        self, graph: Graph, q: int, engine: Engine, resources: Resources, in_ripples: bool = False
+    ) -> None:
         self.graph, self.engine, self.resources = graph, engine, resources
         resources.begin("renumbering")
-        self.engine_graph, self.edge_position, self.unit = renumbered(graph, q, resources)
+        self.engine_graph, self.edge_position, self.unit = renumbered(graph, q, resources, in_ripples)
+
+    def strengths(
+        self, temperatures: NDArray, sweeps: SweepSettings, checkpoint: Any = None
+    ) -> NDArray:
+        """Only the edges' strengths. They stay on a device that has worked them out."""
+        if done := self._reduced(temperatures, sweeps, checkpoint):
+            return done.strengths
+        counts = self.tally(temperatures, sweeps, checkpoint).counts
+        n_samples = sweeps.n_sweeps * sweeps.n_replicas
+        return strengths_of(counts, temperatures, n_samples, self.resources).take(self.edge_position)
+
+    def _reduced(
+        self, temperatures: NDArray, sweeps: SweepSettings, checkpoint: Any
+    ) -> Reduced | None:
+        if checkpoint is not None or not isinstance(self.engine, ReducingEngine):
+            return None
+        weights = integration_weights(temperatures, sweeps.n_sweeps * sweeps.n_replicas)
+        wanted = Reduction(self.edge_position, *weights)
+        return self.engine.run_and_reduce(*self._job(temperatures, sweeps), wanted)
 
     def scan(self, temperatures: NDArray, sweeps: SweepSettings, checkpoint: Any = None) -> Scan:
-        if checkpoint is None and isinstance(self.engine, ReducingEngine):
-            weights = integration_weights(temperatures, sweeps.n_sweeps * sweeps.n_replicas)
-            wanted = Reduction(self.edge_position, *weights)
-            if done := self.engine.run_and_reduce(*self._job(temperatures, sweeps), wanted):
-                scan = self._scan_in_order(done.tally, temperatures, sweeps)
-                return with_sums(scan, strengths=done.strengths, moments=done.moments)
+        if done := self._reduced(temperatures, sweeps, checkpoint):
+            scan = self._scan_in_order(done.tally, temperatures, sweeps)
+            return with_sums(scan, strengths=done.strengths, moments=done.moments)
         return self.scan_of(self.tally(temperatures, sweeps, checkpoint), temperatures, sweeps)
 
     def tally(self, temperatures: NDArray, sweeps: SweepSettings, checkpoint: Any = None) -> Tally:

@@ -3,6 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from spc_gpu.runtime.native import core
+from spc_gpu.runtime.resources import Resources
+
 _BLOCKS = 16
 _ENOUGH_REPLICAS = 8
 _WINDOW = 5  # Sokal's rule: sum the autocorrelation over this many autocorrelation times
@@ -52,3 +55,13 @@ def integration_weights(temperatures: NDArray, n_samples: int) -> tuple[NDArray,
     order = np.argsort(temperatures)
     steps = np.diff(temperatures[order], prepend=0)
     return order, (steps + np.append(steps[1:], 0)) / 2 / n_samples, steps[0] / 2
+
+
+def strengths_of(
+    counts: NDArray, temperatures: NDArray, n_samples: int, resources: Resources
+) -> NDArray:
+    """∫ C_ij dT from T = 0, where C is 1: the temperature at which each edge lets go."""
+    order, weights, base = integration_weights(temperatures, n_samples)
+    strengths = np.full(counts.shape[1], base)
+    core.weigh_counts(resources.team(0.1), counts, order, weights, strengths)
+    return strengths

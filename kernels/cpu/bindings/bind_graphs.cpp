@@ -1,12 +1,30 @@
 #include "bindings.hpp"
 #include "../trees/cluster_tree.hpp"
-#include "../trees/ordering.hpp"
+#include "../trees/ripples.hpp"
 
 namespace spc {
 
+using Pairs = Array<const Index, 2>;
+using Edges = Array<const std::int64_t, 2>;
+
+template <class Numbering>
+static void bind_numbering(nb::module_& module, const char* name) {
+    module.def(
+        name,
+        [](Team& team, std::size_t n, const Edges& pairs, const Array<const float>& couplings,
+           std::size_t patch, const Array<u32>& lower, const Array<u32>& upper,
+           const Array<float>& coupling, const Array<u32>& position) {
+            const std::size_t n_edges = couplings.size();
+            require(pairs.size() == 2 * n_edges && position.size() == n_edges &&
+                    std::min({lower.size(), upper.size(), coupling.size()}) >= n_edges);
+            Numbering(team, n, pairs.data(), couplings.data(), n_edges, patch,
+                        {lower.data(), upper.data(), coupling.data(), position.data()});
+        },
+        nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), exact(), exact(), exact(), exact(),
+        WithoutGil());
+}
+
 void bind_graphs(nb::module_& module) {
-    using Pairs = Array<const Index, 2>;
-    using Edges = Array<const std::int64_t, 2>;
     module.def(
         "join_pairs",
         [](const Pairs& pairs, const Array<bool>& joined, const Array<Index>& lowest) {
@@ -14,19 +32,8 @@ void bind_graphs(nb::module_& module) {
             join_pairs(lowest.size(), pairs.data(), joined.size(), joined.data(), lowest.data());
         },
         nb::arg(), exact(), exact(), WithoutGil());
-    module.def(
-        "renumber",
-        [](Team& team, std::size_t n, const Edges& pairs, const Array<const float>& couplings,
-           std::size_t patch, const Array<u32>& lower, const Array<u32>& upper,
-           const Array<float>& coupling, const Array<u32>& position) {
-            const std::size_t n_edges = couplings.size();
-            require(pairs.size() == 2 * n_edges && position.size() == n_edges &&
-                    std::min({lower.size(), upper.size(), coupling.size()}) >= n_edges);
-            Renumbering(team, n, pairs.data(), couplings.data(), n_edges, patch,
-                        {lower.data(), upper.data(), coupling.data(), position.data()});
-        },
-        nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), exact(), exact(), exact(), exact(),
-        WithoutGil());
+    bind_numbering<Renumbering>(module, "renumber");
+    bind_numbering<Ripples>(module, "renumber_in_ripples");
     module.def(
         "strongest_forest",
         [](Team& team, const Edges& pairs, const Array<const double>& strength,

@@ -1,7 +1,7 @@
-#include "../hierarchy/borders.hpp"
+#include "../../common/borders.h"
+#include "../../common/weighing.h"
 #include "../hierarchy/leaves.hpp"
 #include "../hierarchy/merging.hpp"
-#include "../hierarchy/weighing.hpp"
 #include "bindings.hpp"
 
 namespace spc {
@@ -41,14 +41,19 @@ void bind_hierarchy(nb::module_& module) {
     module.def(
         "weigh_lists",
         [](Team& team, const Array<const Index, 2>& index, const Array<const double, 2>& distance,
-           double unit, float usual_growth, float jump, float leap, std::size_t n_near, const Array<Index, 2>& links,
+           double unit, float usual_growth, float jump, float leap, u32 n_near, const Array<Index, 2>& links,
            const Array<u16, 2>& weight, const Array<float>& closeness, const Array<float>& growth) {
             const std::size_t n = index.shape(0), k = links.shape(1);
-            require(distance.size() == index.size() && k <= std::min(index.shape(1), kMostLinks) &&
+            require(distance.size() == index.size() && k <= least<u64>(index.shape(1), kMostLinks) &&
                     links.shape(0) == n && weight.size() == n * k && closeness.size() == n &&
                     growth.size() == n);
-            Weighing({index.data(), distance.data(), n, index.shape(1)}, {unit, usual_growth, jump, leap, n_near})
-                .run(team, {links.data(), weight.data(), k, closeness.data(), growth.data()});
+            Buffer<Weighing::Scale> scales(n, Unset());
+            const Weighing weighing = {index.data(), distance.data(), index.shape(1), unit, usual_growth, jump, leap,
+                                       n_near, (u32)k, links.data(), weight.data(), closeness.data(), growth.data(), scales.data()};
+            float log_rank[kMostLinks];
+            Weighing::fill_log_ranks(log_rank);
+            team.each(n, [&, weighing](std::size_t i) { weighing.measure(i, log_rank); });
+            team.each(n, [weighing](std::size_t i) { weighing.weigh(i); });
         },
         nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), exact(), exact(),
         exact(), exact(), WithoutGil());
@@ -62,10 +67,10 @@ void bind_hierarchy(nb::module_& module) {
             exact(), exact(), nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>())
         .def(
             "leaves",
-            [](const Links& self, Team& team, const Floats& density, const Indices& side,
+            [](const Links& self, Team& team, const Floats& closeness, const Indices& side,
                std::size_t full_size) {
-                require(density.size() == self.n);
-                const Leaves leaves(team, self, density.data(), optional(side, self.n), full_size);
+                require(closeness.size() == self.n);
+                const Leaves leaves(team, self, closeness.data(), optional(side, self.n), full_size);
                 Buffer<Index> leaf(self.n, Unset());
                 team.each(self.n, [&](std::size_t i) { leaf[i] = leaves.of(i); });
                 return to_numpy(std::move(leaf));
@@ -73,23 +78,21 @@ void bind_hierarchy(nb::module_& module) {
             WithoutGil())
         .def(
             "redraw",
-            [](const Links& self, Team& team, const Indices& height, const Array<Index>& leaf,
-               int n_rounds) {
-                require(leaf.size() == self.n);
-                const Borders borders(height.data(), height.size());
-                while (n_rounds--) borders.redraw(team, self, leaf.data());
+            [](const Links& self, Team& team, const Indices& height, const Array<const Index, 2>& highest,
+               const Indices& leaf) {
+                require(leaf.size() == self.n && highest.shape(1) == height.size());
+                const Borders borders = {height.data(), highest.data(), height.size()};
+                Buffer<Index> next(self.n, Unset());
+                team.each(self.n, [&](std::size_t i) { next[i] = borders.descend(self, i, leaf.data()); });
+                return to_numpy(std::move(next));
             },
-            nb::arg(), nb::arg(), exact(), nb::arg(), WithoutGil())
+            WithoutGil())
         .def(
             "weight_within",
             [](const Links& self, Team& team, const Indices& group) {
                 require(group.size() == self.n);
-                Buffer<float> within(self.n, Unset());
-                team.each(self.n, [&](std::size_t i) {
-                    u32 sum = 0;
-                    self.of(i, [&](Index j, u16 weight) { sum += weight * (group(j) == group(i)); });
-                    within[i] = (float)(sum / kWholeWeight);
-                });
+                Buffer<u16> within(self.n, Unset());
+                team.each(self.n, [&](std::size_t i) { within[i] = self.weight_within(i, group.data()); });
                 return to_numpy(std::move(within));
             },
             WithoutGil());
@@ -102,18 +105,25 @@ void bind_hierarchy(nb::module_& module) {
                 require(links.n && leaf.size() == links.n && closeness.size() == links.n &&
                         inverse_dimension.size() == links.n && mass.size() == links.n &&
                         edges.size() == 2 * correlation.size());
-                new (self) Regions(team, links,
-                                   {leaf.data(), closeness.data(), inverse_dimension.data(), mass.data()},
-                                   {correlation.size(), edges.data(), correlation.data()});
+                const Survey survey = {links, leaf.data(), closeness.data(), inverse_dimension.data(), mass.data(),
+                                       (const i64*)edges.data(), nullptr, correlation.data()};
+                new (self) Regions(team, survey, correlation.size());
             },
             WithoutGil())
-        .def("islands", [](const Regions& self) { return to_numpy(self.islands()); })
-        .def("contacts",
+        .def("__init__",
+             [](Regions* self, const Array<const double, 2>& regions, const Array<const std::int64_t>& keys,
+                const Array<const double, 2>& borders) {
+                 require(regions.nbytes() == regions.shape(0) * sizeof(Region) &&
+                         borders.nbytes() == keys.size() * sizeof(Border));
+                 new (self) Regions((const Region*)regions.data(), regions.shape(0), (const i64*)keys.data(),
+                                    (const Border*)borders.data(), keys.size());
+             })
+        .def("linked",
              [](const Regions& self) {
-                 std::vector<double> rows;
+                 std::vector<Index> pairs;
                  for (const auto& [a, b, border] : self.contacts)
-                     rows.insert(rows.end(), {(double)a, (double)b, strength_of(border), border.weight});
-                 return to_numpy(std::move(rows));
+                     if (border.weight > 0) pairs.insert(pairs.end(), {a, b});
+                 return to_numpy(std::move(pairs));
              })
         .def("merge", merge);
 }

@@ -1,9 +1,15 @@
 // The points of each group, in rising order.
 #pragma once
 
+#include "../../common/links.h"
 #include "../runtime/sorting.hpp"
 
 namespace spc {
+
+inline void prefetch(const Links& links, std::size_t i) {
+    __builtin_prefetch(links.index + i * links.k), __builtin_prefetch(links.index + (i + 1) * links.k - 1);
+    __builtin_prefetch(links.weight + i * links.k);
+}
 
 class Members {
     using size_t = std::size_t;

@@ -1,6 +1,8 @@
 // How far apart two touching regions are, and whether they are distinct. docs/method.md has the formulas.
 #pragma once
 
+#include <cmath>
+
 #include "../../common/bond.h"
 #include "regions.hpp"
 

@@ -80,11 +80,13 @@ private:
     double untold = 0;
 };
 
+// Returns the value before.
 template <class T>
-void lower_to(std::atomic<T>& least, T value) {
+T lower_to(std::atomic<T>& least, T value) {
     T seen = least.load(std::memory_order_relaxed);
     while (value < seen && !least.compare_exchange_weak(seen, value, std::memory_order_relaxed)) {
     }
+    return seen;
 }
 
 }  // namespace spc

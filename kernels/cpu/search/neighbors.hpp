@@ -5,16 +5,13 @@
 #include <cmath>
 #include <limits>
 
-#include "../../common/nearest.h"
+#include "../../common/exits.h"
 #include "../trees/forest.hpp"
 #include "../targets/target.hpp"
 
 namespace spc {
 
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
-
-// One integer per unordered pair, which sorts as a Graph's edges do.
-inline u64 pair_key(Index i, Index j) { return (u64)std::min(i, j) << 32 | std::max(i, j); }
 
 // A row of k neighbours per point, nearest first and padded with -1.
 struct Lists {

@@ -19,10 +19,7 @@ public:
           n_components(*std::max_element(component, component + lists.n) + 1),
           exits(lists.n, Unset()),
           shortest(n_components, Unset()) {
-        for (size_t i = 0; i < lists.n; ++i) {
-            const Index first = lists.index[i * lists.k];
-            exits[i] = {first >= 0 ? lists.distance[i * lists.k] : 0, first, 0};
-        }
+        for (size_t i = 0; i < lists.n; ++i) exits[i] = Exit::first(lists.index + i * lists.k, lists.distance + i * lists.k);
     }
 
     // Starts a round: moves each point along its list, to the first in another component.
@@ -35,11 +32,7 @@ public:
                 __builtin_prefetch(&component[exits[i + 8].target]);
                 __builtin_prefetch(&shortest[component[i + 8]]);
             }
-            while (exit.target >= 0 && component[exit.target] == component[i]) {
-                const size_t next = ++exit.column;
-                exit.target = next < lists.k ? lists.index[i * lists.k + next] : -1;
-                if (exit.target >= 0) exit.floor = lists.distance[i * lists.k + next];
-            }
+            exit.advance(lists.index + i * lists.k, lists.distance + i * lists.k, lists.k, component, component[i]);
             if (exit.target >= 0) lower_to(shortest[component[i]], exit.floor);
         });
     }
@@ -104,16 +97,7 @@ public:
     std::vector<std::int64_t> keys;  // of the forest so far
 
 private:
-    // `floor` is the distance to `target`; where that is -1, no way out is shorter than it.
-    struct Exit {
-        double floor;
-        Index target, column;
-    };
-
-    bool contends(size_t i) const {
-        const double best = best_of(component[i]);
-        return exits[i].floor <= best + tie_width(best, rounding[i]);
-    }
+    bool contends(size_t i) const { return exits[i].contends(best_of(component[i]), rounding[i]); }
 
     const Lists lists;
     const double* const rounding;

@@ -1,6 +1,7 @@
 // Single-link trees over a spanning forest whose edges come hottest first.
 #pragma once
 
+#include "../../common/regions.h"
 #include "../runtime/sorting.hpp"
 #include "forest.hpp"
 
@@ -27,9 +28,7 @@ inline std::size_t strongest_forest(Team& team, std::size_t n, const std::int64_
     return n_chosen;
 }
 
-// Each point's level, which is its strongest edge's strength, and each edge's strength above the weakest as a share of
-// the higher level at its ends. Edges too weak for the coldest temperature tie, so a little is added
-// that falls with their length.
+// Each point's level, which is its strongest edge's strength, and each edge's correlation.
 inline void holds(Team& team, std::size_t n, const std::int64_t* pairs, const double* strength,
                   const double* length, double unit, std::size_t n_pairs, double* level, float* share) {
     Buffer<std::atomic<double>> lowest(n);  // of the negated strengths
@@ -37,8 +36,7 @@ inline void holds(Team& team, std::size_t n, const std::int64_t* pairs, const do
     team.each(n, [&](std::size_t i) { level[i] = 0 - lowest[i].load(std::memory_order_relaxed); });
     const double weakest = n_pairs ? *std::min_element(strength, strength + n_pairs) : 0;
     team.each(n_pairs, [&](std::size_t e) {
-        const double higher = std::max({level[pairs[2 * e]], level[pairs[2 * e + 1]], 1e-300});
-        share[e] = (float)((strength[e] - weakest) / higher + 0.05 / (1 + length[e] / unit));
+        share[e] = correlation_of(strength[e] - weakest, level[pairs[2 * e]], level[pairs[2 * e + 1]], length[e] / unit);
     });
 }
 

@@ -1,4 +1,4 @@
-// The numbering of points and edges that all engines use.
+// The numbering of points and edges behind every Scan, on all engines.
 #pragma once
 
 #include <queue>

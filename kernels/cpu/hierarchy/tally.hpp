@@ -1,4 +1,4 @@
-// Weighted neighbour lists, and the tally that every vote over them uses.
+// Sums by label, for the few labels around a group of points.
 #pragma once
 
 #include <vector>
@@ -7,31 +7,7 @@
 
 namespace spc {
 
-constexpr std::size_t kMostLinks = 32;
-constexpr double kWholeWeight = 65535;  // a point's links weigh at most so much together
-constexpr u16 kFarWeight = 1;           // of a link that only shows that no void lies between
-
-// A row of k per point, nearest first. A list that ends early is padded with -1.
-struct Links {
-    const Index* index;
-    const u16* weight;
-    std::size_t n, k;
-
-    template <class Visit>
-    void of(std::size_t i, Visit visit) const {
-        for (std::size_t c = i * k; c < (i + 1) * k && index[c] >= 0; ++c) visit(index[c], weight[c]);
-    }
-
-    // A list that lacks only its last two has merely dropped outliers.
-    bool is_cut_short(std::size_t i) const { return k > 2 && index[(i + 1) * k - 3] < 0; }
-
-    void prefetch(std::size_t i) const {
-        __builtin_prefetch(index + i * k), __builtin_prefetch(index + (i + 1) * k - 1);
-        __builtin_prefetch(weight + i * k);
-    }
-};
-
-// Sums by label, in the order in which the labels were met. Emptying it costs only what was added.
+// Entries stand in the order in which their labels were met. Emptying it costs only what was added.
 template <class Sum>
 class Tally {
 public:
