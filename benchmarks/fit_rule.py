@@ -1,4 +1,4 @@
-"""Fits the ten constants of the rule from a seed, and writes them and those of each fold."""
+"""Fits the nine constants of the rule from a seed, and writes them and those of each fold."""
 
 import json
 import multiprocessing
@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from spc_gpu import SPC
 from spc_gpu.api.estimator import fit_of
-from spc_gpu.hierarchy import valleys
+from spc_gpu.hierarchy.confirming import Trials, is_void
 from spc_gpu.hierarchy.constants import CONSTANTS, PATH
-from spc_gpu.hierarchy.coordinates import coordinates
+from spc_gpu.hierarchy.coordinates import Coordinates
 from spc_gpu.hierarchy.growing import finished
 from spc_gpu.hierarchy.merging import Leaves, find_leaves, merged
 from spc_gpu.hierarchy.terrain import Terrain
@@ -47,7 +47,7 @@ WEIGHTS = {
     "rings": 1.5,
 }
 _GENERATIONS, _POPULATION, _N_FOLDS = 16, 16, 3
-_FALSE_SPLITS = 0.005  # the share of single clouds that may pass each of the two bars
+_FALSE_SPLITS = 0.01  # the share of single clouds that may pass their bar
 
 
 @dataclass(frozen=True)
@@ -121,21 +121,20 @@ def fitted_tree(pool: Any, chosen: list[int], seed: int) -> dict[str, float]:
     return named(mean)
 
 
-def chance_scores(job: tuple[dict[str, float], int]) -> tuple[float, float]:
-    """The narrowest neck and the deepest valley that a single cloud shows."""
+def chance_surprise(job: tuple[dict[str, float], int]) -> float:
+    """The largest that a single cloud shows."""
     CONSTANTS.update(job[0])
     case = CASES[job[1]]
-    points = coordinates(case.labelled.X, "euclidean", case.terrain)
-    forks = finished(case.terrain, case.leaves, 3, lambda: points)[0]
-    if forks.n_kept == 1 or valleys.has_void(forks):
-        return 0, 0
-    tried = valleys.trials(forks)
-    depths = valleys.valley_depths(forks, tried, valleys.Tubes(points, case.terrain.near.mass))
-    return valleys.narrowness(forks.forks[tried]).max(), max(depths)
+    forks = finished(case.terrain, case.leaves, 3)[0]
+    coordinates = Coordinates(case.labelled.X, "euclidean", case.terrain)
+    trials = Trials(forks, case.terrain.near.mass, coordinates)
+    if not (stands := trials.bordered()).any() or is_void(forks.forks).any():
+        return 0
+    return max(trials.surprises(forks.from_the_top[0], stands))
 
 
 def fitted(pool: Any, left_out: list[str], seed: int) -> dict[str, float]:
-    """Single clouds are not traded against the other sets: they alone set the two bars."""
+    """Single clouds are not traded against the other sets: they alone set their bar."""
     clouds = [k for k, case in enumerate(CASES) if case.labelled.group == "clouds"]
     chosen = [
         k
@@ -143,9 +142,8 @@ def fitted(pool: Any, left_out: list[str], seed: int) -> dict[str, float]:
         if case.labelled.group != "clouds" and case.labelled.family not in left_out
     ]
     constants = fitted_tree(pool, chosen, seed)
-    scores = pool.map(chance_scores, [(constants, k) for k in clouds], 8)
-    bars = np.quantile(scores, 1 - _FALSE_SPLITS, axis=0).round(2).tolist()
-    return constants | dict(zip(("neck_bar", "valley_bar"), bars, strict=True))
+    surprises = pool.map(chance_surprise, [(constants, k) for k in clouds], 8)
+    return constants | {"cloud_bar": float(np.quantile(surprises, 1 - _FALSE_SPLITS).round(2))}
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 """Euclidean coordinates of the distinct points, for any metric."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,36 +13,42 @@ _LANDMARKS = 32
 _MOST_CELLS = 1 << 24  # beyond it, single precision saves memory
 
 
-def coordinates(points: Any, metric: str, terrain: Terrain) -> Any:
-    """`points` are the user's rows, or None for a precomputed matrix. The unit is arbitrary."""
-    if points is None:
-        return graph_layout(terrain.n_points, terrain.edges, terrain.lengths)
-    rows = terrain.near.rows
-    if is_sparse(points):
-        from sklearn.preprocessing import normalize
+class Coordinates:
+    """`points` are the user's rows, or None for a precomputed matrix."""
 
-        points = points[rows] / (abs(points).max() or 1)
-        return normalize(points) if metric in ANGULAR else points
+    def __init__(self, points: Any, metric: str, terrain: Terrain) -> None:
+        self.points, self.metric, self.terrain = points, metric, terrain
 
-    def plain(own: NDArray) -> NDArray:
-        return (
-            as_directions(points[own].astype(float), metric)
-            if metric in ANGULAR
-            else points[own].astype(float)
-        )
+    @cached_property
+    def _layout(self) -> NDArray:
+        return graph_layout(self.terrain.n_points, self.terrain.edges, self.terrain.lengths)
 
-    sample = plain(rows[:: max(1, len(rows) // 1000)])
-    centre = np.median(sample, axis=0)
-    unit = np.median(np.abs(sample - centre).max(axis=1)) or 1.0
-    kind = np.float64 if len(rows) * points.shape[1] < _MOST_CELLS else np.float32
-    centred = np.empty((len(rows), points.shape[1]), dtype=kind)
+    def __call__(self, distinct: NDArray) -> Any:
+        """Of these distinct points. The origin and the unit are arbitrary."""
+        if self.points is None:
+            return self._layout[distinct]
+        rows = self.terrain.near.rows[distinct]
+        if is_sparse(self.points):
+            from sklearn.preprocessing import normalize
 
-    def convert(part: slice) -> None:
-        with np.errstate(over="ignore"):
-            centred[part] = ((plain(rows[part]) - centre) / unit).clip(-1e15, 1e15)
+            points = self.points[rows] / (abs(self.points.data).max(initial=0) or 1)
+            return normalize(points) if self.metric in ANGULAR else points
+        sample = self._plain(rows[:: 1 + len(rows) // 200])
+        centre = np.median(sample, axis=0)
+        unit = np.median(np.abs(sample - centre).max(axis=1)) or 1.0
+        kind = np.float64 if len(rows) * len(centre) < _MOST_CELLS else np.float32
+        centred = np.empty((len(rows), len(centre)), dtype=kind)
 
-    terrain.resources.in_blocks(convert, *centred.shape)
-    return centred
+        def convert(part: slice) -> None:
+            with np.errstate(over="ignore"):
+                centred[part] = ((self._plain(rows[part]) - centre) / unit).clip(-1e15, 1e15)
+
+        self.terrain.resources.in_blocks(convert, *centred.shape)
+        return centred
+
+    def _plain(self, rows: NDArray) -> NDArray:
+        points = self.points[rows].astype(float, copy=False)
+        return as_directions(points, self.metric) if self.metric in ANGULAR else points
 
 
 def graph_layout(n_points: int, edges: NDArray, lengths: NDArray) -> NDArray:

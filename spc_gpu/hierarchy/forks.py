@@ -52,6 +52,13 @@ class Forks:
             waiting.append(fork)
         return first, end
 
+    def sizes(self) -> tuple[NDArray, NDArray]:
+        """The number of points on the lesser side of each fork, and on both."""
+        first, end = self.stretches()
+        before = np.r_[0, np.bincount(self.leaf, minlength=self.n_leaves).cumsum()]
+        left, right = before[1:-1] - before[first], before[end] - before[1:-1]
+        return np.minimum(left, right), left + right
+
     def keeping(self, is_kept: NDArray) -> "Forks":
         """Without the other leaves, whose points get -1."""
         kept, by_rank = np.flatnonzero(is_kept), np.argsort(self.forks["rank"])

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from spc_gpu.graph.copies import CROWDED
 from spc_gpu.hierarchy.background import background, outliers
+from spc_gpu.hierarchy.confirming import confirmed
 from spc_gpu.hierarchy.forks import Forks
 from spc_gpu.hierarchy.merging import Leaves, find_leaves, merged, redrawn
 from spc_gpu.hierarchy.terrain import Terrain
-from spc_gpu.hierarchy.valleys import confirmed, is_more_than_one
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,21 +30,16 @@ def default_min_size(terrain: Terrain) -> int:
 
 
 def grow(
-    terrain: Terrain, coordinates: Callable[[], Any], min_size: int, finest: bool = False
+    terrain: Terrain, coordinates: Callable[[NDArray], Any], min_size: int, finest: bool = False
 ) -> Grown:
     terrain.resources.begin("tree")
-    forks, is_loose = finished(
-        terrain, find_leaves(terrain, min_size, finest=finest), min_size, coordinates
-    )
-    if is_more_than_one(forks, terrain, coordinates):
-        return Grown(forks, is_loose, forks.n_kept)
-    forks.forks["evidence"] = np.minimum(forks.forks["evidence"], 0)
-    return Grown(forks, is_loose, 1)
+    leaves = find_leaves(terrain, min_size, finest=finest)
+    forks, is_loose = finished(terrain, leaves, min_size)
+    forks, n_clusters = confirmed(forks, terrain.near, coordinates)
+    return Grown(forks, is_loose, n_clusters)
 
 
-def finished(
-    terrain: Terrain, leaves: Leaves, min_size: int, coordinates: Callable[[], Any]
-) -> tuple[Forks, NDArray]:
+def finished(terrain: Terrain, leaves: Leaves, min_size: int) -> tuple[Forks, NDArray]:
     """The forks over the leaves' final points, and which points are loose."""
     forks = merged(terrain, leaves, min_size)
     if not leaves.is_final:
@@ -54,8 +49,7 @@ def finished(
     is_loose |= background(terrain, forks.cut(forks.n_kept)[forks.leaf])
     if is_loose.all():
         is_loose[:] = False
-    forks = _without_small_leaves(terrain, forks, is_loose, min_size)
-    return confirmed(forks, terrain.near.mass, coordinates), is_loose
+    return _without_small_leaves(terrain, forks, is_loose, min_size), is_loose
 
 
 def grow_around(terrain: Terrain, labels: NDArray) -> Grown:

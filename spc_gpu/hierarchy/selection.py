@@ -1,14 +1,13 @@
 """Gives the user's rows their levels, labels and tree, by the rule that was asked for."""
 
 from dataclasses import dataclass, replace
-from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.hierarchy import wave_clus
-from spc_gpu.hierarchy.coordinates import coordinates
+from spc_gpu.hierarchy.coordinates import Coordinates
 from spc_gpu.hierarchy.growing import Grown, default_min_size, grow, grow_around
 from spc_gpu.hierarchy.levels import level_counts
 from spc_gpu.hierarchy.nodes import tree_of_forks, tree_of_partitions
@@ -66,7 +65,7 @@ class Selector:
 
     def _grown_for(self, settings: SelectionSettings, min_size: int) -> tuple[Grown, int]:
         """Makes the leaves smaller, if there are fewer than the clusters that are wanted."""
-        place = cache(partial(coordinates, self.points, self.metric, self.terrain))
+        place = Coordinates(self.points, self.metric, self.terrain)
         grown, wanted = grow(self.terrain, place, min_size), settings.n_clusters or 0
         if grown.forks.n_leaves < wanted:
             min_size = settings.min_size or 2

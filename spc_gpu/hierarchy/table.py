@@ -57,7 +57,7 @@ def _rivals(parent: list[int], nodes: list[int], labels: NDArray, terrain: Terra
     rival = np.full(len(nodes), -1)
     if len(nodes) < 2:
         return rival
-    contacts = terrain.regions(terrain.attached(labels).astype(np.int32)).contacts().reshape(-1, 4)
+    contacts = terrain.regions(terrain.attached(labels).astype(np.int32)).contacts().reshape(-1, 3)
     for pair in contacts[np.argsort(contacts[:, 2], kind="stable"), :2].astype(int).tolist():
         for own, other in (pair, pair[::-1]):
             node, fork = nodes[other], parent[nodes[own]]

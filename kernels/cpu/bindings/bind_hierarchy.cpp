@@ -125,6 +125,13 @@ void bind_hierarchy(nb::module_& module) {
                      if (border.weight > 0) pairs.insert(pairs.end(), {a, b});
                  return to_numpy(std::move(pairs));
              })
+        .def("contacts",
+             [](const Regions& self) {
+                 std::vector<double> rows;
+                 for (const auto& [a, b, border] : self.contacts)
+                     rows.insert(rows.end(), {(double)a, (double)b, strength_of(border)});
+                 return to_numpy(std::move(rows));
+             })
         .def("merge", merge);
 }
 

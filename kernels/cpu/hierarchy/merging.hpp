@@ -53,6 +53,8 @@ public:
     std::vector<Merge> merges;
 
 private:
+    // ln 2.5. No part of one cloud is so much denser than a larger part beside it.
+    static constexpr double kCoreStep = 0.916;
     static constexpr double kStageWidth = 1024;  // more than any two separations differ
 
     // Empty borders between the leaves of each side let it become one region, whatever lies between.
@@ -79,7 +81,9 @@ private:
         const Rating rating = rating_of(contacts[c]);
         const Stage stage = stage_of(contacts[c], rating);
         // Among clusters the small merge earlier, so that a coarse cut is not spent on them.
-        const double turn = rating.separation + (stage >= kDistinct) * rating.log_size;
+        // A dense core merges last, so that the splits of the field around it are tested on their own.
+        const bool is_core = rating.step > kCoreStep;
+        const double turn = rating.separation + (stage >= kDistinct) * (rating.log_size + 64 * is_core);
         turns[c] = kStageWidth * stage + std::clamp(turn, -500.0, 500.0);
     }
 

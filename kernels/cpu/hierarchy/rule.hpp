@@ -21,7 +21,8 @@ struct Rating {
     double separation;
     double evidence;  // above 0 for distinct regions
     double neck;      // how much narrower the border is than the regions; infinite across a void
-    double thinness, dip, step, log_size;  // `step` is the log ratio of the two mean radii
+    double step;      // the log of the larger region's mean radius over the smaller one's
+    double thinness, dip, log_size;
 };
 
 // A point has about five edges, which then weigh as much as its links.
@@ -39,7 +40,8 @@ inline Rating rate(const Region& a, const Region& b, const Border& border, doubl
     const double to_saddle = trust * std::max(std::min(a.peak, b.peak) - border.saddle, 0.0);
     const double to_mean = trust * (std::min(mean_a, mean_b) - border.closeness / border.weight);
     const double dip = touch ? to_saddle + std::max(to_mean, -1.0) : 0;
-    const double step = std::abs(mean_a - mean_b), contrast = std::min(scale * step, 5.0);
+    const double step = a.size < b.size ? mean_a - mean_b : mean_b - mean_a;
+    const double contrast = std::min(scale * std::abs(step), 5.0);
 
     const double neck = log((std::min(a.width, b.width) + 1) / (border.two_way() + 1));
     const double looseness = log((border.weight + 0.1) / (border.correlation / 5 + 0.1));
@@ -50,8 +52,8 @@ inline Rating rate(const Region& a, const Region& b, const Border& border, doubl
                             (log_n - 7) - c.bar + c.neck * neck;
     const Region& lesser = a.size < b.size ? a : b;
     if (!touch || (border.two_way() == 0 && 2 * lesser.cut_short >= lesser.size && lesser.size < kMostLinks))
-        return {separation, std::max(evidence, 3.0), -kLowest, thinness, dip, step, smaller};
-    return {separation, evidence, neck, thinness, dip, step, smaller};
+        return {separation, std::max(evidence, 3.0), -kLowest, step, thinness, dip, smaller};
+    return {separation, evidence, neck, step, thinness, dip, smaller};
 }
 
 }  // namespace spc
