@@ -47,7 +47,7 @@ WEIGHTS = {
     "rings": 1.5,
 }
 _GENERATIONS, _POPULATION, _N_FOLDS = 16, 16, 3
-_FALSE_SPLITS = 0.01  # the share of single clouds that may pass their bar
+_FALSE_SPLITS = 0.02  # the share of single clouds that may pass their bar
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,8 @@ constexpr u32 kBlockLanes = 32, kBlockRows = 8;
 
 // Asking for only one resident block keeps the compiler from spilling registers to fit more.
 #define SPC_KERNEL extern "C" __global__ void __launch_bounds__(kBlockLanes * kBlockRows, 1)
+// For a kernel whose blocks may have up to 32 rows.
+#define SPC_WIDE_KERNEL extern "C" __global__ void __launch_bounds__(kBlockLanes * 32, 1)
 
 SPC_INLINE u32 own_lane() { return blockIdx.x * kBlockLanes + threadIdx.x; }
 SPC_INLINE u64 first_row() { return (u64)blockIdx.y * kBlockRows + threadIdx.y; }
@@ -24,6 +26,15 @@ SPC_INLINE u64 first_item() {
     return (block * kBlockRows + threadIdx.y) * kBlockLanes + threadIdx.x;
 }
 SPC_INLINE u64 item_stride() { return (u64)gridDim.x * gridDim.y * kBlockRows * kBlockLanes; }
+
+template <class Work>
+SPC_INLINE void for_items(u64 n_items, Work work) {
+    for (u64 item = first_item(); item < n_items; item += item_stride()) work(item);
+}
+
+// Numbers that are not negative rise with their bits.
+SPC_INLINE void lower_to(double* least, double value) { atomicMin((u64*)least, same_bits<u64>(value)); }
+SPC_INLINE void raise_to(double* most, double value) { atomicMax((u64*)most, same_bits<u64>(value)); }
 
 // Every offset into a table goes through here.
 SPC_INLINE u64 cell_at(u64 row, u64 width, u64 column = 0) { return row * width + column; }

@@ -37,12 +37,14 @@ struct Forest {
         return above;
     }
 
-    __device__ void unite(u32 i, u32 j) const {
+    // Whether they were apart.
+    __device__ bool unite(u32 i, u32 j) const {
         for (i = find(i), j = find(j); i != j;) {
             const u32 low = i < j ? i : j, high = i < j ? j : i;
             const u32 seen = atomicCAS(cell(high), high, low);
-            if (seen == high) return;
+            if (seen == high) return true;
             i = find(seen), j = find(low);
         }
+        return false;
     }
 };

@@ -15,14 +15,17 @@ SPC_KERNEL store_spins(const u8* spins, u8* rows, u32 n_lanes, u32 n_points) {
 }
 
 // Sums the replicas into `totals`, [temperature][edge], whose items have `count_bytes`. If
-// `reorders`, the edges come out in the user's order.
+// `reorders`, the edges come out in the user's order. `by_chain` counts are [lane][edge].
 SPC_KERNEL sum_counts(const u32* counts, const u32* position, u8* totals, u32 count_bytes, u32 reorders,
-                      u32 n_replicas, u32 n_lanes, u32 n_edges) {
+                      u32 by_chain, u32 n_replicas, u32 n_lanes, u32 n_edges) {
     const u32 t = own_lane(), n_temperatures = n_lanes / n_replicas;
     for (u64 e = first_row(); t < n_temperatures && e < n_edges; e += row_stride()) {
-        const u32* own = counts + cell_at(reorders ? position[e] : e, n_lanes, t);
+        const u64 edge = reorders ? position[e] : e;
         u32 sum = 0;
-        for (u64 replica = 0; replica < n_replicas; ++replica) sum += own[replica * n_temperatures];
+        for (u64 replica = 0; replica < n_replicas; ++replica) {
+            const u64 lane = cell_at(replica, n_temperatures, t);
+            sum += counts[by_chain ? cell_at(lane, n_edges, edge) : cell_at(edge, n_lanes, lane)];
+        }
         if (count_bytes == 2) ((u16*)totals)[cell_at(t, n_edges, e)] = (u16)sum;
         else ((u32*)totals)[cell_at(t, n_edges, e)] = sum;
     }

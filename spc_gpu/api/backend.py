@@ -1,11 +1,12 @@
 """The one place where the backend is chosen."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from spc_gpu.api.cost import Job
+from spc_gpu.graph.record import Graph
 from spc_gpu.api.parity import first_failure
 from spc_gpu.engines.cpu import CpuEngine
 from spc_gpu.engines.cuda.engine import CudaEngine
@@ -22,7 +23,6 @@ from spc_gpu.runtime.cuda import (
     per_process,
     usable_device,
 )
-from spc_gpu.runtime.native import core
 from spc_gpu.runtime.progress import check_progress
 from spc_gpu.runtime.resources import Resources, warn_of_fallback
 from spc_gpu.runtime.threads import thread_count
@@ -30,9 +30,9 @@ from spc_gpu.sampling.settings import SweepSettings
 
 BACKENDS = ("auto", "reference", "cpu", "cuda")
 LABELERS = ("auto", "union-find", "cugraph")
-# "auto" leaves shorter jobs to the CPU. These are allowances, not measurements: for importing the
-# libraries, compiling and checking; and for the transfers once a device is running.
-_COLD_SECONDS, _WARM_SECONDS = 3.0, 0.2
+# Allowances, not measurements: for importing the libraries, compiling and checking; and for the
+# model's own error once a device is running.
+_COLD_SECONDS, _WARM_SECONDS = 3.0, 0.05
 
 
 @dataclass(frozen=True)
@@ -49,27 +49,27 @@ class BackendRequest:
     def __post_init__(self) -> None:
         one_of("backend", self.backend, BACKENDS)
         if self.device is not None:
-            whole_number("device", self.device, 0)
+            object.__setattr__(self, "device", whole_number("device", self.device, 0))
         thread_count(self.n_jobs)
         check_progress(self.progress)
         one_of("labeler", self.labeler, LABELERS)
         if self.client is not None and not hasattr(self.client, "scheduler_info"):
             raise ValueError(f"client must be a dask.distributed Client, got {self.client!r}")
 
-    def resources(self, cpu_seconds: float = 0, X: Any = None, searches: bool = False) -> Resources:
-        """For a job that would take one core so long. `X` is the user's own array."""
+    def resources(self, job: Job | None = None, X: Any = None) -> Resources:
+        """With no job, any device is worth starting. `X` is the user's own array."""
         n_threads = thread_count(self.n_jobs)
         # With a client the devices are the workers'; this process uses one only if it has one too.
         is_strict = self.backend == "cuda" and self.client is None
         resources = Resources(n_threads, None, self.progress, is_strict)
-        worthwhile = cpu_seconds / n_threads > (_WARM_SECONDS if is_started() else _COLD_SECONDS)
         if is_strict:
             resources.device = usable_device(self.device)
-        elif self.backend in ("auto", "cuda") and worthwhile:
+        elif self.backend in ("auto", "cuda") and (job is None or _repays(job, n_threads)):
             resources.device = _trusted_device(self.device)
         resources.sweep_device = resources.device
         if (
-            searches
+            job is not None
+            and job.dimensions
             and not is_strict
             and resources.device is not None
             and not _passes(resources.device, True)
@@ -93,20 +93,22 @@ class BackendRequest:
         return engine if resources.is_strict else FallbackEngine(engine, host)
 
     def _workers_engine(self) -> Engine:
-        return self.engine(self.resources(math.inf))
+        return self.engine(self.resources())
 
 
-def search_seconds(data: Any) -> float:
-    """Roughly, on one core, for the searches that a device can take."""
-    if not isinstance(data, np.ndarray):
-        return 0
-    n, dimensions = data.shape
-    return min(n * 4e-7 * 2.0 ** min(dimensions, 40), n * n * (dimensions + 30) * 2e-11)
+def searched_dimensions(data: Any) -> int:
+    """For a Job."""
+    return data.shape[1] if isinstance(data, np.ndarray) else 0
 
 
-def sweep_seconds(n_edges: float, n_temperatures: int, sweeps: SweepSettings) -> float:
-    blocks = -(-n_temperatures // core.LANES) * sweeps.n_replicas
-    return 3e-8 * n_edges * blocks * (sweeps.burn_in + sweeps.n_sweeps)
+def scan_job(graph: Graph, n_temperatures: int, sweeps: SweepSettings) -> Job:
+    n_sweeps = sweeps.burn_in + sweeps.n_sweeps
+    return Job(graph.n_points, 0, graph.n_edges, n_temperatures, sweeps.n_replicas, n_sweeps)
+
+
+def _repays(job: Job, n_threads: int) -> bool:
+    saved = job.cpu_seconds(n_threads) - job.gpu_seconds()
+    return saved > (_WARM_SECONDS if is_started() else _COLD_SECONDS)
 
 
 def _trusted_device(device: int | None) -> int | None:

@@ -11,6 +11,7 @@ from sklearn.metrics import adjusted_rand_score
 from spc_gpu.api.fit import Fit
 from spc_gpu.api.long_scan import LongScan
 from spc_gpu.graph.neighborhood import Neighborhood, hub_share
+from spc_gpu.graph.record import Graph
 from spc_gpu.hierarchy.selection import SelectionSettings
 from spc_gpu.runtime.naming import warn_caller
 from spc_gpu.runtime.resources import Resources
@@ -46,7 +47,7 @@ def warn_of_hubs(data: Data, neighborhood: Neighborhood, metric: str) -> None:
         )
 
 
-def warn_of_slices(points: Any, edges: NDArray, labels: NDArray, names: Any) -> None:
+def warn_of_slices(points: Any, graph: Graph, labels: NDArray, names: Any) -> None:
     """A column that moves in steps wider than the spacing of the points cuts a cloud in slices."""
     if not isinstance(points, np.ndarray) or points.shape[1] < 2 or labels.max() < 1:
         return
@@ -55,7 +56,7 @@ def warn_of_slices(points: Any, edges: NDArray, labels: NDArray, names: Any) -> 
     rising = np.sort(sample[:: 1 + len(sample) // 200], axis=0)
     if not (rising[1:] == rising[:-1]).mean(axis=0).max() > 0.25:
         return
-    ends = labels.take(edges)
+    ends = labels.take(edges := graph.edges)
     is_across = (ends[:, 0] != ends[:, 1]) & (np.minimum(*ends.T) >= 0)
     if not is_across.any():
         return

@@ -30,6 +30,7 @@ from spc_gpu.hierarchy.prediction import nearest_fitted, reach_of
 from spc_gpu.hierarchy.selection import Selection
 from spc_gpu.hierarchy.table import cluster_table
 from spc_gpu.runtime import checks
+from spc_gpu.runtime.arrays import fetched
 from spc_gpu.runtime.naming import exported
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.sampling.automatic import LONG_SCAN
@@ -447,7 +448,8 @@ class SPC(ClusterMixin, BaseEstimator):
         return type(self)(client=client, **clone(parameters, safe=False))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "client": None}
+        state = {**super().__getstate__(), "client": None}
+        return state | ({"_strengths": fetched(self._strengths)} if "_strengths" in state else {})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = {"n_clusters": None, **state}  # release 0.1.0 had none

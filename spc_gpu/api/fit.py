@@ -17,6 +17,7 @@ from spc_gpu.hierarchy.selection import Selection, Selector
 from spc_gpu.hierarchy.terrain import Terrain, edge_strengths
 from spc_gpu.hierarchy.timing import Timer
 from spc_gpu.hierarchy.tree import with_timer
+from spc_gpu.runtime.arrays import fetched
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.scan.record import Scan
 from spc_gpu.search.inputs import is_sparse
@@ -30,6 +31,7 @@ class Fit:
     long_scan: LongScan
     neighborhood: Neighborhood
     # Those of the edges in a default fit's short scan. If None, the tree takes the long scan's.
+    # They may still lie on a device.
     strengths: NDArray | None
     points: Any  # None for a precomputed matrix
 
@@ -37,7 +39,7 @@ class Fit:
         strengths = self.strengths
         if strengths is None:
             strengths = edge_strengths(self.long_scan.scan, resources)
-        terrain = Terrain.of(self.long_scan.graph, self.neighborhood, strengths, resources)
+        terrain = Terrain.of(self.long_scan.graph, self.neighborhood, fetched(strengths), resources)
         return Selector(terrain, self.points, metric, self.long_scan)
 
     @property
@@ -59,7 +61,7 @@ def write_model(
     if isinstance(parameters["random_state"], np.random.Generator | np.random.RandomState):
         parameters["random_state"] = (content if isinstance(content, Scan) else content.sweeps).seed
     plain = json.loads(json.dumps(parameters, default=lambda value: np.asarray(value).tolist()))
-    entries = more | {"strengths": fit.strengths}
+    entries = more | {"strengths": fetched(fit.strengths)}
     for record in (fit.long_scan.graph, content, fit.neighborhood, selection):
         entries |= entries_of(record)
     if is_sparse(fit.points):

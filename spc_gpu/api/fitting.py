@@ -7,16 +7,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.api import cautions
-from spc_gpu.api.backend import BackendRequest, search_seconds, sweep_seconds
+from spc_gpu.api.backend import BackendRequest, searched_dimensions
+from spc_gpu.api.cost import Job
 from spc_gpu.api.fit import Fit
 from spc_gpu.api.long_scan import LongScan, ScanPlan
 from spc_gpu.engines.checkpoint import earlier_run
 from spc_gpu.graph.edges import GraphSettings
 from spc_gpu.graph.neighborhood import Magnet, robust_graph
-from spc_gpu.hierarchy.selection import Selection, SelectionSettings
+from spc_gpu.hierarchy.selection import Selection, SelectionSettings, Selector
+from spc_gpu.hierarchy.device_terrain import DeviceTerrain
+from spc_gpu.runtime.checks import is_on_device
+from spc_gpu.runtime.cuda import CudaUnavailableError
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.sampling.automatic import (
     LONG_SCAN,
+    SHORT_TEMPERATURES,
     long_sweeps,
     short_temperatures,
     sweeps_for,
@@ -52,13 +57,19 @@ def run_fit(X: Input, settings: FitSettings, request: BackendRequest) -> tuple[F
     if (wanted := settings.selection.n_clusters or 0) > n:
         raise ValueError(f"n_clusters is {wanted}, but X has only n_samples={n}")
     n_edges = n * min(edges.n_neighbors, n) * 2 // (3 if edges.neighbors == "union" else 5)
-    job = (
-        plan.n_temperatures,
-        _sweeps(settings, sweeps_for(n)) if settings.is_short else plan.sweeps,
-    )
-    seconds = search_seconds(X.data) + sweep_seconds(n_edges, *job)
-    with request.resources(seconds, X.given, searches=isinstance(X.data, np.ndarray)) as resources:
-        require_room(n, n_edges, *job, resources.n_threads)
+    sweeps = _sweeps(settings, sweeps_for(n)) if settings.is_short else plan.sweeps
+    is_chosen = settings.is_short and plan.temperatures is None
+    n_temperatures = SHORT_TEMPERATURES if is_chosen else plan.n_temperatures
+    scan = n_edges, n_temperatures, sweeps.n_replicas, sweeps.burn_in + sweeps.n_sweeps
+    job = Job(n, searched_dimensions(X.data), *scan, settings.is_short)
+    with request.resources(job, X.given) as resources:
+        require_room(n, n_edges, n_temperatures, sweeps, resources.n_threads)
+        if resources.device is not None:
+            try:
+                return staged_fit(X, settings, request, resources)
+            except CudaUnavailableError as error:
+                resources.fall_back(error, "Building the graph and the tree on the CPU")
+            resources.device = None
         return staged_fit(X, settings, request, resources)
 
 
@@ -66,7 +77,7 @@ def staged_fit(
     X: Input, settings: FitSettings, request: BackendRequest, resources: Resources
 ) -> tuple[Fit, Selection]:
     metric, rule = settings.graph.metric, settings.selection
-    graph, _, near = magnet = robust_graph(X.data, settings.graph, resources, X.weights)
+    graph, distinct, near = magnet = robust_graph(X.data, settings.graph, resources, X.weights)
     is_present = True if X.weights is None else X.weights > 0
     cautions.warn_of_empty_rows((near.distinct_of < 0) & is_present, metric, rule.assign_all)
     cautions.warn_of_hubs(X.data, near, metric)
@@ -88,8 +99,12 @@ def staged_fit(
         scan, other = settings.plan.run(graph, request, resources, settings.checkpoint)
         strengths, long_scan = None, LongScan(graph, scan)
     fit = Fit(long_scan, near, strengths, points)
-    selection = fit.selector(metric, resources).select(rule)
-    cautions.warn_of_slices(points, graph.edges, selection.labels, X.feature_names)
+    if is_on_device(strengths) and is_on_device(distinct.edges):
+        terrain = DeviceTerrain(near, distinct.edges, distinct.distances, strengths, resources)  # type: ignore[arg-type]
+        selection = Selector(terrain, points, metric, long_scan).select(rule)
+    else:
+        selection = fit.selector(metric, resources).select(rule)
+    cautions.warn_of_slices(points, graph, selection.labels, X.feature_names)
     if other is not None:
         cautions.warn_if_the_start_matters(fit, other, selection.labels, metric, rule, resources)
     return fit, selection
@@ -114,11 +129,13 @@ def _short_scan(
     return scanner.strengths(temperatures, sweeps, settings.checkpoint)
 
 
-def timed_fit(X: NDArray, device: int | None) -> tuple[Fit, NDArray, dict[str, float]]:
-    """A default fit and its labels, and the seconds of each stage."""
+def timed_fit(
+    X: NDArray, device: int | None, search: str = "exact"
+) -> tuple[Fit, Selection, dict[str, float]]:
+    """A default fit, and the seconds of each stage."""
     plan = ScanPlan(SweepSettings(20, LONG_SCAN, 0, 1, "ordered", 0), None, False)
-    settings = FitSettings(GraphSettings(search="exact"), plan, SelectionSettings(), is_short=True)
+    graph = GraphSettings(search=search, may_descend=True)
     request = BackendRequest("cpu" if device is None else "cuda", device, progress=False)
     with request.resources() as resources:
-        fit, selection = staged_fit(Input(X), settings, request, resources)
-    return fit, selection.labels, dict(resources.seconds)
+        fitted = staged_fit(Input(X), FitSettings(graph, plan, SelectionSettings(), True), request, resources)
+    return *fitted, dict(resources.seconds)

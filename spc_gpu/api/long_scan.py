@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.api.backend import BackendRequest, sweep_seconds
+from spc_gpu.api.backend import BackendRequest, scan_job
 from spc_gpu.graph.record import Graph
 from spc_gpu.runtime.naming import exported_privately
 from spc_gpu.runtime.resources import Resources
@@ -68,7 +68,7 @@ class LongScan:
         if isinstance(plan := self.content, Scan):
             return plan
         graph, shape = self.graph, (plan.n_temperatures, plan.sweeps)
-        with self.request.resources(sweep_seconds(graph.n_edges, *shape)) as resources:
+        with self.request.resources(scan_job(graph, *shape)) as resources:
             require_room(graph.n_points, graph.n_edges, *shape, resources.n_threads)
             self.content = scan = plan.run(graph, self.request, resources)[0]
         return scan

@@ -14,15 +14,21 @@ from spc_gpu.engines.cpu import CpuEngine
 from spc_gpu.engines.cuda.engine import CudaEngine
 from spc_gpu.engines.reference import ReferenceEngine
 from spc_gpu.engines.segment import Engine
-from spc_gpu.graph.edges import GraphSettings, paper_graph
+from spc_gpu.graph.edges import GraphSettings, host_graph, paper_graph
 from spc_gpu.graph.record import Graph
-from spc_gpu.hierarchy.terrain import edge_strengths
+from spc_gpu.graph.neighborhood import robust_graph
+from spc_gpu.hierarchy.device_terrain import DeviceTerrain
+from spc_gpu.hierarchy.growing import finished
+from spc_gpu.hierarchy.merging import find_leaves
+from spc_gpu.hierarchy.terrain import Terrain, edge_strengths
+from spc_gpu.runtime.checks import is_on_device
 from spc_gpu.runtime.cuda import DOCTOR
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.runtime.threads import thread_count
 from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.sampling.settings import SweepSettings
 from spc_gpu.scan.record import Scan, same_integers
+from spc_gpu.search.pairs import pair_keys
 
 
 @dataclass(frozen=True)
@@ -61,8 +67,19 @@ def sample_points(n_points: int, dimensions: int) -> NDArray:
     return 1000 + noise + 4 * noise.std().round() * rng.integers(3, size=(n_points, 1))
 
 
-def _graph(X: NDArray, device: int | None) -> Graph:
-    return paper_graph(X, GraphSettings(), Resources(thread_count(None), device))[0]
+def _graph(X: NDArray, device: int | None, search: str = "auto") -> Graph:
+    resources = Resources(thread_count(None), device)
+    return host_graph(paper_graph(X, GraphSettings(search=search), resources)[0], resources)
+
+
+def _links_and_leaves(X: NDArray, device: int | None) -> list[NDArray]:
+    """A short way through the kernels that build the tree."""
+    resources = Resources(thread_count(None), device)
+    _, graph, near = robust_graph(X, GraphSettings(), resources)
+    kind = DeviceTerrain if is_on_device(graph.edges) else Terrain
+    terrain = kind(near, graph.edges, graph.distances, graph.distances, resources)
+    forks, is_loose = finished(terrain, find_leaves(terrain, 3), 3)
+    return [near.closeness, forks.leaf, forks.forks, is_loose]
 
 
 def _scans(n_points: int, n_sweeps: int) -> Callable[..., Scan]:
@@ -91,14 +108,23 @@ def check_cpu(n_points: int, n_sweeps: int) -> Outcome:
     return compare("sweeps on the CPU", scan, partial(scan, ReferenceEngine), same_scan)
 
 
-def check_sweeps(device: int, labeler: str, n_points: int, n_sweeps: int) -> Outcome:
-    scan = _scans(n_points, n_sweeps)
-    return compare(
-        f"sweeps with {labeler}",
-        partial(scan, partial(CudaEngine, device, labeler)),
-        scan,
-        same_scan,
-    )
+def check_sweeps(
+    device: int, labeler: str, n_points: int, n_sweeps: int, by_chain: bool = False
+) -> Outcome:
+    scan, engine = _scans(n_points, n_sweeps), partial(CudaEngine, device, labeler, by_chain)
+    stage = "sweeps in shared memory" if by_chain else f"sweeps with {labeler}"
+    return compare(stage, partial(scan, engine), scan, same_scan)
+
+
+def check_inverted_file(device: int, n_points: int) -> Outcome:
+    X = np.random.default_rng(0).normal(size=(max(n_points, 400), 16))
+
+    def is_near(found: Graph, exact: Graph) -> bool:
+        shared = np.intersect1d(*(pair_keys(*graph.edges.T) for graph in (found, exact)))
+        return len(shared) >= 0.9 * exact.n_edges
+
+    searches = partial(_graph, X, device, "approximate"), partial(_graph, X, None)
+    return compare("nine in ten edges of the inverted file", *searches, is_near)
 
 
 def check_searches(device: int, n_points: int) -> Iterator[Outcome]:
@@ -113,11 +139,17 @@ def check_searches(device: int, n_points: int) -> Iterator[Outcome]:
                 same_graph,
             )
         yield outcome
+    tree = partial(_links_and_leaves, sample_points(n_points, 3))
+    yield compare(
+        "the tree",
+        partial(tree, device),
+        partial(tree, None),
+        lambda *both: all(map(np.array_equal, *both)),
+    )
 
 
 def first_failure(device: int, of_search: bool) -> str | None:
     """A tiny check. cuGraph is left to `labeler="auto"`, which compares it before it uses it."""
-    outcomes = (
-        check_searches(device, 90) if of_search else [check_sweeps(device, "union-find", 90, 3)]
-    )
+    sweeps = (check_sweeps(device, "union-find", 90, 3, by_chain) for by_chain in (False, True))
+    outcomes = check_searches(device, 90) if of_search else sweeps
     return next((f"{o.stage}: {o.failure}" for o in outcomes if o.failure), None)

@@ -6,9 +6,10 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from spc_gpu.api.arguments import checked_temperatures, graph_settings, sweep_settings
-from spc_gpu.api.backend import BackendRequest, search_seconds, sweep_seconds
+from spc_gpu.api.backend import BackendRequest, scan_job, searched_dimensions
+from spc_gpu.api.cost import Job
 from spc_gpu.api.parameters import with_parameters
-from spc_gpu.graph.edges import paper_graph
+from spc_gpu.graph.edges import host_graph, paper_graph
 from spc_gpu.graph.record import Graph
 from spc_gpu.runtime.checks import flag, optional_path
 from spc_gpu.runtime.naming import exported
@@ -16,7 +17,7 @@ from spc_gpu.sampling.equilibration import other_start, starts_agree
 from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.sampling.settings import require_room
 from spc_gpu.scan.record import Scan, with_equilibrated
-from spc_gpu.search.data import checked_data
+from spc_gpu.search.data import checked_data, count_points
 
 
 @exported
@@ -52,8 +53,8 @@ def build_graph(
     settings = graph_settings(n_neighbors, neighbors, mst, metric, search)
     request = BackendRequest(backend, device, n_jobs, progress)
     data = checked_data(X, metric, settings.may_stay_sparse)
-    with request.resources(search_seconds(data), X, searches=True) as resources:
-        return paper_graph(data, settings, resources)[0]
+    with request.resources(Job(count_points(data), searched_dimensions(data)), X) as resources:
+        return host_graph(paper_graph(data, settings, resources)[0], resources)
 
 
 @exported
@@ -110,7 +111,7 @@ def simulate(
     temperatures = checked_temperatures(temperatures)
     sweeps = sweep_settings(q, n_sweeps, burn_in, n_replicas, init, random_state)
     request = BackendRequest(backend, device, n_jobs, progress, labeler, client)
-    with request.resources(sweep_seconds(graph.n_edges, len(temperatures), sweeps)) as resources:
+    with request.resources(scan_job(graph, len(temperatures), sweeps)) as resources:
         require_room(graph.n_points, graph.n_edges, len(temperatures), sweeps, resources.n_threads)
         scanner = Scanner(graph, sweeps.q, request.engine(resources), resources)
         scan = scanner.scan(temperatures, sweeps, checkpoint)

@@ -6,6 +6,7 @@ import platform
 import warnings
 from dataclasses import asdict
 from importlib.metadata import distributions
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from spc_gpu import __version__
 from spc_gpu.api import parity
 from spc_gpu.api.fitting import timed_fit
 from spc_gpu.archive.atomic import check_writable, replacing
+from spc_gpu.runtime.arrays import fetched
+from spc_gpu.search.choice import TREE_DIMENSIONS
 from spc_gpu.runtime.cuda import (
     CudaUnavailableError,
     NothingInstalledError,
@@ -31,20 +34,18 @@ _FITS = ((7000, 36), (8000, 617), (50_000, 50), (1_000_000, 3))  # points and di
 
 
 class _Log:
-    """Prints each finding, and keeps it for the report."""
+    """Prints each finding, and at once rewrites the report: the next stage may end the process."""
 
-    def __init__(self) -> None:
-        self.record: dict[str, Any] = {
-            "versions": versions(),
-            "lines": [],
-            "checks": [],
-            "fits": [],
-        }
-        self.has_failed = False
+    def __init__(self, report: Path | None) -> None:
+        self.record: dict[str, Any] = {"versions": versions(), "lines": [], "checks": [], "fits": []}
+        self.report, self.has_failed = report, False
 
     def say(self, line: str, failed: bool = False) -> None:
         self.has_failed |= failed
         self.record["lines"].append(line := "FAILED " * failed + line)
+        if self.report is not None:
+            with replacing([self.report]) as (draft,):
+                draft.write_text(json.dumps(self.record, indent=1), encoding="utf-8")
         print(line, flush=True)
 
     def check(self, outcome: parity.Outcome, baseline: str = "CPU") -> None:
@@ -58,7 +59,7 @@ class _Log:
 def doctor(options: argparse.Namespace) -> int:
     if options.report is not None:
         check_writable(options.report.parent, options.report)
-    log = _Log()
+    log = _Log(options.report)
     for name, value in log.record["versions"].items():
         print(f"{name:<18} {value}")
     log.check(parity.check_cpu(300, 10), "reference engine")
@@ -68,57 +69,57 @@ def doctor(options: argparse.Namespace) -> int:
         is_fault = not isinstance(error, NothingInstalledError) or options.device is not None
         log.say(f"No GPU stage was checked. {error}", is_fault)
         count = 0
-    for k, device in enumerate(
-        range(count) if options.device is None or not count else [options.device]
-    ):
+    devices = range(count) if options.device is None or not count else [options.device]
+    for device in devices:
         try:
-            _check_device(usable_device(device), options.quick, log)
+            _check_device(usable_device(device), options, device == devices[0], log)
         except CudaUnavailableError as error:
             log.say(f"CUDA device {device}: {error}", True)
-        if options.report is not None and k == 0 and not log.has_failed:
-            for shape in ((120, 3), (120, 24)) if options.quick else _FITS:
-                _time_fit(device, shape, log)
     if options.report is not None:
-        with replacing([options.report]) as (draft,):
-            draft.write_text(json.dumps(log.record, indent=1), encoding="utf-8")
         print(f"Wrote {options.report}")
     return int(log.has_failed)
 
 
-def _check_device(device: int, quick: bool, log: _Log) -> None:
+def _check_device(device: int, options: argparse.Namespace, is_first: bool, log: _Log) -> None:
     log.say(f"CUDA device {device}: {describe_device(device)}")
-    n_points, n_sweeps = (90, 3) if quick else (10_000, 200)
-    log.check(parity.check_sweeps(device, "union-find", n_points, n_sweeps))
+    n_points, n_sweeps = (90, 3) if options.quick else (9000, 200)
+    for by_chain in (True, False):
+        log.check(parity.check_sweeps(device, "union-find", n_points, n_sweeps, by_chain))
+    for outcome in parity.check_searches(device, n_points):
+        log.check(outcome)
+    if options.report is not None and is_first:
+        for shape in ((120, 3), (120, 24)) if options.quick else _FITS:
+            _time_fit(device, shape, log)
+    # These come last: the fits need neither, and an old card may not survive them.
+    try:
+        faiss_for(device)
+        log.check(parity.check_inverted_file(device, n_points))
+    except NothingInstalledError as absence:
+        log.say(f"note   CuPy alone searches in many dimensions. {absence}")
+    except CudaUnavailableError:
+        pass  # the search's own check has said so
     try:
         import_library("pylibcugraph", "labeler='cugraph' needs pylibcugraph")
         log.check(parity.check_sweeps(device, "cugraph", n_points, n_sweeps))
     except CudaUnavailableError as error:
         log.say(f"not checked: {error}", not isinstance(error, NothingInstalledError))
-    try:
-        faiss_for(device)
-    except NothingInstalledError as absence:
-        log.say(f"note   our own kernel searches in many dimensions. {absence}")
-    except CudaUnavailableError:
-        pass  # the search's own check says so
-    for outcome in parity.check_searches(device, n_points):
-        log.check(outcome)
 
 
 def _time_fit(device: int, shape: tuple[int, int], log: _Log) -> None:
-    rng = np.random.default_rng(0)
+    rng, name = np.random.default_rng(0), "{:,} points in {}-D".format(*shape)
     centres = rng.normal(size=(10, shape[1])) * 21 / np.sqrt(shape[1])
-    X, name = (
-        centres[rng.integers(10, size=shape[0])] + rng.normal(size=shape),
-        "{:,} points in {}-D".format(*shape),
-    )
+    X = centres[rng.integers(10, size=shape[0])] + rng.normal(size=shape)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            (fit, labels, gpu), (expected, truth, cpu) = (timed_fit(X, d) for d in (device, None))
+            (fit, found, gpu), (expected, truth, cpu) = (timed_fit(X, d) for d in (device, None))
+            # The CPU's time is that of its default, which may search approximately.
+            cpu = timed_fit(X, None, "auto")[2] if shape[1] > TREE_DIMENSIONS else cpu
+        pairs = (found.levels, truth.levels), (fetched(fit.strengths), expected.strengths)
+        is_same = parity.same_graph(fit.long_scan.graph, expected.long_scan.graph)
     except (CudaUnavailableError, MemoryError) as error:
         return log.say(f"a fit of {name}: {error}", True)
-    same_graph = parity.same_graph(fit.long_scan.graph, expected.long_scan.graph)
-    if not same_graph or (labels != truth).any() or np.any(fit.strengths != expected.strengths):
+    if not is_same or not all(np.array_equal(*pair) for pair in pairs):  # type: ignore[arg-type]
         return log.say(f"a fit of {name}: its result differs", True)
     log.record["fits"].append({"data": name, "gpu_seconds": gpu, "cpu_seconds": cpu})
     log.say(f"ok     a fit of {name}: equal to the CPU's. Seconds with the GPU, and without:")

@@ -1,16 +1,20 @@
 """A Graph as every engine sees it: renumbered once, with float32 couplings of at most 1."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.graph.record import Graph
+from spc_gpu.runtime.arrays import fetched, largest, module_of, working_on
+from spc_gpu.runtime.kernels import for_each
 from spc_gpu.runtime.native import core
 from spc_gpu.runtime.resources import Resources
 
 ENERGY_SCALE = 2**23
-SPACING = 16384  # of the sources of kernels/cpu/trees/ripples.hpp
+_HOPS_PER_WAIT = 8
+_SPACING = 16384  # of the sources of kernels/cpu/trees/ripples.hpp
 _PATCH = 8192  # points whose labels fit the L2 cache together
 
 
@@ -25,6 +29,12 @@ class EngineGraph:
     upper: NDArray
     couplings: NDArray
 
+    def on_host(self) -> "EngineGraph":
+        if isinstance(self.lower, np.ndarray):
+            return self
+        lower, upper, couplings = map(fetched, (self.lower, self.upper, self.couplings))
+        return replace(self, lower=lower, upper=upper, couplings=couplings)
+
 
 def scaled_temperatures(temperatures: NDArray, unit: float) -> NDArray:
     # With the floor on couplings, these bounds keep the bond rule free of subnormal numbers.
@@ -36,18 +46,48 @@ def scaled_temperatures(temperatures: NDArray, unit: float) -> NDArray:
 def renumbered(
     graph: Graph, q: int, resources: Resources, in_ripples: bool = False
 ) -> tuple[EngineGraph, NDArray, float]:
-    """With the way back: where each of the user's edges went, and the unit of the couplings."""
-    n, n_edges = graph.n_points, graph.n_edges
-    unit, scaled = float(graph.couplings.max(initial=0)) or 1.0, np.empty(n_edges, dtype=np.float32)
+    """With the way back: where each of the user's edges went, and the unit of the couplings.
 
-    def scale(edges: slice) -> None:
-        given = graph.couplings[edges]
-        scaled[edges] = np.where(given > 0, np.maximum(given / unit, 2.0**-100), 0)
+    Only a graph that is numbered `in_ripples` may lie on a device, and the results then stay there.
+    """
+    n, n_edges, xp = graph.n_points, graph.n_edges, module_of(graph.edges)
+    with working_on(graph.edges, "Renumbering"):
+        unit, scaled = largest(graph.couplings) or 1.0, xp.empty(n_edges, dtype=np.float32)
 
-    resources.in_blocks(scale, n_edges)
-    padded = n_edges + -n_edges % core.CHUNK
-    lower, upper = np.full((2, padded), n - 1, dtype=np.uint32)
-    couplings, position = np.zeros(padded, dtype=np.float32), np.empty(n_edges, dtype=np.uint32)
-    number, size = (core.renumber_in_ripples, SPACING) if in_ripples else (core.renumber, _PATCH)
-    number(resources.team(1 / 6), n, graph.edges, scaled, size, lower, upper, couplings, position)
+        def scale(edges: slice) -> None:
+            given = graph.couplings[edges]
+            scaled[edges] = xp.where(given > 0, xp.maximum(given / unit, 2.0**-100), 0)
+
+        resources.over(scaled, scale)
+        padded = n_edges + -n_edges % core.CHUNK
+        lower, upper = (xp.full(padded, n - 1, dtype=np.uint32) for _ in range(2))
+        couplings, position = xp.zeros(padded, dtype=np.float32), xp.empty(n_edges, dtype=np.uint32)
+        numbered, team = (lower, upper, couplings, position), resources.team(1 / 6)
+        if not in_ripples:
+            core.renumber(team, n, graph.edges, scaled, _PATCH, *numbered)
+        elif xp is np:
+            core.renumber_in_ripples(team, n, graph.edges, scaled, _SPACING, *numbered)
+        else:
+            _ripples_on_device(n, graph.edges, scaled, *numbered)
     return EngineGraph(n, n_edges, q, lower, upper, couplings), position, unit
+
+
+def _ripples_on_device(
+    n: int, edges: Any, scaled: Any, lower: Any, upper: Any, couplings: Any, position: Any
+) -> None:
+    cupy, n_edges = module_of(edges), len(edges)
+    reached = cupy.full(n, np.iinfo(np.uint64).max, dtype=np.uint64)
+    reached[::_SPACING] = cupy.arange(0, n, _SPACING, dtype=np.uint64)
+    values = {"edges": edges, "reached": reached, "n_edges": n_edges}
+    has_changed = cupy.ones(1, dtype=np.uint32)
+    while has_changed.any():
+        for _ in range(_HOPS_PER_WAIT):
+            has_changed.fill(0)
+            for_each("spread_ripples", n_edges, has_changed=has_changed, **values)
+    rank = cupy.empty(n, dtype=np.int32)
+    rank[cupy.argsort(reached << 32 | reached >> 32)] = cupy.arange(n, dtype=np.int32)
+    first, second = rank[edges[:, 0]], rank[edges[:, 1]]
+    low, high = cupy.minimum(first, second), cupy.maximum(first, second)
+    order = cupy.argsort(high.astype(np.int64) << 32 | low)
+    lower[:n_edges], upper[:n_edges], couplings[:n_edges] = low[order], high[order], scaled[order]
+    position[order] = cupy.arange(n_edges, dtype=np.uint32)

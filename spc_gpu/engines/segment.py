@@ -98,6 +98,8 @@ class Reduction:
 
 @dataclass(frozen=True)
 class Reduced:
+    """The counts and strengths stay where the engine made them."""
+
     tally: Tally  # with no spins
     strengths: NDArray
     moments: NDArray  # (T, 3): sums of N_max, and of the halves of its square

@@ -4,6 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.graph.record import Graph
+from spc_gpu.runtime.arrays import beside, fetched, module_of
+from spc_gpu.runtime.kernels import components
 from spc_gpu.runtime.native import join_pairs
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.search.matrices import smallest_entries
@@ -18,31 +20,33 @@ _WIDEST_STEP = 3  # times the grid's usual step; anything longer is a gap
 
 def near_copies(graph: Graph, lists: Neighbors, resources: Resources) -> NDArray | None:
     """For each point the first of its near-copies, or None if there are none."""
-    n, edges, lengths = graph.n_points, graph.edges, graph.distances
-    if lists.distances.shape[1] < 3:
+    n, edges, lengths, xp = graph.n_points, graph.edges, graph.distances, module_of(graph.edges)
+    if lists.distances.shape[1] < 3 or not graph.n_edges:
         return None
     spacing = lists.distances[:, 1].copy()
 
     def leaps(part: slice) -> NDArray:
         ends = spacing.take(edges[part])
-        return lengths[part] / _LEAP > np.minimum(ends[:, 0], ends[:, 1])
+        return lengths[part] / _LEAP > xp.minimum(ends[:, 0], ends[:, 1])
 
-    is_leap = np.concatenate([*resources.in_blocks(leaps, len(edges)), np.zeros(0, dtype=bool)])
+    is_leap = xp.concatenate(resources.over(edges, leaps))
     if not is_leap.any():
         return None
-    group = join_pairs(n, edges.compress(~is_leap, axis=0))[1]
-    sizes = np.bincount(group, minlength=n)
-    is_small = (sizes > 1) & (sizes <= 2 * np.sqrt(n))
+    group = components(n, edges.compress(~is_leap, axis=0))
+    sizes = xp.bincount(group, minlength=n)
+    is_small = (sizes > 1) & (sizes <= 2 * n**0.5)
     if not is_small.any():
         return None
-    ends, width, gap = group[edges], np.zeros(n), np.full(n, np.inf)
+    ends, width, gap = group[edges], xp.zeros(n), xp.full(n, np.inf)
     inner = ends[:, 0] == ends[:, 1]
-    np.maximum.at(width, ends[inner, 0], lengths[inner])
-    np.minimum.at(gap, ends[~inner], lengths[~inner, None])
-    is_tight = is_small & np.isfinite(gap) & (gap / _LEAP > width)
+    xp.maximum.at(width, ends[:, 0][inner], lengths[inner])
+    for end in range(2):
+        xp.minimum.at(gap, ends[:, end][~inner], lengths[~inner])
+    is_tight = is_small & (gap < np.inf) & (gap / _LEAP > width)
     if 2 * sizes[is_tight].sum() > n:  # the jitter is then known, also where originals lie close
-        return join_pairs(n, edges[lengths <= 3 * np.median(width[is_tight])])[1]
-    return np.where(is_tight[group], group, np.arange(n)) if is_tight.any() else None
+        is_jitter = lengths <= 3 * xp.median(width[is_tight])
+        return fetched(components(n, edges.compress(is_jitter, axis=0)))
+    return fetched(xp.where(is_tight[group], group, xp.arange(n))) if is_tight.any() else None
 
 
 def crowding(copies: NDArray, links: NDArray) -> NDArray:
@@ -50,7 +54,7 @@ def crowding(copies: NDArray, links: NDArray) -> NDArray:
     them, as in coarsely rounded data; otherwise they say nothing about density."""
     if np.ptp(copies) > 0 and links.size:
         own = np.log(copies)
-        around = np.median(own[links], axis=1)
+        around = fetched(module_of(links).median(beside(links, own)[links], axis=1))
         if np.ptp(around) > 0 and np.corrcoef(own, around)[0, 1] > 0.5:
             return (around - around.mean()) / 2
     return np.zeros(len(copies))
@@ -62,8 +66,8 @@ def grid_lists(graph: Graph, copies: NDArray, width: int) -> Neighbors | None:
     is_crowded = 2 * copies[copies > CROWDED].sum() > copies.sum()
     if not (is_crowded or (is_few and copies.min() >= 3)) or not graph.n_edges:
         return None
-    order = np.argsort(graph.distances, kind="stable")
-    pairs, lengths = graph.edges[order], graph.distances[order]
+    order = np.argsort(lengths := fetched(graph.distances), kind="stable")
+    pairs, lengths = fetched(graph.edges)[order], lengths[order]
     steps = lengths[join_pairs(n, pairs)[0]]
     # Rows that were merely repeated lie at all sorts of distances, and their counts say nothing.
     if not is_few and 2 * np.mean(np.diff(steps) > _TIE * steps[1:]) > 1:

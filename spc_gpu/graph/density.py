@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from spc_gpu.runtime.arrays import fetched, module_of
+from spc_gpu.runtime.kernels import for_each
 from spc_gpu.runtime.native import core
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.search.space import Neighbors
@@ -24,7 +26,7 @@ class Surroundings(NamedTuple):
 
 def surroundings(lists: Neighbors, resources: Resources, may_jump: bool = True) -> Surroundings:
     n = len(lists.indices)
-    sample = Neighbors(*(np.ascontiguousarray(part[:: max(1, n // _SAMPLE)]) for part in lists))
+    sample = Neighbors(*(np.ascontiguousarray(fetched(part[:: max(1, n // _SAMPLE)])) for part in lists))
     lengths = sample.distances[np.isfinite(sample.distances) & (sample.distances > 0)]
     unit = float(np.median(lengths)) if len(lengths) else 1.0
     own = Neighbors(sample.indices.clip(None, 0), sample.distances)
@@ -42,12 +44,20 @@ def surroundings(lists: Neighbors, resources: Resources, may_jump: bool = True) 
 def _weighed(
     lists: Neighbors, unit: float, growth: float, ends: tuple[float, float], resources: Resources
 ) -> Surroundings:
-    n, k = len(lists.indices), min(lists.indices.shape[1], LISTED)
+    (n, n_listed), xp = lists.indices.shape, module_of(lists.indices)
+    k, n_near = min(n_listed, LISTED), max(3, n // 5)
     found = Surroundings(
-        np.empty((n, k), dtype=np.int32),
-        np.empty((n, k), dtype=np.uint16),
-        np.empty(n, dtype=np.float32),
-        np.empty(n, dtype=np.float32),
+        xp.empty((n, k), dtype=np.int32),
+        xp.empty((n, k), dtype=np.uint16),
+        xp.empty(n, dtype=np.float32),
+        xp.empty(n, dtype=np.float32),
     )
-    core.weigh_lists(resources.team(0.5), *lists, unit, growth, *ends, max(3, n // 5), *found)
+    if xp is np:
+        core.weigh_lists(resources.team(0.5), *lists, unit, growth, *ends, n_near, *found)
+        return found
+    values = found._asdict() | {"index": lists.indices, "distance": lists.distances, "unit": unit}
+    values |= {"growth": growth, "jump": ends[0], "leap": ends[1], "n_near": n_near, "k": k}
+    values |= {"scales": xp.empty((n, 3), dtype=np.float32), "n_points": n, "n_listed": n_listed}
+    for is_measured in (False, True):
+        for_each("weigh_lists", n, is_measured=is_measured, **values)
     return found

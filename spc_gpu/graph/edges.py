@@ -7,13 +7,13 @@ from numpy.typing import NDArray
 
 from spc_gpu.graph.delaunay import delaunay_keys
 from spc_gpu.graph.record import Graph, paper_couplings
-from spc_gpu.runtime.cuda import CudaUnavailableError
+from spc_gpu.runtime.arrays import fetched, module_of
+from spc_gpu.runtime.cuda import CudaUnavailableError, on_device
 from spc_gpu.runtime.memory import require_memory
-from spc_gpu.runtime.native import core
 from spc_gpu.runtime.resources import Resources
-from spc_gpu.search.choice import neighbors_of
+from spc_gpu.search.choice import check_search, neighbors_of
 from spc_gpu.search.data import Data, count_points
-from spc_gpu.search.pairs import pairs_of, sorted_distinct
+from spc_gpu.search.pairs import listed_pairs, pairs_of, sorted_distinct
 from spc_gpu.search.space import Neighbors
 
 NEIGHBORS = ("mutual", "union", "delaunay")
@@ -44,7 +44,8 @@ def paper_graph(
 ) -> tuple[Graph, Neighbors]:
     """The graph and the lists behind it. `min_listed` lengthens those, and changes no edge.
 
-    `source_rows` are the rows of the user's X that the data holds, if not all.
+    `source_rows` are the rows of the user's X that the data holds, if not all. Both results
+    stay on a device that has searched: see `host_graph`.
     """
     n = count_points(data)
     k = min(max(settings.n_neighbors, min_listed), n - 1)
@@ -59,11 +60,17 @@ def paper_graph(
         "Lower n_neighbors, or use fewer points.",
     )
     job = data, settings, resources, k, bool(min_listed), source_rows
-    try:
-        return _searched(*job)
-    except CudaUnavailableError as error:
-        resources.fall_back(error, "Searching on the CPU")
-    resources.device = None
+    if isinstance(data, np.ndarray):
+        check_search(settings.search, settings.metric)
+        if settings.neighbors == "delaunay":  # it is the host's work
+            resources.device = None
+        if resources.device is not None:
+            try:
+                with on_device(resources.device, "The neighbour search"):
+                    return _searched(*job)
+            except CudaUnavailableError as error:
+                resources.fall_back(error, "Searching on the CPU")
+            resources.device = None
     return _searched(*job)
 
 
@@ -88,9 +95,22 @@ def _searched(
         keys.append(delaunay_keys(space.points))  # type: ignore[attr-defined]
     else:
         rule = min(lists.indices.shape[1], settings.n_neighbors), settings.neighbors == "mutual"
-        keys.append(core.listed_pairs(resources.team(0.2), lists.indices, *rule))
-    edges = pairs_of(sorted_distinct(np.concatenate(keys)))
-    distances = space.distances(edges)
+        keys.append(listed_pairs(lists.indices, *rule, resources))
+    edges = pairs_of(sorted_distinct(module_of(lists.indices).concatenate(keys)))
+    return _graph_of(n, edges, space.distances(edges), space.recall, resources), lists
+
+
+def _graph_of(
+    n_points: int, edges: NDArray, distances: NDArray, recall: float, resources: Resources
+) -> Graph:
     mean = float((distances / max(len(distances), 1)).sum())  # the plain sum could overflow
-    couplings = paper_couplings(n, distances, mean, resources)
-    return Graph(n, edges, distances, couplings, mean, space.recall), lists
+    couplings = paper_couplings(n_points, distances, mean, resources)
+    return Graph(n_points, edges, distances, couplings, mean, recall)
+
+
+def host_graph(graph: Graph, resources: Resources) -> Graph:
+    """The host works the couplings out again, since a device's sums and exp differ in the last bit."""
+    if isinstance(graph.edges, np.ndarray):
+        return graph
+    edges, distances = fetched(graph.edges), fetched(graph.distances)
+    return _graph_of(graph.n_points, edges, distances, graph.recall, resources)

@@ -1,6 +1,7 @@
 """The estimator's graph, which withstands repeated rows, empty rows and far outliers."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,8 +9,9 @@ from numpy.typing import NDArray
 
 from spc_gpu.graph.copies import crowding, grid_lists, near_copies
 from spc_gpu.graph.density import LISTED, surroundings
-from spc_gpu.graph.edges import GraphSettings, paper_graph
+from spc_gpu.graph.edges import GraphSettings, host_graph, paper_graph
 from spc_gpu.graph.record import Graph, paper_couplings
+from spc_gpu.runtime.arrays import Deferring, Later, beside, fetched, largest, lying, module_of, working_on
 from spc_gpu.runtime.naming import exported_privately
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.search.data import Data
@@ -18,6 +20,7 @@ from spc_gpu.search.pairs import pair_keys
 from spc_gpu.search.rows import empty_rows, first_copies, is_mostly_zero, rows_of
 from spc_gpu.search.space import Neighbors
 
+_STAGE = "Building the graph"
 _NEAREST = 10  # the neighbours that hubs and crowding are judged by
 _OUTLYING = 100  # an edge this many median lengths long is left out of the length scale
 _COPY_COUPLING = 16  # times the strongest other, so that a copy stays frozen to its original
@@ -26,7 +29,7 @@ _HUB = 0.4  # an all-zero row that this share of the points list is no point amo
 
 @exported_privately
 @dataclass(frozen=True, eq=False)
-class Neighborhood:
+class Neighborhood(Deferring):
     """All but `distinct_of` have a row per distinct point."""
 
     rows: NDArray  # the first of the user's rows with that point
@@ -72,16 +75,17 @@ def with_link_weights(old: dict[str, Any]) -> dict[str, Any]:
 
 class Magnet(NamedTuple):
     graph: Graph  # of the user's rows
-    distinct: Graph  # the same without the copies
+    distinct: Graph  # the same without the copies. It lies on the device that has searched.
     neighborhood: Neighborhood
 
 
 def hub_share(neighborhood: Neighborhood) -> float:
     """The largest share of the points that list one and the same point; 0 if they are few."""
-    links = neighborhood.links[:, :_NEAREST]
+    links = lying(neighborhood, "links")[:, :_NEAREST]
     if len(links) < 50 * _NEAREST:
         return 0.0
-    return np.bincount(links.ravel() + 1)[1:].max(initial=0) / len(links)
+    with working_on(links, _STAGE):
+        return largest(module_of(links).bincount(links.ravel() + 1)[1:]) / len(links)
 
 
 def robust_graph(
@@ -111,21 +115,47 @@ def _magnet(
     """Rows of weight 0 are set aside."""
     rows, distinct_of = _distinct(first, weights > 0)
     graph, lists = paper_graph(rows_of(data, rows), settings, resources, LISTED, rows)
-    if (alike := near_copies(graph, lists, resources)) is not None:
+    with working_on(graph.edges, _STAGE):
+        alike = near_copies(graph, lists, resources)
+    if alike is not None:
+        del graph, lists
         rows, distinct_of = _distinct(rows[alike][distinct_of], weights > 0)
         graph, lists = paper_graph(rows_of(data, rows), settings, resources, LISTED, rows)
     resources.begin("densities")
     copies = np.bincount(distinct_of + 1, weights)[1:]
-    crowded = crowding(copies, lists.indices[:, :_NEAREST])
-    if (cells := grid_lists(graph, copies, LISTED)) is None:
-        found = surroundings(lists, resources)
-        found.closeness[:] += crowded
+    with working_on(graph.edges, _STAGE):
+        crowded = crowding(copies, lists.indices[:, :_NEAREST])
+        cells = grid_lists(graph, copies, LISTED)
+        links, link_weights, *found = surroundings(cells or lists, resources, may_jump=not cells)
+        distinct = _coupled(graph, crowded, resources)
+    closeness, inverse_dimension = map(fetched, found)
+    if cells:
+        closeness[:], inverse_dimension[:] = np.log(copies) / 2, 1 / 2
     else:
-        found = surroundings(cells, resources, may_jump=False)
-        found.closeness[:], found.inverse_dimension[:] = np.log(copies) / 2, 1 / 2
-    near = Neighborhood(rows, distinct_of, *found, copies.astype(np.float32), cells is not None)
-    distinct = _coupled(graph, crowded, resources)
-    return Magnet(_with_copies(distinct, rows, distinct_of), distinct, near)
+        closeness += crowded
+    points = closeness, inverse_dimension, copies.astype(np.float32), bool(cells)
+    near = Neighborhood(rows, distinct_of, Later.of(links), Later.of(link_weights), *points)
+    if isinstance(graph.edges, np.ndarray):
+        return Magnet(_with_copies(distinct, rows, distinct_of), distinct, near)
+    return Magnet(_on_first_read(distinct, crowded, rows, distinct_of), distinct, near)
+
+
+def _on_first_read(graph: Graph, crowded: NDArray, rows: NDArray, distinct_of: NDArray) -> Graph:
+    """The graph of the user's rows, from one that lies on a device."""
+    held = [replace(graph, couplings=None)]  # type: ignore[arg-type]
+
+    @cache
+    def made() -> Graph:
+        host = _coupled(host_graph(held[0], Resources()), crowded, Resources())
+        held.clear()
+        return _with_copies(host, rows, distinct_of)
+
+    n_edges = graph.n_edges + np.count_nonzero(distinct_of >= 0) - len(rows)
+    parts: list[Any] = [
+        Later(lambda name=name: getattr(made(), name), range(n_edges))  # type: ignore[misc]
+        for name in ("edges", "distances", "couplings", "length_scale")
+    ]
+    return Graph(len(distinct_of), parts[0], parts[1], parts[2], parts[3], graph.recall)
 
 
 def _distinct(first: NDArray, is_present: NDArray) -> tuple[NDArray, NDArray]:
@@ -140,13 +170,13 @@ def _distinct(first: NDArray, is_present: NDArray) -> tuple[NDArray, NDArray]:
 
 
 def _coupled(graph: Graph, crowded: NDArray, resources: Resources) -> Graph:
-    lengths = graph.distances
+    lengths, xp = graph.distances, module_of(graph.distances)
     if crowded.any():
-        lengths = lengths * np.exp(-crowded[graph.edges].mean(axis=1))
-    elif 2 * np.count_nonzero(lengths < lengths.max(initial=0) / _OUTLYING) < len(lengths) - 1:
+        lengths = lengths * xp.exp(-beside(lengths, crowded)[graph.edges].mean(axis=1))
+    elif 2 * xp.count_nonzero(lengths < largest(lengths) / _OUTLYING) < len(lengths) - 1:
         return graph  # the median is not that short
     positive = lengths[lengths > 0]
-    usual = lengths[lengths / _OUTLYING <= np.median(positive)] if len(positive) else lengths
+    usual = lengths[lengths / _OUTLYING <= xp.median(positive)] if len(positive) else lengths
     if len(usual) == len(lengths) and not crowded.any():
         return graph
     scale = float((usual / len(usual)).sum())

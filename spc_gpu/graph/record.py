@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from spc_gpu.runtime.arrays import Deferring, lying, module_of
 from spc_gpu.runtime.checks import finite_array, read_only, whole_number
 from spc_gpu.runtime.naming import exported
 from spc_gpu.runtime.resources import Resources
@@ -14,7 +15,7 @@ from spc_gpu.search.pairs import MAX_POINTS, pair_keys
 
 @exported
 @dataclass(frozen=True, eq=False, repr=False)
-class Graph:
+class Graph(Deferring):
     """A Potts ferromagnet. Make one with `build_graph` or `Graph.from_edges`.
 
     Attributes
@@ -47,8 +48,9 @@ class Graph:
     recall: float = 1.0
 
     def __post_init__(self) -> None:
-        for array in (self.edges, self.distances, self.couplings):
-            read_only(array)
+        super().__post_init__()
+        for name in ("edges", "distances", "couplings"):
+            read_only(lying(self, name))
 
     def __repr__(self) -> str:
         return f"Graph({self.n_points} points, {self.n_edges} edges)"
@@ -95,7 +97,7 @@ class Graph:
     @property
     def n_edges(self) -> int:
         """The number of edges, E."""
-        return len(self.edges)
+        return len(lying(self, "edges"))
 
     def melting_temperature(self, q: int = 20) -> float:
         """The paper's rough estimate of where the last clusters melt.
@@ -127,19 +129,20 @@ def paper_couplings(
     n_points: int, distances: NDArray, length_scale: float, resources: Resources
 ) -> NDArray:
     """J = exp(-d² / 2a²) / K̂. Never 0, so that T = 0 orders a whole connected graph."""
-    mean_neighbors, couplings = 2 * max(len(distances), 1) / n_points, np.empty(len(distances))
+    xp, mean_neighbors = module_of(distances), 2 * max(len(distances), 1) / n_points
+    couplings = xp.empty(len(distances), dtype=np.float64)
 
     def couple(edges: slice) -> None:
-        plain = np.exp(-_squared_ratios(distances[edges], length_scale) / 2) / mean_neighbors
-        couplings[edges] = np.maximum(plain, np.finfo(np.float64).tiny)
+        plain = xp.exp(-_squared_ratios(distances[edges], length_scale) / 2) / mean_neighbors
+        couplings[edges] = xp.maximum(plain, np.finfo(np.float64).tiny)
 
-    resources.in_blocks(couple, len(distances))
+    resources.over(distances, couple)
     return couplings
 
 
 def _squared_ratios(distances: NDArray, length_scale: float) -> NDArray:
     with np.errstate(over="ignore"):
-        return np.square(distances / (length_scale or 1.0))
+        return module_of(distances).square(distances / (length_scale or 1.0))
 
 
 def _checked_pairs(edges: Any, n_points: int) -> NDArray:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from spc_gpu.graph.neighborhood import Neighborhood
 from spc_gpu.graph.record import Graph
-from spc_gpu.runtime.checks import on_host
+from spc_gpu.runtime.arrays import fetched
 from spc_gpu.runtime.native import core, join_pairs
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.scan.record import Scan, known_sums
@@ -20,13 +20,13 @@ NO_SIDES = np.empty(0, dtype=np.int32)
 
 
 def usual_length(lengths: NDArray) -> float:
-    sample = on_host(lengths[:: 1 + len(lengths) // 2000])
+    sample = fetched(lengths[:: 1 + len(lengths) // 2000])
     return float(np.median(sample[sample > 0])) if sample.any() else 1.0
 
 
 def edge_strengths(scan: Scan, resources: Resources) -> NDArray:
     if (known := known_sums(scan).get("strengths")) is not None:
-        return on_host(known)
+        return fetched(known)
     return strengths_of(scan.counts, scan.temperatures, scan.n_sweeps * scan.n_replicas, resources)
 
 

@@ -74,6 +74,7 @@ def finite_array(name: str, value: Any) -> NDArray:
     return array
 
 
-def read_only(array: NDArray) -> NDArray:
-    array.flags.writeable = False
+def read_only(array: Any) -> Any:
+    if isinstance(array, np.ndarray):
+        array.flags.writeable = False
     return array

@@ -72,12 +72,16 @@ def import_cupy() -> ModuleType:
     return import_library("cupy", "The CUDA backend needs CuPy")
 
 
-def device_count() -> int:
+def _refuse_a_fork() -> None:
     if _users and not is_started():
         raise CudaUnavailableError(
             "This process was forked from one that had used the GPU, and CUDA does not survive "
             "that. Start workers with multiprocessing's 'spawn' method, or use backend='cpu'."
         )
+
+
+def device_count() -> int:
+    _refuse_a_fork()
     runtime, has_driver = import_cupy().cuda.runtime, False
     try:
         has_driver = runtime.driverGetVersion() > 0
@@ -136,12 +140,20 @@ def failures_of(stage: str) -> Iterator[None]:
 
 @contextmanager
 def on_device(device: int, stage: str) -> Iterator[ModuleType]:
-    """Makes the device current. Threads take turns on it: one's wait, allocation or release would
-    be illegal while another captures a stream."""
-    cupy = import_cupy()
+    """Makes the device and its default stream current. Threads take turns on it: one's wait,
+    allocation or release would be illegal while another captures a stream."""
+    cuda = import_cupy().cuda
+    _refuse_a_fork()
     _users.add(os.getpid())
-    with _turns.setdefault(device, threading.RLock()), failures_of(stage), cupy.cuda.Device(device):
-        yield cupy
+    with _turns.setdefault(device, threading.RLock()), failures_of(stage):
+        # Going back to a device that the thread has not used would open a context on it.
+        before = cuda.runtime.getDevice() if cuda.driver.ctxGetCurrent() else device
+        cuda.runtime.setDevice(device)
+        try:
+            with cuda.Stream.null:
+                yield import_cupy()
+        finally:
+            cuda.runtime.setDevice(before)
 
 
 def free_device_bytes() -> int:

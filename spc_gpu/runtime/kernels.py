@@ -2,6 +2,8 @@
 
 import hashlib
 import re
+import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -10,13 +12,16 @@ from typing import Any
 import numpy as np
 
 from spc_gpu.runtime.cuda import import_cupy, per_process
-from spc_gpu.runtime.native import core
+from spc_gpu.runtime.native import core, join_pairs
 
 BLOCK = (32, 8)  # as in batch.cuh
 _MAX_BLOCKS = 4096  # fills any current device; threads stride over the rest
+_FIRST_SPAN, _SPAN_SECONDS = 1 << 14, 0.2
 _TYPES = {
     "u8": np.uint8,
+    "u16": np.uint16,
     "u32": np.uint32,
+    "i64": np.int64,
     "u64": np.uint64,
     "int": np.int32,
     "float": np.float32,
@@ -53,9 +58,9 @@ def signatures() -> dict[str, list[Parameter]]:
     return {
         kernel: [
             Parameter(name, _TYPES[kind], bool(star))
-            for kind, star, name in re.findall(r"(\w+)(\*?) (\w+)(?:,|$)", parameters)
+            for kind, star, name in re.findall(r"(\w+)(\*?)\s+(\w+)(?:,|$)", parameters)
         ]
-        for kernel, parameters in re.findall(r"SPC_KERNEL (\w+)\(([^)]*)\)", text)
+        for kernel, parameters in re.findall(r"SPC_(?:WIDE_)?KERNEL (\w+)\(([^)]*)\)", text)
     }
 
 
@@ -68,25 +73,57 @@ def compiled_kernels(device: int) -> dict[str, Any]:
 
 
 class Launch:
-    """A kernel bound to its grid and to arguments that are picked from `values` by name."""
+    """A kernel of the current device, bound to its grid and to arguments that are picked from
+    `values` by name."""
 
     def __init__(
-        self, device: int, name: str, n_lanes: int, n_rows: int, values: dict[str, Any]
+        self, name: str, grid: tuple[int, int], values: dict[str, Any], rows: int = BLOCK[1]
     ) -> None:
-        across = -(-n_lanes // BLOCK[0])
-        # Several rows per thread repay each block's reduction.
-        down = min(-(-n_rows // (8 * BLOCK[1])), _MAX_BLOCKS // across)
-        self.grid = (across, max(1, down))
-        self.kernel = compiled_kernels(device)[name]
+        self.grid, self.block = grid, (BLOCK[0], rows)
+        self.kernel = compiled_kernels(import_cupy().cuda.runtime.getDevice())[name]
         self.arguments = tuple(_checked(name, p, values[p.name]) for p in signatures()[name])
 
     def __call__(self) -> None:
-        self.kernel(self.grid, BLOCK, self.arguments)
+        self.kernel(self.grid, self.block, self.arguments)
 
 
-def for_each(device: int, name: str, n_items: int, **values: Any) -> None:
+def grid_for(n_lanes: int, n_rows: int) -> tuple[int, int]:
+    """Several rows per thread repay each block's reduction."""
+    across = -(-n_lanes // BLOCK[0])
+    return across, max(1, min(-(-n_rows // (8 * BLOCK[1])), _MAX_BLOCKS // across))
+
+
+def for_each(name: str, n_items: int, /, **values: Any) -> None:
     """Launches a kernel that sees its work as one flat list, with about a thread per item."""
-    Launch(device, name, BLOCK[0], -(-n_items // 4), values)()
+    Launch(name, grid_for(BLOCK[0], -(-n_items // 4)), values)()
+
+
+def paced(n_items: int) -> Iterator[slice]:
+    """Spans for launches whose work cannot be foreseen. Each is waited for, and sizes the next, so
+    that none comes near the two seconds after which a display's watchdog ends it."""
+    start, size = 0, _FIRST_SPAN
+    while start < n_items:
+        began, stop = time.perf_counter(), min(start + size, n_items)
+        yield slice(start, stop)
+        import_cupy().cuda.Stream.null.synchronize()
+        growth = min(4, _SPAN_SECONDS / max(time.perf_counter() - began, 1e-6))
+        start, size = stop, int(np.clip(size * growth, _FIRST_SPAN // 16, 1 << 20))
+
+
+def roots_of(parent: Any) -> Any:
+    """Each item's lowest companion, in a forest of kernels/cuda/forest.cuh."""
+    lowest = import_cupy().empty(len(parent), dtype=np.int32)
+    for_each("find_roots", len(parent), parent=parent, lowest=lowest, n_points=len(parent))
+    return lowest
+
+
+def components(n_points: int, pairs: Any) -> Any:
+    """Each point's lowest companion, worked out where the pairs lie."""
+    if isinstance(pairs, np.ndarray):
+        return join_pairs(n_points, pairs)[1]
+    parent = import_cupy().arange(n_points, dtype=np.uint32)
+    for_each("unite_pairs", len(pairs), pairs=pairs, parent=parent, n_pairs=len(pairs))
+    return roots_of(parent)
 
 
 def _checked(kernel: str, parameter: Parameter, value: Any) -> Any:

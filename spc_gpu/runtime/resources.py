@@ -6,6 +6,8 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import Any, Self
 
+import numpy as np
+
 from spc_gpu.runtime.native import core
 from spc_gpu.runtime.progress import ProgressBar
 from spc_gpu.runtime.threads import map_threads, spans
@@ -63,6 +65,12 @@ class Resources:
     def team(self, per_loop: float = 0) -> Any:
         """The threads for one native call, each of whose loops counts so much as progress."""
         return core.Team(self.n_threads, lambda loops: self.tick(loops * per_loop))
+
+    def over(self, array: Any, work: Callable[[slice], Any]) -> list:
+        """`in_blocks` of an array's rows. A device takes them all at once."""
+        if isinstance(array, np.ndarray):
+            return self.in_blocks(work, len(array))
+        return [work(slice(None))]
 
     def in_blocks(self, work: Callable[[slice], Any], n_rows: int, width: int = 1) -> list:
         """NumPy's `work` on slices of rows, on all threads. The slices do not depend on those."""

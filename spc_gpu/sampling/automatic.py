@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.graph.record import Graph
+from spc_gpu.runtime.arrays import fetched, largest, module_of, working_on
 
 N_TEMPERATURES, SHORT_TEMPERATURES = 32, 16
 COLD = np.array([0.002, 0.005, 0.01, 0.02])  # of the melting temperature, for sparse clusters
@@ -29,13 +30,15 @@ def temperatures_for(graph: Graph, q: int, count: int = N_TEMPERATURES) -> NDArr
     A square lattice whose couplings sum to S at each point melts at S / 4 ln(1 + √q), and denser
     graphs up to 40% higher. A lone pair melts at J / ln(1 + q). A few hubs do not count.
     """
-    apart = graph.distances != 0  # a copy never lets go of its original
-    couplings = graph.couplings * apart
-    sums: NDArray = np.add(*(np.bincount(end, couplings, graph.n_points) for end in graph.edges.T))
-    if not len(sums := sums[sums > 0]):
-        sums, couplings = np.ones(1), graph.couplings
-    lattice = np.quantile(sums[:: max(1, len(sums) // 100_000)], 0.95) / 4 / np.log1p(np.sqrt(q))
-    hottest = 1.4 * max(lattice, couplings.max(initial=0) / np.log1p(q))
+    n, edges, xp = graph.n_points, graph.edges, module_of(graph.edges)
+    with working_on(edges, "Choosing temperatures"):
+        couplings = graph.couplings * (graph.distances != 0)  # a copy never lets go of its original
+        sums = xp.bincount(edges[:, 0], couplings, n) + xp.bincount(edges[:, 1], couplings, n)
+        if not len(sums := sums[sums > 0]):
+            sums, couplings = np.ones(1), graph.couplings
+        sample, strongest = fetched(sums[:: max(1, len(sums) // 100_000)]), largest(couplings)
+    lattice = np.quantile(sample, 0.95) / 4 / np.log1p(np.sqrt(q))
+    hottest = 1.4 * max(lattice, strongest / np.log1p(q))
     return hottest * np.r_[COLD, np.linspace(0.035, 1, count - len(COLD))]
 
 

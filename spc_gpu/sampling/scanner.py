@@ -10,6 +10,7 @@ from spc_gpu.engines.numbering import ENERGY_SCALE, EngineGraph, renumbered, sca
 from spc_gpu.engines.segment import Engine, Reduced, ReducingEngine, Reduction, Segment, Tally
 from spc_gpu.engines.stream import START_STREAM, random_words, spins_from
 from spc_gpu.graph.record import Graph
+from spc_gpu.runtime.arrays import Later, fetched
 from spc_gpu.runtime.native import core
 from spc_gpu.runtime.progress import Tick
 from spc_gpu.runtime.resources import Resources
@@ -36,7 +37,7 @@ class Scanner:
             return done.strengths
         counts = self.tally(temperatures, sweeps, checkpoint).counts
         n_samples = sweeps.n_sweeps * sweeps.n_replicas
-        return strengths_of(counts, temperatures, n_samples, self.resources).take(self.edge_position)
+        return strengths_of(counts, temperatures, n_samples, self.resources).take(fetched(self.edge_position))
 
     def _reduced(
         self, temperatures: NDArray, sweeps: SweepSettings, checkpoint: Any
@@ -54,6 +55,7 @@ class Scanner:
         return self.scan_of(self.tally(temperatures, sweeps, checkpoint), temperatures, sweeps)
 
     def tally(self, temperatures: NDArray, sweeps: SweepSettings, checkpoint: Any = None) -> Tally:
+        self.engine_graph = self.engine_graph.on_host()
         job = self._job(temperatures, sweeps)
         if checkpoint is None:
             return self.engine.run(*job)
@@ -99,7 +101,7 @@ class Scanner:
             init=sweeps.init,
             seed=sweeps.seed,
             backend=self.engine.name,
-            counts=tally.counts,
+            counts=Later.of(tally.counts),
             equilibrated=None,
             _largest=np.ascontiguousarray(tally.populations[..., 0]),
             _energies=tally.energies,

@@ -1,7 +1,7 @@
 """The Scan record: an engine's integers, and the thermal averages made from them on demand."""
 
 import os
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from spc_gpu.archive.records import entries_of, write_entries
 from spc_gpu.graph.record import Graph
 from spc_gpu.runtime import checks
+from spc_gpu.runtime.arrays import Deferring, lying, replaced
 from spc_gpu.runtime.memory import require_memory
 from spc_gpu.runtime.naming import exported, warn_caller
 from spc_gpu.scan import statistics
@@ -25,7 +26,7 @@ def magnetization_of(population: NDArray, n_points: int, q: int) -> NDArray:
 
 @exported
 @dataclass(frozen=True, eq=False, repr=False)
-class Scan:
+class Scan(Deferring):
     """What `simulate` measured. Curves follow `temperatures`, and edges follow `graph.edges`.
 
     Attributes
@@ -64,11 +65,9 @@ class Scan:
     _energy_unit: float
 
     def __post_init__(self) -> None:
-        for array in (self.temperatures, self.counts, self._largest, self._energies):
+        super().__post_init__()
+        for array in (self.temperatures, lying(self, "counts"), self._largest, self._energies):
             checks.read_only(array)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def __repr__(self) -> str:
         return (
@@ -342,7 +341,7 @@ def joined(first: Scan, second: Scan) -> Scan:
         name: np.concatenate([getattr(first, name), getattr(second, name)], axis).take(order, axis)
         for name, axis in (("temperatures", 0), ("counts", 0), ("_largest", 2), ("_energies", 2))
     }
-    scan, orders = replace(first, **parts), orders_of(first) + orders_of(second)
+    scan, orders = replaced(first, **parts), orders_of(first) + orders_of(second)
     vars(scan)["_orders"] = [orders[row] for row in order]
     return scan
 
@@ -362,7 +361,7 @@ def known_sums(scan: Scan) -> dict[str, NDArray]:
 
 
 def with_equilibrated(scan: Scan, flags: NDArray) -> Scan:
-    return with_sums(replace(scan, equilibrated=flags), **known_sums(scan))
+    return with_sums(replaced(scan, equilibrated=flags), **known_sums(scan))
 
 
 def same_integers(a: Scan, b: Scan) -> bool:

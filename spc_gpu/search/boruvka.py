@@ -5,8 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from spc_gpu.runtime.arrays import beside, module_of
 from spc_gpu.runtime.native import core
 from spc_gpu.runtime.resources import Resources
+from spc_gpu.search.device_forest import DeviceBoruvka
 from spc_gpu.search.space import Neighbors
 
 # (rows, component of each point, reach of each component) -> each row's nearest point in another
@@ -25,9 +27,11 @@ def grow_forest(
 
     Without `search`, only listed pairs exist. `component` names groups that start out joined.
     """
-    n = len(neighbors.indices)
-    component = np.arange(n, dtype=np.int32) if component is None else component.astype(np.int32)
-    forest, team = core.Boruvka(*neighbors, rounding, component), resources.team()
+    n, xp, team = len(neighbors.indices), module_of(neighbors.indices), resources.team()
+    component = xp.arange(n, dtype=np.int32) if component is None else component.astype(np.int32)
+    rounds = core.Boruvka if xp is np else DeviceBoruvka
+    component = beside(neighbors.indices, component)
+    forest = rounds(*neighbors, beside(component, rounding), component)
     while (before := len(forest)) > 1:
         forest.advance(team)
         if search is not None and len(rows := forest.unproven(team)):

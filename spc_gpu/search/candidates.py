@@ -27,6 +27,9 @@ _PAIRS_PER_CALL = 1 << 30
 class ProvenSpace(TreeSpace):
     """The proof. Subclasses find the candidates."""
 
+    epsilon = 2.0**-24  # of their products
+    norms: NDArray  # of the points in float32
+
     def __init__(self, points: NDArray, metric: str, resources: Resources) -> None:
         super().__init__(points, metric, resources)
         # Centring keeps float32's digits for the differences. Medians ignore outliers.
@@ -49,15 +52,6 @@ class ProvenSpace(TreeSpace):
         )
         return single
 
-    def measure_norms(self, single_of: Callable[[slice], NDArray]) -> None:
-        self.norms = np.empty(self.n_points)
-
-        def measure(rows: slice) -> None:
-            block = single_of(rows)
-            self.norms[rows] = np.einsum("ij,ij->i", block, block) ** 0.5
-
-        self.resources.in_blocks(measure, *self.points.shape)
-
     def among(self, rows: NDArray, base: NDArray, k: int) -> tuple[Neighbors, NDArray]:
         """The k nearest within `base`, and a distance below which none was overlooked."""
         raise NotImplementedError
@@ -67,7 +61,7 @@ class ProvenSpace(TreeSpace):
         is_whole, last = np.isposinf(last), np.nan_to_num(last).clip(0).astype(np.float64)
         # A rival lies within sqrt(last), which bounds its norm and so its rounding error.
         norms = 2 * self.norms[rows] + np.sqrt(last)
-        error = (self.dimensions + 8) * 2.0**-24 * norms**2 + 1e-30
+        error = (self.dimensions + 8) * self.epsilon * norms**2 + 1e-30
         return np.where(is_whole, np.inf, np.sqrt((last - error).clip(0)) * self.unit)
 
     def _unproven(self, rows: NDArray, distance: NDArray, horizon: NDArray) -> NDArray:
@@ -134,7 +128,7 @@ class CandidateSpace(ProvenSpace):
     ) -> None:
         super().__init__(points, metric, resources)
         self.propose = propose
-        self.measure_norms(self.single.__getitem__)
+        self.norms = np.sqrt(np.einsum("ij,ij->i", self.single, self.single), dtype=float)
 
     def among(self, rows: NDArray, base: NDArray, k: int) -> tuple[Neighbors, NDArray]:
         width = min(k + 1 + SPARE, len(base))

@@ -12,10 +12,12 @@ from spc_gpu.runtime.resources import Resources, warn_of_fallback
 from spc_gpu.search.candidates import CandidateSpace
 from spc_gpu.search.data import Data
 from spc_gpu.search.descent import descended
-from spc_gpu.search.device import DeviceCandidateSpace, DeviceTreeSpace, searching
+from spc_gpu.search.device_candidates import DeviceCandidateSpace
+from spc_gpu.search.device_products import DeviceProducts
+from spc_gpu.search.device_tree import DeviceTreeSpace
 from spc_gpu.search.device_faiss import MAX_K, DeviceFaiss
 from spc_gpu.search.inverted import InvertedSpace
-from spc_gpu.search.points import TreeSpace
+from spc_gpu.search.points import TreeSpace, safe_exponent
 from spc_gpu.search.proposers import import_faiss, propose_with_faiss
 from spc_gpu.search.pruned import PrunedSpace
 from spc_gpu.search.space import Neighbors, Space
@@ -23,12 +25,19 @@ from spc_gpu.search.sparse import SparseRows, SparseSpace
 
 SEARCHES = ("auto", "exact", "approximate", "kdtree", "blas", "faiss")
 TREE_DIMENSIONS, DEVICE_TREE_DIMENSIONS = 12, 8
-APPROXIMATE_FROM = 100_000
+APPROXIMATE_FROM, DEVICE_APPROXIMATE_FROM = 100_000, 1_000_000
 APPROXIMATE_ABOVE_DIMENSIONS = 12
-# Scanning lists costs several times as much per pair as a matrix product does.
-_WORTHWHILE_PROBED_SHARE = 0.125
+# Scanning lists costs several times as much per pair as a matrix product does, and on a device,
+# where only the product is free of the memory's limit, some fifty times.
+_WORTHWHILE_PROBED_SHARE, _DEVICE_PROBED_SHARE = 0.125, 0.02
 # An inverted file probes by the length of its lists, so that length decides its edges.
 _LISTED_IF_INVERTED = 40
+_DEVICE_BYTES_PER_POINT = 100  # besides its coordinates and lists
+
+
+def check_search(search: str, metric: str) -> None:
+    if metric == "manhattan" and search not in ("auto", "exact", "kdtree"):
+        raise ValueError(f"search={search!r} cannot serve metric='manhattan': use 'auto'")
 
 
 def neighbors_of(
@@ -41,7 +50,10 @@ def neighbors_of(
     resources: Resources,
     source_rows: NDArray | None,
 ) -> tuple[Space, Neighbors]:
-    """At least k neighbours of each point, and the space that gives their tree and distances."""
+    """At least k neighbours of each point, and the space that gives their tree and distances.
+
+    Where `resources` has a device, call it inside `on_device`. The lists may then lie there.
+    """
     if isinstance(data, SparseRows):
         data = SparseSpace(data, metric, resources)
     if not isinstance(data, np.ndarray):
@@ -70,55 +82,51 @@ def point_space(
     source_rows: NDArray | None = None,
 ) -> TreeSpace | InvertedSpace:
     """`source_rows` are the rows of the user's X that the points are."""
-    (n, dimensions), device = points.shape, resources.device
-    if metric == "manhattan" and search not in ("auto", "exact", "kdtree"):
-        raise ValueError(f"search={search!r} cannot serve metric='manhattan': use 'auto'")
-    if search == "blas" or k + 16 > MAX_K or (device is not None and not _fits(device, points, k)):
-        device = None
-    few = dimensions <= (TREE_DIMENSIONS if device is None else DEVICE_TREE_DIMENSIONS)
-    if search == "kdtree" or metric == "manhattan" or (few and search in ("auto", "exact")):
-        if device is not None and few:
-            return DeviceTreeSpace(points, metric, resources, device, source_rows)
+    n, dimensions = points.shape
+    needs_tree, is_exact = search == "kdtree" or metric == "manhattan", search in ("auto", "exact")
+    may_invert = search == "auto" and dimensions > APPROXIMATE_ABOVE_DIMENSIONS
+    few = dimensions <= DEVICE_TREE_DIMENSIONS
+    if search != "blas" and (few or not needs_tree) and _suits_device(points, k, resources):
+        if few and (needs_tree or is_exact):
+            return DeviceTreeSpace(points, metric, resources, source_rows)
+        proposer = _device_proposer(k, resources)
+        exact: Any = partial(DeviceCandidateSpace, resources=resources, proposer=proposer)
+        space = exact(points, metric, source_rows=source_rows)
+        if isinstance(proposer, DeviceProducts):
+            return space
+        share, pays = _DEVICE_PROBED_SHARE, may_invert and n >= DEVICE_APPROXIMATE_FROM
+    elif needs_tree or (is_exact and dimensions <= TREE_DIMENSIONS):
         return TreeSpace(points, metric, resources)
-
-    exact: Any = partial(PrunedSpace, resources=resources)
-    own: dict[str, Any] = {}
-    if device is not None:
-        exact = partial(
-            DeviceCandidateSpace, resources=resources, device=device, faiss=_faiss_on(device)
-        )
-        own = {"source_rows": source_rows}
-    elif search == "faiss":
-        propose = partial(propose_with_faiss, n_threads=resources.n_threads)
-        exact = partial(CandidateSpace, resources=resources, propose=propose)
-    space = exact(points, metric, **own)
+    else:
+        exact = partial(PrunedSpace, resources=resources)
+        if search == "faiss":
+            propose = partial(propose_with_faiss, n_threads=resources.n_threads)
+            exact = partial(CandidateSpace, resources=resources, propose=propose)
+        space, share = exact(points, metric), _WORTHWHILE_PROBED_SHARE
+        pays = may_invert and n >= APPROXIMATE_FROM and _has_faiss(resources)
     if search == "approximate":
         return InvertedSpace(space, exact, 1.0)
-    is_large = n >= APPROXIMATE_FROM and dimensions > APPROXIMATE_ABOVE_DIMENSIONS
-    if search == "auto" and is_large and _has_faiss(resources):
-        return InvertedSpace(space, exact, _WORTHWHILE_PROBED_SHARE)
-    return space
+    return InvertedSpace(space, exact, share) if pays else space
 
 
-def _fits(device: int, points: NDArray, k: int) -> bool:
-    needed = points.nbytes + len(points) * (
-        16 + 12 * k * (points.shape[1] <= DEVICE_TREE_DIMENSIONS)
-    )
-    with searching(device):
-        if needed < 0.8 * free_device_bytes():
-            return True
-    cause = f"The search needs {needed / 2**20:,.0f} MiB on device {device}. Free some of it."
+def _suits_device(points: NDArray, k: int, resources: Resources) -> bool:
+    if resources.device is None or safe_exponent(max(points.max(), -points.min())):
+        return False
+    needed = points.nbytes + len(points) * (_DEVICE_BYTES_PER_POINT + 28 * k)
+    if needed < 0.8 * free_device_bytes():
+        return True
+    cause = f"It needs {needed / 2**20:,.0f} MiB on device {resources.device}. Free some of it."
     warn_of_fallback(cause, "Searching on the CPU")
     return False
 
 
-def _faiss_on(device: int) -> DeviceFaiss | None:
-    with searching(device):
-        try:
-            return DeviceFaiss(device)
-        except NothingInstalledError as absence:
-            warn_of_fallback(absence, "Searching on the GPU with our own kernel")
-            return None
+def _device_proposer(k: int, resources: Resources) -> DeviceFaiss | DeviceProducts:
+    assert resources.device is not None
+    try:
+        return DeviceFaiss(resources.device) if k + 16 <= MAX_K else DeviceProducts()
+    except NothingInstalledError as absence:
+        warn_of_fallback(absence, "Searching on the GPU with CuPy alone")
+        return DeviceProducts()
 
 
 def _has_faiss(resources: Resources) -> bool:

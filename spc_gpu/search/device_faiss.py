@@ -1,36 +1,65 @@
 """FAISS on a CUDA device."""
 
+import subprocess
+import sys
+from importlib.metadata import distributions
 from typing import Any
 
-from spc_gpu.runtime.cuda import (
-    NothingInstalledError,
-    capability,
-    import_library,
-)
+from spc_gpu.runtime.cuda import NothingInstalledError, capability, import_library, per_process
 
 MAX_K = 2048  # FAISS aborts the process above this
 # The wheel has machine code for these cards only. On older ones its first search aborts the
 # process; for newer ones the driver would compile for so long that it looks like a hang.
 _CARDS = range(70, 100)
+_KNOWN_BUILD = "1.15.1"  # of the wheel faiss-gpu
+_TRIAL_SECONDS = 60
+_TRIAL = """
+import sys, faiss, numpy
+points = numpy.eye(64, dtype="float32")
+faiss.knn_gpu(faiss.StandardGpuResources(), points, points, 2, device=int(sys.argv[1]))
+"""
 
 
 def faiss_for(device: int) -> Any:
     """Ask this before any other call of FAISS. It raises NothingInstalledError if FAISS cannot
     serve the device through no fault, and CudaUnavailableError if it is broken."""
-    if (card := capability(device)) not in _CARDS:
-        raise NothingInstalledError(
-            f"FAISS has no machine code for sm_{card}; nothing needs to be done."
-        )
     faiss = import_library("faiss", "The fastest GPU search needs FAISS")
     if faiss.get_num_gpus() <= device:
         raise NothingInstalledError(
             "FAISS has no GPU support here. Uninstall faiss-cpu, and install faiss-gpu."
         )
+    if not _is_known_build(faiss):
+        if failure := _trial_failure(device):
+            raise NothingInstalledError(
+                f"This build of FAISS {failure} in a trial. Install faiss-gpu=={_KNOWN_BUILD}."
+            )
+    elif (card := capability(device)) not in _CARDS:
+        raise NothingInstalledError(
+            f"FAISS has no machine code for sm_{card}; nothing needs to be done."
+        )
     return faiss
+
+
+def _is_known_build(faiss: Any) -> bool:
+    wheels = [wheel.version for wheel in distributions(name="faiss-gpu")]
+    return wheels == [_KNOWN_BUILD] == [faiss.__version__]
+
+
+@per_process
+def _trial_failure(device: int) -> str | None:
+    """Searches in a child process, since FAISS aborts where other libraries raise an error."""
+    command = [sys.executable, "-c", _TRIAL, str(device)]
+    try:
+        status = subprocess.run(command, capture_output=True, timeout=_TRIAL_SECONDS).returncode
+    except subprocess.TimeoutExpired:
+        return f"took over {_TRIAL_SECONDS} s"
+    return f"ended with status {status}" if status else None
 
 
 class DeviceFaiss:
     """Call it with the device current, on the default stream."""
+
+    epsilon = 2.0**-24
 
     def __init__(self, device: int) -> None:
         self.faiss, self.device = faiss_for(device), device

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from spc_gpu.runtime.arrays import upload
 from spc_gpu.runtime.cuda import is_out_of_memory
 from spc_gpu.runtime.threads import spans
 from spc_gpu.search.bridges import bridged_tree, sample_of
 from spc_gpu.search.candidates import ProvenSpace
-from spc_gpu.search.device import DeviceCandidateSpace, searching
+from spc_gpu.search.device_candidates import DeviceCandidateSpace
 from spc_gpu.search.device_faiss import MAX_K
 from spc_gpu.search.proposers import faiss_threads
 from spc_gpu.search.space import Neighbors
@@ -33,46 +34,47 @@ class InvertedSpace:
         `exact_space(points, metric)` makes another like it.
         """
         self.exact, self.exact_space, self.max_probed_share = exact, exact_space, max_probed_share
-        self.n_points, self.single = exact.n_points, exact.single
+        self.n_points = exact.n_points
         self.is_exact, self.recall = False, 1.0
 
     def distances(self, pairs: NDArray) -> NDArray:
         return self.exact.distances(pairs)
 
     def nearest(self, k: int) -> Neighbors:
-        exact = self.exact
-        if (
-            isinstance(exact, DeviceCandidateSpace)
-            and exact.faiss
-            and self.single.nbytes < exact.budget
-        ):
-            with searching(exact.device):
-                try:
-                    return self._through_index(k, exact)
-                except Exception as error:
-                    if not is_out_of_memory(error):
-                        raise
-                exact.faiss.discard_resources()  # the index then lives on the host
-        return self._through_index(k, None)
+        exact, found = self.exact, None
+        if not isinstance(exact, DeviceCandidateSpace):
+            found = self._through_index(k, None)
+        elif 4 * exact.points.size < exact.budget:
+            try:
+                if found := self._through_index(k, exact):
+                    found = Neighbors(*map(upload, found))
+            except Exception as error:
+                if not is_out_of_memory(error):
+                    raise
+                found = None
+                exact.proposer.discard_resources()
+        if found is None:
+            self.is_exact, self.recall = True, 1.0
+        return found or exact.nearest(k)
 
-    def _through_index(self, k: int, on_gpu: Any) -> Neighbors:
+    def _through_index(self, k: int, on_gpu: Any) -> Neighbors | None:
+        """None if it would not pay."""
         n_lists = max(1, min(int(2 * np.sqrt(self.n_points)), self.n_points // _POINTS_PER_LIST))
         with faiss_threads(self.exact.resources.n_threads) as faiss:
             index = faiss.index_factory(self.exact.dimensions, f"IVF{n_lists},Flat")
             if on_gpu:
                 index = faiss.index_cpu_to_gpu(
-                    on_gpu.faiss.resources(on_gpu.budget), on_gpu.device, index
+                    on_gpu.proposer.resources(on_gpu.budget), on_gpu.proposer.device, index
                 )
-            index.train(self.single[sample_of(self.n_points, _POINTS_PER_LIST * n_lists)])
-            index.add(self.single)
+            index.train(self.exact.single[sample_of(self.n_points, _POINTS_PER_LIST * n_lists)])
+            index.add(self.exact.single)
             if not self._tune(index, n_lists, k):
-                self.is_exact, self.recall = True, 1.0
-                return self.exact.nearest(k)
+                return None
             found = Neighbors.blank(self.n_points, k)
             rows = np.arange(self.n_points)
             if not on_gpu:
                 # Neighbouring queries scan the same lists, which then stay in cache.
-                rows = np.argsort(index.quantizer.search(self.single, 1)[1][:, 0], kind="stable")
+                rows = np.argsort(index.quantizer.search(self.exact.single, 1)[1][:, 0], kind="stable")
             for span in spans(self.n_points, 4096):
                 near = self._probe(index, rows[span], k)
                 found.indices[rows[span]], found.distances[rows[span]] = near
@@ -80,7 +82,7 @@ class InvertedSpace:
         return found
 
     def _probe(self, index: Any, rows: NDArray, k: int) -> Neighbors:
-        return self.exact.rank(rows, index.search(self.single[rows], k + 1)[1], k)
+        return self.exact.rank(rows, index.search(self.exact.single[rows], k + 1)[1], k)
 
     def _tune(self, index: Any, n_lists: int, k: int) -> bool:
         rows = sample_of(self.n_points, _SAMPLE)

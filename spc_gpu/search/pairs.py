@@ -1,24 +1,43 @@
-"""Unordered pairs of points as single integers."""
+"""Unordered pairs of points as single integers, on the host or a device."""
 
 import numpy as np
 from numpy.typing import NDArray
+
+from spc_gpu.runtime.arrays import module_of
+from spc_gpu.runtime.kernels import for_each
+from spc_gpu.runtime.native import core
+from spc_gpu.runtime.resources import Resources
 
 MAX_POINTS = 2**31 - 1024
 
 
 def pair_keys(i: NDArray, j: NDArray) -> NDArray:
     """One integer per unordered pair, which sorts as `Graph.edges` does."""
-    return np.minimum(i, j).astype(np.int64) << 32 | np.maximum(i, j)
+    xp = module_of(i)
+    return xp.minimum(i, j).astype(np.int64) << 32 | xp.maximum(i, j)
 
 
 def pairs_of(keys: NDArray) -> NDArray:
-    pairs = np.empty((len(keys), 2), dtype=np.int64)
-    np.right_shift(keys, 32, out=pairs[:, 0])
-    np.bitwise_and(keys, 0xFFFFFFFF, out=pairs[:, 1])
+    xp = module_of(keys)
+    pairs = xp.empty((len(keys), 2), dtype=np.int64)
+    xp.right_shift(keys, 32, out=pairs[:, 0])
+    xp.bitwise_and(keys, 0xFFFFFFFF, out=pairs[:, 1])
     return pairs
 
 
 def sorted_distinct(keys: NDArray) -> NDArray:
     """As np.unique, whose hash table is many times slower on millions of keys. It sorts `keys`."""
     keys.sort()
-    return keys[np.r_[True, keys[1:] != keys[:-1]][: len(keys)]]
+    is_first = module_of(keys).ones(len(keys), dtype=bool)
+    is_first[1:] = keys[1:] != keys[:-1]
+    return keys[is_first]
+
+
+def listed_pairs(index: NDArray, k: int, mutual: bool, resources: Resources) -> NDArray:
+    """The keys of the pairs that list each other among their first k, or where either does."""
+    if isinstance(index, np.ndarray):
+        return core.listed_pairs(resources.team(0.2), index, k, mutual)
+    (n, n_listed), keys = index.shape, module_of(index).empty(len(index) * k, dtype=np.int64)
+    sizes = {"n_points": n, "n_listed": n_listed, "k": k}
+    for_each("list_pairs", n * k, index=index, keys=keys, mutual=mutual, **sizes)
+    return keys[keys >= 0]

@@ -29,7 +29,8 @@ class TreeSpace:
             points, size = np.ldexp(points, -self.exponent), np.ldexp(size, -self.exponent)
         self.points = points
         terms = np.sqrt(self.dimensions) if metric == "manhattan" else 1
-        self.rounding = 4 * np.finfo(np.float64).eps * terms * size
+        self.rounding_factor = 4 * np.finfo(np.float64).eps * terms
+        self.rounding = self.rounding_factor * size
         self.native = core.Points(points, self.rounding, metric == "manhattan")
 
     @cached_property
@@ -60,8 +61,8 @@ class TreeSpace:
         self.native.rank(self.resources.team(), rows, candidates, *found)
         return found
 
-    def spanning_tree(self, neighbors: Neighbors) -> NDArray:
-        return grow_forest(neighbors, self.rounding, self.foreign, self.resources)[0]
+    def spanning_tree(self, neighbors: Neighbors, component: NDArray | None = None) -> NDArray:
+        return grow_forest(neighbors, self.rounding, self.foreign, self.resources, component)[0]
 
     def distances(self, pairs: NDArray) -> NDArray:
         distances = np.empty(len(pairs))

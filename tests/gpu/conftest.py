@@ -1,8 +1,10 @@
+import os
 import shutil
 
 import pytest
 
 from spc_gpu.api import backend
+from spc_gpu.engines.cuda import chains
 from spc_gpu.runtime.cuda import CudaUnavailableError, device_count
 
 from ..support import need
@@ -12,7 +14,8 @@ from . import doubles, emulator
 @pytest.fixture(scope="session")
 def emulated_kernels(tmp_path_factory):
     need(shutil.which("g++"), "the CUDA emulation needs g++")
-    return emulator.Emulator(emulator.build(tmp_path_factory.mktemp("emulation")))
+    built = os.environ.get("SPC_GPU_EMULATED")  # tools/plant_faults.py builds it once for all runs
+    return emulator.Emulator(built or emulator.build(tmp_path_factory.mktemp("emulation")))
 
 
 @pytest.fixture
@@ -25,8 +28,14 @@ def machine(emulated_kernels):
 @pytest.fixture
 def every_job_is_long(monkeypatch):
     """So that backend="auto" takes the device for the tiny jobs that emulation can run."""
-    monkeypatch.setattr(backend, "_COLD_SECONDS", -1)
-    monkeypatch.setattr(backend, "_WARM_SECONDS", -1)
+    monkeypatch.setattr(backend, "_COLD_SECONDS", -1e9)
+    monkeypatch.setattr(backend, "_WARM_SECONDS", -1e9)
+
+
+@pytest.fixture
+def by_lane(monkeypatch):
+    """So that tiny graphs take the kernels of large ones."""
+    monkeypatch.setattr(chains, "MOST_POINTS", 0)
 
 
 @pytest.fixture(params=["emulated", pytest.param("hardware", marks=pytest.mark.gpu)])

@@ -9,52 +9,67 @@ from pathlib import Path
 from spc_gpu.runtime import kernels
 
 EMULATION = Path(__file__).parent / "emulation"
-SANITIZERS = {
+_HOOKS = ["--param=asan-instrumentation-with-call-threshold=0", "--param=asan-globals=0"]
+# The flags of the kernels, and those of the scheduler.
+BUILDS = {
     None: ([], ["-DN_WORKERS=2"]),
+    # On one system thread the seed decides every switch, so a fault shows on every run.
+    "repeatable": ([], ["-DN_WORKERS=1"]),
     "thread": (["-fsanitize=thread"], ["-DN_WORKERS=2", "-DWITH_TSAN"]),
     # AddressSanitizer cannot follow fibers' stacks; it still guards device and shared memory.
     "address": (
         ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "--param=asan-stack=0"],
         ["-DN_WORKERS=1"],
     ),
+    "fast": (["-O2"], ["-DN_WORKERS=2", "-DCOUNTING"]),
+    "counting": (
+        ["-O2", "-fsanitize=kernel-address", "-fsanitize-coverage=trace-pc", *_HOOKS],
+        ["-DN_WORKERS=1", "-DCOUNTING"],
+    ),
 }
+_COMPILE = ["g++", "-std=c++17", "-O1", "-g1", "-fPIC", "-ffp-contract=off", "-fno-strict-aliasing"]
 
 
-def build(folder, sanitizer=None, mutation=None):
-    """`mutation` is (file, old text, new text), and is applied to a copy of the sources."""
-    sources = kernels.source_folder()
-    if mutation:
-        name, old, new = mutation
-        for part in ("cuda", "common"):
-            shutil.copytree(sources.parent / part, folder / part)
-        sources = folder / "cuda"
-        text = (sources / name).read_text()
-        assert text.count(old) == 1
-        (sources / name).write_text(text.replace(old, new))
-    text = "".join(path.read_text() for path in sources.glob("*.cu"))
-    exports = "".join(f"EXPORT_KERNEL({name})\n" for name in re.findall(r"SPC_KERNEL (\w+)", text))
-    (folder / "all.cpp").write_text(kernels.program()[0] + exports)
-    checks, scheduling = SANITIZERS[sanitizer]
-    if mutation and not sanitizer:
-        # On one system thread the seed decides every switch, so a fault shows on every run.
-        scheduling = ["-DN_WORKERS=1"]
-    common = ["g++", "-std=c++17", "-O1", "-g1", "-fPIC", "-ffp-contract=off", f"-I{EMULATION}"]
-    for command in (
-        [*scheduling, "-c", EMULATION / "scheduler.cpp"],
-        [*checks, f"-I{sources}", "-include", "cuda_emulation.h", "-c", "all.cpp"],
-        [*checks, "-shared", "-pthread", "all.o", "scheduler.o", "-o", "kernels.so"],
-    ):
-        subprocess.run([*common, *command], cwd=folder, check=True)
+def build(folder, kind=None, sources=None, only="*.cu"):
+    """`sources` is a folder like kernels/cuda."""
+    sources, (checks, scheduling) = sources or kernels.source_folder(), BUILDS[kind]
+    files = sorted(sources.glob(only))
+    names = re.findall(r"KERNEL (\w+)\(", "".join(path.read_text() for path in files))
+    lines = [*(f'#include "{path}"' for path in files), *(f"EXPORT_KERNEL({n})" for n in names)]
+    (folder / "all.cpp").write_text("\n".join(lines) + "\n")
+    helpers = ["scheduler", "counters"][: 1 + (kind == "counting")]
+    commands = [
+        *([*scheduling, "-c", EMULATION / f"{h}.cpp"] for h in helpers if not (folder / f"{h}.o").exists()),
+        [*checks, "-include", "cuda_emulation.h", "-c", "all.cpp"],
+        [*checks, "-shared", "-pthread", "all.o", *(f"{h}.o" for h in helpers), "-o", "kernels.so"],
+    ]
+    for command in commands:
+        subprocess.run([*_COMPILE, f"-I{EMULATION}", *command], cwd=folder, check=True)
     return folder / "kernels.so"
 
 
+def changed_sources(folder, name, old, new):
+    """A copy of kernels/cuda, with a fault planted in one file."""
+    for part in ("cuda", "common"):
+        shutil.copytree(kernels.source_folder().parent / part, folder / part)
+    text = (path := folder / "cuda" / name).read_text()
+    assert text.count(old) == 1
+    path.write_text(text.replace(old, new))
+    return folder / "cuda"
+
+
 class Emulator:
-    def __init__(self, library):
-        self.library = ctypes.CDLL(str(library))
+    """A kernel comes from the first of the libraries that has it."""
+
+    def __init__(self, *libraries):
+        self.libraries = [ctypes.CDLL(str(library)) for library in libraries]
         self.n_launches = 0
 
+    def _function(self, name):
+        return next(getattr(own, name) for own in self.libraries if hasattr(own, name))
+
     def signature(self, name):
-        function = getattr(self.library, f"signature_{name}")
+        function = self._function(f"signature_{name}")
         function.restype = ctypes.c_char_p
         return function().decode().split()
 
@@ -63,4 +78,8 @@ class Emulator:
         self.n_launches += 1
         pointers = (ctypes.c_void_p * len(cells))(*(cell.ctypes.data for cell in cells))
         shape = (ctypes.c_uint * 4)(*grid, *block)
-        getattr(self.library, f"launch_{name}")(pointers, shape, self.n_launches)
+        self._function(f"launch_{name}")(pointers, shape, self.n_launches)
+
+    def counted(self, name):
+        """A counter of the counting build."""
+        return ctypes.c_ulonglong.in_dll(self.libraries[0], name).value

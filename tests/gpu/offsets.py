@@ -50,7 +50,7 @@ def sweep(emulator, n_lanes):
         "energy": np.zeros(32, "u8"), "position": ends[0], "n_lanes": n_lanes, "n_points": N,
         "n_edges": N_EDGES, "q": Q,
     }  # fmt: skip
-    values |= dict.fromkeys(("seed", "first_replica", "first_measured", "reorders"), 0)
+    values |= dict.fromkeys(("seed", "first_replica", "first_measured", "reorders", "by_chain"), 0)
     values |= dict.fromkeys(("n_replicas", "n_ranks", "n_starts", "measure"), 1) | {
         "count_bytes": 2
     }
@@ -81,9 +81,9 @@ def search(emulator, first_row):
         "single": np.zeros((n, 8), "f4"), "rounding": untouched((first_row + n,), "f8"),
         "columns": np.tile(np.arange(n, dtype="i4"), (n, 1)), "scores": np.zeros((n, n), "f4"),
         "index": index, "distance": distance, "last": np.zeros(n, "f4"), "infinity": np.inf,
-        "boxes": np.repeat([0.0, 1.0], 8), "lowest": rows, "unit": 1, "is_first": 1, "k": 8,
-        "dimensions": 8, "leaf_size": 32, "manhattan": 0, "first_place": 0,
-    } | dict.fromkeys(("n_rows", "n_base", "width", "n_points", "end_place"), n)  # fmt: skip
+        "boxes": np.tile(np.repeat([0.0, 1.0], 8), 3), "numbers": rows * 0, "unit": 1, "is_first": 1, "k": 8,
+        "dimensions": 8, "manhattan": 0,
+    } | dict.fromkeys(("n_rows", "n_base", "width", "n_points"), n)  # fmt: skip
     loaded = np.zeros((n, dimensions))
     launch(emulator, "load_points", values | {"points": loaded})
     for name in ("make_single", "rank"):

@@ -1,44 +1,213 @@
-"""Runs every kernel from the library named on the command line, and compares with the CPU."""
+"""Runs every kernel, and compares with the CPU. Tests, sanitizers and planted faults all use it."""
 
 import sys
+import tempfile
 import warnings
+from unittest.mock import patch
 
 import numpy as np
 
-from spc_gpu import build_graph, simulate
+from spc_gpu import SPC, Graph, build_graph
+from spc_gpu.api.fitting import timed_fit
 from spc_gpu.api.parity import same_scan
-from spc_gpu.search import device
+from spc_gpu.engines import numbering
+from spc_gpu.engines.cpu import CpuEngine
+from spc_gpu.engines.cuda import chains
+from spc_gpu.engines.cuda.engine import CudaEngine
+from spc_gpu.graph.edges import GraphSettings
+from spc_gpu.graph.neighborhood import robust_graph
+from spc_gpu.hierarchy.device_terrain import DeviceTerrain
+from spc_gpu.hierarchy.merging import find_leaves, merged, redrawn
+from spc_gpu.hierarchy.terrain import Terrain
+from spc_gpu.runtime import kernels
+from spc_gpu.runtime.arrays import fetched, upload
+from spc_gpu.runtime.resources import Resources
+from spc_gpu.sampling import automatic
+from spc_gpu.sampling.scanner import Scanner
+from spc_gpu.sampling.settings import SweepSettings
+from spc_gpu.search import device_candidates, device_products
+from spc_gpu.search.boruvka import grow_forest
+from spc_gpu.search.choice import point_space
+from spc_gpu.search.points import TreeSpace
+from spc_gpu.search.space import Neighbors
 
 from ..support import assert_same_graph, blobs, random_graph
 from . import doubles, emulator, offsets
 
+same = np.testing.assert_array_equal
 
-def sweeps(machine, folder):
+
+def assert_same_sweeps(labeler, by_chain):
     # Few edges per point: in a dense graph another bond makes up for a union lost to a race.
-    graph, temperatures = random_graph(280, 420), np.linspace(0, 0.6, 17)
-    for more in ({"labeler": "union-find"}, {"labeler": "cugraph", "checkpoint": f"{folder}.run"}):
-        settings = {"q": 40, "n_sweeps": 2, "burn_in": 1, "n_replicas": 2, "init": "ordered"}
-        found = simulate(graph, temperatures, backend="cuda", **settings, **more)
-        assert same_scan(found, simulate(graph, temperatures, backend="cpu", **settings))
+    graph, temperatures = random_graph(280, 430), np.linspace(0.6, 0, 7 if by_chain else 17)
+    gpu, cpu = (
+        Scanner(graph, 40, engine, Resources())
+        for engine in (CudaEngine(0, labeler, by_chain), CpuEngine(1))
+    )
+    plan = SweepSettings(40, 2, 1, 2, "ordered", 2**40 + 3)
+    assert same_scan(gpu.scan(temperatures, plan), cpu.scan(temperatures, plan))
+    plan = SweepSettings(40, 7, 3, 2, "random", 1, n_ranks=3)
+    with tempfile.TemporaryDirectory() as folder:  # a checkpoint comes after eight sweeps
+        found = gpu.tally(temperatures[:2], plan, f"{folder}/run")
+    for name, expected in vars(cpu.tally(temperatures[:2], plan)).items():
+        same(getattr(found, name), expected, name)
 
 
-def searches(machine, folder):
-    machine.cards, machine.capacity, device._MIN_TILE = (120, 120), 70_000, 40
-    warnings.simplefilter("ignore")
-    for X, metric in (
-        (np.round(blobs(150, 3)[0]), "euclidean"),
-        (blobs(75, 19, k=1)[0], "correlation"),
-    ):
-        found = build_graph(doubles.cupy.asarray(X), metric=metric, backend="cuda")
-        assert_same_graph(found, build_graph(X, metric=metric, backend="cpu"))
+def lanes(machine):
+    assert_same_sweeps("union-find", False)
+    tally, moments = upload(np.array([7, 300_000], "u4")), upload(np.zeros(3, "u8"))
+    values = dict.fromkeys(("n_replicas", "n_lanes", "n_ranks", "measure"), 1)
+    values |= {name: upload(np.zeros(2, "u4")) for name in ("clock", "populations")}
+    values |= {name: upload(np.zeros(1, "u8")) for name in ("energy", "energies")}
+    kernels.for_each("record", 1, tally=tally, moments=moments, q=2, first_measured=0, **values)
+    same(moments.get(), [300_000, 300_000**2 % 2**32, 300_000**2 // 2**32])
 
 
-def wide_tables(machine, folder):
+def cugraph(machine):
+    assert_same_sweeps("cugraph", False)
+
+
+def blocks(machine):
+    assert_same_sweeps("union-find", True)
+    assert machine.kernels["sweep_chains"] and not machine.kernels["draw"]
+    with patch.object(chains, "_EDGES_PER_LAUNCH", 10_000):  # two sweeps in each launch
+        assert_same_sweeps("union-find", True)
+
+
+def assert_same_search(X, metric="euclidean", k=7, rows=None):
+    """Gives the device's space. With `rows`, it takes those of a device array."""
+    resources = Resources(device=0)
+    resources.resident = None if rows is None else doubles.cupy.asarray(X)
+    own = np.ascontiguousarray(X if rows is None else X[rows], dtype=float)
+    gpu, cpu = point_space(own, metric, k, "exact", resources, rows), TreeSpace(own, metric, resources)
+    found, expected = gpu.nearest(k), cpu.nearest(k)
+    same(gpu.values["rounding"].get(), cpu.rounding)
+    for ours, theirs in zip(found, expected, strict=True):
+        same(ours.get(), theirs)
+    keys = np.sort(cpu.spanning_tree(expected))
+    same(np.sort(gpu.spanning_tree(found).get()), keys)
+    pairs = np.c_[keys >> 32, keys & 0xFFFFFFFF]
+    same(gpu.distances(upload(pairs)).get(), cpu.distances(pairs))
+    return gpu
+
+
+def tree_search(machine):
+    grid = np.round(blobs(200, 3, k=5, apart=9)[0]) - 20
+    with patch.object(kernels, "_FIRST_SPAN", 32):
+        assert_same_search(grid * 0.1 + 1000)
+    assert_same_search(np.repeat(grid[:20], 5, axis=0), "manhattan", 3)
+    assert_same_search(blobs(90, 5)[0].astype("f4"), "correlation", 4, np.arange(0, 90, 2))
+    # Only speed depends on the splits, so they are checked themselves.
+    X = np.random.default_rng(0).uniform(-1, 1, (256, 3)) * [1, 300, 1] + [500, 0, -500]
+    order = assert_same_search(X, k=2).values["order"].get()
+    same(np.sort(order.reshape(16, 16)), np.sort(np.argsort(X[:, 1]).reshape(16, 16)))
+
+
+def proven_search(machine):
+    far = blobs(70, 19)[0] * 1e-3 + 1e4  # float32 resolves it only once it is centred
+    assert "tree" not in vars(assert_same_search(far, k=5))
+    # Each point has more rivals within float32's error than are proposed.
+    rng = np.random.default_rng(0)
+    tight = np.repeat(rng.normal(size=(3, 10)), 20, axis=0) + 1e-5 * rng.normal(size=(60, 10))
+    assert "tree" in vars(assert_same_search(tight, k=3))
+    assert_same_search(np.r_[blobs(30, 9)[0], [[1e30] * 9, [-1e30] * 9]], k=3)
+    machine.capacity = 50_000
+    with patch.object(device_candidates, "_MIN_TILE", 16):
+        assert_same_search(tight, k=3)
+        space = assert_same_search(blobs(75, 19, k=2)[0], "cosine", 9, np.arange(75))
+    assert "tree" not in vars(space)
+
+
+def own_search(machine):
+    machine.cards = (120, 120)
+    with patch.object(device_products, "_MOVES_PER_LAUNCH", 200):
+        proven_search(machine)
+    assert machine.kernels["keep_smallest"] and not machine.events["faiss search"]
+
+
+def forest(machine):
+    """Lists that stop short, and near ties that close a circle of three."""
+    index = np.array([[1, -1], [2, -1], [0, -1], [-1, -1], [5, 2], [4, -1]], dtype=np.int32)
+    lists = Neighbors(index, np.where(index < 0, np.inf, [[1.0, 2.0]]))
+    for order in (np.arange(6), np.array([2, 0, 1, 3, 4, 5])):
+        own = Neighbors(np.r_[order, -1][index[np.argsort(order)]].astype("i4"), lists[1][np.argsort(order)])
+        found, expected = (
+            grow_forest(placed, np.zeros(6), None, Resources())
+            for placed in (Neighbors(*map(upload, own)), own)
+        )
+        same(np.sort(found[0].get()), np.sort(expected[0]))
+        same(found[1].get(), expected[1])
+
+
+def edges(machine):
+    X = blobs(120, 2)[0]
+    for settings in ({}, {"neighbors": "union", "mst": False, "n_neighbors": 3}):
+        assert_same_graph(*(build_graph(X, backend=b, **settings) for b in ("cuda", "cpu")))
+    line = Graph.from_edges(90, np.c_[np.arange(80), np.arange(1, 81)] * 7 % 81, 1.0)
+    for graph in (random_graph(150, 190), line):
+        lying = Graph(graph.n_points, *map(upload, (graph.edges, graph.distances, graph.couplings)), 1)
+        with patch.object(numbering, "_SPACING", 60):
+            found, expected = (numbering.renumbered(g, 2, Resources(), True) for g in (lying, graph))
+        for name, value in vars(expected[0]).items():
+            same(getattr(found[0].on_host(), name), value, name)
+        same(found[1].get(), expected[1])
+
+
+def terrain(machine):
+    rng = np.random.default_rng(0)
+    X = np.r_[blobs(260, 3, apart=4)[0], rng.normal(size=(6, 3)) * 0.1 + 30]
+    (_, there, near), (_, here, expected) = (
+        robust_graph(X, GraphSettings(), Resources(device=d)) for d in (0, None)
+    )
+    strengths, mass = rng.random(here.n_edges) + 1, rng.integers(1, 4, len(X)).astype("f4")
+    gpu = DeviceTerrain(near, there.edges, there.distances, upload(strengths), Resources())
+    cpu = Terrain(expected, here.edges, here.distances, strengths, Resources())
+    same(gpu.leaves(9), leaf := cpu.leaves(9))
+    same(gpu.regions(leaf, mass).contacts(), cpu.regions(leaf, mass).contacts())
+    same(gpu.linked(leaf), cpu.linked(leaf))
+    same(gpu.weight_within(leaf), cpu.weight_within(leaf))
+    same(gpu.rough_level, cpu.rough_level)
+    same(gpu.attached(leaf % 3 - 1), cpu.attached(leaf % 3 - 1))
+    ours, theirs = (redrawn(own, merged(own, find_leaves(own, 3), 3)) for own in (gpu, cpu))
+    same(ours.forks, theirs.forks)
+    same(ours.leaf, theirs.leaf)
+    assert "_host" not in vars(gpu)
+    for name in ("links", "link_weights", "closeness", "inverse_dimension"):
+        same(getattr(near, name), getattr(expected, name), name)
+
+
+def whole_fit(machine):
+    X = blobs(40, 2)[0]
+    jittered = np.repeat(X, 3, axis=0) + 1e-6 * np.random.default_rng(0).normal(size=(120, 2))
+    with patch.object(automatic, "_MOST_SWEEPS", 8):
+        gpu, cpu = (SPC(backend=b).fit(jittered) for b in ("cuda", "cpu"))
+        (ours, found, _), (theirs, expected, _) = (timed_fit(blobs(90, 2)[0], d) for d in (0, None))
+    same(gpu.levels_, cpu.levels_)
+    assert_same_graph(gpu.graph_, cpu.graph_)
+    same(fetched(ours.strengths), theirs.strengths)
+    same(found.probabilities, expected.probabilities)
+
+
+def wide_tables(machine):
     offsets.assert_wide_tables_agree(machine.emulator)
 
 
+PARTS = {
+    part.__name__: part
+    for part in (
+        lanes, cugraph, blocks, tree_search, proven_search, own_search, forest, edges, terrain,
+        whole_fit, wide_tables,
+    )
+}  # fmt: skip
+
+
+def run(emulated, names):
+    for name in names:
+        with doubles.installed(emulated) as machine, warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            PARTS[name](machine)
+
+
 if __name__ == "__main__":
-    with doubles.installed(emulator.Emulator(sys.argv[1])) as state:
-        for part in sys.argv[2:]:
-            globals()[part](state, sys.argv[1])
+    run(emulator.Emulator(sys.argv[1]), sys.argv[2:])
     print("equal")

@@ -18,6 +18,7 @@ from ..support import assert_same_graph, assert_same_integers, blobs, random_gra
 from .doubles import cupy, faiss
 
 X = blobs(90, 12)[0]
+pytestmark = pytest.mark.usefixtures("by_lane")
 SETTINGS = {"temperatures": [0.01, 0.1], "n_sweeps": 2}
 
 
@@ -66,7 +67,7 @@ def test_a_broken_faiss_does_not_end_a_fit_on_the_cpu(break_library, monkeypatch
 @pytest.mark.slow
 def test_cards_that_faiss_does_not_serve(machine, every_job_is_long, card, capsys):
     machine.cards = (card, 80)
-    assert_falls_back(f"our own kernel.*sm_{card}", "cuda")
+    assert_falls_back(f"CuPy alone.*sm_{card}", "cuda")
     assert main(["doctor", "--quick", "--device", "0"]) == 0
     assert f"no machine code for sm_{card}" in capsys.readouterr().out
     assert not machine.events["faiss search"]
@@ -120,9 +121,9 @@ def test_points_that_do_not_fit_are_searched_on_the_cpu(machine):
         assert_same_graph(build_graph(X, backend="cuda"), build_graph(X, backend="cpu"))
 
 
-def test_the_approximate_index_moves_to_the_host_when_memory_runs_out(machine):
+def test_the_approximate_index_gives_way_to_the_exact_search_when_memory_runs_out(machine):
     points, machine.faiss_byte_limit = blobs(1200, 16)[0], 60_000
-    assert build_graph(points, mst=False, search="approximate", backend="cuda").recall > 0.95
+    assert build_graph(points, mst=False, search="approximate", backend="cuda").recall == 1
     assert machine.events["out of memory"] and not machine.events["faiss index search"]
 
 
@@ -178,6 +179,6 @@ def test_the_report_holds_parity_and_each_stages_seconds(machine, tmp_path, monk
     monkeypatch.setattr("spc_gpu.sampling.automatic._MOST_SWEEPS", 8)
     assert main(["doctor", "--quick", "--device", "1", "--report", str(tmp_path / "gpu.json")]) == 0
     report = json.loads((tmp_path / "gpu.json").read_text())
-    assert len(report["checks"]) == 5 and len(report["fits"]) == 2 and machine.launched_on == {1}
+    assert len(report["checks"]) == 8 and len(report["fits"]) == 2 and machine.launched_on == {1}
     for seconds in (report["fits"][0]["gpu_seconds"], report["fits"][1]["cpu_seconds"]):
         assert np.min([seconds[stage] for stage in ("neighbours", "sweeps", "selection")]) > 0

@@ -20,6 +20,7 @@ from .doubles import cupy, pylibcugraph
 from .doubles.hardware import Misuse
 
 GRAPH = random_graph(60, 180)
+pytestmark = pytest.mark.usefixtures("by_lane")
 
 
 def scan(backend="cuda", **settings):
@@ -42,7 +43,7 @@ def test_the_graph_goes_up_once_and_only_sums_come_down(machine):
         scanner.scan(temperatures, SweepSettings(20, 2, 0, 8, "ordered", 0))
         traffic.append(machine.events["bytes up"])
     assert traffic[0] - traffic[1] == 12 * len(scanner.engine_graph.lower)
-    assert machine.events["bytes down"] < graph.n_edges * (2 * len(temperatures) + 8 + 1)
+    assert machine.events["bytes down"] < graph.n_edges
 
 
 @pytest.mark.parametrize(("metric", "dimensions"), [("euclidean", 8), ("cosine", 100)])
@@ -219,7 +220,7 @@ def test_the_doubles_and_the_launcher_reject_bad_arguments(machine):
             zip(("vertices", "components", "lowest", "n_vertices"), (first, *good[1:]), strict=True)
         )
         with pytest.raises(TypeError, match="vertices"):
-            kernels.Launch(0, "find_lowest", 1, 1, values)
+            kernels.Launch("find_lowest", (1, 1), values)
     for arguments in (good[:3], (*good[:3], 4)):
         with pytest.raises(Misuse):
             kernel((1, 1), (32, 8), arguments)

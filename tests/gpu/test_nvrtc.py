@@ -49,9 +49,9 @@ def test_no_arithmetic_is_fused_or_approximate(compiled):
     # An explicit .rn also forbids the assembler to fuse.
     used = set(
         re.findall(
-            r"\b(?:fma|mad|mul|add|sub|div|sqrt|lg2|ex2)\.[\w.]*f(?:32|64)",
+            r"\b(?:fma|mad|mul|add|sub|div|sqrt|rsqrt|lg2|ex2)\.[\w.]*f(?:32|64)",
             compiled["compute_75"][0],
         )
     )
-    single = {f"{operation}.rn.ftz.f32" for operation in ("mul", "add", "sub")}
+    single = {f"{operation}.rn.ftz.f32" for operation in ("mul", "add", "sub", "div", "sqrt")}
     assert used == single | {f"{name}.rn.f64" for name in ("mul", "add", "sub", "div", "sqrt")}

@@ -1,5 +1,7 @@
 """The GPU path against the CPU. Each test runs under emulation, and on a device with -m gpu."""
 
+import pickle
+
 import numpy as np
 import pytest
 
@@ -12,14 +14,18 @@ from spc_gpu.engines.segment import Segment
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.sampling.settings import SweepSettings
-from spc_gpu.scan.record import known_sums
 
 from ..support import assert_same_graph, assert_same_integers, blobs, random_graph
 
-labelers = pytest.mark.parametrize("labeler", ["union-find", "cugraph"])
+
+@pytest.fixture(params=["in shared memory", "union-find", "cugraph"])
+def labeler(request):
+    if request.param == "in shared memory":
+        return "union-find"
+    request.getfixturevalue("by_lane")
+    return request.param
 
 
-@labelers
 @pytest.mark.parametrize(
     ("n", "n_edges", "n_temperatures", "settings"),
     [
@@ -40,7 +46,6 @@ def test_sweeps_give_the_reference_integers(
     assert scan.backend == f"cuda ({labeler})"
 
 
-@labelers
 def test_a_long_path_and_a_sweep_with_no_bond(to_device, labeler):
     graph = Graph.from_edges(500, np.c_[np.arange(499), np.arange(1, 500)], 1.0)
     for T in (0, 1e15):
@@ -109,7 +114,7 @@ def test_a_default_fit_of_a_device_array_with_copies_and_an_empty_row(
     )
     assert_same_graph(gpu.graph_, cpu.graph_)
     np.testing.assert_array_equal(gpu.probabilities_, cpu.probabilities_)
-    assert known_sums(gpu.scan_) and same_scan(gpu.scan_, cpu.scan_)
+    np.testing.assert_array_equal(gpu.levels_, cpu.levels_)
 
 
 def test_counts_past_sixteen_bits_are_summed_on_the_device(to_device, monkeypatch):
@@ -141,4 +146,36 @@ def test_a_whole_fit_equals_the_cpu_fit(to_device):
 def test_auto_and_doctor_accept_a_healthy_device(to_device, every_job_is_long, capsys):
     assert simulate(random_graph(20, 40), 0.3, n_sweeps=2).backend.startswith("cuda")
     assert main(["doctor", "--quick", "--device", "0"]) == 0
-    assert capsys.readouterr().out.count("ok     ") == 5
+    assert capsys.readouterr().out.count("ok     ") == 8
+
+
+def kinds_of_data():
+    X, rng = blobs(150, 2)[0], np.random.default_rng(0)
+    crowded = np.round(blobs(900, 2, apart=7)[0] * 2)
+    thin = np.r_[blobs(240, 2, apart=30)[0], rng.uniform(-30, 90, (120, 2))]
+    return {
+        "two points": (X[:2], {}),
+        "one point": (X[[0, 0, 0]], {}),
+        "far outlier": (np.r_[X, [[1e9, 0]]], {"assign_all": True}),
+        "crowded": (crowded, {}),
+        "histogram": (np.repeat(np.arange(14.0), 30)[:, None], {}),
+        "background": (thin, {}),
+        "pieces": (X, {"mst": False, "n_neighbors": 2}),
+        "told": (X, {"n_clusters": 40}),
+        "huge": (X * 1e200, {}),
+        "delaunay": (X, {"neighbors": "delaunay"}),
+        "long lists": (blobs(60, 30)[0], {"n_neighbors": 45, "selection": "leaf"}),
+    }
+
+
+@pytest.mark.parametrize("kind", kinds_of_data())
+def test_a_default_fit_has_the_cpus_bits(to_device, kind, monkeypatch):
+    monkeypatch.setattr("spc_gpu.sampling.automatic._MOST_SWEEPS", 8)
+    X, settings = kinds_of_data()[kind]
+    gpu, cpu = (SPC(backend=b, **settings).fit(X) for b in ("cuda", "cpu"))
+    assert gpu.graph_.n_edges == cpu.graph_.n_edges
+    for model in (gpu, pickle.loads(pickle.dumps(gpu)).select()):
+        np.testing.assert_array_equal(model.levels_, cpu.levels_)
+        np.testing.assert_array_equal(model.probabilities_, cpu.probabilities_)
+        assert_same_graph(model.graph_, cpu.graph_)
+        assert model.graph_.length_scale == cpu.graph_.length_scale

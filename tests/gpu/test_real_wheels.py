@@ -16,7 +16,7 @@ from . import doubles
 def surface(holder, prefix=""):
     """The dotted name and object of all that a double offers."""
     for name, member in vars(holder).items():
-        dunder = name in ("__init__", "__call__", "__enter__", "__exit__", "__getitem__")
+        dunder = name in ("__init__", "__call__", "__enter__", "__exit__", "__getitem__", "__setitem__", "__len__")
         if (name.startswith("_") and not dunder) or inspect.ismodule(member):
             continue
         yield prefix + name, member
@@ -64,10 +64,13 @@ def test_cupy():
         name, real = name.removesuffix(".__init__"), cupy
         for part in name.split("."):
             real = getattr(real, part)
-        if inspect.isfunction(double) and not re.search("__(enter|exit|getitem)__", name):
+        if name in doubles.arrays.UFUNCS:
+            assert isinstance(real, cupy.ufunc) or name in ("maximum", "minimum"), name
+            assert hasattr(real, "at") or not hasattr(double, "at"), name
+        elif inspect.isfunction(double) and not re.search("__(enter|exit|[gs]etitem|len)__", name):
             assert_accepts(name, double, cupy_parameters(name, real))
             checked += 1
-    assert checked >= 20
+    assert checked >= 45
 
 
 @pytest.fixture

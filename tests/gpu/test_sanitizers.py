@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from ..support import need, python
-from . import emulator, offsets
+from . import emulator, scenario
 
 RUNTIMES = {"thread": "libtsan.so", "address": "libasan.so"}
 
@@ -26,7 +26,8 @@ def run_scenario(folder, sanitizer, parts, mutation=None):
         ]
         need(libraries[0].startswith("/"), f"g++ has no {RUNTIMES[sanitizer]}")
         env["LD_PRELOAD"] = " ".join(libraries)
-    library = emulator.build(folder, sanitizer, mutation)
+    sources = mutation and emulator.changed_sources(folder, *mutation)
+    library = emulator.build(folder, sanitizer or "repeatable", sources)
     result = python("-m", "tests.gpu.scenario", library, *parts, env=env, timeout=600)
     need(
         "unexpected memory mapping" not in result.stderr,
@@ -38,7 +39,7 @@ def run_scenario(folder, sanitizer, parts, mutation=None):
 @pytest.mark.slow
 @pytest.mark.parametrize("sanitizer", RUNTIMES)
 def test_kernels_are_clean(tmp_path, sanitizer):
-    result = run_scenario(tmp_path, sanitizer, ["sweeps", "searches"])
+    result = run_scenario(tmp_path, sanitizer, [part for part in scenario.PARTS if part != "wide_tables"])
     assert (result.returncode, result.stdout.strip()) == (0, "equal"), result.stderr
 
 
@@ -58,34 +59,39 @@ OVERRUN = (
 
 SHORT_OFFSET = ("measure.cu", "(u64)lower[e] * n_lanes", "lower[e] * n_lanes")
 SHORT_CELLS = ("batch.cuh", "return row * width + column;", "return (u32)(row * width + column);")
-NO_PATCH_BARRIER = ("candidates.cu", "__syncthreads();  // the last patch has been read", "")
+NO_CHAIN_BARRIER = ("chains.cu", "__syncthreads();  // the energy is whole", "")
+ALWAYS_PROVEN = ("candidates.cu", "last[r] = seen;", "last[r] = (float)infinity;")
+NOT_CENTRED = ("candidates.cu", " - centre[d])", ")")
 FORGETS_TILES = ("candidates.cu", "list = is_first ?", "list = true ?")
 LOSES_TIES = ("kdtree.cu", "loses_ties ? list.inner() : list.outer()", "list.inner()")
 ONE_REPLICA = ("transfer.cu", "replica < n_replicas;", "replica < 1;")
-NO_SQUARE = ("measure.cu", "square = largest * largest", "square = largest")
+NO_HIGH_HALF = ("series.cuh", "square >> 32", "0 * square")
 
 
-def test_offsets_pass_32_bits(emulated_kernels):
-    need(platform.system() == "Linux", "this needs memory that is mapped but not reserved")
-    offsets.assert_wide_tables_agree(emulated_kernels)
+@pytest.mark.parametrize("part", scenario.PARTS)
+def test_the_kernels_equal_the_cpu(emulated_kernels, part):
+    is_mappable = part != "wide_tables" or platform.system() == "Linux"
+    need(is_mappable, "this needs memory that is mapped but not reserved")
+    scenario.run(emulated_kernels, [part])
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("mutation", "sanitizer", "part", "finding"),
     [
-        (NO_BARRIER, None, "sweeps", "AssertionError"),
-        (NO_BARRIER, "thread", "sweeps", "data race"),
-        (NO_CAS, None, "sweeps", "AssertionError"),
-        (NO_ATOMIC_ADD, "thread", "sweeps", "data race"),
-        (OVERRUN, "address", "sweeps", "out of bounds"),
+        (NO_BARRIER, "thread", "lanes", "data race"),
+        (NO_CAS, None, "lanes", "AssertionError"),
+        (NO_ATOMIC_ADD, "thread", "lanes", "data race"),
+        (OVERRUN, "address", "lanes", "out of bounds"),
         (SHORT_OFFSET, None, "wide_tables", "AssertionError"),
         (SHORT_CELLS, None, "wide_tables", "AssertionError"),
-        (NO_PATCH_BARRIER, "thread", "searches", "data race"),
-        (FORGETS_TILES, None, "searches", "AssertionError"),
-        (LOSES_TIES, None, "searches", "AssertionError"),
-        (ONE_REPLICA, None, "sweeps", "AssertionError"),
-        (NO_SQUARE, None, "sweeps", "AssertionError"),
+        (NO_CHAIN_BARRIER, "thread", "blocks", "data race"),
+        (ALWAYS_PROVEN, None, "proven_search", "AssertionError"),
+        (NOT_CENTRED, None, "proven_search", "AssertionError"),
+        (FORGETS_TILES, None, "proven_search", "AssertionError"),
+        (LOSES_TIES, None, "tree_search", "AssertionError"),
+        (ONE_REPLICA, None, "lanes", "AssertionError"),
+        (NO_HIGH_HALF, None, "lanes", "AssertionError"),
     ],
 )
 def test_planted_faults_are_found(tmp_path, mutation, sanitizer, part, finding):

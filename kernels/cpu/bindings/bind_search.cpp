@@ -57,15 +57,6 @@ void bind_tree(nb::module_& module) {
                 new (self) KdTree(team, target_named(target), points);
             },
             WithoutGil(), nb::keep_alive<1, 4>())
-        .def("flattened",
-             [](const KdTree& self) {
-                 std::vector<Index> lowest;
-                 for (const KdTree::Node& node : self.nodes) lowest.push_back(node.lowest);
-                 return nb::make_tuple(
-                     to_numpy(std::vector<Index>(self.order.begin(), self.order.end())),
-                     to_numpy(std::vector<double>(self.boxes.begin(), self.boxes.end())),
-                     to_numpy(std::move(lowest)));
-             })
         .def(
             "search",
             [](const KdTree& self, Team& team, const Array<const Index>& rows,
@@ -199,7 +190,6 @@ void bind_lists(nb::module_& module) {
 }  // namespace
 
 void bind_search(nb::module_& module) {
-    module.attr("LEAF") = kLeaf;
     bind_points(module);
     bind_tree(module);
     bind_descent(module);

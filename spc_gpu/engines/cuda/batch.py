@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from spc_gpu.engines.numbering import EngineGraph
 from spc_gpu.engines.segment import Reduced, Reduction, Segment, Tally
+from spc_gpu.runtime.arrays import upload
 from spc_gpu.runtime.cuda import import_cupy
-from spc_gpu.runtime.kernels import Launch, for_each
+from spc_gpu.runtime.kernels import Launch, for_each, grid_for
 
 
 def bytes_per_lane(graph: EngineGraph, segment: Segment) -> int:
@@ -19,31 +20,22 @@ def bytes_per_lane(graph: EngineGraph, segment: Segment) -> int:
 
 
 def zeros(size: int, dtype: type) -> Any:
-    return import_cupy().zeros(max(size, 1), dtype=dtype)
-
-
-def upload(array: NDArray) -> Any:
-    return import_cupy().asarray(array.ravel()) if array.size else zeros(1, array.dtype.type)
-
-
-def _fetch(array: Any, *shape: int, dtype: type | None = None) -> NDArray:
-    flat = array.get()
-    dtype = dtype or flat.dtype.type
-    return np.ndarray(shape, dtype, flat)
+    return import_cupy().zeros(size, dtype=dtype)
 
 
 class Batch:
-    """`edges` holds the graph's arrays, which stay on the device from batch to batch."""
+    """`edges` holds the graph's arrays, which stay on the device from batch to batch. If it runs
+    `by_chain`, the work of a sweep lies in shared memory."""
 
     def __init__(
         self,
-        device: int,
         graph: EngineGraph,
         edges: dict[str, Any],
         segment: Segment,
         spins: NDArray,
+        by_chain: bool,
     ) -> None:
-        self.device, self.graph, self.segment = device, graph, segment
+        self.graph, self.segment = graph, segment
         n, n_edges = graph.n_points, graph.n_edges
         self.n_lanes, n_replicas = segment.n_chains, len(segment.replicas)
         self.values: dict[str, Any] = {
@@ -58,24 +50,29 @@ class Batch:
             "q": graph.q,
             **edges,
             "temperatures": upload(segment.temperatures),
-            "clock": upload(np.full(2, segment.first_sweep, dtype=np.uint32)),
+            "by_chain": by_chain,
             "spins": zeros(n * self.n_lanes, np.uint8),
-            "labels": zeros(n * self.n_lanes, np.uint32),
-            "variates": zeros(n_edges * n_replicas, np.float32),
-            "new_spins": zeros(n * n_replicas, np.uint8),
             "counts": zeros(n_edges * self.n_lanes, np.uint32),
-            "tally": zeros(graph.q * self.n_lanes, np.uint32),
-            "energy": zeros(self.n_lanes, np.uint64),
             "populations": zeros(segment.n_measured * self.n_lanes * segment.n_ranks, np.uint32),
             "energies": zeros(segment.n_measured * self.n_lanes, np.uint64),
             "moments": zeros(3 * len(segment.temperatures), np.uint64),
             "count_bytes": np.dtype(segment.count_type).itemsize,
         }
+        if not by_chain:
+            self.values |= {
+                "clock": upload(np.full(2, segment.first_sweep, dtype=np.uint32)),
+                "labels": zeros(n * self.n_lanes, np.uint32),
+                "variates": zeros(n_edges * n_replicas, np.float32),
+                "new_spins": zeros(n * n_replicas, np.uint8),
+                "tally": zeros(graph.q * self.n_lanes, np.uint32),
+                "energy": zeros(self.n_lanes, np.uint64),
+            }
         starts = spins[:, :1] if spins.strides[1] == 0 else spins  # one may serve all temperatures
-        self.launch("load_spins", n, rows=upload(starts), n_starts=starts.size // n)()
+        if starts.any():
+            self.launch("load_spins", n, rows=upload(starts), n_starts=starts.size // n)()
 
     def launch(self, name: str, n_rows: int, **more: Any) -> Launch:
-        return Launch(self.device, name, self.n_lanes, n_rows, self.values | more)
+        return Launch(name, grid_for(self.n_lanes, n_rows), self.values | more)
 
     def sweep(self, label: Any, measure: bool) -> list[Any]:
         """The steps of one sweep. `label` freezes bonds and leaves a forest in `labels`."""
@@ -89,46 +86,33 @@ class Batch:
         ]
 
     def download(self) -> Tally:
-        n = self.graph.n_points
+        n, shape = self.graph.n_points, (len(self.segment.replicas), len(self.segment.temperatures))
         rows = zeros(n * self.n_lanes, np.uint8)
         self.launch("store_spins", n, rows=rows)()
-        return self._tally(
-            _fetch(rows, len(self.segment.replicas), len(self.segment.temperatures), n),
-            self._totals(None),
-        )
+        return self._tally(rows.get().reshape(*shape, n), self._totals(None).get())
 
     def reduce(self, wanted: Reduction) -> Reduced:
         n_edges, totals = self.graph.n_edges, self._totals(wanted.position)
         strengths = zeros(n_edges, np.float64)
         for_each(
-            self.device, "weigh_counts", n_edges, totals=totals, strengths=strengths,
+            "weigh_counts", n_edges, totals=totals.view(np.uint8), strengths=strengths,
             order=upload(wanted.order.astype(np.uint32)), weights=upload(wanted.weights),
             base=wanted.base, n_temperatures=len(wanted.order), **self.values,
         )  # fmt: skip
-        moments = _fetch(self.values["moments"], len(wanted.order), 3)
-        return Reduced(self._tally(np.empty(0), totals), _fetch(strengths, n_edges), moments)
+        moments = self.values["moments"].get().reshape(-1, 3)
+        return Reduced(self._tally(np.empty(0), totals), strengths, moments)
 
     def _totals(self, position: NDArray | None) -> Any:
-        size = self.graph.n_edges * len(self.segment.temperatures) * self.values["count_bytes"]
-        totals, places = (
-            zeros(size, np.uint8),
-            zeros(1, np.uint32) if position is None else upload(position),
-        )
-        self.launch(
-            "sum_counts",
-            self.graph.n_edges,
-            totals=totals,
-            position=places,
-            reorders=position is not None,
-        )()
-        return totals
+        n_edges, n_temperatures = self.graph.n_edges, len(self.segment.temperatures)
+        totals = zeros(n_edges * n_temperatures, self.segment.count_type)
+        places = zeros(1, np.uint32) if position is None else upload(position)
+        order = {"position": places, "reorders": position is not None}
+        self.launch("sum_counts", n_edges, totals=totals.view(np.uint8), **order)()
+        return totals.reshape(n_temperatures, n_edges)
 
-    def _tally(self, spins: NDArray, totals: Any) -> Tally:
+    def _tally(self, spins: NDArray, counts: Any) -> Tally:
         segment = self.segment
         series = (segment.n_measured, len(segment.replicas), len(segment.temperatures))
-        return Tally(
-            spins,
-            _fetch(totals, len(segment.temperatures), self.graph.n_edges, dtype=segment.count_type),
-            _fetch(self.values["populations"], *series, segment.n_ranks).swapaxes(0, 1),
-            np.ascontiguousarray(_fetch(self.values["energies"], *series).swapaxes(0, 1)),
-        )
+        populations = self.values["populations"].get().reshape(*series, segment.n_ranks)
+        energies = self.values["energies"].get().reshape(series).swapaxes(0, 1)
+        return Tally(spins, counts, populations.swapaxes(0, 1), np.ascontiguousarray(energies))

@@ -32,12 +32,13 @@ class CuGraph:
         """cuGraph's default handle suits the default stream only."""
         return import_cupy().cuda.Stream.null
 
-    def sweeper(self, batch: Batch, stream: Any, measure: bool) -> Callable[[], None]:
+    def sweeper(self, batch: Batch, stream: Any, measure: bool) -> Callable[[int], None]:
         steps = batch.sweep(_Labeller(self.library, batch), measure)
 
-        def sweep() -> None:
-            for step in steps:
-                step()
+        def sweep(count: int) -> None:
+            for _ in range(count):
+                for step in steps:
+                    step()
 
         return sweep
 

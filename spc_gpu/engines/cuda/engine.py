@@ -8,15 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.engines.cuda.batch import Batch, bytes_per_lane, upload
+from spc_gpu.engines.cuda.batch import Batch, bytes_per_lane
+from spc_gpu.engines.cuda.chains import Chains, suits_a_block
 from spc_gpu.engines.cuda.cugraph import CuGraph
 from spc_gpu.engines.cuda.union_find import UnionFind
 from spc_gpu.engines.numbering import EngineGraph
 from spc_gpu.engines.segment import Reduced, Reduction, Segment, Tally
+from spc_gpu.runtime.arrays import upload
 from spc_gpu.runtime.cuda import (
     DeviceMemoryError,
     NothingInstalledError,
     free_device_bytes,
+    import_cupy,
     is_out_of_memory,
     on_device,
     per_process,
@@ -28,7 +31,7 @@ from spc_gpu.runtime.threads import spans
 Labeler = UnionFind | CuGraph
 
 _USABLE_SHARE = 0.8  # of free device memory
-_WORK_PER_WAIT = 1 << 30  # edges × lanes × sweeps queued before progress and Ctrl-C get a turn
+_WORK_PER_WAIT = 1 << 30  # edges × lanes × sweeps: the most in one launch, or between two waits
 _TRIAL_SWEEPS = 3
 # A trial imports cuGraph, which takes seconds, and may find it tens of times slower.
 _SWEEPS_TO_REPAY, _WORK_TO_REPAY = 500, 1 << 36
@@ -41,8 +44,9 @@ def _winners(device: int) -> dict[int, Labeler]:
 
 
 class CudaEngine:
-    def __init__(self, device: int, labeler: str) -> None:
-        self.device, self.name = device, "cuda"
+    def __init__(self, device: int, labeler: str, by_chain: bool = True) -> None:
+        """With `by_chain`, the union-find gives each chain of a small graph a block of its own."""
+        self.device, self.name, self._by_chain = device, "cuda", by_chain
         self._is_free_to_choose = labeler == "auto"
         self._labeler: Labeler = CuGraph() if labeler == "cugraph" else UnionFind()
         self._resident: tuple[EngineGraph, dict[str, Any]] | None = None
@@ -68,7 +72,10 @@ class CudaEngine:
 
     def _chosen(self, graph: EngineGraph, segment: Segment, spins: NDArray) -> Labeler:
         labeler, work = self._labeler, graph.n_edges * segment.n_chains
-        if self._is_free_to_choose:
+        is_small = self._by_chain and suits_a_block(graph.n_points, graph.n_edges)
+        if is_small and isinstance(labeler, UnionFind):
+            labeler = Chains()
+        elif self._is_free_to_choose:
             known, size = _winners(self.device), work.bit_length()
             repays = (
                 segment.n_sweeps >= _SWEEPS_TO_REPAY and work * segment.n_sweeps >= _WORK_TO_REPAY
@@ -150,14 +157,15 @@ class CudaEngine:
         wanted: Reduction | None = None,
     ) -> Any:
         step = _WORK_PER_WAIT // ((graph.n_edges + graph.n_points + 4096) * segment.n_chains)
+        edges = self._edges_of(graph)
+        import_cupy().cuda.Stream.null.synchronize()  # the graph was made there
         with labeler.stream() as stream, ExitStack() as leaving:
             leaving.callback(stream.synchronize)  # after a failure too, as the graph's arrays stay
-            batch = Batch(self.device, graph, self._edges_of(graph), segment, spins)
+            batch = Batch(graph, edges, segment, spins, isinstance(labeler, Chains))
             for measure, n_sweeps in ((False, segment.n_discarded), (True, segment.n_measured)):
                 sweep = labeler.sweeper(batch, stream, measure)
                 for span in spans(n_sweeps, step):
-                    for _ in range(span.start, span.stop):
-                        sweep()
+                    sweep(span.stop - span.start)
                     stream.synchronize()
                     tick((span.stop - span.start) * segment.n_chains)
                 del sweep  # frees cuGraph's edge lists before the next are made
@@ -168,7 +176,8 @@ def _room(labeler: Labeler, graph: EngineGraph, segment: Segment) -> tuple[int, 
     """How many lanes fit, and the bytes of each."""
     each = bytes_per_lane(graph, segment) + labeler.bytes_per_lane(graph)
     room = int(_USABLE_SHARE * free_device_bytes()) - 24 * graph.n_edges
-    return max(1, min(room // each, labeler.max_lanes(graph))), each
+    within_watchdog = _WORK_PER_WAIT // (graph.n_edges + graph.n_points)
+    return max(1, min(room // each, labeler.max_lanes(graph), within_watchdog)), each
 
 
 def _ignore(done: float) -> None:

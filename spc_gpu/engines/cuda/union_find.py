@@ -21,7 +21,7 @@ class UnionFind:
         """The default stream cannot be captured."""
         return import_cupy().cuda.Stream(non_blocking=True)
 
-    def sweeper(self, batch: Batch, stream: Any, measure: bool) -> Callable[[], None]:
+    def sweeper(self, batch: Batch, stream: Any, measure: bool) -> Callable[[int], None]:
         steps = batch.sweep(batch.launch("freeze_and_unite", batch.graph.n_edges), measure)
         stream.begin_capture()
         try:
@@ -29,4 +29,9 @@ class UnionFind:
                 step()
         finally:
             built = stream.end_capture()
-        return lambda: built.launch(stream)
+
+        def sweep(count: int) -> None:
+            for _ in range(count):
+                built.launch(stream)
+
+        return sweep

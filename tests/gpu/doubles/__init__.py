@@ -6,11 +6,15 @@ the real library, so a call that passes here is a call that the real one accepts
 
 import sys
 from contextlib import contextmanager
+from types import SimpleNamespace
+from unittest.mock import patch
 
 from spc_gpu.runtime import cuda
+from spc_gpu.search import device_faiss
 
-from . import cupy, faiss, hardware, pylibcugraph
+from . import arrays, cupy, faiss, hardware, pylibcugraph
 
+__all__ = ["arrays", "cupy", "faiss", "installed", "pylibcugraph"]
 MODULES = {"cupy": cupy, "faiss": faiss, "pylibcugraph": pylibcugraph}
 
 
@@ -25,8 +29,10 @@ def installed(emulator):
     hardware.state = hardware.State(emulator)
     sys.modules.update(MODULES)
     _forget_devices()
+    wheel = [SimpleNamespace(version=faiss.__version__)]
     try:
-        yield hardware.state
+        with patch.object(device_faiss, "distributions", lambda name: wheel):
+            yield hardware.state
     finally:
         for name in MODULES:
             sys.modules.pop(name)

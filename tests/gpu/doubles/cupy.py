@@ -1,110 +1,57 @@
 """A strict CuPy."""
 
-import os
 import threading
 import types
 import weakref
 
 import numpy as np
 
+from . import arrays as _arrays
 from . import hardware as _hardware
 
-_require = _hardware.require
-
-
-def _stream():
-    return _hardware.state.stream or _Stream.null
-
-
-def _outside_capture(event):
-    _require(_stream()._captured is None, f"{event} during stream capture")
-    _require(_hardware.state.pid == os.getpid(), "a CUDA context does not survive a fork")
-    if event in ("device-wide wait", "pool release"):
-        _require(not _hardware.state.capturing, f"{event} while another thread captures a stream")
-    _hardware.state.events[event] += 1
-
-
-def _wait(*streams):
-    _outside_capture("synchronisation")
-    _hardware.state.busy -= set(streams)
-
-
-def _release(state, size):
-    state.used -= size
-
-
-def _allocate(data):
-    state = _hardware.state
-    _outside_capture("allocation")
-    if state.used + data.nbytes > state.capacity - state.taken_by_others:
-        state.events["out of memory"] += 1
-        raise MemoryError(f"Out of memory allocating {data.nbytes} bytes")
-    state.used += data.nbytes
-    array = ndarray(data)
-    weakref.finalize(array, _release, state, data.nbytes)
-    array._touch()
-    state.arrays[data.ctypes.data] = array
-    return array
-
-
-class ndarray:
-    def __init__(self, data, base=None):
-        self._data, self._base = data, base
-        self._device, self._last_stream = _hardware.state.device, None
-
-    dtype = property(lambda self: self._data.dtype)
-    shape = property(lambda self: self._data.shape)
-    flags = property(lambda self: self._data.flags)
-    device = property(lambda self: types.SimpleNamespace(id=self._device))
-    data = property(lambda self: types.SimpleNamespace(ptr=self._data.ctypes.data))
-    __cuda_array_interface__ = property(lambda self: {})
-
-    def __array__(self, *args, **kwargs):
-        raise TypeError("Implicit conversion to a NumPy array is not allowed.")
-
-    def __getitem__(self, span):
-        _require(isinstance(span, slice), "only slices stay on the device without a wait")
-        return ndarray(self._data[span], self)
-
-    def _touch(self):
-        state = _hardware.state
-        _require(self._device == state.device, "the array is on another device")
-        racing = self._last_stream is not _stream() and self._last_stream in state.busy
-        _require(not racing, "another stream is still working on the array")
-        self._last_stream = _stream()
-        state.busy.add(_stream())
-
-    def get(self):
-        with _Device(self._device):
-            self._touch()
-            _wait(_stream())
-        _hardware.state.events["bytes down"] += self._data.nbytes
-        return self._data.copy()
-
-    def fill(self, value):
-        _outside_capture("fill")
-        self._touch()
-        self._data.fill(value)
+_require, _stream, _wait = _hardware.require, _arrays.current_stream, _arrays.wait
+_outside_capture = _arrays.outside_capture
+ndarray = _arrays.ndarray
+globals().update(_arrays.FUNCTIONS | _arrays.UFUNCS)
 
 
 def asarray(a):
     _require(isinstance(a, np.ndarray), "only NumPy arrays are uploaded")
-    _hardware.state.events["bytes up"] += a.nbytes
-    return _allocate(a.copy(order="K"))
+    events = _hardware.state.events
+    events["bytes up"] += a.nbytes
+    events["bytes pinned"] += a.nbytes
+    return _arrays.holding(a.T).T if np.isfortran(a) else _arrays.holding(a)
 
 
 def ascontiguousarray(a, dtype):
     a._touch()
     plain = np.ascontiguousarray(a._data, dtype)
-    return a if plain is a._data else _allocate(plain)
+    return a if plain is a._data else _arrays.holding(plain)
 
 
-def zeros(shape, dtype):
-    return _allocate(np.zeros(shape, dtype))
+def empty(shape, dtype):
+    return _arrays.allocated(shape, dtype)
 
 
-def arange(start, *, dtype):
-    return _allocate(np.arange(start, dtype=dtype))
+def full(shape, fill_value, dtype=None):
+    return _arrays.computed(np.full, shape, fill_value, dtype)
+
+
+def zeros(shape, dtype=float):
+    return full(shape, 0, dtype)
+
+
+def ones(shape, dtype):
+    return full(shape, 1, dtype)
+
+
+def arange(start, stop=None, step=1, dtype=None):
+    return _arrays.computed(np.arange, start, stop, step, dtype=dtype)
+
+
+def matmul(x1, x2):
+    _hardware.state.count_products(len(x1) * x2.size)
+    return _arrays.computed(np.matmul, x1, x2)
 
 
 class RawKernel:
@@ -114,7 +61,9 @@ class RawKernel:
     def __call__(self, grid, block, args):
         signature = _hardware.state.emulator.signature(self._name)
         _require(self._device == _hardware.state.device, "the kernel was loaded on another device")
-        _require(min(grid) > 0 and grid[1] <= 65535 and block == (32, 8), "bad launch shape")
+        is_wide = self._name == "sweep_chains" and block[0] == 32 and 0 < block[1] <= 32
+        _require(min(grid) > 0 and grid[1] <= 65535, "bad grid")
+        _require(block == (32, 8) or is_wide, "bad block")
         _require(isinstance(args, tuple) and len(args) == len(signature), "wrong argument count")
         for value, wanted in zip(args, signature, strict=True):
             kind = ndarray if wanted[0] == "*" else np.generic
@@ -122,7 +71,10 @@ class RawKernel:
             _require(value.dtype == wanted.lstrip("*"), f"{value.dtype} where {wanted} is needed")
             _require(value.flags.c_contiguous, "the array has strides")
         # A launch keeps only addresses: it does not keep its arrays alive.
-        kept = [weakref.ref(value) if isinstance(value, ndarray) else value for value in args]
+        kept = [
+            (weakref.ref(value._whole), value.data.ptr) if isinstance(value, ndarray) else value
+            for value in args
+        ]
         if (captured := _stream()._captured) is not None:
             captured.append(lambda: self._run(grid, block, kept))
         else:
@@ -130,15 +82,16 @@ class RawKernel:
             self._run(grid, block, kept)
 
     def _run(self, grid, block, kept):
-        cells = []
-        for value in kept:
-            if isinstance(value, weakref.ref):
-                _require(value() is not None, "the array was freed")
-                value()._touch()
-                value = np.uint64(value()._data.ctypes.data)
-            cells.append(np.array([value]))
-        _hardware.state.launched_on.add(self._device)
-        _hardware.state.emulator.launch(self._name, grid, block, cells)
+        state, arrays = _hardware.state, [v[0]() for v in kept if isinstance(v, tuple)]
+        for array in arrays:
+            _require(array is not None, "the array was freed")
+            array._touch()
+        cells = [np.array([np.uint64(v[1]) if isinstance(v, tuple) else v]) for v in kept]
+        state.launched_on.add(self._device)
+        state.kernels[self._name] += 1
+        state.emulator.launch(self._name, grid, block, cells)
+        for array in arrays:
+            array._check_guards()
 
 
 class RawModule:
@@ -170,15 +123,15 @@ class _Graph:
 
 class _Stream:
     def __init__(self, *, non_blocking):
-        self._captured, self._outer = None, []
+        self._captured = None
 
     def __enter__(self):
-        self._outer.append(_hardware.state.stream)
+        vars(_hardware.state.own).setdefault("outer", []).append(_hardware.state.stream)
         _hardware.state.stream = self
         return self
 
     def __exit__(self, *error):
-        _hardware.state.stream = self._outer.pop()
+        _hardware.state.stream = _hardware.state.own.outer.pop()
 
     def synchronize(self):
         _wait(self)
@@ -194,19 +147,26 @@ class _Stream:
         return graph
 
 
-_Stream.null = _Stream(non_blocking=False)
+_Stream.null = _hardware.NULL_STREAM = _Stream(non_blocking=False)
+
+
+def _set_device(device):
+    """From CUDA 12 this opens a context."""
+    _require(type(device) is int and 0 <= device < _hardware.state.n_devices, "no such device")
+    _hardware.state.device = device
+    _hardware.state.open_context()
 
 
 class _Device:
     def __init__(self, device):
-        _require(0 <= device < _hardware.state.n_devices, "no such device")
         self._id = device
 
     def __enter__(self):
-        self._outer, _hardware.state.device = _hardware.state.device, self._id
+        self._outer = _hardware.state.device
+        _set_device(self._id)
 
     def __exit__(self, *error):
-        _hardware.state.device = self._outer
+        _set_device(self._outer)
 
 
 class _MemoryPool:
@@ -240,10 +200,14 @@ cuda = types.SimpleNamespace(
     Graph=_Graph,
     MemoryPool=_MemoryPool,
     Stream=_Stream,
+    driver=types.SimpleNamespace(
+        ctxGetCurrent=lambda: int(hasattr(_hardware.state.own, "has_context"))
+    ),
     nvrtc=types.SimpleNamespace(getVersion=lambda: (_hardware.state.nvrtc, 0)),
     runtime=types.SimpleNamespace(
         getDeviceCount=_device_count,
         getDevice=lambda: _hardware.state.device,
+        setDevice=_set_device,
         getDeviceProperties=_properties,
         driverGetVersion=lambda: _hardware.state.driver,
         deviceSynchronize=_wait_for_all,

@@ -6,6 +6,7 @@ from . import cupy as _cupy
 from . import hardware as _hardware
 
 _require = _hardware.require
+__version__ = "1.15.1"
 METRIC_L2, DistanceDataType_F32, IndicesDataType_I32 = 1, 11, 22
 
 
@@ -25,6 +26,7 @@ class StandardGpuResources:
     def __init__(self):
         _require(_hardware.state.n_devices, "FAISS aborts the process without a device")
         self._waits_for_cupy = self._is_half_made = False
+        _hardware.state.faiss_resources.add(self)
 
     def setDefaultNullStreamAllDevices(self):
         self._waits_for_cupy = True
@@ -82,6 +84,7 @@ def bfKnn(res, params):
         found = state.arrays[pointer[0]]
         _require(found._device == p.device, "the array is on another device")
         _require((found.dtype, found.shape) == (pointer[1], shape), "wrong type or shape")
+        found._touch()
         return found._data
 
     _require(res._waits_for_cupy and _cupy._stream() is _cupy.cuda.Stream.null, "streams race")
@@ -91,6 +94,7 @@ def bfKnn(res, params):
     queries, base = array(p.queries, p.numQueries, p.dims), array(p.vectors, p.numVectors, p.dims)
     res._use(p.device, queries.nbytes + base.nbytes)
     state.events["faiss search"] += 1
+    state.count_products(len(queries) * base.size)
     outputs = (array(pointer, p.numQueries, p.k) for pointer in (p.outDistances, p.outIndices))
     for output, values in zip(outputs, _search(queries, base, p.k), strict=True):
         output[:] = values

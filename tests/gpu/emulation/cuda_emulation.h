@@ -8,7 +8,7 @@
 
 namespace emulation {
 struct Dim { unsigned x, y; };
-struct Place { Dim thread, block, grid; };
+struct Place { Dim thread, block, grid, shape; };
 const Place& place();
 void maybe_yield();
 void barrier();
@@ -41,6 +41,7 @@ using std::sqrt;
 #define threadIdx (emulation::place().thread)
 #define blockIdx (emulation::place().block)
 #define gridDim (emulation::place().grid)
+#define blockDim (emulation::place().shape)
 #define __syncthreads() emulation::barrier()
 // A system thread runs one block at a time. AddressSanitizer guards no thread-local array, so its
 // build has a single system thread.
@@ -65,6 +66,12 @@ template <class T>
 T atomicMin(T* at, T value) {
     T seen = __atomic_load_n(at, __ATOMIC_RELAXED);
     for (T before; value < seen && (before = atomicCAS(at, seen, value)) != seen;) seen = before;
+    return seen;
+}
+template <class T>
+T atomicMax(T* at, T value) {
+    T seen = __atomic_load_n(at, __ATOMIC_RELAXED);
+    for (T before; value > seen && (before = atomicCAS(at, seen, value)) != seen;) seen = before;
     return seen;
 }
 

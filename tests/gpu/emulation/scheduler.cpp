@@ -23,7 +23,7 @@
 namespace emulation {
 namespace {
 
-constexpr unsigned kMaxThreads = 256, kStack = 64 << 10;
+constexpr unsigned kMaxThreads = 1024, kStack = 64 << 10;
 
 struct Fiber {
     ucontext_t context;
@@ -70,7 +70,7 @@ void run_block(Dim index, Dim grid, Dim shape) {
         }
         fiber.context.uc_stack = {fiber.stack, 0, kStack};
         makecontext(&fiber.context, run_thread, 0);
-        fiber.place = {{t % shape.x, t / shape.x}, index, grid};
+        fiber.place = {{t % shape.x, t / shape.x}, index, grid, shape};
     }
     TSAN(__tsan_release(&worker->started));
     for (unsigned waiting = n_threads; waiting; ++worker->n_barriers) {
@@ -95,7 +95,9 @@ void run_block(Dim index, Dim grid, Dim shape) {
 const Place& place() { return worker->current->place; }
 
 void maybe_yield() {
+#ifndef COUNTING
     if (worker->random() % 4 == 0) switch_to(*worker->current, worker->home);
+#endif
 }
 
 void barrier() {
@@ -111,7 +113,7 @@ void launch(void (*body)(void**), void** arguments, Dim grid, Dim block, unsigne
     std::iota(order.begin(), order.end(), 0);
     std::shuffle(order.begin(), order.end(), std::minstd_rand(seed));
     std::vector<std::thread> threads;
-    for (unsigned w = 0; w < N_WORKERS; ++w)
+    for (unsigned w = 0; w < N_WORKERS && w < order.size(); ++w)
         threads.emplace_back([&, w] {
             worker = &workers[w];
             worker->random.seed(seed + w + 1);

@@ -1,0 +1,46 @@
+"""Runs the real host code and kernels of the GPU path with no device, and counts what they do.
+
+That says nothing of their time.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+from unittest.mock import patch
+
+from spc_gpu.runtime import kernels
+from spc_gpu.runtime.resources import Resources
+
+_OPERATIONS_PER_BLOCK = 8  # an allowance for a basic block's instructions
+
+
+@contextmanager
+def counting(kind: str) -> Iterator[tuple[Any, dict[str, Counter]]]:
+    """The pretended machine, and its events by stage. A "counting" `kind` also counts the kernels'
+    bytes and operations, which a "fast" one does not."""
+    doubles, emulator = (import_module(f"tests.gpu.{name}") for name in ("doubles", "emulator"))
+    by_stage: dict[str, Counter] = defaultdict(Counter)
+    with TemporaryDirectory() as folder:
+        emulated = emulator.Emulator(emulator.build(Path(folder), kind))
+    seen, clock = Counter[str](), Resources._clock
+
+    def ending_a_stage(resources: Resources, next_stage: str) -> None:
+        now = machine.events.copy()
+        if kind == "counting":
+            now["kernel bytes"] = emulated.counted("n_bytes")
+            now["operations"] = _OPERATIONS_PER_BLOCK * emulated.counted("n_blocks")
+        by_stage[resources._stage] += now - seen
+        seen.update(now - seen)
+        clock(resources, next_stage)
+
+    with (
+        doubles.installed(emulated) as machine,
+        patch.object(Resources, "_clock", ending_a_stage),
+        patch.object(kernels, "_SPAN_SECONDS", float("inf")),  # as on a fast card
+    ):
+        machine.capacity = 24 << 30
+        yield machine, by_stage

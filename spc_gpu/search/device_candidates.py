@@ -1,0 +1,97 @@
+"""The exact search in many dimensions on a device. Tiles halve when its memory runs out."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spc_gpu.runtime.arrays import fetched, upload
+from spc_gpu.runtime.cuda import free_device_bytes, is_out_of_memory
+from spc_gpu.runtime.kernels import for_each
+from spc_gpu.runtime.resources import Resources
+from spc_gpu.runtime.threads import spans
+from spc_gpu.search.candidates import SPARE, ProvenSpace
+from spc_gpu.search.device import CELLS_PER_LAUNCH, DeviceSpace
+from spc_gpu.search.device_faiss import DeviceFaiss
+from spc_gpu.search.device_products import DeviceProducts
+from spc_gpu.search.space import Neighbors
+
+_MIN_TILE = 256
+_PRODUCTS_PER_WAIT = 1 << 42  # Ctrl-C is heard between waits
+
+
+class DeviceCandidateSpace(DeviceSpace, ProvenSpace):
+    def __init__(
+        self,
+        points: NDArray,
+        metric: str,
+        resources: Resources,
+        proposer: DeviceFaiss | DeviceProducts,
+        source_rows: NDArray | None = None,
+    ) -> None:
+        super().__init__(points, metric, resources)
+        self.send_points(source_rows)
+        self.proposer, self.epsilon = proposer, proposer.epsilon
+        self.values |= {"centre": upload(self.centre), "unit": self.unit}
+        self.budget, self.norms = free_device_bytes() // 4, np.empty(self.n_points)
+        for span in spans(self.n_points, max(_MIN_TILE, self.budget // (8 * self.dimensions))):
+            single = self._single(self.cupy.arange(span.start, span.stop, dtype=np.int32))
+            self.norms[span] = fetched((single * single).sum(axis=1)) ** 0.5
+
+    def nearest(self, k: int) -> Neighbors:
+        rows, numbers = np.arange(self.n_points), self.cupy.arange(self.n_points, dtype=np.int32)
+        found, last = self._lists(numbers, numbers, k)
+        reach = fetched(found.distances[:, -1])
+        if len(again := self._unproven(rows, reach, self.horizon(rows, last))):
+            for whole, part in zip(found, self.search_tree(again, k), strict=True):
+                whole[upload(again)] = upload(part)
+        return found
+
+    def among(self, rows: NDArray, base: NDArray, k: int) -> tuple[Neighbors, NDArray]:
+        found, last = self._lists(upload(rows.astype(np.int32)), upload(base.astype(np.int32)), k)
+        return Neighbors(*map(fetched, found)), self.horizon(rows, last)
+
+    def abroad(self, rows: Any, component: Any, reach: Any) -> Neighbors:
+        return self.foreign(fetched(rows), fetched(component), fetched(reach))
+
+    def _lists(self, rows: Any, base: Any, k: int) -> tuple[Neighbors, NDArray]:
+        """With the lowest float32 score from which points may have been left out of each."""
+        found, last = self.blank(len(rows), k), self.cupy.empty(len(rows), dtype=np.float32)
+        width, start = k + 1 + SPARE, 0
+        most = min(
+            _PRODUCTS_PER_WAIT // len(base) // self.dimensions,
+            CELLS_PER_LAUNCH // width // (self.dimensions + width),
+        )
+        while start < len(rows):
+            tile = max(_MIN_TILE, self.budget // (12 * self.dimensions + 8 * width))
+            own = slice(start, start + min(tile, max(_MIN_TILE, most)))
+            lists = {"index": found.indices[own], "distance": found.distances[own], "last": last[own]}
+            try:
+                self._fill(lists, rows[own], base, tile, width)
+                self.resources.tick((len(base) == self.n_points) * len(last[own]) / self.n_points)
+                start = own.stop
+                continue
+            except Exception as error:
+                if not is_out_of_memory(error) or self.budget < _MIN_TILE * 16:
+                    raise
+            self.budget //= 2
+            self.proposer.discard_resources()
+            free_device_bytes()
+        return found, fetched(last)
+
+    def _single(self, rows: Any) -> Any:
+        single = self.cupy.empty((len(rows), self.dimensions), dtype=np.float32)
+        values = {"rows": rows, "single": single, "n_rows": len(rows), **self.values}
+        for_each("make_single", single.size, **values)
+        return single
+
+    def _fill(self, lists: dict[str, Any], rows: Any, base: Any, tile: int, wanted: int) -> None:
+        (n, k), queries = lists["index"].shape, self._single(rows)
+        for part in spans(len(base), tile):
+            width = min(wanted, size := part.stop - part.start)
+            columns, scores = (self.cupy.empty((n, width), dtype=t) for t in (np.int32, np.float32))
+            self.proposer.propose(queries, self._single(base[part]), columns, scores, self.budget)
+            proposed = {"columns": columns, "scores": scores, "width": width, "n_base": size}
+            tiles = {"rows": rows, "base": base[part], "is_first": part.start == 0}
+            for_each("rank", n, n_rows=n, k=k, **lists, **proposed, **tiles, **self.values)
+        self.cupy.cuda.Stream.null.synchronize()

@@ -1,0 +1,61 @@
+"""The exact search in few dimensions, in a k-d tree that the device builds."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spc_gpu.runtime.kernels import for_each, paced
+from spc_gpu.runtime.resources import Resources
+from spc_gpu.search.device import DeviceSpace
+from spc_gpu.search.space import Neighbors
+
+_LEAF_SIZE = 16  # as in kdtree.cuh
+
+
+class DeviceTreeSpace(DeviceSpace):
+    def __init__(
+        self, points: NDArray, metric: str, resources: Resources, source_rows: NDArray | None = None
+    ) -> None:
+        super().__init__(points, metric, resources)
+        self.send_points(source_rows)
+        cupy, values, n = self.cupy, self.values, self.n_points
+        self.n_leaves = -(-n // _LEAF_SIZE)
+        self.depth = (self.n_leaves - 1).bit_length()
+        values["order"] = numbers = cupy.arange(n, dtype=np.int32)
+        axes, keys = cupy.empty(self.n_leaves, dtype=np.uint32), cupy.empty(n, dtype=np.uint64)
+        for depth in range(self.depth):
+            for_each("choose_axes", self.n_leaves, axes=axes, depth=depth, **values)
+            for_each("split_keys", n, axes=axes, keys=keys, depth=depth, **values)
+            values["order"] = values["order"][cupy.argsort(keys)]
+        values["boxes"] = cupy.empty((4 * self.n_leaves, self.dimensions), dtype=np.float64)
+        self._upwards("enclose_points")
+        values["numbers"] = self._ranges(numbers)
+
+    def _upwards(self, name: str, **more: Any) -> None:
+        for depth in range(self.depth, -1, -1):
+            for_each(name, self.n_leaves, depth=depth, **self.values | more)
+
+    def _ranges(self, numbers: Any) -> Any:
+        """The lowest and the highest of the points' numbers under each node."""
+        ranges = self.cupy.empty(4 * self.n_leaves, dtype=np.int32)
+        self._upwards("enclose_numbers", numbers=numbers, ranges=ranges)
+        return ranges
+
+    def nearest(self, k: int) -> Neighbors:
+        index, distance = found = self.blank(self.n_points, k)
+        values = self.values | {"index": index, "distance": distance, "k": k}
+        for span in paced(self.n_points):
+            rows = values["order"][span]
+            for_each("search_tree", len(rows), rows=rows, n_rows=len(rows), **values)
+            self.resources.tick(0.8 * len(rows) / self.n_points)
+        return found
+
+    def abroad(self, rows: Any, component: Any, reach: Any) -> Neighbors:
+        index, distance = found = self.blank(len(rows), 1)
+        groups = {"component": component, "owners": self._ranges(component), "reach": reach}
+        for span in paced(len(rows)):
+            own = {"rows": rows[span], "index": index[span], "distance": distance[span]}
+            n = len(own["rows"])
+            for_each("search_abroad", n, n_rows=n, **own, **groups, **self.values)
+        return found
