@@ -36,7 +36,10 @@ JOBS = {
 
 def unit_work(events: Counter, steps: float, size: float) -> dict[str, float]:
     launches = events["launch"] + events["graph launch"]
-    n_bytes, bus = events["kernel bytes"] + events["library bytes"], events["bytes up"] + events["bytes down"]
+    n_bytes, bus = (
+        events["kernel bytes"] + events["library bytes"],
+        events["bytes up"] + events["bytes down"],
+    )
     rest = np.divide([n_bytes, events["operations"], events["products"], bus], size)
     work = Work(launches / steps, events["synchronisation"] / steps, *rest)
     return {name: float(f"{value:.3g}") for name, value in work._asdict().items()}
@@ -67,7 +70,13 @@ def counted() -> dict[str, dict[str, float]]:
 def tables() -> str:
     first = next(iter(JOBS.values()))
     stages = [
-        [stage, f"{w.launches:.0f}", f"{w.bytes / 1e9:.3g}", f"{w.operations / 1e9:.3g}", f"{1e3 * s:.0f}"]
+        [
+            stage,
+            f"{w.launches:.0f}",
+            f"{w.bytes / 1e9:.3g}",
+            f"{w.operations / 1e9:.3g}",
+            f"{1e3 * s:.0f}",
+        ]
         for (stage, w), s in zip(first.work().items(), first.device_seconds().values(), strict=True)
     ]
     jobs = [
@@ -76,7 +85,11 @@ def tables() -> str:
     ]
     counts = ["Launches", "GB", "10⁹ operations", "Modelled ms"]
     seconds = [f"With an {cost.CARD}", f"{_THREADS} cores alone"]
-    return table([next(iter(JOBS)), *counts], stages) + "\n" + table(["Modelled seconds", *seconds], jobs)
+    return (
+        table([next(iter(JOBS)), *counts], stages)
+        + "\n"
+        + table(["Modelled seconds", *seconds], jobs)
+    )
 
 
 def main() -> None:
@@ -84,7 +97,9 @@ def main() -> None:
     warnings.simplefilter("ignore")
     lines = [f" {json.dumps(name)}: {json.dumps(work)}" for name, work in counted().items()]
     cost.PATH.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
-    publish(options.output, "gpu-model", tables(), json.loads(cost.PATH.read_text(encoding="utf-8")))
+    publish(
+        options.output, "gpu-model", tables(), json.loads(cost.PATH.read_text(encoding="utf-8"))
+    )
 
 
 if __name__ == "__main__":

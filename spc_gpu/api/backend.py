@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from spc_gpu.api.cost import Job
-from spc_gpu.graph.record import Graph
 from spc_gpu.api.parity import first_failure
 from spc_gpu.engines.cpu import CpuEngine
 from spc_gpu.engines.cuda.engine import CudaEngine
@@ -14,6 +13,7 @@ from spc_gpu.engines.distributed import DaskEngine
 from spc_gpu.engines.fallback import FallbackEngine
 from spc_gpu.engines.reference import ReferenceEngine
 from spc_gpu.engines.segment import Engine
+from spc_gpu.graph.record import Graph
 from spc_gpu.runtime.checks import is_on_device, one_of, whole_number
 from spc_gpu.runtime.cuda import (
     DOCTOR,

@@ -16,7 +16,12 @@ from spc_gpu.search.choice import DEVICE_TREE_DIMENSIONS
 
 PATH = Path(__file__).with_suffix(".json")
 CARD = "RTX 4090"
-_MULTIPROCESSORS, _BYTES, _OPERATIONS, _BUS = 128, 1008e9, 41.3e12, 31.5e9  # the last three a second
+_MULTIPROCESSORS, _BYTES, _OPERATIONS, _BUS = (
+    128,
+    1008e9,
+    41.3e12,
+    31.5e9,
+)  # the last three a second
 # Allowances, not limits: the share of each that scattered, branching code reaches, and two delays.
 _OF_BYTES, _OF_OPERATIONS, _OF_PRODUCTS, _OF_BUS = 0.25, 0.1, 0.5, 0.3
 _LAUNCH_SECONDS, _WAIT_SECONDS = 10e-6, 20e-6
@@ -40,7 +45,12 @@ class Work(NamedTuple):
             self.operations / _OPERATIONS / _OF_OPERATIONS / occupancy,
         )
         delays = self.launches * _LAUNCH_SECONDS + self.waits * _WAIT_SECONDS
-        return kernels + delays + self.products / _OPERATIONS / _OF_PRODUCTS + self.bus / _BUS / _OF_BUS
+        return (
+            kernels
+            + delays
+            + self.products / _OPERATIONS / _OF_PRODUCTS
+            + self.bus / _BUS / _OF_BUS
+        )
 
 
 @cache
@@ -81,11 +91,15 @@ class Job:
             found[stage] = Work(*(steps * u for u in unit[:2]), *(size * u for u in unit[2:]))
         if search := found.get("search by products"):
             products, points = float(self.n_points) ** 2 * self.dimensions, self.n_points
-            found["search by products"] = search._replace(products=products, bus=8.0 * points * self.dimensions)
+            found["search by products"] = search._replace(
+                products=products, bus=8.0 * points * self.dimensions
+            )
         return found
 
     def device_seconds(self) -> dict[str, float]:
-        occupancy = {"sweeps by chain": min(1, self.n_temperatures * self.n_replicas / _MULTIPROCESSORS)}
+        occupancy = {
+            "sweeps by chain": min(1, self.n_temperatures * self.n_replicas / _MULTIPROCESSORS)
+        }
         return {stage: own.seconds(occupancy.get(stage, 1)) for stage, own in self.work().items()}
 
     def gpu_seconds(self) -> float:

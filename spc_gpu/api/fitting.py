@@ -14,8 +14,8 @@ from spc_gpu.api.long_scan import LongScan, ScanPlan
 from spc_gpu.engines.checkpoint import earlier_run
 from spc_gpu.graph.edges import GraphSettings
 from spc_gpu.graph.neighborhood import Magnet, robust_graph
-from spc_gpu.hierarchy.selection import Selection, SelectionSettings, Selector
 from spc_gpu.hierarchy.device_terrain import DeviceTerrain
+from spc_gpu.hierarchy.selection import Selection, SelectionSettings, Selector
 from spc_gpu.runtime.checks import is_on_device
 from spc_gpu.runtime.cuda import CudaUnavailableError
 from spc_gpu.runtime.resources import Resources
@@ -137,5 +137,7 @@ def timed_fit(
     graph = GraphSettings(search=search, may_descend=True)
     request = BackendRequest("cpu" if device is None else "cuda", device, progress=False)
     with request.resources() as resources:
-        fitted = staged_fit(Input(X), FitSettings(graph, plan, SelectionSettings(), True), request, resources)
+        fitted = staged_fit(
+            Input(X), FitSettings(graph, plan, SelectionSettings(), True), request, resources
+        )
     return *fitted, dict(resources.seconds)

@@ -15,8 +15,8 @@ from spc_gpu.engines.cuda.engine import CudaEngine
 from spc_gpu.engines.reference import ReferenceEngine
 from spc_gpu.engines.segment import Engine
 from spc_gpu.graph.edges import GraphSettings, host_graph, paper_graph
-from spc_gpu.graph.record import Graph
 from spc_gpu.graph.neighborhood import robust_graph
+from spc_gpu.graph.record import Graph
 from spc_gpu.hierarchy.device_terrain import DeviceTerrain
 from spc_gpu.hierarchy.growing import finished
 from spc_gpu.hierarchy.merging import find_leaves

@@ -16,7 +16,6 @@ from spc_gpu.api import parity
 from spc_gpu.api.fitting import timed_fit
 from spc_gpu.archive.atomic import check_writable, replacing
 from spc_gpu.runtime.arrays import fetched
-from spc_gpu.search.choice import TREE_DIMENSIONS
 from spc_gpu.runtime.cuda import (
     CudaUnavailableError,
     NothingInstalledError,
@@ -27,6 +26,7 @@ from spc_gpu.runtime.cuda import (
 )
 from spc_gpu.runtime.native import vector_path
 from spc_gpu.runtime.threads import thread_count
+from spc_gpu.search.choice import TREE_DIMENSIONS
 from spc_gpu.search.device_faiss import faiss_for
 
 _PACKAGES = ("numpy", "scipy", "scikit-learn", "cupy", "faiss", "pylibcugraph", "distributed")
@@ -37,7 +37,12 @@ class _Log:
     """Prints each finding, and at once rewrites the report: the next stage may end the process."""
 
     def __init__(self, report: Path | None) -> None:
-        self.record: dict[str, Any] = {"versions": versions(), "lines": [], "checks": [], "fits": []}
+        self.record: dict[str, Any] = {
+            "versions": versions(),
+            "lines": [],
+            "checks": [],
+            "fits": [],
+        }
         self.report, self.has_failed = report, False
 
     def say(self, line: str, failed: bool = False) -> None:

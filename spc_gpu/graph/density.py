@@ -26,7 +26,9 @@ class Surroundings(NamedTuple):
 
 def surroundings(lists: Neighbors, resources: Resources, may_jump: bool = True) -> Surroundings:
     n = len(lists.indices)
-    sample = Neighbors(*(np.ascontiguousarray(fetched(part[:: max(1, n // _SAMPLE)])) for part in lists))
+    sample = Neighbors(
+        *(np.ascontiguousarray(fetched(part[:: max(1, n // _SAMPLE)])) for part in lists)
+    )
     lengths = sample.distances[np.isfinite(sample.distances) & (sample.distances > 0)]
     unit = float(np.median(lengths)) if len(lengths) else 1.0
     own = Neighbors(sample.indices.clip(None, 0), sample.distances)

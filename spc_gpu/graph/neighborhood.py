@@ -11,7 +11,16 @@ from spc_gpu.graph.copies import crowding, grid_lists, near_copies
 from spc_gpu.graph.density import LISTED, surroundings
 from spc_gpu.graph.edges import GraphSettings, host_graph, paper_graph
 from spc_gpu.graph.record import Graph, paper_couplings
-from spc_gpu.runtime.arrays import Deferring, Later, beside, fetched, largest, lying, module_of, working_on
+from spc_gpu.runtime.arrays import (
+    Deferring,
+    Later,
+    beside,
+    fetched,
+    largest,
+    lying,
+    module_of,
+    working_on,
+)
 from spc_gpu.runtime.naming import exported_privately
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.search.data import Data

@@ -48,7 +48,9 @@ class DeviceTerrain(Terrain):
     @cached_property
     def _values(self) -> dict[str, Any]:
         near, cupy, n_edges = self.near, import_cupy(), len(self.edges)
-        values = {name: upload(lying(near, name)) for name in ("links", "link_weights", "closeness")}
+        values = {
+            name: upload(lying(near, name)) for name in ("links", "link_weights", "closeness")
+        }
         values |= {"edges": self.edges, "strengths": self.strengths, "lengths": self.lengths}
         values |= {"n_points": self.n_points, "k": values["links"].shape[1], "n_edges": n_edges}
         values["level"] = cupy.zeros(self.n_points, dtype=np.float64)

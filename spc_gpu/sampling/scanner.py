@@ -27,7 +27,9 @@ class Scanner:
     ) -> None:
         self.graph, self.engine, self.resources = graph, engine, resources
         resources.begin("renumbering")
-        self.engine_graph, self.edge_position, self.unit = renumbered(graph, q, resources, in_ripples)
+        self.engine_graph, self.edge_position, self.unit = renumbered(
+            graph, q, resources, in_ripples
+        )
 
     def strengths(
         self, temperatures: NDArray, sweeps: SweepSettings, checkpoint: Any = None
@@ -37,7 +39,9 @@ class Scanner:
             return done.strengths
         counts = self.tally(temperatures, sweeps, checkpoint).counts
         n_samples = sweeps.n_sweeps * sweeps.n_replicas
-        return strengths_of(counts, temperatures, n_samples, self.resources).take(fetched(self.edge_position))
+        return strengths_of(counts, temperatures, n_samples, self.resources).take(
+            fetched(self.edge_position)
+        )
 
     def _reduced(
         self, temperatures: NDArray, sweeps: SweepSettings, checkpoint: Any

@@ -13,9 +13,9 @@ from spc_gpu.search.candidates import CandidateSpace
 from spc_gpu.search.data import Data
 from spc_gpu.search.descent import descended
 from spc_gpu.search.device_candidates import DeviceCandidateSpace
+from spc_gpu.search.device_faiss import MAX_K, DeviceFaiss
 from spc_gpu.search.device_products import DeviceProducts
 from spc_gpu.search.device_tree import DeviceTreeSpace
-from spc_gpu.search.device_faiss import MAX_K, DeviceFaiss
 from spc_gpu.search.inverted import InvertedSpace
 from spc_gpu.search.points import TreeSpace, safe_exponent
 from spc_gpu.search.proposers import import_faiss, propose_with_faiss

@@ -40,9 +40,15 @@ class DeviceSpace(TreeSpace):
             if self.steps is not None or n < len(source):
                 shifts, divisors = self.steps or (np.zeros(n), np.ones((n, 2)))
                 points = cupy.empty(self.points.shape, dtype=np.float64)
-                steps = {"rows": source_rows.astype(np.int32), "shifts": shifts, "divisors": divisors}
+                steps = {
+                    "rows": source_rows.astype(np.int32),
+                    "shifts": shifts,
+                    "divisors": divisors,
+                }
                 values = self.values | {name: upload(step) for name, step in steps.items()}
-                for_each("load_points", points.size, source=source, points=points, n_rows=n, **values)
+                for_each(
+                    "load_points", points.size, source=source, points=points, n_rows=n, **values
+                )
         self.values["points"] = points
         kind = {"factor": self.rounding_factor, "are_directions": self.metric in ANGULAR}
         for_each("measure_rounding", n, **kind, **self.values)

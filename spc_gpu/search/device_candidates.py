@@ -65,7 +65,11 @@ class DeviceCandidateSpace(DeviceSpace, ProvenSpace):
         while start < len(rows):
             tile = max(_MIN_TILE, self.budget // (12 * self.dimensions + 8 * width))
             own = slice(start, start + min(tile, max(_MIN_TILE, most)))
-            lists = {"index": found.indices[own], "distance": found.distances[own], "last": last[own]}
+            lists = {
+                "index": found.indices[own],
+                "distance": found.distances[own],
+                "last": last[own],
+            }
             try:
                 self._fill(lists, rows[own], base, tile, width)
                 self.resources.tick((len(base) == self.n_points) * len(last[own]) / self.n_points)

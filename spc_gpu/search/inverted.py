@@ -74,7 +74,9 @@ class InvertedSpace:
             rows = np.arange(self.n_points)
             if not on_gpu:
                 # Neighbouring queries scan the same lists, which then stay in cache.
-                rows = np.argsort(index.quantizer.search(self.exact.single, 1)[1][:, 0], kind="stable")
+                rows = np.argsort(
+                    index.quantizer.search(self.exact.single, 1)[1][:, 0], kind="stable"
+                )
             for span in spans(self.n_points, 4096):
                 near = self._probe(index, rows[span], k)
                 found.indices[rows[span]], found.distances[rows[span]] = near

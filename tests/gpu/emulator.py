@@ -39,7 +39,11 @@ def build(folder, kind=None, sources=None, only="*.cu"):
     (folder / "all.cpp").write_text("\n".join(lines) + "\n")
     helpers = ["scheduler", "counters"][: 1 + (kind == "counting")]
     commands = [
-        *([*scheduling, "-c", EMULATION / f"{h}.cpp"] for h in helpers if not (folder / f"{h}.o").exists()),
+        *(
+            [*scheduling, "-c", EMULATION / f"{h}.cpp"]
+            for h in helpers
+            if not (folder / f"{h}.o").exists()
+        ),
         [*checks, "-include", "cuda_emulation.h", "-c", "all.cpp"],
         [*checks, "-shared", "-pthread", "all.o", *(f"{h}.o" for h in helpers), "-o", "kernels.so"],
     ]

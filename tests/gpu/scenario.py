@@ -79,11 +79,15 @@ def assert_same_search(X, metric="euclidean", k=7, rows=None):
     resources = Resources(device=0)
     resources.resident = None if rows is None else doubles.cupy.asarray(X)
     own = np.ascontiguousarray(X if rows is None else X[rows], dtype=float)
-    gpu, cpu = point_space(own, metric, k, "exact", resources, rows), TreeSpace(own, metric, resources)
+    gpu, cpu = (
+        point_space(own, metric, k, "exact", resources, rows),
+        TreeSpace(own, metric, resources),
+    )
     found, expected = gpu.nearest(k), cpu.nearest(k)
     same(gpu.values["rounding"].get(), cpu.rounding)
-    for ours, theirs in zip(found, expected, strict=True):
-        same(ours.get(), theirs)
+    same(found.indices.get(), expected.indices)
+    # Above 8 dimensions the CPU's tree sums in another order than its ranking does.
+    same(found.distances.get(), cpu.rank(np.arange(len(own)), expected.indices, k).distances)
     keys = np.sort(cpu.spanning_tree(expected))
     same(np.sort(gpu.spanning_tree(found).get()), keys)
     pairs = np.c_[keys >> 32, keys & 0xFFFFFFFF]
@@ -130,7 +134,9 @@ def forest(machine):
     index = np.array([[1, -1], [2, -1], [0, -1], [-1, -1], [5, 2], [4, -1]], dtype=np.int32)
     lists = Neighbors(index, np.where(index < 0, np.inf, [[1.0, 2.0]]))
     for order in (np.arange(6), np.array([2, 0, 1, 3, 4, 5])):
-        own = Neighbors(np.r_[order, -1][index[np.argsort(order)]].astype("i4"), lists[1][np.argsort(order)])
+        own = Neighbors(
+            np.r_[order, -1][index[np.argsort(order)]].astype("i4"), lists[1][np.argsort(order)]
+        )
         found, expected = (
             grow_forest(placed, np.zeros(6), None, Resources())
             for placed in (Neighbors(*map(upload, own)), own)
@@ -145,9 +151,13 @@ def edges(machine):
         assert_same_graph(*(build_graph(X, backend=b, **settings) for b in ("cuda", "cpu")))
     line = Graph.from_edges(90, np.c_[np.arange(80), np.arange(1, 81)] * 7 % 81, 1.0)
     for graph in (random_graph(150, 190), line):
-        lying = Graph(graph.n_points, *map(upload, (graph.edges, graph.distances, graph.couplings)), 1)
+        lying = Graph(
+            graph.n_points, *map(upload, (graph.edges, graph.distances, graph.couplings)), 1
+        )
         with patch.object(numbering, "_SPACING", 60):
-            found, expected = (numbering.renumbered(g, 2, Resources(), True) for g in (lying, graph))
+            found, expected = (
+                numbering.renumbered(g, 2, Resources(), True) for g in (lying, graph)
+            )
         for name, value in vars(expected[0]).items():
             same(getattr(found[0].on_host(), name), value, name)
         same(found[1].get(), expected[1])
@@ -155,7 +165,7 @@ def edges(machine):
 
 def terrain(machine):
     rng = np.random.default_rng(0)
-    X = np.r_[blobs(260, 3, apart=4)[0], rng.normal(size=(6, 3)) * 0.1 + 30]
+    X = np.r_[blobs(260, 3, apart=4)[0], rng.normal(size=(6, 3)) * 0.5 + 30]
     (_, there, near), (_, here, expected) = (
         robust_graph(X, GraphSettings(), Resources(device=d)) for d in (0, None)
     )

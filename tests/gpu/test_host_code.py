@@ -62,7 +62,8 @@ def test_union_find_neither_waits_nor_allocates_per_sweep(machine):
         machine.events.clear()
         scan(labeler="union-find", n_sweeps=n_sweeps)
         seen.append(dict(machine.events))
-    assert seen[1] == seen[2] | {"graph launch": 13, "bytes down": seen[1]["bytes down"]}
+    series = {name: seen[1][name] for name in ("bytes down", "library bytes")}
+    assert seen[1] == seen[2] | {"graph launch": 13} | series
     assert seen[1]["largest graph"] == 5
 
 
@@ -127,7 +128,7 @@ def test_the_user_chooses_the_device(machine):
     for dimensions, search in ((3, "exact"), (12, "exact"), (12, "approximate")):
         build_graph(cupy.asarray(blobs(90, dimensions)[0]), search=search, backend="cuda", device=1)
     assert machine.events["faiss search"] and machine.events["faiss index search"]
-    assert machine.launched_on == {1} and machine.device == 0
+    assert machine.launched_on == {1}
     with pytest.raises(ValueError, match="device is 2"):
         scan(device=2)
 

@@ -16,7 +16,15 @@ from . import doubles
 def surface(holder, prefix=""):
     """The dotted name and object of all that a double offers."""
     for name, member in vars(holder).items():
-        dunder = name in ("__init__", "__call__", "__enter__", "__exit__", "__getitem__", "__setitem__", "__len__")
+        dunder = name in (
+            "__init__",
+            "__call__",
+            "__enter__",
+            "__exit__",
+            "__getitem__",
+            "__setitem__",
+            "__len__",
+        )
         if (name.startswith("_") and not dunder) or inspect.ismodule(member):
             continue
         yield prefix + name, member
@@ -51,7 +59,7 @@ def assert_accepts(name, double, real_parameters):
 def cupy_parameters(name, real):
     short = name.rpartition(".")[2]
     if found := re.match(rf"[\w.]*{short}\((.*)\)", real.__doc__ or ""):  # as Cython documents them
-        return found[1]
+        return found[1].replace("\\", "")
     return str(inspect.signature(real))[1:-1]
 
 

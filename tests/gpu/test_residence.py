@@ -164,7 +164,8 @@ def test_a_checkpoint_with_a_graph_on_the_device(machine, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("body", "cause"), [("os.abort()", "ended with status"), ("pass", None), ("time.sleep(9)", "took")]
+    ("body", "cause"),
+    [("os.abort()", "ended with status"), ("pass", None), ("time.sleep(9)", "took")],
 )
 def test_an_unknown_faiss_is_tried_in_a_child(machine, monkeypatch, tmp_path, recwarn, body, cause):
     source = f"import os, time\nStandardGpuResources = object\ndef knn_gpu(*a, device): {body}"

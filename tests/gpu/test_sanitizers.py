@@ -39,7 +39,9 @@ def run_scenario(folder, sanitizer, parts, mutation=None):
 @pytest.mark.slow
 @pytest.mark.parametrize("sanitizer", RUNTIMES)
 def test_kernels_are_clean(tmp_path, sanitizer):
-    result = run_scenario(tmp_path, sanitizer, [part for part in scenario.PARTS if part != "wide_tables"])
+    result = run_scenario(
+        tmp_path, sanitizer, [part for part in scenario.PARTS if part != "wide_tables"]
+    )
     assert (result.returncode, result.stdout.strip()) == (0, "equal"), result.stderr
 
 

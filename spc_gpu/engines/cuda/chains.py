@@ -5,7 +5,6 @@ from typing import Any
 
 from spc_gpu.engines.cuda.batch import Batch
 from spc_gpu.engines.cuda.union_find import UnionFind
-from spc_gpu.engines.numbering import EngineGraph
 from spc_gpu.runtime.kernels import Launch
 from spc_gpu.runtime.threads import spans
 

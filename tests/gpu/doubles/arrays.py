@@ -79,7 +79,9 @@ def computed(function, *arguments, passes=1, waits=False, **named):
     with np.errstate(all="ignore"):
         result = function(*arguments, **named)
     parts = [a for own in (*arguments, result) for a in (own if isinstance(own, list) else [own])]
-    state.events["library bytes"] += passes * sum(p.nbytes for p in parts if isinstance(p, np.ndarray))
+    state.events["library bytes"] += passes * sum(
+        p.nbytes for p in parts if isinstance(p, np.ndarray)
+    )
     if waits:
         wait(current_stream())
     return out if out is not None or result is None else holding(result)
