@@ -7,7 +7,7 @@ from spc_gpu.api.estimator import SPC, fit_named, fit_of, selection_of
 from spc_gpu.api.summary import summary_rows
 from spc_gpu.datasets import make_rings
 from spc_gpu.readers.dataset import Dataset, read_dataset
-from spc_gpu.readers.scaling import standardized, warn_if_one_column_decides
+from spc_gpu.cli.scaling import standardized, warn_if_one_column_decides
 from spc_gpu.readers.table import Column, ReadOptions
 from spc_gpu.report.results import check_folder, write_results
 from spc_gpu.report.scores import agreement_with
@@ -52,7 +52,7 @@ def demo(options: argparse.Namespace) -> int:
     X, y = make_rings()
     notes = ("Three noisy concentric rings of 2400, 1600 and 800 points.",)
     return _run(
-        Dataset(X, truth=Column("ring", y, True), notes=notes, feature_names=["x", "y"]),
+        Dataset(X, truth=Column("ring", y), notes=notes, feature_names=["x", "y"]),
         "Three rings",
         options,
     )

@@ -16,7 +16,7 @@ def read_data(run: RunFile) -> NDArray | Space:
     n, dimensions = run.integer("NumberOfPoints", 1), run.integer("Dimensions", 0)
     path = run.path("DataFile")
     try:
-        numbers = _numbers(read_text(Path(path), None, []))
+        numbers = _numbers(read_text(Path(path)))
         if dimensions:
             # wave_clus gives the longer side of its matrix as the count, so with fewer spikes than
             # features it gives the features.

@@ -46,7 +46,7 @@ class RunFile:
 
     @classmethod
     def read(cls, path: str) -> "RunFile":
-        text = read_text(Path(path), None, [])
+        text = read_text(Path(path))
         if not _ENTRY.search(text):
             raise ValueError(f"the run file {path} is empty, or has no `Key: value` entry")
         values = _DEFAULTS | {"RandomSeed": str(int(time.time()))}

@@ -3,145 +3,128 @@
 import re
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from spc_gpu.readers.identifiers import looks_like_serial_numbers
+from spc_gpu.readers.kinds import dwarfs
 from spc_gpu.readers.numbers import decimal_mark, to_floats
 from spc_gpu.readers.table import Column, Matrix, ReadOptions, Table, names_column
-
-_NAMES_SHOWN = 12
 
 
 def matrix_of(table: Table, options: ReadOptions) -> Matrix:
     """The features, with NaN where they are missing, and the other columns beside them."""
     if not len(table.row_numbers):
         raise ValueError("it is empty")
-    names = [column.name for column in table.columns]
-    # After --transpose these name rows.
-    wanted = options.id_column, options.truth_column, options.weight_column
-    roles = () if options.transpose else zip(("ID", "truth", "weight"), wanted, strict=True)
-    given = {one_of_named(names, name): role for role, name in roles if name is not None}
-    chosen, excluded = positions(names, options.columns), positions(names, options.exclude)
-    # A square matrix has no room for an index, whatever its first column looks like.
-    square = options.is_matrix and sum(c.is_numeric for c in table.columns) == len(
-        table.row_numbers
-    )
-    vectors = [] if chosen else _vector_columns(table, excluded)
+    columns = _with_kinds(table, options)
+    if not (used := [k for k, column in enumerate(columns) if not column.kind]):
+        doubts = "".join(f". Of {c.name!r}: {c.doubt}" for c in columns[:3] if c.doubt)
+        raise ValueError(f"no numeric column is left to cluster{doubts}")
+    mark = options.decimal or decimal_mark(table, [table.columns[k] for k in used])
+    values = {k: to_floats(table, table.columns[k], mark) for k in used}
+    for k in () if options.columns or options.is_matrix else used:
+        is_suspect = columns[k].doubt or columns[k].name == "1"
+        if is_suspect and dwarfs(values[k], [values[j] for j in values if j != k]):
+            doubt = "its large, distinct whole numbers are taken for an ID"
+            columns[k] = replace(columns[k], kind="index", doubt=doubt)
+            del values[k]
+    _warn_of_doubts([column for column in columns if column.kind and column.doubt])
 
-    def reason_to_leave(k: int, column: Column) -> str | None:
-        if k in given:
-            return given[k]
-        if k in excluded or (chosen and k not in chosen):
-            return "not chosen"
-        if chosen or k in vectors:
-            return None
-        if column.is_index and not (square and column.is_numeric):
-            return "index"
-        if column.is_numeric:
-            return "beside the vectors" if vectors else None
-        return column.kind or ("text" if any(column.cells) else "empty")
-
-    reasons = [reason_to_leave(k, column) for k, column in enumerate(table.columns)]
-    features = [column for column, why in zip(table.columns, reasons, strict=True) if why is None]
-    if not features:
-        raise ValueError("no numeric column is left to cluster")
-    mark = options.decimal or decimal_mark(table, features)
-    X = np.column_stack(
-        [c.cells if c.kind == "vectors" else to_floats(table, c, mark) for c in features]
-    )
-    is_bare = (
-        names[0] == "1" and reasons[0] is None and not (chosen or options.is_matrix or vectors)
-    )
-    if is_bare and looks_like_serial_numbers(X[:, 0], X[:, 1:]):
-        warnings.warn(
-            "column 1 holds large, distinct whole numbers, and would decide nearly all distances. "
-            "It is taken for an ID. If it is a feature, name it in --columns and use "
-            "--standardize; --exclude 1 also settles it",
-            stacklevel=2,
-        )
-        X, features, reasons[0] = X[:, 1:], features[1:], "index"
-
-    others = [(k, table.columns[k], why) for k, why in enumerate(reasons) if why]
-    named = [c for _, c, why in others if why == "index" and any(map(str, c.cells))]
-    unique = (c for _, c, why in others if why == "text" and len(set(c.cells)) == len(X))
-    ids = (
-        next((c for _, c, why in others if why == "ID"), None)
-        or next(iter(sorted(named, key=lambda c: c.is_numeric)), None)
-        or next(unique, None)
-    )
-    notes = [*table.notes, f"Used {len(features)} columns: {listed([c.name for c in features])}"]
-    if left := [
-        f"{c.name} ({'ID' if c is ids else why})" for _, c, why in others if not c.is_companion
-    ]:
+    ids = _ids_among(columns)
+    notes = [f"Used {len(values)} columns: {listed([columns[k].name for k in values])}"]
+    others = [c for c in columns if c.kind not in ("", "companion")]
+    if left := [f"{c.name} ({'ID' if c is ids else c.kind})" for c in others]:
         notes.append(f"Left out: {listed(left)}")
+    about_rows = [names_column(ids.name, _texts(ids))] if ids else []
+    for column, original in zip(columns, table.columns, strict=True):
+        if column.kind == "truth":
+            about_rows.append(replace(column, cells=_texts(column)))
+        elif column.kind == "weight":
+            own = options.decimal or decimal_mark(
+                table, [*(table.columns[k] for k in used), original]
+            )
+            about_rows.append(replace(column, cells=to_floats(table, original, own)))
 
-    source = [c for c in features for _ in range(c.cells.shape[1] if c.kind == "vectors" else 1)]
-    titles = [title for column in features for title in _titles(column)]
-    about_columns = [names_column("column", titles)] + [
-        Column(name, [facts.get(title, "") for title in titles], False)
-        for name, facts in table.column_facts.items()
-    ]
-    about_rows = [Column(ids.name, ids.cells, ids.is_numeric, True)] if ids else []
-    about_rows += [
-        Column(c.name, c.cells, c.is_numeric, kind="truth")
-        for _, c, why in others
-        if why == "truth"
-    ]
-    about_rows += [
-        Column(
-            c.name,
-            to_floats(table, c, options.decimal or decimal_mark(table, [*features, c])),
-            True,
-            kind="weight",
-        )
-        for _, c, why in others
-        if why == "weight"
-    ]
+    titles, source = [], []
+    for k, own in values.items():
+        name, width = columns[k].name, own[0].size
+        titles += [name] if own.ndim == 1 else [f"{name}[{j}]" for j in range(width)]
+        source += [table.columns[k]] * width
+    about_columns = [names_column("column", titles)]
+    for name, facts in table.column_facts.items():
+        about_columns.append(Column(name, [facts.get(title, "") for title in titles]))
+    X, notes = np.column_stack([*values.values()]), table.notes + notes
     return Matrix(X, about_rows, about_columns, notes, lambda row, k: table.place(row, source[k]))
 
 
-def _titles(column: Column) -> list[str]:
-    if column.kind != "vectors":
-        return [column.name]
-    return [f"{column.name}[{k}]" for k in range(column.cells.shape[1])]
-
-
-def _vector_columns(table: Table, excluded: set[int]) -> list[int]:
-    found = [
-        k for k, c in enumerate(table.columns) if c.kind.startswith("vectors") and k not in excluded
-    ]
-    even = [k for k in found if table.columns[k].kind == "vectors"]
-    if found and not even:
-        uneven = table.columns[found[0]]
+def _with_kinds(table: Table, options: ReadOptions) -> list[Column]:
+    """The columns, with what the options and their neighbours make of each."""
+    names, roles = [c.name for c in table.columns], {} if options.transpose else options.roles
+    given = {_one_named(names, name): role for role, name in roles.items()}
+    chosen, excluded = positions(names, options.columns), positions(names, options.exclude)
+    free = [] if chosen else [c for k, c in enumerate(table.columns) if k not in excluded]
+    vectors = [column.name for column in free if getattr(column.cells, "ndim", 1) == 2]
+    if uneven := [c for c in free if c.kind.startswith("vectors") and not vectors]:
         raise ValueError(
-            f"column {uneven.name!r} holds {uneven.kind}. "
+            f"column {uneven[0].name!r} holds {uneven[0].kind}. "
             "Make them equally long, or leave it out with --exclude"
         )
-    if len(even) > 1:
-        names = listed([table.columns[k].name for k in even])
-        raise ValueError(f"several columns hold vectors ({names}). Choose with --columns")
-    return even
+    if len(vectors) > 1:
+        raise ValueError(f"several columns hold vectors ({listed(vectors)}). Choose with --columns")
+    # A square matrix has no room for an index, whatever its first column looks like.
+    is_square = options.is_matrix and len(names) == len(table.row_numbers)
+
+    def settled(k: int, column: Column) -> Column:
+        if k in given or k in excluded or (chosen and k not in chosen):
+            return replace(column, kind=given.get(k, "not chosen"), doubt="")
+        if chosen or (is_square and column.kind == "index"):
+            return replace(column, kind="")
+        if vectors and not column.kind and column.name not in vectors:
+            return replace(column, kind="beside the vectors", doubt="the vectors are the features")
+        return column
+
+    return [settled(k, column) for k, column in enumerate(table.columns)]
+
+
+def _warn_of_doubts(columns: list[Column]) -> None:
+    for doubt in list(dict.fromkeys(column.doubt for column in columns))[:5]:
+        names = [c.name if c.name.isdigit() else repr(c.name) for c in columns if c.doubt == doubt]
+        warnings.warn(
+            f"column {listed(names)} is left out: {doubt}. If it is a feature, name it in "
+            "--columns, with the others; --exclude or --id-column also settles it",
+            stacklevel=2,
+        )
+
+
+def _ids_among(columns: list[Column]) -> Column | None:
+    """The one that was asked for, an index (best one of names), or text with no repeats."""
+    indexes = [column for column in columns if column.kind == "index"]
+    found = [column for column in columns if column.kind == "ID"]
+    found += sorted(indexes, key=lambda column: str(column.cells[0]).replace(".", "").isdigit())
+    texts = (c for c in columns if c.kind == "text" and not c.doubt)
+    return found[0] if found else next((c for c in texts if len({*c.cells}) == len(c.cells)), None)
+
+
+def _texts(column: Column) -> list[str]:
+    if isinstance(column.cells, list):
+        return column.cells
+    return [str(cell).removesuffix(".0") for cell in column.cells.tolist()]
 
 
 def listed(names: list[str]) -> str:
     if len(names) > 3 and names == [str(k + 1) for k in range(len(names))]:
         return f"1 to {len(names)}"
-    if len(names) > 3 * _NAMES_SHOWN:
-        names = [*names[:_NAMES_SHOWN], "...", names[-1]]
-    return ", ".join(names)
+    return ", ".join([*names[:12], "...", names[-1]] if len(names) > 36 else names)
 
 
 def positions(names: list[str], wanted: Sequence[str]) -> set[int]:
     """Each is a name, or failing that a position from 1, or a range of positions such as 2-5."""
     found: set[int] = set()
     for one in wanted:
-        if names.count(one) > 1:
-            raise ValueError(
-                f"{names.count(one)} columns are named {one!r}: give a position instead"
-            )
+        if (count := names.count(one)) > 1:
+            raise ValueError(f"{count} columns are named {one!r}: give a position instead")
         span = re.fullmatch(r"(\d+)(?:-(\d+))?", one)
-        if one in names:
+        if count:
             found.add(names.index(one))
         elif span and 1 <= int(span[1]) <= int(span[2] or span[1]) <= len(names):
             found.update(range(int(span[1]) - 1, int(span[2] or span[1])))
@@ -150,7 +133,7 @@ def positions(names: list[str], wanted: Sequence[str]) -> set[int]:
     return found
 
 
-def one_of_named(names: list[str], wanted: str) -> int:
+def _one_named(names: list[str], wanted: str) -> int:
     if len(found := positions(names, [wanted])) > 1:
         raise ValueError(f"{wanted!r} names {len(found)} columns where one is needed")
     return found.pop()

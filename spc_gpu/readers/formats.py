@@ -1,63 +1,78 @@
-"""Opens a file of any supported format, as a Table or as a Matrix."""
+"""Tells a file's format, and opens it as a Table or as a Matrix."""
 
-import gzip
-import io
-import warnings
+import re
+from collections.abc import Callable
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
-from spc_gpu.readers.arff import is_arff, read_arff
-from spc_gpu.readers.binary import BINARY_FORMATS
-from spc_gpu.readers.distances import is_phylip, labelled_matrix, read_phylip
-from spc_gpu.readers.expression import expression_table
-from spc_gpu.readers.layout import table_of
-from spc_gpu.readers.matrix_market import is_matrix_market, read_matrix_market
+from spc_gpu.readers import arrays, expression, frames, instruments, learning, single_cell
+from spc_gpu.readers.delimited import read_delimited
+from spc_gpu.readers.phylip import is_phylip, read_phylip
+from spc_gpu.readers.refusals import refuse_by_name
 from spc_gpu.readers.table import Matrix, ReadOptions, Table
-from spc_gpu.readers.text import read_text, split_rows
-from spc_gpu.readers.vectors import table_with_vectors, vector_delimiter
+from spc_gpu.readers.text import Text
+from spc_gpu.readers.unpacking import start_of, unpacked
+
+Reader = Callable[[Any, ReadOptions], Table | Matrix]
+
+# A name, suffixes, and a pattern for the start. A format is known by its start; the suffix keeps
+# a damaged file from passing as CSV. These readers take a path:
+_BY_LIBRARY: tuple[tuple[str, str, bytes, Reader], ...] = (
+    ("NumPy", "npy npz", rb"\x93NUMPY|PK(?s:.{28})[^/\0]*\.npy", arrays.read_numpy),
+    ("MATLAB", "mat", rb"MATLAB \d\.\d MAT", arrays.read_matlab),
+    ("HDF5", "h5 h5ad hdf5", rb"\x89HDF", single_cell.read_hdf5),
+    ("Parquet", "parquet pq", rb"PAR1\x15", frames.read_parquet),
+    ("Arrow", "arrow feather ipc", rb"ARROW1|FEA1|\xff\xff\xff\xff", frames.read_arrow),
+    ("Excel", "xlsx xlsm", rb"PK\x03\x04", frames.read_workbook),
+    ("FCS", "fcs lmd", rb"FCS\d\.\d", instruments.read_fcs),
+    ("PLY", "ply", rb"ply\r?\nformat|ply\r?\ncomment", instruments.read_ply),
+    ("PCD", "pcd", rb"(#.*\n)*(VERSION .*\n)?FIELDS .*\nSIZE", instruments.read_pcd),
+)
+# And these a Text:
+_OF_TEXT: tuple[tuple[str, str, Reader], ...] = (
+    ("mtx", r"\s*%%matrixmarket", single_cell.read_matrix_market),
+    ("arff", r"(\s*%.*\n)*+\s*@relation\b", learning.read_arff),
+    ("libsvm svm svmlight", r"(#.*\n)*+([-+\d.,e]+( +(qid|\d+):\S+)+ *(#.*)?\n){2}", learning.read_libsvm),
+    ("", r"\d+ \d+\n(\S*[^\s\d.-]\S*( [-+\d.e]+){2,} ?\n)", learning.read_word2vec),
+    ("jsonl ndjson json", r'\s*(\[\s*)?(\{\s*"|\[\s*[-\d])', frames.read_json),
+    ("gct", r'\s*"?#1\.\d"?\s*\n', expression.read_gct),
+    ("soft", r'\s*"?(!series_|!sample_|\^(database|dataset|series|sample|platform))', expression.read_geo),
+    ("pcl cdt", r"\s*(.*\tGWEIGHT\b|(.*\n){1,3}EWEIGHT\t)", expression.read_pcl),
+)  # fmt: skip
 
 
 def read_file(path: Path, options: ReadOptions) -> Table | Matrix:
-    suffix = path.name.lower().removesuffix(".gz").rpartition(".")[2]
-    if suffix in ("xls", "ods"):
-        raise ValueError(f".{suffix} is not supported: save it as .xlsx or CSV")
-    if suffix not in BINARY_FORMATS:
-        notes: list[str] = []
-        content = _from_text(read_text(path, options.encoding, notes), path, suffix, options)
-        content.notes[:0] = notes
+    with TemporaryDirectory() as scratch:
+        plain = unpacked(path, Path(scratch), options)
+        if plain.is_dir():
+            return _guarded("zarr", single_cell.read_zarr, plain, options)
+        suffix, start = plain.suffix[1:].lower(), start_of(plain)
+        refuse_by_name(suffix, start)
+        known = [own for own in _BY_LIBRARY if re.match(own[2], start)]
+        for name, _, _, read in known or [own for own in _BY_LIBRARY if suffix in own[1].split()]:
+            return _guarded(name, read, plain, options)
+        text = Text(plain, options.encoding)
+        content = _text_reader(text, suffix, options)(text, options)
+        if suffix == "mtx":
+            for place in (path, plain):
+                single_cell.add_10x_names(content, place, Path(scratch))
+        content.notes[:0] = text.notes
         return content
-    load, interpret = BINARY_FORMATS[suffix]
-    with open(path, "rb") as file:
-        try:
-            zipped = path.suffix.lower() == ".gz"
-            loaded = load(io.BytesIO(gzip.decompress(file.read())) if zipped else file, options)
-        except (ImportError, MemoryError):
-            raise
-        except Exception as error:  # each library has its own many ways to report damage
-            raise ValueError(f"it is not a readable .{suffix} file ({error})") from error
-    return interpret(loaded, options)
 
 
-def _from_text(text: str, path: Path, suffix: str, options: ReadOptions) -> Table | Matrix:
-    """A format is known by its content. A suffix keeps a damaged file from passing as CSV."""
-    if is_matrix_market(text) or suffix == "mtx":
-        return read_matrix_market(text, path)
-    if is_arff(text) or suffix == "arff":
-        return read_arff(text)
-    if table := expression_table(text, suffix):
-        return table
-    if options.header is None and is_phylip(text, suffix, options.is_matrix):
-        return read_phylip(text, options.is_matrix)
-    if (mark := vector_delimiter(text)) and (
-        table := table_with_vectors(*split_rows(text, options.delimiter or mark))
-    ):
-        return table
-    rows, delimiter = split_rows(text, options.delimiter)
-    if options.header is not False and (table := labelled_matrix(rows, delimiter)):
-        if not options.is_matrix:
-            warnings.warn(
-                f"{path} has the same names on its rows and columns. "
-                "If it holds distances, use --metric precomputed",
-                stacklevel=2,
-            )
-        return table
-    return table_of(rows, options, delimiter, [])
+def _text_reader(text: Text, suffix: str, options: ReadOptions) -> Reader:
+    for suffixes, start, read in _OF_TEXT:
+        if re.match(start, text.start, re.IGNORECASE) or suffix in suffixes.split():
+            return read
+    is_distances = options.header is None and is_phylip(text, suffix, options.is_matrix)
+    return read_phylip if is_distances else read_delimited
+
+
+def _guarded(name: str, read: Reader, path: Path, options: ReadOptions) -> Table | Matrix:
+    try:
+        return read(path, options)
+    except (ImportError, MemoryError):
+        raise
+    except Exception as error:  # each library has its own many ways to report damage
+        raise ValueError(f"it is not a readable {name} file as given: {error}") from error

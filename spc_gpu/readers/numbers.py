@@ -1,6 +1,7 @@
 """Numbers as people and spreadsheets write them."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -8,90 +9,112 @@ from numpy.typing import NDArray
 
 from spc_gpu.readers.table import Column, Table
 
-_MISSING = frozenset(
-    ["", "na", "n/a", "nan", "-nan", "null", "none", "?", "-", "--", "–", "—", ".", "<na>", "#n/a"]
-)
+_NOTHING = ["", "na", "n/a", "nan", "-nan", "null", "none", "<na>", "#n/a", "--", *"?-–—."]
+MISSING = {spell(word) for word in _NOTHING for spell in (str, str.upper, str.title)} | {"NaN"}
+ANSWERS = {"true": 1, "false": 0, "yes": 1, "no": 0}
+VECTOR = re.compile(r"\[\s*[-+.\d][-+.\deE]*(?:[,\s]+[-+.\d][-+.\deE]*)+[,\s]*\]")
 _SPACES = " \u00a0\u202f\u2009'\u2019"  # between groups of three digits
 _PLAIN = str.maketrans({"−": "-", "–": "-", "d": "e", "D": "e"} | dict.fromkeys(_SPACES, ""))
+_SIGN = "[$¢-¥₠-₿]"
+_UNIT = re.compile(rf"(?:(?<=^[-+−(])|^)[A-Z]{{0,2}}{_SIGN}\s*|\s*(?:[%‰]|{_SIGN})(?=\)?$)")
 
 
 def _style(mark: str, group: str) -> str:
     whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group}{_SPACES}][0-9]{{3}})+)"
-    return (
-        rf"[-+−–]?(?:{whole}(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][-+−]?[0-9]+|[dD][-+][0-9]+)?"
-    )
+    exponent = "(?:[eE][-+−]?[0-9]+|[dD][-+][0-9]+)?"
+    return rf"[-+−–]?(?:{whole}(?:[{mark}][0-9]*)?|[{mark}][0-9]+){exponent}"
 
 
-_STYLES = {".": _style(".", ","), ",": _style(",", ".")}
-_EITHER = re.compile(rf"(?:{_STYLES['.']}|{_STYLES[',']}|[-+]?(?i:inf|infinity))(?<!,)")
-_ONLY = {
-    mark: re.compile(rf"^(?!{_STYLES[other]}$){_STYLES[mark]}$", re.MULTILINE)
-    for mark, other in (".,", ",.")
-}
+_STYLES = {".": re.compile(_style(".", ",")), ",": re.compile(_style(",", "."))}
+_EITHER = re.compile(rf"({_style('.', ',')}|{_style(',', '.')}|[-+]?(?i:inf|infinity))(?<!,)")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
+def _bare(cell: str) -> str:
+    """Without its percent or currency sign. Accountants put a negative sum in brackets."""
+    bare = _UNIT.sub("", cell)
+    return f"-{bare[1:-1]}" if bare != cell and bare[:1] + bare[-1:] == "()" else bare
+
+
 def is_number(cell: str) -> bool:
-    return _EITHER.fullmatch(cell) is not None
+    found = _EITHER.fullmatch(cell) or _EITHER.fullmatch(_bare(cell)) or VECTOR.fullmatch(cell)
+    return bool(found) or cell.lower() in ("true", "false")
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING
+    return cell.lower() in MISSING
+
+
+def are_mostly_numbers(cells: Sequence[str]) -> bool:
+    filled = [cell for cell in cells if not is_missing(cell)]
+    return 2 * sum(map(is_number, filled)) >= len(filled) > 0
+
+
+def has_only_plain_numbers(cells: Sequence[str], mark: str | None) -> bool:
+    plain = re.compile(rf"[-+]?\d*[{mark}]?\d+([eE][-+]?\d+)?").fullmatch
+    return mark is not None and 0 < sum(map(bool, map(plain, cells))) == sum(
+        cell not in MISSING for cell in cells
+    )
+
+
+def proven_mark(cell: str) -> str | None:
+    """The decimal mark, if the cell is a number only with that one."""
+    marks = [mark for mark, style in _STYLES.items() if style.fullmatch(_bare(cell))]
+    return marks[0] if len(marks) == 1 else None
 
 
 def decimal_mark(table: Table, columns: list[Column]) -> str:
     """The file's own evidence, or an error where 1,234 could mean either."""
-    texts = [(c, "\n".join(c.cells)) for c in columns if not isinstance(c.cells, np.ndarray)]
-    has_comma = any("," in text for _, text in texts)
-    if not has_comma and table.delimiter != ";":
+    texts = [column for column in columns if isinstance(column.cells, list)]
+    has_comma = any("," in "".join(column.cells) for column in texts)
+    if not has_comma and table.decimal == ".":
         return "."
-    proofs: dict[str, str] = {}
-    for column, text in texts:
-        for mark in _ONLY.keys() - proofs.keys():
-            if found := _ONLY[mark].search(text):
-                proofs[mark] = (
-                    f"{found[0]!r} at {table.place(text.count(chr(10), 0, found.start()), column)}"
-                )
+    proofs, doubtful = dict[str, str](), []
+    for column in texts:
+        for row in range(0, len(column.cells), 1 + len(column.cells) * len(texts) // 200_000):
+            if (mark := proven_mark(cell := column.cells[row])) and mark not in proofs:
+                proofs[mark] = f"{cell!r} at {table.place(row, column)}"
+            elif not doubtful and _GROUPED.fullmatch(_bare(cell)):
+                doubtful.append(f"{cell!r} at {table.place(row, column)}")
+    if table.decimal and any((c.cells % 1 > 0).any() for c in columns if hasattr(c.cells, "ndim")):
+        proofs.setdefault(table.decimal, f"{table.decimal!r} in other columns")
     if len(proofs) == 2:
         raise ValueError(f"the file mixes decimal marks: {proofs['.']}, and {proofs[',']}")
-    if proofs:
-        return next(iter(proofs))
-    doubtful = [
-        (c, r) for c, _ in texts for r, cell in enumerate(c.cells) if _GROUPED.fullmatch(cell)
-    ]
     # If every cell is doubtful, the two readings differ by a unit, which changes no cluster.
-    if doubtful and len(doubtful) < len(texts) * len(table.row_numbers):
-        column, row = doubtful[0]
+    is_unit = len(texts) == len(columns) and all(
+        _GROUPED.fullmatch(_bare(cell)) for column in texts for cell in column.cells
+    )
+    if doubtful and not proofs and not is_unit:
         raise ValueError(
-            f"{column.cells[row]!r} at {table.place(row, column)} is ambiguous: its mark may be "
-            "decimal or separate thousands. Say which mark is decimal with --decimal"
+            f"{doubtful[0]} is ambiguous: its mark may be decimal or separate thousands. "
+            "Say which mark is decimal with --decimal"
         )
-    return "," if has_comma else "."
+    return next(iter(proofs), "," if has_comma else ".")
 
 
 def to_floats(table: Table, column: Column, mark: str) -> NDArray:
     """With NaN for missing values."""
-    values = None
-    if isinstance(column.cells, np.ndarray):
-        values = column.cells.astype(np.float64, copy=False)
-    elif "_" not in (text := "".join(column.cells)) and (mark == "." or "." not in text):
+    cells, values = column.cells, None
+    if not isinstance(cells, list) or (mark == "." and "_" not in "".join(cells)):
         with suppress(ValueError):  # the usual file needs no look at single cells
-            cells = column.cells if mark == "." else [c.replace(",", ".") for c in column.cells]
-            values = np.array(cells, dtype=np.float64)
+            values = np.asarray(cells, dtype=np.float64)
     if values is None:
-        valid, group = re.compile(_STYLES[mark]).fullmatch, "," if mark == "." else "."
-        values = np.array(
-            [
-                float(cell.translate(_PLAIN).replace(group, "").replace(mark, "."))
-                if valid(cell)
-                else np.nan
-                for cell in column.cells
-            ]
-        )
-    for row in np.flatnonzero(~np.isfinite(values)).tolist():
-        if not is_missing(cell := str(column.cells[row])):
+        known = {cell: _value(cell, mark) for cell in set(cells)}
+        values = np.array([known[cell] for cell in cells], dtype=np.float64)
+        units = {"".join(_UNIT.findall(c)).strip(): c for c in known if abs(known[c]) > 0}
+        if len(units) > 1:
+            mixed = " and ".join(map(repr, sorted(units.values())[:2]))
+            raise ValueError(f"column {column.name!r} mixes units, as in {mixed}: use one")
+    for row in np.flatnonzero(~np.isfinite(values)).tolist() if values.ndim == 1 else ():
+        if not is_missing(cell := str(cells[row])):
             raise ValueError(
                 f"{table.place(row, column)} is not a finite number ({cell[:40]!r}). "
                 "Correct it, remove the row, or leave the column out with --exclude"
             )
     return values
+
+
+def _value(cell: str, mark: str) -> float:
+    if not _STYLES[mark].fullmatch(bare := _bare(cell)):
+        return ANSWERS.get(cell.lower(), np.nan)
+    return float(bare.translate(_PLAIN).replace("," if mark == "." else ".", "").replace(mark, "."))

@@ -8,19 +8,17 @@ from typing import Any
 @dataclass
 class Column:
     name: str
-    cells: Any  # a numeric array, or a sequence of stripped strings
-    is_numeric: bool
-    is_index: bool = False  # it names or numbers the rows
-    is_companion: bool = False  # another array of the same file, used only if asked for
-    kind: str = ""  # why it is no feature, where the format says so; or "vectors" for 2-D cells
+    cells: Any  # an array of numbers, 2-D for a column of vectors; or a list of stripped strings
+    kind: str = ""  # why it is no feature, such as "index" or "text"
+    doubt: str = ""  # why it may hold measurements all the same
 
 
 @dataclass
 class Table:
     columns: list[Column]
-    row_numbers: Sequence[int]  # as the user's editor or spreadsheet shows them
-    delimiter: str = ""
+    row_numbers: Any  # as the user's editor or spreadsheet shows them
     notes: list[str] = field(default_factory=list)
+    decimal: str | None = "."  # the mark of the numbers that are parsed already, if it is known
     # What the file says of each column, by name, for --truth-column with --transpose.
     column_facts: dict[str, dict[str, str]] = field(default_factory=dict)
 
@@ -32,10 +30,7 @@ class Table:
 
 @dataclass
 class Matrix:
-    """A block of numbers, dense or sparse, with the columns that describe its rows and columns.
-
-    The first of `about_rows` names the rows if it is an index, and likewise `about_columns`.
-    """
+    """A block of numbers, dense or sparse, with the columns that describe its rows and columns."""
 
     values: Any
     about_rows: list[Column] = field(default_factory=list)
@@ -46,7 +41,7 @@ class Matrix:
 
 
 def names_column(name: str, cells: Any) -> Column:
-    return Column(name, list(map(str, cells)), False, is_index=True)
+    return Column(name, list(map(str, cells)), "index")
 
 
 @dataclass(frozen=True)
@@ -66,3 +61,17 @@ class ReadOptions:
     is_matrix: bool = False
     transpose: bool = False
     skip_missing: bool = False
+
+    @property
+    def roles(self) -> dict[str, str]:
+        given = {"ID": self.id_column, "truth": self.truth_column, "weight": self.weight_column}
+        return {role: name for role, name in given.items() if name is not None}
+
+    def choose(self, what: str, everything: Any, likely: list[str]) -> str:
+        """The one of `everything` that `key` names, or else the only likely one."""
+        if self.key is not None and self.key not in everything:
+            raise ValueError(f"it has no {what} {self.key!r}. Use --key: {', '.join(everything)}")
+        if self.key is None and len(likely) != 1:
+            found = f"several ({', '.join(likely)}). Choose one with --key" if likely else "none"
+            raise ValueError(f"one {what} of numbers is needed, and it has {found}")
+        return self.key or likely[0]

@@ -12,9 +12,9 @@ from scipy import io, sparse
 from scipy.spatial.distance import cdist
 
 from spc_gpu import SPC, build_graph
-from spc_gpu.readers import text as text_module
+from spc_gpu.readers import cells as cells_module
 from spc_gpu.readers.dataset import read_dataset
-from spc_gpu.readers.scaling import warn_if_one_column_decides
+from spc_gpu.cli.scaling import warn_if_one_column_decides
 from spc_gpu.readers.table import ReadOptions
 
 from ..support import blobs, case, need_module
@@ -381,7 +381,7 @@ def test_damage_anywhere_is_a_plain_error_or_harmless(tmp_path, name):
 )
 def test_the_memory_guards_estimate_holds(tmp_path, monkeypatch, row):
     estimates = []
-    monkeypatch.setattr(text_module, "require_memory", lambda needed, *a: estimates.append(needed))
+    monkeypatch.setattr(cells_module, "require_memory", lambda needed, *a: estimates.append(needed))
     tracemalloc.start()
     read(tmp_path, row * 20_000)
     peak = tracemalloc.get_traced_memory()[1]

@@ -1,0 +1,43 @@
+"""What instruments write: a cytometer's FCS, and point clouds as PLY and PCD."""
+
+from pathlib import Path
+from typing import Any
+
+from spc_gpu.readers.table import Column, ReadOptions, Table
+from spc_gpu.runtime.extras import optional
+
+
+def read_fcs(path: Path, options: ReadOptions) -> Table:
+    with open(path, "rb") as file:
+        tube = optional("flowio", "an FCS file").FlowData(file)
+    events, markers, columns = tube.as_array(), [name.strip() for name in tube.pns_labels], []
+    if len(events) != tube.event_count:
+        raise ValueError(f"it should hold {tube.event_count} events, but has {len(events)}")
+    for marker, detector, cells in zip(markers, tube.pnn_labels, events.T, strict=True):
+        name = marker if marker and markers.count(marker) == 1 else f"{marker} {detector}".strip()
+        columns.append(Column(name, cells, "time" * (detector.lower() == "time")))
+    has_spillover = any("spill" in key for key in tube.text)
+    notes = ["Its spillover matrix is not applied: compensate it first."] * has_spillover
+    return Table(columns, range(1, len(events) + 1), notes)
+
+
+def read_ply(path: Path, options: ReadOptions) -> Table:
+    with open(path, "rb") as file:
+        mesh = optional("trimesh.exchange.ply", "a PLY file").load_ply(file, skip_materials=True)
+    vertices = mesh["metadata"]["_ply_raw"]["vertex"]
+    return _cloud(vertices["data"], vertices["properties"], vertices["length"])
+
+
+def read_pcd(path: Path, options: ReadOptions) -> Table:
+    cloud = optional("pypcd4", "a PCD file").PointCloud.from_path(path)
+    return _cloud(cloud.pc_data, cloud.pc_data.dtype.names, cloud.metadata.points)
+
+
+def _cloud(fields: Any, names: Any, n_points: int) -> Table:
+    columns = [Column(name, fields[name].ravel()) for name in names]
+    for column in columns:
+        if len(column.cells) != n_points:
+            raise ValueError(f"it should hold {n_points} points, but has {len(column.cells)}")
+        if column.name not in ("x", "y", "z"):
+            column.kind, column.doubt = "no coordinate", "the coordinates are the features"
+    return Table(columns, range(1, n_points + 1))

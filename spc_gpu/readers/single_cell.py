@@ -1,0 +1,124 @@
+"""AnnData, and 10x Genomics' matrices. Only the array that is wanted is read."""
+
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import io, sparse
+
+from spc_gpu.readers.arrays import from_arrays
+from spc_gpu.readers.table import Column, Matrix, ReadOptions, Table, names_column
+from spc_gpu.readers.text import Text
+from spc_gpu.readers.unpacking import unpacked
+from spc_gpu.runtime.extras import optional
+from spc_gpu.runtime.memory import require_memory
+
+
+def read_zarr(path: Path, options: ReadOptions) -> Matrix:
+    return _anndata(optional("zarr", "a zarr store").open_group(path, mode="r"), options)
+
+
+def read_hdf5(path: Path, options: ReadOptions) -> Table | Matrix:
+    with optional("h5py", "an HDF5 file").File(path) as file:
+        if "obs" in file:
+            return _anndata(file, options)
+        if not (genomes := [name for name in file if f"{name}/barcodes" in file]):
+            return from_arrays({n: a for n, a in file.items() if hasattr(a, "dtype")}, options)
+        group = file[options.choose("genome", genomes, genomes)]
+        genes = group["features/name" if "features" in group else "gene_names"]
+        names = (
+            names_column("barcode", _texts(group["barcodes"])),
+            names_column("gene", _texts(genes)),
+        )
+        return Matrix(_sparse(group, "csc", group["shape"][...]).T, [names[0]], [names[1]])
+
+
+def _anndata(file: Any, options: ReadOptions) -> Matrix:
+    places = {"X": "X"} if "X" in file and getattr(file["X"], "shape", ()) is not None else {}
+    places |= {"raw": "raw/X"} if "raw/X" in file else {}
+    for holder in (own for own in ("obsm", "layers", "obsp") if hasattr(file.get(own), "keys")):
+        for name in sorted(file[holder]):
+            places |= {name if name not in places else f"{holder}/{name}": f"{holder}/{name}"}
+    key, wanted = options.key or "X", [*options.roles.values()]
+    if (place := places.get(key, key)) not in places.values():
+        raise ValueError(f"it has no array {key!r}. Choose one with --key: {', '.join(places)}")
+    matrix, item = Matrix(None, _frame(file["obs"], "cell", wanted)), file[place]
+    if "column-order" in item.attrs:
+        matrix.about_columns = [names_column("feature", _texts(item.attrs["column-order"]))]
+        matrix.values = np.stack([item[n][...] for n in matrix.about_columns[0].cells], axis=1)
+    elif hasattr(item, "keys"):
+        (kind,) = _texts([item.attrs.get("encoding-type", item.attrs.get("h5sparse_format"))])
+        matrix.values = _sparse(
+            item, kind, item.attrs.get("shape", item.attrs.get("h5sparse_shape"))
+        )
+    else:
+        require_memory(24 * item.size, f"Reading {place}", "Choose a smaller array with --key.")
+        matrix.values = item[...]
+    if not place.startswith("obs"):
+        matrix.about_columns = _frame(file["raw/var" if key == "raw" else "var"], "gene", wanted)
+    if len(places) > 1:
+        matrix.notes.append(f"Read {key}. --key can choose among {', '.join(places)}.")
+    return matrix
+
+
+def _sparse(group: Any, kind: str, shape: Any) -> Any:
+    require_memory(24 * group["data"].size, "Reading this matrix", "Use a part of it.")
+    parts = tuple(group[name][...] for name in ("data", "indices", "indptr"))
+    return {"csr": sparse.csr_array, "csc": sparse.csc_array}[kind[:3]](parts, tuple(shape))
+
+
+def _frame(frame: Any, title: str, wanted: list[str]) -> list[Column]:
+    """Its index, and the columns that are `wanted`. Before anndata 0.7 a frame was one array."""
+    names = sorted(frame) if hasattr(frame, "keys") else frame.dtype.names
+    index = _texts([frame.attrs.get("_index", names[0])])[0]
+    first = names_column(title if index in ("_index", "index") else index, _cells(frame, index))
+    others = [name for name in names if name not in (index, "__categories")]
+    return [first, *(Column(n, _cells(frame, n) if n in wanted else first.cells) for n in others)]
+
+
+def _cells(frame: Any, name: str) -> list[str]:
+    item = frame[name]
+    if hasattr(item, "keys") and "codes" in item:
+        categories, codes = _cells(item, "categories"), item["codes"]
+    elif hasattr(frame, "keys") and f"__categories/{name}" in frame:
+        categories, codes = _cells(frame["__categories"], name), item
+    elif hasattr(item, "keys"):
+        return np.where(item["mask"][...], "", _cells(item, "values")).tolist()
+    else:
+        return _texts(item[...])
+    return np.array([*categories, ""], dtype=object)[codes[...]].tolist()
+
+
+def _texts(values: Any) -> list[str]:
+    return [v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in values[:]]
+
+
+def read_matrix_market(text: Text, options: ReadOptions) -> Matrix:
+    require_memory(12 * text.path.stat().st_size, "Reading this matrix", "Use a part of it.")
+    content = f"{''.join(text.lines()).strip()}\n".encode()
+    try:
+        n_rows, n_columns, n_entries, _, field, _ = io.mminfo(BytesIO(content))
+        if field == "complex" or n_entries > len(content):
+            raise ValueError("its numbers are complex" if field == "complex" else "it is cut short")
+        require_memory(16 * (n_rows + n_columns), "Reading this matrix", "Use a part of it.")
+        return Matrix(io.mmread(BytesIO(content), spmatrix=False))
+    except (ValueError, OverflowError, RuntimeError, IndexError) as error:
+        raise ValueError(f"it is not a readable Matrix Market file ({error})") from error
+
+
+def add_10x_names(matrix: Any, path: Path, scratch: Path) -> None:
+    """From the files beside a matrix.mtx, or in the folder `path`."""
+    path = path / "matrix.mtx" if path.is_dir() else path
+    prefix, is_10x, _ = path.name.rpartition("matrix.mtx")
+    sides = [(0, "features", "feature"), (0, "genes", "feature"), (1, "barcodes", "barcode")]
+    for axis, stem, title in sides if is_10x else ():
+        for name in (f"{prefix}{stem}.tsv", f"{prefix}{stem}.tsv.gz"):
+            if path.with_name(name).is_file():
+                lines = Text(unpacked(path.with_name(name), scratch, ReadOptions())).lines()
+                names = [line.strip().split("\t")[:2][-1] for line in lines if line.strip()]
+                if len(names) == matrix.values.shape[axis]:
+                    (matrix.about_rows, matrix.about_columns)[axis][:] = [
+                        names_column(title, names)
+                    ]
+    matrix.notes = ["Its columns are cells: use --transpose."] * bool(matrix.about_columns)
