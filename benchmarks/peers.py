@@ -1,4 +1,4 @@
-"""The other clusterers, each with its defaults. One that has levels gives those after its default."""
+"""The other clusterers, each with its defaults. One with levels gives those after its default."""
 
 import random
 

@@ -63,6 +63,16 @@ def read(path: Path, tiny: Path, shape: tuple[int, int]) -> tuple[float, float]:
     return min(seconds_of(read_dataset, path, ReadOptions()) for _ in range(2)), grown
 
 
+def against_pandas(path: Path, tiny: Path, X: NDArray) -> list[str]:
+    """A CSV file with every digit of X."""
+    for file, part in ((path, X), (tiny, X[:50])):
+        pd.DataFrame(part, columns=NAMES).to_csv(file, index=False)
+    np.testing.assert_allclose(read_dataset(path, ReadOptions()).X, X, rtol=0, atol=1e-14)
+    ours, mebibytes = in_new_process(read, path, tiny, X.shape)
+    theirs = min(seconds_of(pd.read_csv, path) for _ in range(3))
+    return [f"{v:.2f}" for v in (ours, theirs, ours / theirs, mebibytes * 2**20 / X.nbytes)]
+
+
 def documents(metric: str) -> list[str]:
     """TF-IDF of 25,000 documents on ten topics, with 50 of 500,000 words each."""
     rng, n = np.random.default_rng(0), 25_000
@@ -82,8 +92,9 @@ def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--rows", type=int, default=25_000)
     options, rows = parser.parse_args(), []
-    X = np.random.default_rng(0).normal(size=(10 * options.rows, len(NAMES))).round(4)
+    X = np.random.default_rng(0).normal(size=(10 * options.rows, len(NAMES)))
     with tempfile.TemporaryDirectory() as folder:
+        plain, X = against_pandas(Path(folder, "b.csv"), Path(folder, "tiny.csv"), X), X.round(4)
         for suffix, write in WRITERS.items():
             path, tiny, costs = Path(folder, f"a.{suffix}"), Path(folder, f"tiny.{suffix}"), []
             write(tiny, X[:50])
@@ -97,7 +108,9 @@ def main() -> None:
     header = [f"{len(X):,} rows", "Seconds", "MiB", "Growth of time", "Growth of memory"]
     wide = [in_new_process(documents, metric) for metric in ("cosine", "euclidean")]
     text = f"{table(header, rows)}\n{table(['Documents', 'Seconds', 'Peak MiB', 'ARI'], wide)}"
-    publish(options.output, "reading", text, {"formats": rows, "documents": wide})
+    columns = ["CSV, seconds", "pandas.read_csv", "Ratio", "Memory, in arrays"]
+    text = f"{table(columns, [plain])}\n{text}"
+    publish(options.output, "reading", text, {"csv": plain, "formats": rows, "documents": wide})
 
 
 if __name__ == "__main__":

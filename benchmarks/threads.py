@@ -29,7 +29,7 @@ def _scan(n_jobs: int, temperatures: slice = slice(None)) -> None:
 
 
 def large_table(n_points: int) -> str:
-    """Amdahl's law gives the share that two threads did not shorten. Memory's limits count in it."""
+    """Amdahl's law gives the share that two threads did not shorten. Memory's limits count too."""
     X, rounds = gaussian_mixture(n_points, 3, 10, 12)[0], []
     for n_jobs in (1, 2, 1, 2):
         total, stages = staged_seconds(model := SPC(n_jobs=n_jobs, progress=False), X)

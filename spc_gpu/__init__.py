@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from spc_gpu import _moved
 
 if TYPE_CHECKING:
+    from spc_gpu.annotating import annotate
     from spc_gpu.api.estimator import SPC
     from spc_gpu.api.load import load
     from spc_gpu.api.stages import build_graph, simulate
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from spc_gpu.scan.record import Scan
 
 __version__ = "0.4.0"
-__all__ = ["SPC", "Graph", "Hierarchy", "Scan", "build_graph", "load", "simulate"]
+__all__ = ["SPC", "Graph", "Hierarchy", "Scan", "annotate", "build_graph", "load", "simulate"]
 
 # Imported on first use: scikit-learn alone would triple the start-up time of `spc-cluster`.
 # Pickles name these, the private ones too, so none may ever go.
@@ -26,6 +27,7 @@ _HOMES = {
     "Graph": "graph.record",
     "Hierarchy": "hierarchy.tree",
     "Scan": "scan.record",
+    "annotate": "annotating",
     "build_graph": "api.stages",
     "load": "api.load",
     "simulate": "api.stages",

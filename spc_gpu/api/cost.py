@@ -1,7 +1,7 @@
 """A model of a job's seconds on a GPU and on the CPU, by which `backend="auto"` chooses.
 
-No GPU has been timed. `python -m benchmarks.gpu_model` counts each stage's work under emulation, and
-writes cost.json. Here that is scaled to a job, and set against one card's published limits.
+No GPU has been timed. `python -m benchmarks.gpu_model` counts each stage's work under emulation,
+and writes cost.json. Here that is scaled to a job, and set against one card's published limits.
 """
 
 import json

@@ -36,6 +36,7 @@ from spc_gpu.runtime.resources import Resources
 from spc_gpu.sampling.automatic import LONG_SCAN
 from spc_gpu.scan.record import Scan
 from spc_gpu.search.data import checked_data, count_points
+from spc_gpu.search.inputs import check_columns
 
 Model = TypeVar("Model", bound="SPC")
 _FORMER_LONG_SCAN = 1000  # of format versions 1 and 2, whose checkpoints resume as they began
@@ -194,7 +195,7 @@ class SPC(ClusterMixin, BaseEstimator):
         n_clusters: int | None = None,
         level: int | None = None,
     ) -> Self:
-        """Chooses clusters again, with no new search. Only rules that read temperatures use `scan_`.
+        """Chooses clusters again, with no new search. Only rules of temperature use `scan_`.
 
         Parameters
         ----------
@@ -251,9 +252,9 @@ class SPC(ClusterMixin, BaseEstimator):
         -------
         pandas.DataFrame
             `cluster` and `size`. `birth`, the temperature at which it appears in `hierarchy_`, and
-            `melting`, at which its last core dissolves. `rival`, the cluster it would merge into first,
-            or -1. `confidence` in that split, from 0 (the evidence is at or below its bar) to 1,
-            which ranks splits and is not a probability; and `close_call`, where that is under 0.5.
+            `melting`, at which its last core dissolves. `rival`, the cluster it would merge into
+            first, or -1. `confidence` in that split, from 0 (the evidence is at or below its bar)
+            to 1, which ranks splits and is not a probability; and `close_call`, if under 0.5.
 
         Examples
         --------
@@ -410,9 +411,7 @@ class SPC(ClusterMixin, BaseEstimator):
     def _validated(self, X: Any, reset: bool) -> Any:
         if np.ma.is_masked(X):
             raise ValueError("X has masked (missing) values")
-        for name, dtype in getattr(getattr(X, "dtypes", None), "items", tuple)():
-            if dtype.kind not in "biufc" and X[name].infer_objects().dtype.kind not in "biuf":
-                raise ValueError(f"X must be numeric, but its column {name!r} holds text or dates")
+        check_columns(X)
         X = checks.on_host(X)
         if getattr(X, "size", 1) == 0 and X.shape[0] == 0:
             raise ValueError(f"X is empty: it has 0 samples (shape {X.shape})")
@@ -428,7 +427,7 @@ class SPC(ClusterMixin, BaseEstimator):
         self.labels_, self.probabilities_ = selection.labels, selection.probabilities
         self.levels_, self.level_ = selection.levels, selection.level
         self.n_clusters_ = int(self.labels_.max()) + 1
-        vars(self).pop("temperatures_", None)
+        self.__dict__.pop("temperatures_", None)
         if selection.temperatures is not None:
             self.temperatures_ = selection.temperatures
 

@@ -11,6 +11,7 @@ from spc_gpu.api.backend import BackendRequest, searched_dimensions
 from spc_gpu.api.cost import Job
 from spc_gpu.api.fit import Fit
 from spc_gpu.api.long_scan import LongScan, ScanPlan
+from spc_gpu.api.matrix_cautions import warn_of_few_neighbors, warn_of_similarities
 from spc_gpu.engines.checkpoint import earlier_run
 from spc_gpu.graph.edges import GraphSettings
 from spc_gpu.graph.neighborhood import Magnet, robust_graph
@@ -56,6 +57,9 @@ def run_fit(X: Input, settings: FitSettings, request: BackendRequest) -> tuple[F
     n, plan, edges = count_points(X.data), settings.plan, settings.graph
     if (wanted := settings.selection.n_clusters or 0) > n:
         raise ValueError(f"n_clusters is {wanted}, but X has only n_samples={n}")
+    warn_of_similarities(X.data)
+    if settings.selection.rule in ("auto", "leaf"):
+        warn_of_few_neighbors(X.data)
     n_edges = n * min(edges.n_neighbors, n) * 2 // (3 if edges.neighbors == "union" else 5)
     sweeps = _sweeps(settings, sweeps_for(n)) if settings.is_short else plan.sweeps
     is_chosen = settings.is_short and plan.temperatures is None

@@ -14,12 +14,15 @@ neighbors : {"mutual", "union", "delaunay"}, default="mutual"
     the Delaunay triangulation (Euclidean, in at most 3 dimensions).
 mst : bool, default=True
     Lay the minimum spanning tree over the edges, which connects the graph.
-metric : {"euclidean", "cosine", "manhattan", "correlation", "precomputed"}, default="euclidean"
+metric : str, default="euclidean"
+    Also "cosine", "manhattan", "correlation", "haversine" (latitude and longitude in radians),
+    "jaccard" (all but 0 counts as 1), "hamming" (the share of unequal columns) or "precomputed".
     A precomputed matrix must be symmetric to five digits and not negative, and its diagonal
     is ignored. In a sparse one only stored pairs can be neighbours; a pair may be stored once.
 search : {"auto", "exact", "approximate", "kdtree", "blas", "faiss"}, default="auto"
-    "auto" is exact, but may turn approximate from 100,000 points in more than 12 dimensions
-    if FAISS is installed. The last three name an exact search, and give the same graph.
+    "auto" may turn approximate in more than 12 dimensions: in a default fit from some 10,000
+    points, and otherwise from 100,000 if FAISS is installed. `Graph.recall` says how well it did.
+    The last three name an exact search, and give the same graph.
 q : int, default=20
     Spin states, from 2 to 256. It is not a number of clusters.
 burn_in : int, optional

@@ -120,7 +120,7 @@ def check_inverted_file(device: int, n_points: int) -> Outcome:
     X = np.random.default_rng(0).normal(size=(max(n_points, 400), 16))
 
     def is_near(found: Graph, exact: Graph) -> bool:
-        shared = np.intersect1d(*(pair_keys(*graph.edges.T) for graph in (found, exact)))
+        shared = np.intersect1d(pair_keys(*found.edges.T), pair_keys(*exact.edges.T))
         return len(shared) >= 0.9 * exact.n_edges
 
     searches = partial(_graph, X, device, "approximate"), partial(_graph, X, None)

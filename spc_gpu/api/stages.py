@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from spc_gpu.api.arguments import checked_temperatures, graph_settings, sweep_settings
 from spc_gpu.api.backend import BackendRequest, scan_job, searched_dimensions
 from spc_gpu.api.cost import Job
+from spc_gpu.api.matrix_cautions import warn_of_similarities
 from spc_gpu.api.parameters import with_parameters
 from spc_gpu.graph.edges import host_graph, paper_graph
 from spc_gpu.graph.record import Graph
@@ -18,6 +19,7 @@ from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.sampling.settings import require_room
 from spc_gpu.scan.record import Scan, with_equilibrated
 from spc_gpu.search.data import checked_data, count_points
+from spc_gpu.search.inputs import check_columns
 
 
 @exported
@@ -52,7 +54,9 @@ def build_graph(
     """
     settings = graph_settings(n_neighbors, neighbors, mst, metric, search)
     request = BackendRequest(backend, device, n_jobs, progress)
+    check_columns(X)
     data = checked_data(X, metric, settings.may_stay_sparse)
+    warn_of_similarities(data)
     with request.resources(Job(count_points(data), searched_dimensions(data)), X) as resources:
         return host_graph(paper_graph(data, settings, resources)[0], resources)
 

@@ -2,12 +2,15 @@
 
 import argparse
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 from spc_gpu.api.estimator import SPC, fit_named, fit_of, selection_of
 from spc_gpu.api.summary import summary_rows
+from spc_gpu.cli.embedding import embedding_columns, read_embedding
+from spc_gpu.cli.scaling import arcsinh, standardized, warn_if_one_column_decides
 from spc_gpu.datasets import make_rings
 from spc_gpu.readers.dataset import Dataset, read_dataset
-from spc_gpu.cli.scaling import standardized, warn_if_one_column_decides
 from spc_gpu.readers.table import Column, ReadOptions
 from spc_gpu.report.results import check_folder, write_results
 from spc_gpu.report.scores import agreement_with
@@ -15,9 +18,12 @@ from spc_gpu.report.scores import agreement_with
 
 def cluster(options: argparse.Namespace) -> int:
     is_matrix = options.model_metric == "precomputed"
-    if is_matrix and options.standardize:
-        raise ValueError("--standardize is for features, not for a precomputed matrix")
-    check_folder(options.output, options.overwrite, options.file)
+    is_as_given = options.model_metric in ("precomputed", "haversine", "jaccard")
+    for flag in ("standardize", "arcsinh"):
+        if is_as_given and getattr(options, flag):
+            raise ValueError(f"--{flag} is for features, not for --metric {options.model_metric}")
+    for source in filter(None, (options.file, options.embedding)):
+        check_folder(options.output, options.overwrite, Path(source))
     shared = (
         "key",
         "encoding",
@@ -36,14 +42,20 @@ def cluster(options: argparse.Namespace) -> int:
         is_matrix=is_matrix,
         **{name: getattr(options, name) for name in shared},
     )
-    dataset = read_dataset(options.file, reading)
+    exclude = [*reading.exclude, *embedding_columns(options.embedding) * (not reading.columns)]
+    dataset = read_dataset(options.file, replace(reading, exclude=exclude))
+    embedding = None
+    if options.embedding:
+        embedding = read_embedding(options.embedding, options.file, reading, dataset)
+    if cofactor := options.arcsinh:
+        note = f"Took the arcsinh, with the cofactor {cofactor:g}."
+        dataset = replace(dataset, X=arcsinh(dataset.X, cofactor), notes=(*dataset.notes, note))
     if options.standardize:
-        dataset = replace(
-            dataset, X=standardized(dataset.X), notes=(*dataset.notes, "Standardized.")
-        )
-    elif not is_matrix:
+        notes = (*dataset.notes, "Standardized.")
+        dataset = replace(dataset, X=standardized(dataset.X), notes=notes)
+    elif not is_as_given and options.model_metric != "hamming":
         warn_if_one_column_decides(dataset.X, dataset.feature_names)
-    return _run(dataset, options.file.name, options)
+    return _run(dataset, options.file.name, options, embedding)
 
 
 def demo(options: argparse.Namespace) -> int:
@@ -58,7 +70,7 @@ def demo(options: argparse.Namespace) -> int:
     )
 
 
-def _run(dataset: Dataset, title: str, options: argparse.Namespace) -> int:
+def _run(dataset: Dataset, title: str, options: argparse.Namespace, embedding: Any = None) -> int:
     for note in dataset.notes:
         print(note, flush=True)
     given = {name: value for name, value in vars(options).items() if value is not None}
@@ -68,19 +80,14 @@ def _run(dataset: Dataset, title: str, options: argparse.Namespace) -> int:
         model.select(level=options.level)
     fit = fit_of(model)
     _ = fit.long_scan.scan  # the summary and the files give temperatures
-    scores = (
-        []
-        if dataset.truth is None
-        else [
-            (
-                f"Against {dataset.truth.name}",
-                agreement_with(model.labels_, dataset.kept_cells(dataset.truth)),
-            )
+    scores = []
+    if truth := dataset.truth:
+        scores = [
+            (f"Against {truth.name}", agreement_with(model.labels_, dataset.kept_cells(truth)))
         ]
-    )
     for name, value in summary_rows(fit, selection_of(model)) + scores:
         print(f"{name + ':':<19} {value}")
     if options.output is not None:
-        names = write_results(options.output, model, dataset, title, scores)
+        names = write_results(options.output, model, dataset, title, scores, embedding)
         print(f"Wrote {', '.join(names)} to {options.output}")
     return 0

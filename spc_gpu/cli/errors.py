@@ -1,8 +1,29 @@
 """Errors and warnings as a terminal shows them."""
 
+import os
 import sys
 import warnings
 from collections.abc import Callable
+from contextlib import redirect_stderr, redirect_stdout
+from typing import Any
+
+
+class _Forgiving:
+    """A stream whose reader may leave, as `head` does. The run goes on, and writes its files."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        try:
+            self._stream.write(text)
+            self._stream.flush()
+        except BrokenPipeError:  # Python flushes again at exit, which must not fail either
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
+        return len(text)
 
 
 def run_politely(program: str, command: Callable[[], int]) -> int:
@@ -10,8 +31,9 @@ def run_politely(program: str, command: Callable[[], int]) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    out, err = (stream and _Forgiving(stream) for stream in (sys.stdout, sys.stderr))
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), redirect_stdout(out), redirect_stderr(err):
             warnings.showwarning = lambda message, *_: print(
                 f"{program}: warning: {message}", file=sys.stderr
             )

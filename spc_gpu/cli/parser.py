@@ -2,6 +2,7 @@
 
 import argparse
 import csv
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,11 @@ def _add_clustering(commands: Any) -> None:
         "file", type=Path, help="a table or matrix: see docs/command-line.md for the formats"
     )
     _add_output(cluster, required=True)
+    cluster.add_argument(
+        "--embedding",
+        metavar="SOURCE",
+        help="draw the points there: a file, an array of the input (X_umap), or two columns (A,B)",
+    )
     _add_reading(cluster.add_argument_group("reading"))
     _add_model(cluster.add_argument_group("clustering (as the parameters of SPC)"))
     cluster.set_defaults(run=("cluster", "cluster"))
@@ -70,6 +76,12 @@ def _add_reading(group: Any) -> None:
     add("--id-column", metavar="NAME", help="copied into labels.csv")
     add("--truth-column", metavar="NAME", help="known classes to score against")
     add("--weight-column", metavar="NAME", help="a weight of 3 counts as three copies of the row")
+    add(
+        "--arcsinh",
+        type=_positive,
+        metavar="COFACTOR",
+        help="take arcsinh(x / COFACTOR): usually 5 for mass cytometry, and 150 for flow",
+    )
     add("--standardize", action="store_true", help="give each feature mean 0 and variance 1")
     add("--transpose", action="store_true", help="cluster the columns instead of the rows")
     add("--skip-missing", action="store_true", help="give incomplete rows the label -1")
@@ -86,7 +98,7 @@ def _add_model(group: Any) -> None:
             "metric",
             str,
             "NAME",
-            "euclidean, cosine, manhattan, correlation, or precomputed for a matrix",
+            "euclidean, cosine, manhattan, correlation, haversine, jaccard, hamming or precomputed",
         ),
         ("n-neighbors", int, "K", "neighbours per point (10)"),
         ("neighbors", str, "RULE", "mutual, union or delaunay"),
@@ -124,6 +136,13 @@ def _delimiter(text: str) -> str:
     if len(character) != 1 or character in '"\r\n':
         raise argparse.ArgumentTypeError("give one character, tab or space")
     return character
+
+
+def _positive(text: str) -> float:
+    with suppress(ValueError):
+        if 0 < float(text) < float("inf"):
+            return float(text)
+    raise argparse.ArgumentTypeError("give a number above 0")
 
 
 def _sweeps(text: str) -> str | int:

@@ -11,6 +11,10 @@ _PAIRS = 2000
 _OF_ALL, _OF_THE_NEAREST = 0.95, 0.8
 
 
+def arcsinh(X: Any, cofactor: float) -> Any:
+    return (X / cofactor).arcsinh() if is_sparse(X) else np.arcsinh(X / cofactor)
+
+
 def standardized(X: Any) -> Any:
     """Sparse data is not centred, which would fill it and change no Euclidean distance."""
     if is_sparse(X):

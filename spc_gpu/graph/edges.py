@@ -60,8 +60,8 @@ def paper_graph(
         "Lower n_neighbors, or use fewer points.",
     )
     job = data, settings, resources, k, bool(min_listed), source_rows
+    check_search(settings.search, settings.metric)
     if isinstance(data, np.ndarray):
-        check_search(settings.search, settings.metric)
         if settings.neighbors == "delaunay":  # it is the host's work
             resources.device = None
         if resources.device is not None:
@@ -109,7 +109,7 @@ def _graph_of(
 
 
 def host_graph(graph: Graph, resources: Resources) -> Graph:
-    """The host works the couplings out again, since a device's sums and exp differ in the last bit."""
+    """The host works the couplings out again: a device's sums and exp differ in the last bit."""
     if isinstance(graph.edges, np.ndarray):
         return graph
     edges, distances = fetched(graph.edges), fetched(graph.distances)

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from spc_gpu.hierarchy.terrain import Terrain
 from spc_gpu.search.inputs import ANGULAR, as_directions, is_sparse
+from spc_gpu.search.sets import SET_METRICS, members_of
+from spc_gpu.search.sphere import on_sphere
 
 _LANDMARKS = 32
 _MOST_CELLS = 1 << 24  # beyond it, single precision saves memory
@@ -28,6 +30,8 @@ class Coordinates:
         if self.points is None:
             return self._layout[distinct]
         rows = self.terrain.near.rows[distinct]
+        if self.metric in SET_METRICS:
+            return members_of(self.points[rows])[0].astype(float)
         if is_sparse(self.points):
             from sklearn.preprocessing import normalize
 
@@ -48,6 +52,8 @@ class Coordinates:
 
     def _plain(self, rows: NDArray) -> NDArray:
         points = self.points[rows].astype(float, copy=False)
+        if self.metric == "haversine":
+            return on_sphere(points)
         return as_directions(points, self.metric) if self.metric in ANGULAR else points
 
 

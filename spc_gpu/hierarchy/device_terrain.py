@@ -123,12 +123,12 @@ class DeviceTerrain(Terrain):
             mass=upload(self.near.mass if mass is None else mass),
             **_members(own, n_groups), **self._values,
         )  # fmt: skip
-        return core.Regions(regions.get(), keys.get(), borders.get())
+        return core.Regions(*map(fetched, (regions, keys, borders)))
 
     @_on_its_device
     def linked(self, group: NDArray) -> NDArray:
         ends = pairs_of(self._crossings(upload(group)))
-        return pairs_of(sorted_distinct(pair_keys(ends[:, 0], ends[:, 1])).get())
+        return pairs_of(fetched(sorted_distinct(pair_keys(ends[:, 0], ends[:, 1]))))
 
     @_on_its_device
     def redrawn(self, leaf: NDArray, height: NDArray, highest: NDArray, n_rounds: int) -> NDArray:
@@ -149,5 +149,5 @@ class DeviceTerrain(Terrain):
             is_loose = upload(labels < 0)
             touches = is_loose[self.edges[:, 0]] | is_loose[self.edges[:, 1]]
             arrays = self.edges, self.lengths, self.strengths
-            edges, lengths, strengths = (own.compress(touches, axis=0).get() for own in arrays)
+            edges, lengths, strengths = (fetched(own.compress(touches, axis=0)) for own in arrays)
         return Terrain(self.near, edges, lengths, strengths, self.resources).attached(labels)

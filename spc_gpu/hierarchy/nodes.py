@@ -36,8 +36,8 @@ def tree_of_forks(forks: Forks, leaf: NDArray, is_loose: NDArray, min_size: int)
 def tree_of_partitions(
     levels: NDArray, bounds: NDArray, chosen: int, min_size: int, is_whole: bool
 ) -> Hierarchy:
-    """Level l lasts from `bounds[l]` to `bounds[l + 1]`. The clusters of the `chosen` level are nodes
-    as they stand, and the others are made to nest around them. `is_whole` says that nothing split."""
+    """Level l lasts from `bounds[l]` to `bounds[l + 1]`. The clusters of the `chosen` level are
+    nodes as they stand, and the others are made to nest. `is_whole` says that nothing split."""
     levels = levels.copy()
     for cold in range(chosen - 1, -1, -1):
         hot = levels[cold + 1]

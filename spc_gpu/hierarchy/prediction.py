@@ -19,7 +19,9 @@ from spc_gpu.search.inputs import (
 )
 from spc_gpu.search.matrices import smallest_entries
 from spc_gpu.search.points import in_users_units
+from spc_gpu.search.sets import SET_METRICS, SetSpace, set_rows
 from spc_gpu.search.sparse import SparseRows, SparseSpace
+from spc_gpu.search.sphere import arcs_of, checked_places, on_sphere
 
 _REACH = 4  # in mean lengths of the nearest point's edges
 
@@ -33,6 +35,12 @@ def nearest_fitted(
     """
     if points is None:
         return _nearest_in_matrix(X)
+    if metric in SET_METRICS:
+        return _nearest_set(set_rows(X, metric), points, fitted, metric, resources)
+    if metric == "haversine":
+        queries, points = on_sphere(checked_places(as_points(X))), on_sphere(points)
+        nearest, chords = nearest_fitted(queries, points, fitted, "euclidean", resources)
+        return nearest, arcs_of(chords)
     if is_sparse(points):
         return _nearest_sparse(SparseRows.checked(X), points, fitted, metric, resources)
     from sklearn.neighbors import NearestNeighbors
@@ -70,6 +78,17 @@ def _nearest_sparse(
         nearest[asking] = fitted[found.indices[:, 0]]
         distances[asking] = in_users_units(found.distances[:, 0], metric, base.exponent)
     return nearest, distances
+
+
+def _nearest_set(
+    queries: SparseRows, points: Any, fitted: NDArray, metric: str, resources: Resources
+) -> tuple[NDArray, NDArray]:
+    from scipy.sparse import vstack
+
+    space = SetSpace(vstack([points[fitted], queries.matrix], format="csr"), metric, resources)
+    found = space.search(np.arange(len(fitted), space.n_points), 1, len(fitted))
+    nearest, distances = fitted[found.indices[:, 0]], found.distances[:, 0]
+    return np.where(distances < 1, nearest, -1), distances  # at 1, nothing is shared
 
 
 def _nearest_in_matrix(X: Any) -> tuple[NDArray, NDArray]:

@@ -55,8 +55,9 @@ class Hierarchy:
     _forest_strength: NDArray | None = None
 
     def __post_init__(self) -> None:
-        for name in _TIMED if self.birth is None else ():
-            del vars(self)[name]
+        if vars(self)["birth"] is None:
+            for name in _TIMED:
+                del vars(self)[name]
 
     def __getattr__(self, name: str) -> Any:
         if name not in _TIMED or "_timer" not in vars(self):

@@ -3,24 +3,28 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spc_gpu.api.estimator import selection_of
+from spc_gpu.hierarchy.tree import labels_of_nodes
+from spc_gpu.plot.colours import LOOSE, colours_like, level_colours
 from spc_gpu.plot.parameters import with_parameters
 from spc_gpu.plot.view import (
-    LOOSE,
+    MOST_DRAWN,
     axes_or_new,
-    colours_of,
     fitted,
     large_clusters_at,
     plane_of,
     shown_rows,
 )
 
-_LABELS_SHOWN = 30
+_LABELS_SHOWN, _LEGEND_ROWS = 30, 16
 
 
 @with_parameters
-def points(model: Any, ax: Any = None, *, temperature: float | None = None) -> Any:
+def points(
+    model: Any, ax: Any = None, *, temperature: float | None = None, embedding: Any = None
+) -> Any:
     """Up to 20,000 points by cluster, projected when there are more than two features.
 
     Parameters
@@ -28,6 +32,8 @@ def points(model: Any, ax: Any = None, *, temperature: float | None = None) -> A
     {model, ax}
     temperature : float, optional
         Show the paper's clusters there, instead of the chosen ones.
+    embedding : array-like of shape (n_points, 2), optional
+        Where to draw each point, such as your own UMAP. Further columns are ignored.
 
     Returns
     -------
@@ -39,24 +45,54 @@ def points(model: Any, ax: Any = None, *, temperature: float | None = None) -> A
     >>> plot.points(model).get_xlabel()
     'feature 1'
     """
-    model, ax = fitted(model), axes_or_new(ax)
-    labels = model.labels_
+    labels, known = fitted(model).labels_, level_colours(model.levels_)
+    colours = known[model.level_]
     if temperature is not None:
         labels = large_clusters_at(model, model.scan_, temperature)
-    rows = shown_rows(model)
+        colours = colours_like(labels, model.levels_, known)
+    rows = shown_rows(model, MOST_DRAWN)
     rows = rows[np.argsort(labels[rows] >= 0, kind="stable")]  # unassigned points lie underneath
-    plane, names = plane_of(model, rows)
+    (plane, names), ax = plane_of(model, rows, embedding), axes_or_new(ax)
     size = np.clip(20_000 / len(rows), 2, 25)
-    ax.scatter(*plane.T, c=colours_of(labels[rows]), s=size, linewidths=0)
+    ax.scatter(*plane.T, c=colours[labels[rows]], s=size, linewidths=0)
+    _add_legend(ax, labels, colours)
+    for label in range(min(labels.max() + 1, _LABELS_SHOWN)):
+        if len(own := plane[labels[rows] == label]):
+            middle = own[np.abs(own - np.median(own, axis=0)).sum(axis=1).argmin()]
+            _add_badge(ax, middle[0], middle[1], label, colours[label])
     ax.set_xlabel(names[0], parse_math=False)
     ax.set_ylabel(names[1], parse_math=False)
     ax.set_aspect("equal", adjustable="datalim")
     return ax
 
 
+def _add_legend(ax: Any, labels: NDArray, colours: NDArray) -> None:
+    from matplotlib.lines import Line2D
+
+    sizes = np.bincount(labels + 1)
+    shown = [*range(min(len(sizes) - 1, _LABELS_SHOWN)), *[-1] * bool(sizes[0])]
+    ax.legend(
+        [Line2D([], [], color=colours[label], marker="o", linestyle="") for label in shown],
+        [f"{label if label >= 0 else 'none'} ({sizes[label + 1]:,})" for label in shown],
+        title=f"{_LABELS_SHOWN} of {len(sizes) - 1}" if len(sizes) > _LABELS_SHOWN + 1 else None,
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        ncols=1 + (len(shown) > _LEGEND_ROWS),
+        fontsize="x-small",
+        frameon=False,
+        handletextpad=0,
+        columnspacing=0.3,
+    )
+
+
+def _add_badge(ax: Any, x: float, y: float, label: int, colour: str) -> None:
+    badge = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "edgecolor": colour}
+    ax.text(x, y, str(label), ha="center", va="center", size=7, bbox=badge)
+
+
 @with_parameters
 def hierarchy(model: Any, ax: Any = None) -> Any:
-    """Each cluster from birth to melting, wider if larger. The chosen ones have their colours.
+    """Each cluster from birth to melting, wider if larger. The chosen ones have their numbers.
 
     Parameters
     ----------
@@ -84,7 +120,12 @@ def hierarchy(model: Any, ax: Any = None) -> Any:
         left[node] = free[node] = free[parent]
         free[parent] += n_leaves[node]
     x = left + n_leaves / 2
-    colours = np.where(labels < 0, "#909090", colours_of(labels))
+    known = level_colours(model.levels_)
+    colours = np.where(labels < 0, "#909090", known[model.level_][labels])
+    if not hasattr(model, "temperatures_") and len(known) > 1:  # all levels are nodes
+        for level, palette in zip(model.levels_, known, strict=True):
+            own = labels_of_nodes(tree, level)
+            colours = np.where(own < 0, colours, palette[own])
     widths = 0.8 + 7 * np.sqrt(tree.size / len(model.labels_))
     ax.hlines(
         tree.birth[children], x[children], x[tree.parent[children]], colors=LOOSE, linewidth=0.8
@@ -93,9 +134,6 @@ def hierarchy(model: Any, ax: Any = None) -> Any:
     for label in range(min(model.n_clusters_, _LABELS_SHOWN)):
         if len(nodes := np.flatnonzero(labels == label)):
             top = nodes[tree.size[nodes].argmax()]
-            badge = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "edgecolor": colours[top]}
-            ax.text(
-                x[top], tree.birth[top], str(label), ha="center", va="center", size=7, bbox=badge
-            )
+            _add_badge(ax, x[top], tree.birth[top], label, colours[top])
     ax.set(xticks=[], xlabel="clusters", ylabel="temperature $T$")
     return ax

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from spc_gpu.plot.colours import PALETTE
 from spc_gpu.plot.parameters import with_parameters
-from spc_gpu.plot.view import PALETTE, axes_or_new, fitted
+from spc_gpu.plot.view import axes_or_new, fitted
 from spc_gpu.scan.hysteresis import hysteresis
 from spc_gpu.scan.record import Scan, connectedness_at, density_error, nearest_row
 

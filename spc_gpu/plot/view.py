@@ -1,4 +1,4 @@
-"""Colours, axes and the plane that points are drawn in."""
+"""The axes, and the plane that points are drawn in."""
 
 from typing import Any
 
@@ -7,32 +7,20 @@ from numpy.typing import NDArray
 
 from spc_gpu.api.estimator import SPC, fit_of
 from spc_gpu.hierarchy.coordinates import graph_layout
+from spc_gpu.runtime.checks import finite_array
+from spc_gpu.runtime.extras import optional
 from spc_gpu.scan.partition import large_only, macroscopic_size
 from spc_gpu.scan.record import Scan
 from spc_gpu.search.inputs import is_sparse
 
-PALETTE = (
-    "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#7b3294", "#8c564b",
-    "#b8b800", "#003f5c", "#f781bf", "#66c2a5", "#a50f15", "#9e9ac8", "#4d7c0f", "#fdae6b",
-)  # fmt: skip
-LOOSE = "#c8c8c8"
-_MAX_SHOWN = 20_000
-
-
-def colours_of(labels: NDArray) -> NDArray:
-    return np.where(labels < 0, LOOSE, np.array(PALETTE)[labels % len(PALETTE)])
+MOST_DRAWN, MOST_EXPLORED = 20_000, 200_000
 
 
 def axes_or_new(ax: Any, count: int = 1) -> Any:
     if ax is not None:
         return ax
-    try:
-        from matplotlib import pyplot
-    except ImportError as error:
-        raise ImportError(
-            "pictures need matplotlib: install spc-gpu with the extra `plot`"
-        ) from error
-    return pyplot.subplots(1, count, figsize=(1 + 5 * count, 4), layout="constrained")[1]
+    pyplot = optional("matplotlib.pyplot", "A picture", "plot")
+    return pyplot.subplots(1, count, figsize=(1.6 + 5 * count, 4.4), layout="constrained")[1]
 
 
 def fitted(model: Any) -> SPC:
@@ -48,12 +36,26 @@ def large_clusters_at(model: SPC, scan: Scan, temperature: float) -> NDArray:
     return large_only(scan.labels(temperature), near.originals, size)
 
 
-def shown_rows(model: SPC) -> NDArray:
-    return np.sort(np.random.default_rng(0).permutation(len(model.labels_))[:_MAX_SHOWN])
+def shown_rows(model: SPC, most: int) -> NDArray:
+    return np.sort(np.random.default_rng(0).permutation(len(model.labels_))[:most])
 
 
-def plane_of(model: SPC, rows: NDArray) -> tuple[NDArray, tuple[str, str]]:
+def checked_embedding(embedding: Any, n_points: int) -> NDArray:
+    places = finite_array("embedding", embedding)
+    if places.ndim != 2 or len(places) != n_points or places.shape[1] < 2:
+        raise ValueError(
+            f"embedding must have a row for each of the {n_points} points, and at least two "
+            f"columns, but its shape is {places.shape}"
+        )
+    return places[:, :2]
+
+
+def plane_of(model: SPC, rows: NDArray, embedding: Any = None) -> tuple[NDArray, tuple[str, str]]:
     """Two coordinates for each of `rows`, and their names."""
+    if embedding is not None:
+        places = checked_embedding(embedding, len(model.labels_))
+        first, second, *_ = map(str, getattr(embedding, "columns", ["embedding 1", "embedding 2"]))
+        return places[rows], (first, second)
     if (points := fit_of(model).points) is None:
         graph = model.graph_
         layout = graph_layout(graph.n_points, graph.edges, graph.distances)[rows, :2]
@@ -62,6 +64,8 @@ def plane_of(model: SPC, rows: NDArray) -> tuple[NDArray, tuple[str, str]]:
             "graph layout 2",
         )
     points = points[rows]
+    if model.metric == "haversine":
+        return np.degrees(points[:, ::-1]), ("longitude", "latitude")
     if is_sparse(points):
         return _sparse_plane(points), ("principal component 1", "principal component 2")
     if points.shape[1] > 2:

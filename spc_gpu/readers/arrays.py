@@ -32,9 +32,8 @@ def read_matlab(path: Path, options: ReadOptions) -> Table | Matrix:
 def from_arrays(arrays: dict[str, Any], options: ReadOptions) -> Table | Matrix:
     numeric = {n: a for n, a in arrays.items() if a.dtype.kind in "biuf" or a.dtype.names}
     likely = [name for name, array in numeric.items() if array.ndim == 2 and min(array.shape) > 1]
-    array = arrays[
-        options.choose("array", arrays, ["X"] if "X" in arrays else likely or [*numeric])
-    ]
+    likely = ["X"] if "X" in arrays else likely or [*numeric]
+    array = arrays[options.choose("array", arrays, likely)]
     if sparse.issparse(array):
         return Matrix(array)
     if array.dtype.names and array.ndim == 1:

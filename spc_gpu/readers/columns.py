@@ -40,10 +40,9 @@ def matrix_of(table: Table, options: ReadOptions) -> Matrix:
         if column.kind == "truth":
             about_rows.append(replace(column, cells=_texts(column)))
         elif column.kind == "weight":
-            own = options.decimal or decimal_mark(
-                table, [*(table.columns[k] for k in used), original]
-            )
-            about_rows.append(replace(column, cells=to_floats(table, original, own)))
+            alike = [table.columns[k] for k in used] + [original]
+            weights = to_floats(table, original, options.decimal or decimal_mark(table, alike))
+            about_rows.append(replace(column, cells=weights))
 
     titles, source = [], []
     for k, own in values.items():
@@ -65,10 +64,8 @@ def _with_kinds(table: Table, options: ReadOptions) -> list[Column]:
     free = [] if chosen else [c for k, c in enumerate(table.columns) if k not in excluded]
     vectors = [column.name for column in free if getattr(column.cells, "ndim", 1) == 2]
     if uneven := [c for c in free if c.kind.startswith("vectors") and not vectors]:
-        raise ValueError(
-            f"column {uneven[0].name!r} holds {uneven[0].kind}. "
-            "Make them equally long, or leave it out with --exclude"
-        )
+        cure = "Make them equally long, or leave it out with --exclude"
+        raise ValueError(f"column {uneven[0].name!r} holds {uneven[0].kind}. {cure}")
     if len(vectors) > 1:
         raise ValueError(f"several columns hold vectors ({listed(vectors)}). Choose with --columns")
     # A square matrix has no room for an index, whatever its first column looks like.

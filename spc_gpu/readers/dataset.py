@@ -96,10 +96,9 @@ def _dataset(matrix: Matrix, options: ReadOptions) -> Dataset:
     if (kept := _complete_rows(X, matrix, options)) is not None:
         X = X.tocsr()[kept] if is_sparse(X) else X[kept]
         notes += (f"Skipped {(~kept).sum():,} incomplete rows, which get the label -1.",)
-    features, weights = _index(matrix.about_columns), _weights(roles["weight"], kept)
-    return Dataset(
-        X, roles["ID"], roles["truth"], notes, features and features.cells, kept, weights
-    )
+    names = features.cells if (features := _index(matrix.about_columns)) else None
+    weights = _weights(roles["weight"], kept)
+    return Dataset(X, roles["ID"], roles["truth"], notes, names, kept, weights)
 
 
 def _weights(column: Column | None, kept: NDArray | None) -> NDArray | None:
@@ -108,10 +107,8 @@ def _weights(column: Column | None, kept: NDArray | None) -> NDArray | None:
     weights = pd.to_numeric(np.asarray(column.cells, dtype=object), errors="coerce").astype(float)
     used = np.ones(len(weights), dtype=bool) if kept is None else kept
     if len(bad := np.flatnonzero(used & ~(np.isfinite(weights) & (weights >= 0)))):
-        raise ValueError(
-            f"the weights in column {column.name!r} must be numbers of at least 0, but that of "
-            f"point {bad[0] + 1} is {str(column.cells[bad[0]])!r}"
-        )
+        rule = f"the weights in column {column.name!r} must be numbers of at least 0"
+        raise ValueError(f"{rule}, but that of point {bad[0] + 1} is {str(column.cells[bad[0]])!r}")
     return weights[used]
 
 
@@ -128,9 +125,9 @@ def _complete_rows(X: Any, matrix: Matrix, options: ReadOptions) -> NDArray | No
     if options.skip_missing and can_skip:
         return kept
     count, what = int((~kept).sum()), "column" if options.transpose else "row"
+    what += "s" * (count > 1)
     cure = "Use --skip-missing to leave them out" if can_skip else "Fill the gaps"
-    cure += ", or --exclude for a column with many gaps" * (not options.is_matrix)
-    raise ValueError(
-        f"{matrix.place(rows[first], columns[first])} is a missing value. "
-        f"Incomplete: {count} {what}{'s' * (count > 1)}, of {len(kept)}. {cure}"
-    )
+    sparse_form = "give only the known distances, as a sparse matrix (.mtx or .npz)"
+    cure += ", or " + (sparse_form if options.is_matrix else "--exclude for a column with gaps")
+    gap = f"{matrix.place(rows[first], columns[first])} is a missing value"
+    raise ValueError(f"{gap}. Incomplete: {count} {what}, of {len(kept)}. {cure}")

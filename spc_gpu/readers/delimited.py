@@ -43,12 +43,10 @@ def read_delimited(text: Text, options: ReadOptions) -> Table:
                 is_within_cell ^= line.count('"') % 2 == 1
             yield re.sub("\t+", "\t", line.lstrip("\t")) if is_aligned else line
 
-    names, size = layout.names or [""] * layout.width, text.path.stat().st_size
+    names, size = layout.names or [""] * layout.width, text.size
     mark = options.decimal or _mark_of([r for r in rows if r[0] >= layout.first_line], delimiter)
-    roles = options.roles.values()
-    as_text = [
-        k for k, n in enumerate(names) if n in roles or str(k + 1) in roles or (n and names_rows(n))
-    ]
+    roles = {*options.roles.values()}
+    as_text = [k for k, n in enumerate(names) if {n, str(k + 1)} & roles or (n and names_rows(n))]
     body = Body(lines, layout.first_line, delimiter, layout.width, size, mark, quoting)
     # A row of bare delimiters is a point with no values only to someone who expects gaps.
     cells, line_numbers = body.read(as_text, keep_blank=options.skip_missing)
@@ -81,9 +79,7 @@ def _has_tab_runs(rows: list[Row]) -> bool:
     return len(counts) == 1 < len(shapes)
 
 
-def _labelled_matrix(
-    text: Text, rows: list[Row], delimiter: str, options: ReadOptions
-) -> Table | None:
+def _labelled_matrix(text: Text, rows: list[Row], sep: str, options: ReadOptions) -> Table | None:
     """The table, if a row of names, even of numbers, is followed by a row for each."""
     rows = [row for row in rows if any(row[1])]
     longest = max((len(cells) for _, cells in rows), default=0)
@@ -94,18 +90,15 @@ def _labelled_matrix(
     n, first_line = sum(bool(line.strip(" \t,;\n")) for line in text.lines(rows[0][0])), rows[1][0]
     if len(header) not in (n, n + 1) or (len(header) > n and is_number(header[0])):
         return None
-    mark, size = options.decimal or _mark_of(rows[1:], delimiter), text.path.stat().st_size
-    body = Body(lambda: text.lines(first_line - 1), first_line, delimiter, n + 1, size, mark)
+    mark = options.decimal or _mark_of(rows[1:], sep)
+    body = Body(lambda: text.lines(first_line - 1), first_line, sep, n + 1, text.size, mark)
     body.may_be_short = True
     (ids, *cells), line_numbers = body.read([0])
     if sorted(ids) != sorted(header[-n:]) or len(set(ids)) < n:
         return None
     if not options.is_matrix:
-        warnings.warn(
-            f"{text.path.name} has the same names on its rows and columns. "
-            "If it holds distances, use --metric precomputed",
-            stacklevel=2,
-        )
+        doubt = f"{text.path.name} has the same names on its rows and columns"
+        warnings.warn(f"{doubt}. If it holds distances, use --metric precomputed", stacklevel=2)
     named = dict(zip(header[-n:], cells, strict=True))
     columns = [names_column("id", ids), *(Column(name, named[name]) for name in ids)]
     return Table(columns, line_numbers, decimal=mark)

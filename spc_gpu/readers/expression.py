@@ -9,6 +9,7 @@ from spc_gpu.readers.cells import Body
 from spc_gpu.readers.table import Column, ReadOptions, Table, names_column
 from spc_gpu.readers.text import Text, rows_of
 
+_SUBSET = ("!subset_type", "!subset_sample_id", "!subset_description")
 _PCL_ROWS = ("EWEIGHT", "EORDER", "AID")
 _PCL_COLUMNS = ("GID", "NAME", "GWEIGHT", "GORDER")
 
@@ -21,10 +22,8 @@ def _table(body: Body, names: list[str], is_feature: list[bool], id_position: in
 
 
 def _below(text: Text, line: int, names: list[str]) -> Body:
-    size = text.path.stat().st_size
-    return Body(
-        lambda: text.lines(line), line + 1, "\t", len(names), size, quoting='"\t' in text.start
-    )
+    quoting = '"\t' in text.start
+    return Body(lambda: text.lines(line), line + 1, "\t", len(names), text.size, quoting=quoting)
 
 
 def _trimmed(cells: list[str]) -> list[str]:
@@ -64,7 +63,7 @@ def read_pcl(text: Text, options: ReadOptions) -> Table:
 
 def read_geo(text: Text, options: ReadOptions) -> Table:
     facts: dict[str, dict[str, str]] = {}
-    tables, by_sample, subset, entity = {}, [], {}, ""
+    tables, by_sample, subset, entity = {}, [], dict[str, str](), ""
 
     def note(key: str, sample: str, value: str) -> None:
         facts.setdefault(key, {}).setdefault(sample, value)
@@ -90,11 +89,10 @@ def read_geo(text: Text, options: ReadOptions) -> Table:
             by_sample.append((key[1:], cells[1:]))
         elif key.startswith("!Sample_"):
             note(key[1:], entity, value)
-        elif key in ("!subset_type", "!subset_sample_id", "!subset_description"):
-            if len(subset := subset | {key[8:]: value}) == 3:
-                for sample in subset["sample_id"].split(","):
-                    note(subset["type"], sample, subset["description"])
-                subset = {}
+        elif key in _SUBSET and len(subset := subset | {key[8:]: value}) == 3:
+            for sample in subset["sample_id"].split(","):
+                note(subset["type"], sample, subset["description"])
+            subset = {}
     if not tables:
         raise ValueError("it holds no table. GEO keeps those of sequencing in supplementary files")
     table = next(iter(tables.values()))

@@ -29,15 +29,17 @@ _BY_LIBRARY: tuple[tuple[str, str, bytes, Reader], ...] = (
     ("PLY", "ply", rb"ply\r?\nformat|ply\r?\ncomment", instruments.read_ply),
     ("PCD", "pcd", rb"(#.*\n)*(VERSION .*\n)?FIELDS .*\nSIZE", instruments.read_pcd),
 )
+_LIBSVM = r"(#.*\n)*+([-+\d.,e]+( +(qid|\d+):\S+)+ *(#.*)?\n){2}"
+_GEO = r'\s*"?(!series_|!sample_|\^(database|dataset|series|sample|platform))'
 # And these a Text:
 _OF_TEXT: tuple[tuple[str, str, Reader], ...] = (
     ("mtx", r"\s*%%matrixmarket", single_cell.read_matrix_market),
     ("arff", r"(\s*%.*\n)*+\s*@relation\b", learning.read_arff),
-    ("libsvm svm svmlight", r"(#.*\n)*+([-+\d.,e]+( +(qid|\d+):\S+)+ *(#.*)?\n){2}", learning.read_libsvm),
+    ("libsvm svm svmlight", _LIBSVM, learning.read_libsvm),
     ("", r"\d+ \d+\n(\S*[^\s\d.-]\S*( [-+\d.e]+){2,} ?\n)", learning.read_word2vec),
     ("jsonl ndjson json", r'\s*(\[\s*)?(\{\s*"|\[\s*[-\d])', frames.read_json),
     ("gct", r'\s*"?#1\.\d"?\s*\n', expression.read_gct),
-    ("soft", r'\s*"?(!series_|!sample_|\^(database|dataset|series|sample|platform))', expression.read_geo),
+    ("soft", _GEO, expression.read_geo),
     ("pcl cdt", r"\s*(.*\tGWEIGHT\b|(.*\n){1,3}EWEIGHT\t)", expression.read_pcl),
 )  # fmt: skip
 

@@ -35,8 +35,8 @@ def read_arrow(path: Path, options: ReadOptions) -> Table:
 
 def read_json(text: Text, options: ReadOptions) -> Table:
     """A record or a list of numbers on each line, or one list of those."""
-    require_memory(6 * text.path.stat().st_size, "Reading this JSON", "Save it as Parquet.")
-    records, lines = [], []
+    require_memory(6 * text.size, "Reading this JSON", "Save it as Parquet.")
+    records, lines = list[Any](), list[int]()
     for k, line in enumerate(text.lines(), 1):
         try:
             records += [json.loads(line)] if line.strip() else []
@@ -61,9 +61,8 @@ def read_workbook(path: Path, options: ReadOptions) -> Table:
             sheet.reset_dimensions()  # some programs record a wrong extent
             sheets[sheet.title] = list(sheet.iter_rows(values_only=True))
     counts = {n: sum(is_number(str(v)) for r in own[:50] for v in r) for n, own in sheets.items()}
-    rows = sheets[
-        options.choose("sheet", sheets, [n for n in sheets if counts[n] > 2] or [*sheets][:1])
-    ]
+    likely = [name for name in sheets if counts[name] > 2] or [*sheets][:1]
+    rows = sheets[options.choose("sheet", sheets, likely)]
     width = max(map(len, rows), default=0)
     with TemporaryDirectory() as folder:  # a sheet has titles and headers as a CSV file has
         with open(copy := Path(folder, path.name), "w", encoding="utf-8", newline="") as file:

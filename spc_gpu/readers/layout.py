@@ -83,10 +83,9 @@ class Layout:
             while len(cells) > width and not cells[-1]:
                 cells = cells[:-1]
             if (len(cells), width, self.delimiter, len(preamble)) == (1, 2, ",", 1):
-                raise ValueError(
-                    f"row {line} has one name, but the rows below have a comma. For one column "
-                    "with decimal commas use --delimiter ';'; for two columns use --header no"
-                )
+                doubt = f"row {line} has one name, but the rows below have a comma"
+                cure = "For one column with decimal commas use --delimiter ';'; for two columns"
+                raise ValueError(f"{doubt}. {cure} use --header no")
             may_be_r = is_numbered and line == last and all(c and not is_number(c) for c in cells)
             if len(cells) == width - 1 > 1 and (not numeric[0] or may_be_r):
                 cells = ["row names" * numeric[0], *cells]  # R gives its row names no name
@@ -116,9 +115,8 @@ class Layout:
         rises = all(map(str.isdigit, values)) and all(int(a) < int(b) for a, b in pairwise(values))
         if words or (len(values) > 2 and (counts_up or (rises and has_fractions))):
             odd = f", with {words[0]!r} in column {first.index(words[0]) + 1}," if words else ""
-            raise ValueError(
-                f"row {line}{odd} could be a header or data. Say which with --header yes or no"
-            )
+            doubt = f"row {line}{odd} could be a header or data"
+            raise ValueError(f"{doubt}. Say which with --header yes or no")
         return False
 
 

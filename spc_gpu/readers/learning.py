@@ -21,7 +21,7 @@ _SPARSE_VALUE = re.compile(rf"\s*(\d+)\s+({_QUOTED}|[^,\s]+)\s*(?:,|$)")
 def read_libsvm(text: Text, options: ReadOptions) -> Matrix:
     from sklearn.datasets import load_svmlight_file
 
-    require_memory(8 * text.path.stat().st_size, "Reading this libsvm file", "Use a part of it.")
+    require_memory(8 * text.size, "Reading this libsvm file", "Use a part of it.")
     try:
         X, labels = load_svmlight_file(BytesIO("".join(text.lines()).encode()), multilabel=True)
     except (ValueError, OverflowError) as error:
@@ -31,12 +31,11 @@ def read_libsvm(text: Text, options: ReadOptions) -> Matrix:
 
 
 def read_word2vec(text: Text, options: ReadOptions) -> Table:
-    (n_words, width), size = map(int, text.head[0].split()), text.path.stat().st_size
+    n_words, width = map(int, text.head[0].split())
     if len(text.head[1].split(" ")) < width:
         raise ValueError(f"row 1 promises word2vec vectors of {width} numbers, and row 2 has fewer")
-    (words, *cells), lines = Body(
-        lambda: text.lines(1), 2, " ", width + 1, size, quoting=False
-    ).read([0])
+    body = Body(lambda: text.lines(1), 2, " ", width + 1, text.size, quoting=False)
+    (words, *cells), lines = body.read([0])
     if len(words) != n_words:
         raise ValueError(f"it should hold {n_words} word2vec vectors, but has {len(words)}")
     features = (Column(str(k), own) for k, own in enumerate(cells, 2))
@@ -72,15 +71,8 @@ def read_arff(text: Text, options: ReadOptions) -> Table | Matrix:
             return "\t".join(value.replace("\t", " ") for value in values) + "\n"
         return line.replace(",", "\t")
 
-    size, start = text.path.stat().st_size, first[0]
-    body = Body(
-        lambda: map(with_tabs, text.lines(start - 1)),
-        start,
-        "\t",
-        len(columns),
-        size,
-        quoting=False,
-    )
+    top, n = first[0], len(columns)
+    body = Body(lambda: map(with_tabs, text.lines(top - 1)), top, "\t", n, text.size, quoting=False)
     cells, lines = body.read([k for k, column in enumerate(columns) if column.kind])
     for k, column in enumerate(columns):
         column.cells = ["" if c == "?" else c for c in cells[k]] if column.kind else cells[k]

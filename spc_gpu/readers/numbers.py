@@ -52,9 +52,8 @@ def are_mostly_numbers(cells: Sequence[str]) -> bool:
 
 def has_only_plain_numbers(cells: Sequence[str], mark: str | None) -> bool:
     plain = re.compile(rf"[-+]?\d*[{mark}]?\d+([eE][-+]?\d+)?").fullmatch
-    return mark is not None and 0 < sum(map(bool, map(plain, cells))) == sum(
-        cell not in MISSING for cell in cells
-    )
+    filled = [cell for cell in cells if cell not in MISSING]
+    return mark is not None and bool(filled) and all(map(plain, filled))
 
 
 def proven_mark(cell: str) -> str | None:
@@ -69,7 +68,7 @@ def decimal_mark(table: Table, columns: list[Column]) -> str:
     has_comma = any("," in "".join(column.cells) for column in texts)
     if not has_comma and table.decimal == ".":
         return "."
-    proofs, doubtful = dict[str, str](), []
+    proofs, doubtful = dict[str, str](), list[str]()
     for column in texts:
         for row in range(0, len(column.cells), 1 + len(column.cells) * len(texts) // 200_000):
             if (mark := proven_mark(cell := column.cells[row])) and mark not in proofs:
@@ -81,14 +80,11 @@ def decimal_mark(table: Table, columns: list[Column]) -> str:
     if len(proofs) == 2:
         raise ValueError(f"the file mixes decimal marks: {proofs['.']}, and {proofs[',']}")
     # If every cell is doubtful, the two readings differ by a unit, which changes no cluster.
-    is_unit = len(texts) == len(columns) and all(
-        _GROUPED.fullmatch(_bare(cell)) for column in texts for cell in column.cells
-    )
+    cells = (cell for column in texts for cell in column.cells)
+    is_unit = len(texts) == len(columns) and all(_GROUPED.fullmatch(_bare(c)) for c in cells)
     if doubtful and not proofs and not is_unit:
-        raise ValueError(
-            f"{doubtful[0]} is ambiguous: its mark may be decimal or separate thousands. "
-            "Say which mark is decimal with --decimal"
-        )
+        doubt = f"{doubtful[0]} is ambiguous: its mark may be decimal or separate thousands"
+        raise ValueError(f"{doubt}. Say which mark is decimal with --decimal")
     return next(iter(proofs), "," if has_comma else ".")
 
 
@@ -107,10 +103,8 @@ def to_floats(table: Table, column: Column, mark: str) -> NDArray:
             raise ValueError(f"column {column.name!r} mixes units, as in {mixed}: use one")
     for row in np.flatnonzero(~np.isfinite(values)).tolist() if values.ndim == 1 else ():
         if not is_missing(cell := str(cells[row])):
-            raise ValueError(
-                f"{table.place(row, column)} is not a finite number ({cell[:40]!r}). "
-                "Correct it, remove the row, or leave the column out with --exclude"
-            )
+            fault = f"{table.place(row, column)} is not a finite number ({cell[:40]!r})"
+            raise ValueError(f"{fault}. Correct it, or leave the column out with --exclude")
     return values
 
 

@@ -34,7 +34,7 @@ def is_phylip(text: Text, suffix: str, is_matrix: bool) -> bool:
 def read_phylip(text: Text, options: ReadOptions) -> Matrix:
     if not options.is_matrix:
         raise ValueError("it is a PHYLIP distance matrix: use --metric precomputed")
-    require_memory(10 * (size := text.path.stat().st_size), "Reading this matrix", "Use .npy.")
+    require_memory(10 * (size := text.size), "Reading this matrix", "Use .npy.")
     count, *lines = [line for line in text.lines() if line.strip()] or [""]
     n = int(count) if count.strip().isdecimal() else 0
     if not 0 < n <= len(lines) or n * (n - 1) > size:
@@ -51,9 +51,8 @@ def _read_as(lines: list[str], n: int, layout: Callable, name_width: int) -> Mat
     try:
         for i in range(n):
             line, columns = next(rest), layout(i, n)
-            name, *cells = [line[:name_width].strip()] * bool(name_width) + line[
-                name_width:
-            ].split()
+            strict = [line[:name_width].strip()] * bool(name_width)
+            name, *cells = strict + line[name_width:].split()
             while len(cells) < len(columns):
                 cells += next(rest).split()
             values[i, columns.start : columns.stop] = np.array(cells, float).reshape(len(columns))

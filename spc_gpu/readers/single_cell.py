@@ -27,11 +27,9 @@ def read_hdf5(path: Path, options: ReadOptions) -> Table | Matrix:
             return from_arrays({n: a for n, a in file.items() if hasattr(a, "dtype")}, options)
         group = file[options.choose("genome", genomes, genomes)]
         genes = group["features/name" if "features" in group else "gene_names"]
-        names = (
-            names_column("barcode", _texts(group["barcodes"])),
-            names_column("gene", _texts(genes)),
-        )
-        return Matrix(_sparse(group, "csc", group["shape"][...]).T, [names[0]], [names[1]])
+        cells = [names_column("barcode", _texts(group["barcodes"]))]
+        counts = _sparse(group, "csc", group["shape"][...]).T
+        return Matrix(counts, cells, [names_column("gene", _texts(genes))])
 
 
 def _anndata(file: Any, options: ReadOptions) -> Matrix:
@@ -49,9 +47,8 @@ def _anndata(file: Any, options: ReadOptions) -> Matrix:
         matrix.values = np.stack([item[n][...] for n in matrix.about_columns[0].cells], axis=1)
     elif hasattr(item, "keys"):
         (kind,) = _texts([item.attrs.get("encoding-type", item.attrs.get("h5sparse_format"))])
-        matrix.values = _sparse(
-            item, kind, item.attrs.get("shape", item.attrs.get("h5sparse_shape"))
-        )
+        shape = item.attrs.get("shape", item.attrs.get("h5sparse_shape"))
+        matrix.values = _sparse(item, kind, shape)
     else:
         require_memory(24 * item.size, f"Reading {place}", "Choose a smaller array with --key.")
         matrix.values = item[...]
@@ -95,7 +92,7 @@ def _texts(values: Any) -> list[str]:
 
 
 def read_matrix_market(text: Text, options: ReadOptions) -> Matrix:
-    require_memory(12 * text.path.stat().st_size, "Reading this matrix", "Use a part of it.")
+    require_memory(12 * text.size, "Reading this matrix", "Use a part of it.")
     content = f"{''.join(text.lines()).strip()}\n".encode()
     try:
         n_rows, n_columns, n_entries, _, field, _ = io.mminfo(BytesIO(content))
@@ -118,7 +115,6 @@ def add_10x_names(matrix: Any, path: Path, scratch: Path) -> None:
                 lines = Text(unpacked(path.with_name(name), scratch, ReadOptions())).lines()
                 names = [line.strip().split("\t")[:2][-1] for line in lines if line.strip()]
                 if len(names) == matrix.values.shape[axis]:
-                    (matrix.about_rows, matrix.about_columns)[axis][:] = [
-                        names_column(title, names)
-                    ]
+                    about = matrix.about_columns if axis else matrix.about_rows
+                    about[:] = [names_column(title, names)]
     matrix.notes = ["Its columns are cells: use --transpose."] * bool(matrix.about_columns)

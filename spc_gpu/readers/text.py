@@ -27,7 +27,7 @@ class Text:
     """`head` is its first lines, which its format and layout are told by."""
 
     def __init__(self, path: Path, encoding: str | None = None) -> None:
-        self.path, self.notes = path, list[str]()
+        self.path, self.size, self.notes = path, path.stat().st_size, list[str]()
         self.encoding = encoding or self._encoding()
         lines = self.lines()
         self.head = [*islice(lines, 1)]
@@ -78,8 +78,8 @@ def rows_of(lines: Iterable[str], delimiter: str, quoting: bool = True) -> Itera
     """Without empty lines. The delimiter " " stands for any white space."""
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    style = csv.QUOTE_MINIMAL if quoting else csv.QUOTE_NONE
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, quoting=style)
+    quote = '"' if quoting else None
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, quotechar=quote)
     line = 0
     try:
         for cells in reader:

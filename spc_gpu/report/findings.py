@@ -17,9 +17,15 @@ MOST_ROWS, MOST_COLUMNS = 200, 40  # of the report's grids
 @dataclass(frozen=True)
 class Findings:
     clusters: Any  # the frame of SPC.describe, with names and IDs as text
-    heat_names: list[str]
+    ids: Any  # of the fitted rows
+    feature_names: list[str]
+    heat_columns: list[int]
     heat: list[list[float]]  # the effects of those features, for the first MOST_ROWS clusters
     classes: Any  # a frame of counts with a row per label, or None
+
+    @property
+    def heat_names(self) -> list[str]:
+        return [self.feature_names[k] for k in self.heat_columns]
 
 
 def findings_of(model: SPC, dataset: Dataset) -> Findings:
@@ -47,7 +53,8 @@ def findings_of(model: SPC, dataset: Dataset) -> Findings:
         and (known := has_class(truth := dataset.kept_cells(dataset.truth))).any()
     ):
         classes = _class_counts(model.labels_[known], truth[known], clusters)
-    return Findings(clusters, list(map(name, shown)), heat[:MOST_ROWS], classes)
+    names = [] if points is None else list(map(name, range(points.shape[1])))
+    return Findings(clusters, ids, names, shown, heat[:MOST_ROWS], classes)
 
 
 def _class_counts(labels: Any, truth: Any, clusters: Any) -> Any:

@@ -3,29 +3,34 @@
 import base64
 import io
 from collections.abc import Sequence
+from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
-import numpy as np
 from jinja2 import Environment, PackageLoader
 
 from spc_gpu import plot
 from spc_gpu.api.estimator import SPC, fit_of, selection_of
 from spc_gpu.api.summary import summary_html, summary_rows
-from spc_gpu.plot.view import LOOSE, PALETTE, large_clusters_at, plane_of, shown_rows
+from spc_gpu.plot.colours import level_colours
+from spc_gpu.report.explorer import explorer_data
 from spc_gpu.report.findings import MOST_COLUMNS, MOST_ROWS, Findings
-from spc_gpu.scan.record import Scan
+from spc_gpu.runtime.extras import install_command
 
 
 def report_html(
-    model: SPC, title: str, notes: Sequence[str], scores: list[tuple[str, str]], findings: Findings
+    model: SPC,
+    title: str,
+    notes: Sequence[str],
+    scores: list[tuple[str, str]],
+    findings: Findings,
+    embedding: Any = None,
 ) -> str:
-    scan = model.scan_
-    rows = shown_rows(model)
-    plane, axes = plane_of(model, rows)
-    sampled = f" {len(rows):,} of {len(model.labels_):,} points are drawn." * (
-        len(rows) < len(model.labels_)
-    )
+    explorer = plotly = None
+    if find_spec("plotly"):
+        from plotly.offline import get_plotlyjs
+
+        explorer, plotly = explorer_data(model, findings, embedding), get_plotlyjs()
     return (
         Environment(loader=PackageLoader(__package__), autoescape=True)
         .get_template("report.html")
@@ -33,49 +38,25 @@ def report_html(
             title=title,
             summary=summary_html(summary_rows(fit_of(model), selection_of(model)) + scores),
             notes=notes,
-            view=f"Across: {axes[0]}. Up: {axes[1]}.{sampled}",
-            slider=_slider(model, scan, rows, plane),
+            explorer=explorer,
+            plotly=plotly,
+            install=install_command("plot"),
+            colours=level_colours(model.levels_)[model.level_],
             findings=findings,
             most_rows=MOST_ROWS,
             most_columns=MOST_COLUMNS,
-            sweeps=scan.n_sweeps * scan.n_replicas,
-            figures=_figures(model) if find_spec("matplotlib") else [],
+            sweeps=model.scan_.n_sweeps * model.scan_.n_replicas,
+            figures=_figures(model, embedding) if find_spec("matplotlib") else [],
         )
     )
 
 
-def _slider(model: SPC, scan: Scan, rows: Any, plane: Any) -> dict[str, Any]:
-    plane = plane - (plane.min(axis=0) + plane.max(axis=0)) / 2
-    x, y = np.round(plane / (np.abs(plane).max() or 1) * 2000).astype(int).T
-    temperatures = np.sort(model.scan_.temperatures)
-    colours, sizes = [], []
-    for T in temperatures:
-        labels = large_clusters_at(model, scan, T)
-        colour = np.where(labels[rows] >= 0, 1 + labels[rows] % len(PALETTE), 0)
-        colours.append(base64.b64encode(colour.astype(np.uint8).tobytes()).decode())
-        sizes.append(np.bincount(labels + 1)[1:7].tolist())
-    wanted = min(model.n_clusters_, 6)
-    start = next((row for row, found in enumerate(sizes) if len(found) >= wanted), 0)
-    if hasattr(model, "temperatures_"):
-        start = int(np.searchsorted(temperatures, model.temperatures_[model.level_]))
-    return {
-        "x": x.tolist(),
-        "y": y.tolist(),
-        "extent": [int(np.ptp(x)) or 1, int(np.ptp(y)) or 1],
-        "palette": [LOOSE, *PALETTE],
-        "temperatures": temperatures.tolist(),
-        "colours": colours,
-        "sizes": sizes,
-        "start": start,
-    }
-
-
-def _figures(model: SPC) -> list[tuple[str, str, bool]]:
+def _figures(model: SPC, embedding: Any) -> list[tuple[str, str, bool]]:
     from matplotlib.figure import Figure  # not pyplot, which would want a display
 
     pictures: list[tuple[str, Any, int]] = [
-        ("The chosen clusters.", plot.points, 1),
-        ("The hierarchy, with the chosen clusters in colour.", plot.hierarchy, 1),
+        ("The chosen clusters.", partial(plot.points, embedding=embedding), 1),
+        ("The hierarchy, with the numbers of the chosen clusters.", plot.hierarchy, 1),
         ("Susceptibility: a peak is a split, and a drop is a melting.", plot.susceptibility, 1),
         ("The largest clusters: a plateau is a stable partition.", plot.cluster_sizes, 1),
         (

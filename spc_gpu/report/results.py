@@ -34,7 +34,12 @@ def check_folder(folder: Path, overwrite: bool, source: Path | None) -> None:
 
 
 def write_results(
-    folder: Path, model: SPC, dataset: Dataset, title: str, scores: list[tuple[str, str]]
+    folder: Path,
+    model: SPC,
+    dataset: Dataset,
+    title: str,
+    scores: list[tuple[str, str]],
+    embedding: Any = None,
 ) -> list[str]:
     """Returns the names of the files."""
     findings = findings_of(model, dataset)
@@ -54,7 +59,7 @@ def write_results(
                 [("cluster", counts.index.tolist()), *((n, c.tolist()) for n, c in counts.items())],
             )
         model.save(saved)
-        page = report_html(model, title, dataset.notes, scores, findings)
+        page = report_html(model, title, dataset.notes, scores, findings, embedding)
         report.write_text(page, encoding="utf-8", errors="replace")
     if not classes:
         (folder / WITH_TRUTH).unlink(missing_ok=True)  # it would describe the results just replaced

@@ -20,8 +20,10 @@ from spc_gpu.search.inverted import InvertedSpace
 from spc_gpu.search.points import TreeSpace, safe_exponent
 from spc_gpu.search.proposers import import_faiss, propose_with_faiss
 from spc_gpu.search.pruned import PrunedSpace
+from spc_gpu.search.sets import SET_METRICS, SetSpace
 from spc_gpu.search.space import Neighbors, Space
 from spc_gpu.search.sparse import SparseRows, SparseSpace
+from spc_gpu.search.sphere import SphereSpace, on_sphere
 
 SEARCHES = ("auto", "exact", "approximate", "kdtree", "blas", "faiss")
 TREE_DIMENSIONS, DEVICE_TREE_DIMENSIONS = 12, 8
@@ -36,8 +38,9 @@ _DEVICE_BYTES_PER_POINT = 100  # besides its coordinates and lists
 
 
 def check_search(search: str, metric: str) -> None:
-    if metric == "manhattan" and search not in ("auto", "exact", "kdtree"):
-        raise ValueError(f"search={search!r} cannot serve metric='manhattan': use 'auto'")
+    possible = ("auto", "exact", "kdtree")[: 2 if metric in SET_METRICS else 3]
+    if metric in ("manhattan", *SET_METRICS) and search not in possible:
+        raise ValueError(f"search={search!r} cannot serve metric={metric!r}: use 'auto'")
 
 
 def neighbors_of(
@@ -55,9 +58,17 @@ def neighbors_of(
     Where `resources` has a device, call it inside `on_device`. The lists may then lie there.
     """
     if isinstance(data, SparseRows):
-        data = SparseSpace(data, metric, resources)
+        is_sets = metric in SET_METRICS
+        data = (
+            SetSpace(data.matrix, metric, resources)
+            if is_sets
+            else SparseSpace(data, metric, resources)
+        )
     if not isinstance(data, np.ndarray):
         return data, data.nearest(k)
+    if metric == "haversine":
+        sphere = SphereSpace(point_space(on_sphere(data), "euclidean", k, search, resources))
+        return sphere, sphere.nearest(k)
     n, dimensions = data.shape
     # The exact search costs n products per point, and the descent a few thousand slower ones.
     pays = dimensions > TREE_DIMENSIONS and n >= 7000 * (1 + 30 / dimensions) * max(1, k / 20) ** 2

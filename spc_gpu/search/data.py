@@ -7,10 +7,20 @@ from numpy.typing import NDArray
 
 from spc_gpu.search.inputs import as_dense_matrix, as_entries, as_points, is_sparse
 from spc_gpu.search.matrices import DenseMatrix, SparseMatrix
+from spc_gpu.search.sets import SET_METRICS, set_rows
 from spc_gpu.search.space import Space
 from spc_gpu.search.sparse import SPARSE_METRICS, SparseRows, is_better_sparse
+from spc_gpu.search.sphere import checked_places
 
-METRICS = ("euclidean", "cosine", "manhattan", "correlation", "precomputed")
+METRICS = (
+    "euclidean",
+    "cosine",
+    "manhattan",
+    "correlation",
+    "haversine",
+    *SET_METRICS,
+    "precomputed",
+)
 
 Data = NDArray | SparseRows | Space  # checked points, or a precomputed matrix
 
@@ -18,9 +28,11 @@ Data = NDArray | SparseRows | Space  # checked points, or a precomputed matrix
 def checked_data(X: Any, metric: str, may_stay_sparse: bool) -> Data:
     if metric == "precomputed":
         return SparseMatrix(*as_entries(X)) if is_sparse(X) else DenseMatrix(as_dense_matrix(X))
+    if metric in SET_METRICS:
+        return set_rows(X, metric)
     if is_sparse(X) and may_stay_sparse and metric in SPARSE_METRICS and is_better_sparse(X):
         return SparseRows.checked(X)
-    return as_points(X)
+    return checked_places(as_points(X)) if metric == "haversine" else as_points(X)
 
 
 def count_points(data: Data) -> int:

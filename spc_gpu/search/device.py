@@ -22,7 +22,7 @@ CELLS_PER_LAUNCH = 1 << 30  # steps in double precision, which a slow card takes
 
 class DeviceSpace(TreeSpace):
     def send_points(self, source_rows: NDArray | None) -> None:
-        """Those of CuPy input, `source_rows` of it, are made from the user's array where it lies."""
+        """Those of CuPy input, `source_rows` of it, are made from that array where it lies."""
         cupy, source, n = import_cupy(), self.resources.resident, self.n_points
         self.cupy = cupy
         self.values: dict[str, Any] = {

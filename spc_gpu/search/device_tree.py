@@ -46,7 +46,7 @@ class DeviceTreeSpace(DeviceSpace):
         index, distance = found = self.blank(self.n_points, k)
         values = self.values | {"index": index, "distance": distance, "k": k}
         for span in paced(self.n_points):
-            rows = values["order"][span]
+            rows = self.values["order"][span]
             for_each("search_tree", len(rows), rows=rows, n_rows=len(rows), **values)
             self.resources.tick(0.8 * len(rows) / self.n_points)
         return found

@@ -1,5 +1,6 @@
 """Turns what users pass as X into checked float64 data. Their array is never written to."""
 
+import re
 import sys
 from typing import Any
 
@@ -14,6 +15,7 @@ from spc_gpu.search.pairs import MAX_POINTS
 # Matrices computed in float32, or printed to six digits, are symmetric only this far.
 SYMMETRY_TOLERANCE = 1e-5
 ANGULAR = ("cosine", "correlation")
+_NO_NUMBER = re.compile(r"(?i)date|time|duration|(large_)?string|categorical|enum|dictionary")
 
 
 def is_sparse(X: Any) -> bool:
@@ -29,6 +31,30 @@ def check_shape(shape: tuple[int, ...]) -> None:
         raise ValueError(f"X must be 2-D, with a row per point, but its shape is {shape}.{hint}")
     if shape[0] > MAX_POINTS:
         raise ValueError(f"X has {shape[0]:,} rows; the limit is {MAX_POINTS:,}")
+
+
+def check_columns(X: Any) -> None:
+    """Converting a frame to an array would turn its dates into numbers without a word."""
+    if hasattr(X, "obsm"):
+        raise ValueError(
+            "X is an AnnData. Use spc_gpu.annotate(adata), or pass one of its arrays, such as "
+            "adata.obsm['X_pca']"
+        )
+    if hasattr(getattr(X, "dtypes", None), "items"):  # pandas
+        odd = [
+            name
+            for k, (name, dtype) in enumerate(X.dtypes.items())
+            if dtype.kind not in "biufc" and X.iloc[:, k].infer_objects().dtype.kind not in "biuf"
+        ]
+    elif hasattr(X, "schema"):  # polars, or Arrow
+        schema = X.schema
+        is_polars = hasattr(schema, "items")
+        types = schema.items() if is_polars else zip(schema.names, schema.types, strict=True)
+        odd = [name for name, kind in types if _NO_NUMBER.match(str(kind))]
+    else:
+        odd = []
+    if odd:
+        raise ValueError(f"X must be numeric, but its column {odd[0]!r} holds text or dates")
 
 
 def _check_square(shape: tuple[int, ...]) -> None:
@@ -111,7 +137,15 @@ def check_symmetric(i: NDArray, j: NDArray, values: NDArray, mirrored: NDArray) 
 
 
 def as_dense_matrix(X: Any) -> NDArray:
-    matrix = finite_array("X", X)
+    try:
+        matrix = finite_array("X", X)
+    except ValueError as error:
+        if "contains" not in str(error):
+            raise
+        raise ValueError(
+            f"{error}. If some distances are unknown, pass a scipy.sparse matrix that stores only "
+            "the known ones"
+        ) from None
     _check_square(matrix.shape)
     n, floor = len(matrix), rounding_floor(matrix)
     if matrix.min() < 0:

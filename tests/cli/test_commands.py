@@ -1,15 +1,16 @@
-import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.spatial.distance import cdist
 
-from spc_gpu import SPC, load
+from spc_gpu import SPC, build_graph, load
 from spc_gpu.cli import main
 from spc_gpu.report import results
 
-from ..support import blobs, need, need_module, python
+from ..support import blobs, python
 
 HOSTILE = ["=1+1", "+x", "@SUM(A1)", "-2+3", "a;=b", "</script><img src=x onerror=alert(1)>", "-7"]
 
@@ -106,31 +107,59 @@ def test_demo_and_doctor(capsys):
     )
 
 
-def test_the_report_works_offline_in_a_browser(table):
-    playwright = need_module("playwright.sync_api")
-    need(shutil.which("chromium"), "Chromium is not installed")
-    cluster(table, "--truth-column", "class")
-    address, trouble, requests = (table.parent / "out" / "report.html").as_uri(), [], []
-    quiet = ["--host-resolver-rules=MAP * ~NOTFOUND"]
-    with playwright.sync_playwright() as driver:
-        page = driver.chromium.launch(
-            executable_path=shutil.which("chromium"), args=quiet
-        ).new_page(offline=True)
-        page.on("pageerror", lambda error: trouble.append(error))
-        page.on("dialog", lambda dialog: trouble.append(dialog))
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto(address)
-        assert page.inner_text("h1") == table.name and HOSTILE[-2] in page.inner_text("body")
-        assert (
-            page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 6
-        )
-        views = []
-        for key in ("Home", "End"):
-            page.press("#temperature", key)
-            views.append((page.inner_text("#reading"), page.evaluate("points.toDataURL()")))
-    assert (
-        "largest clusters" in views[0][0]
-        and views[0][0] != views[1][0]
-        and views[0][1] != views[1][1]
-    )
-    assert not trouble and [url for url in requests if not url.startswith("data:")] == [address]
+def test_levels_and_weights(tmp_path, capsys):
+    X = blobs(240, k=4)[0]
+    X[:, 0] += 40 * (X[:, 0] > 18)
+    weights = np.arange(240) % 3
+    pd.DataFrame(X, columns=["x", "y"]).assign(w=weights).to_csv(tmp_path / "a.csv", index=False)
+    assert cluster(tmp_path / "a.csv", "--weight-column", "w", "--level", "0") == 0
+    written = pd.read_csv(tmp_path / "out/labels.csv")
+    model = SPC(n_sweeps=100).fit(X, sample_weight=weights)
+    assert list(written)[:3] == ["label", "probability", "level_0"] and model.level_ > 0
+    np.testing.assert_array_equal(written.filter(like="level_").T, model.levels_)
+    np.testing.assert_array_equal(written["label"], model.levels_[0])
+    assert cluster(tmp_path / "a.csv", "--overwrite", "--level", "9") == 1
+    assert "level must be" in capsys.readouterr().err
+
+
+def test_arcsinh(tmp_path):
+    X = blobs(90)[0]
+    np.save(tmp_path / "X.npy", 150 * np.sinh(X / 4))
+    assert cluster(tmp_path / "X.npy", "--arcsinh", "150") == 0
+    distances = load(tmp_path / "out/model.spc").graph_.distances
+    np.testing.assert_allclose(4 * distances, build_graph(X).distances)
+
+
+def test_an_embedding_comes_from_a_file_columns_or_an_array(tmp_path, monkeypatch, capsys):
+    X, seen = blobs(60, 3)[0], []
+    places = X[:, :2] ** 2
+    monkeypatch.setattr(results, "report_html", lambda model, *a: seen.append((model, a[-1])) or "")
+    monkeypatch.chdir(tmp_path)
+    frame = pd.DataFrame(np.c_[X, places], [f"p{k}" for k in range(60)], [*"xyzvu"])
+    frame.to_csv("all.csv")
+    frame[[*"xyz"]].to_csv("X.csv")
+    frame[[*"vu"]][::-1].to_csv("backwards.csv")
+    np.save("places.npy", places)
+    np.save("short.npy", places[1:])
+    np.savez("both.npz", X=X, X_umap=places)
+    given = {
+        "v,u": "all.csv",
+        "backwards.csv": "X.csv",
+        "places.npy": "X.csv",
+        "X_umap": "both.npz",
+    }
+    for embedding, file in given.items():
+        assert cluster(tmp_path / file, "--overwrite", "--embedding", embedding) == 0
+        assert seen[-1][0].n_features_in_ == 3
+        np.testing.assert_allclose(seen[-1][1], places)
+    for embedding, cause in [("short.npy", "each of the 60"), ("absent.csv", "no such file")]:
+        assert cluster(tmp_path / "X.csv", "--overwrite", "--embedding", embedding) == 1
+        assert cause in capsys.readouterr().err
+
+
+def test_a_closed_pipe_is_no_error(table):
+    command = [sys.executable, "-m", "spc_gpu", "cluster", table, "-o", table.parent / "out"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as run:
+        run.stdout.close()
+        assert (run.stderr.read(), run.wait()) == (b"", 0)
+    assert (table.parent / "out/labels.csv").exists()

@@ -81,7 +81,8 @@ def search(emulator, first_row):
         "single": np.zeros((n, 8), "f4"), "rounding": untouched((first_row + n,), "f8"),
         "columns": np.tile(np.arange(n, dtype="i4"), (n, 1)), "scores": np.zeros((n, n), "f4"),
         "index": index, "distance": distance, "last": np.zeros(n, "f4"), "infinity": np.inf,
-        "boxes": np.tile(np.repeat([0.0, 1.0], 8), 3), "numbers": rows * 0, "unit": 1, "is_first": 1, "k": 8,
+        "boxes": np.tile(np.repeat([0.0, 1.0], 8), 3), "numbers": rows * 0,
+        "unit": 1, "is_first": 1, "k": 8,
         "dimensions": 8, "manhattan": 0,
     } | dict.fromkeys(("n_rows", "n_base", "width", "n_points"), n)  # fmt: skip
     loaded = np.zeros((n, dimensions))

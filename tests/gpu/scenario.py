@@ -86,8 +86,9 @@ def assert_same_search(X, metric="euclidean", k=7, rows=None):
     found, expected = gpu.nearest(k), cpu.nearest(k)
     same(gpu.values["rounding"].get(), cpu.rounding)
     same(found.indices.get(), expected.indices)
-    # Above 8 dimensions the CPU's tree sums in another order than its ranking does.
-    same(found.distances.get(), cpu.rank(np.arange(len(own)), expected.indices, k).distances)
+    # Above 8 dimensions the CPU's tree sums in another order than the device does.
+    slack = 1e-15 * (own.shape[1] > 8)
+    np.testing.assert_allclose(found.distances.get(), expected.distances, rtol=slack, atol=0)
     keys = np.sort(cpu.spanning_tree(expected))
     same(np.sort(gpu.spanning_tree(found).get()), keys)
     pairs = np.c_[keys >> 32, keys & 0xFFFFFFFF]

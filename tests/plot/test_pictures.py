@@ -2,9 +2,11 @@ import io
 
 import numpy as np
 import pytest
+from matplotlib.colors import rgb_to_hsv, to_hex, to_rgba_array
 from matplotlib.figure import Figure
 
 from spc_gpu import SPC, plot
+from spc_gpu.plot.colours import level_colours
 from spc_gpu.scan.hysteresis import hysteresis
 
 from ..support import blobs
@@ -42,3 +44,37 @@ def test_clusters_are_marked(model):
     assert ax.collections[0].get_offsets().shape == (90, 2) and "principal" in ax.get_xlabel()
     with pytest.raises(ValueError, match="fitted"):
         plot.points(SPC())
+
+
+def test_thermodynamics_shows_the_scan(model):
+    heat = drawn(plot.thermodynamics, model, 3)[1].lines[0].get_ydata()
+    np.testing.assert_array_equal(heat, model.scan_.specific_heat)
+
+
+def test_points_lie_on_the_users_embedding_and_have_a_legend(model):
+    places = np.random.default_rng(0).normal(size=(300, 2))
+    ax = drawn(plot.points, model, embedding=places)
+    assert {*map(tuple, ax.collections[0].get_offsets())} == {*map(tuple, places)}
+    entries = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert entries[:3] == [f"{k} ({(model.labels_ == k).sum()})" for k in range(3)]
+    with pytest.raises(ValueError, match="each of the 300 points"):
+        plot.points(model, embedding=places[1:])
+
+
+def test_a_cluster_keeps_its_colour_and_children_take_shades_of_it():
+    levels = np.array([[0, 0, 0, 1, 1, 2, -1], [1, 2, 3, 0, 0, 4, -1], [0, 1, 2, 3, 4, 5, -1]])
+    coarse, middle, fine = level_colours(levels)
+    assert middle[0] == coarse[1] and fine[5] == coarse[2] and len(set(fine)) == 7
+
+    def hue(colours):
+        return np.exp(2j * np.pi * rgb_to_hsv(to_rgba_array(colours)[:, :3])[:, 0])
+
+    nearest = np.abs(hue(fine[:6])[:, None] - hue(coarse[:3])).argmin(axis=1)
+    assert nearest.tolist() == levels[0, :6].tolist()
+
+
+def test_the_pictures_agree_on_colours(model):
+    ax, colours = drawn(plot.points, model), level_colours(model.levels_)[model.level_][:3]
+    badges = [*ax.texts, *drawn(plot.hierarchy, model).texts]
+    assert [to_hex(text.get_bbox_patch().get_edgecolor()) for text in badges] == [*colours] * 2
+    assert set(map(to_hex, ax.collections[0].get_facecolors())) >= set(colours)

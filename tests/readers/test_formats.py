@@ -12,9 +12,9 @@ from scipy import io, sparse
 from scipy.spatial.distance import cdist
 
 from spc_gpu import SPC, build_graph
+from spc_gpu.cli.scaling import warn_if_one_column_decides
 from spc_gpu.readers import cells as cells_module
 from spc_gpu.readers.dataset import read_dataset
-from spc_gpu.cli.scaling import warn_if_one_column_decides
 from spc_gpu.readers.table import ReadOptions
 
 from ..support import blobs, case, need_module

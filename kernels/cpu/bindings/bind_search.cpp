@@ -2,6 +2,7 @@
 #include "../search/descent.hpp"
 #include "../search/kdsearch.hpp"
 #include "../search/lists.hpp"
+#include "../search/sets.hpp"
 #include "../search/sparse.hpp"
 #include "../trees/boruvka.hpp"
 
@@ -79,21 +80,24 @@ void bind_descent(nb::module_& module) {
             [](Descent* self, Team& team, const char* target, const Points& points,
                const Array<const double>& centre, double radius, size_t k, size_t n_trees) {
                 require(centre.size() == points.dimensions && points.n > 1 && k);
-                new (self) Descent(team, target_named(target), points, centre.data(), radius, k, n_trees);
+                new (self)
+                    Descent(team, target_named(target), points, centre.data(), radius, k, n_trees);
             },
             WithoutGil())
         .def("improve", &Descent::improve, WithoutGil())
         .def("lists",
              [](const Descent& self, const Array<const Index>& rows) {
                  std::vector<Index> lists(rows.size() * self.listed());
-                 for (size_t r = 0; r < rows.size(); ++r) self.list_of(rows(r), &lists[r * self.listed()]);
+                 for (size_t r = 0; r < rows.size(); ++r)
+                     self.list_of(rows(r), &lists[r * self.listed()]);
                  return to_numpy(std::move(lists));
              })
         .def(
             "rank",
             [](const Descent& self, Team& team, const Points& points, const Array<Index, 2>& index,
                const Array<double, 2>& distance) {
-                require(points.n == self.size() && index.shape(0) == points.n && distance.size() == index.size());
+                require(points.n == self.size() && index.shape(0) == points.n &&
+                        distance.size() == index.size());
                 self.rank(team, points, index.shape(1), index.data(), distance.data());
             },
             nb::arg(), nb::arg(), exact(), exact(), WithoutGil());
@@ -139,6 +143,46 @@ void bind_sparse(nb::module_& module) {
                 self.search(team, base, rows.data(), rows.size(),
                             component.size() ? component.data() : nullptr, index.shape(1), index.data(),
                             distance.data());
+            },
+            nb::arg(), nb::arg(), nb::arg(), nb::arg(), exact(), exact(), WithoutGil());
+}
+
+void bind_sets(nb::module_& module) {
+    using Starts = Array<const std::int64_t>;
+    using Indices = Array<const Index>;
+    // The caller keeps the arrays alive.
+    nb::class_<Sets>(module, "Sets")
+        .def(
+            "__init__",
+            [](Sets* self, const char* target, double unit, const Array<const u64, 2>& bits,
+               const Indices& sizes, const Starts& set_start, const Indices& member,
+               const Starts& member_start, const Indices& holder) {
+                require(bits.shape(0) == sizes.size() && set_start.size() == sizes.size() + 1 &&
+                        member.size() == holder.size());
+                const Memberships rare{set_start.data(), member.data()};
+                const Memberships holders{member_start.data(), holder.data()};
+                new (self) Sets{&target_named(target), bits.data(),  bits.shape(1), rare, holders,
+                                sizes.data(),          sizes.size(), unit};
+            },
+            nb::arg(), nb::arg(), exact(), exact(), exact(), exact(), exact(), exact())
+        .def(
+            "distances",
+            [](const Sets& self, Team& team, const Array<const std::int64_t, 2>& pairs,
+               const Array<double>& out) {
+                require(pairs.size() == 2 * out.size());
+                team.each(out.size(),
+                          [&](size_t e) { out(e) = self.distance(pairs(e, 0), pairs(e, 1)); });
+            },
+            nb::arg(), nb::arg(), exact(), WithoutGil())
+        .def(
+            "search",
+            [](const Sets& self, Team& team, const Indices& rows, size_t n_base,
+               const Indices& component, const Array<Index, 2>& index,
+               const Array<double, 2>& distance) {
+                require(rows.size() == index.shape(0) && distance.size() == index.size() &&
+                        component.size() == self.n && n_base && n_base <= self.n);
+                self.search(team, rows.data(), rows.size(), n_base, component.data(), index.shape(1),
+                            index.data(), distance.data());
             },
             nb::arg(), nb::arg(), nb::arg(), nb::arg(), exact(), exact(), WithoutGil());
 }
@@ -194,6 +238,7 @@ void bind_search(nb::module_& module) {
     bind_tree(module);
     bind_descent(module);
     bind_sparse(module);
+    bind_sets(module);
     bind_lists(module);
     module.def(
         "keep_smallest",

@@ -2,6 +2,7 @@
 // external linkage that a kernel calls: the linker could hand that copy to an older processor.
 #pragma once
 
+#include "../search/bits.hpp"
 #include "../search/distances.hpp"
 #include "../search/products.hpp"
 #include "../sweep/sweep.hpp"
@@ -15,8 +16,8 @@ constexpr Sweeper kSweeper = {sizeof(typename Lanes::Label), Sweep<Lanes>::run};
 
 template <class Lanes, class SmallLanes = Lanes>
 constexpr Target target_of(const char* name) {
-    return {name, kSweeper<SmallLanes>, kSweeper<Lanes>,
-            leaf_to_point, leaf_to_box, shortlist, keep_smallest, products};
+    return {name,      kSweeper<SmallLanes>, kSweeper<Lanes>, leaf_to_point, leaf_to_box,
+            shortlist, keep_smallest,        products,        shared_bits};
 }
 
 }  // namespace

@@ -72,7 +72,7 @@ def _plain(value):
 
 
 def computed(function, *arguments, passes=1, waits=False, **named):
-    """`function` on the host, counted as a launch that reads and writes its arrays so many times."""
+    """`function` on the host, counted as a launch that reads and writes its arrays so often."""
     state, out = hardware.state, named.get("out")
     outside_capture("launch")
     arguments, named = _plain(arguments), {key: _plain(value) for key, value in named.items()}

@@ -1,0 +1,75 @@
+"""The warnings about a precomputed matrix: it may hold no distances, or too few."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spc_gpu.graph.density import LISTED
+from spc_gpu.runtime.naming import warn_caller
+from spc_gpu.search.data import Data
+from spc_gpu.search.matrices import DenseMatrix, SparseMatrix
+from spc_gpu.search.pairs import pairs_of
+
+_SAMPLE = 300
+_CURE = (
+    "metric='precomputed' needs distances, which are small for rows that are alike: use "
+    "1 - similarity, scanpy's obsp['distances'], or scikit-learn's mode='distance'."
+)
+
+
+def warn_of_similarities(data: Data) -> None:
+    """Two near rows see the others alike. Among similarities, those are the largest entries."""
+    if isinstance(data, DenseMatrix) and data.n_points > 2:
+        diagonal = data.matrix.diagonal()
+        is_wrong = diagonal.min() > 0 and bool((data.matrix.max(axis=1) == diagonal).all())
+        is_wrong = is_wrong or _is_mostly_positive(_dense_contrasts(data.matrix))
+    elif isinstance(data, SparseMatrix) and len(data.values) > 2:
+        is_wrong = (data.values == 1).all() or _is_mostly_positive(_sparse_contrasts(data))
+    else:
+        return
+    if is_wrong:
+        warn_caller(f"X seems to hold similarities or connectivities. {_CURE}")
+
+
+def _is_mostly_positive(contrasts: NDArray) -> bool:
+    """A sign test, at three standard deviations."""
+    return bool(np.sign(contrasts).sum() > 3 * np.count_nonzero(contrasts) ** 0.5)
+
+
+def _dense_contrasts(matrix: NDArray) -> NDArray:
+    """How much more a row differs from that of its smallest entry than from that of its largest."""
+    rows = np.arange(0, len(matrix), 1 + len(matrix) // _SAMPLE)
+    own = np.ma.array(matrix[rows], mask=rows[:, None] == np.arange(len(matrix)))
+    unit = own.max() or 1
+    small, large = (
+        (abs(own - matrix[other]) / unit).sum(axis=1) for other in (own.argmin(1), own.argmax(1))
+    )
+    return np.asarray(small - large)
+
+
+def _sparse_contrasts(data: SparseMatrix) -> NDArray:
+    """How many more neighbours a row shares with its largest entry than with its smallest."""
+    from scipy.sparse import csr_array
+
+    (i, j), n = pairs_of(data.keys).T, data.n_points
+    graph = csr_array((np.tile(data.values, 2), (np.r_[i, j], np.r_[j, i])), shape=(n, n))
+    lists, values = (np.split(part, graph.indptr[1:-1]) for part in (graph.indices, graph.data))
+    contrasts = []
+    for row in range(0, n, 1 + n // _SAMPLE):
+        if len(own := lists[row]):
+            ends = own[[values[row].argmin(), values[row].argmax()]]
+            small, large = (np.isin(lists[end], own).mean() for end in ends)
+            contrasts.append(large - small)
+    return np.array(contrasts)
+
+
+def warn_of_few_neighbors(data: Data) -> None:
+    """The tree weighs the LISTED nearest of each point. A row may count itself among them."""
+    if isinstance(data, SparseMatrix):
+        degrees = np.bincount(pairs_of(data.keys).ravel(), minlength=data.n_points)
+        fewest = int(np.quantile(degrees, 0.1, method="lower"))
+        if fewest < min(LISTED - 1, data.n_points // 5):
+            warn_caller(
+                f"X is a neighbour graph in which many rows have only {fewest} neighbours or "
+                f"fewer. The clusters are read from {LISTED}, and are poorer with too few. Build "
+                "it with n_neighbors=30, or pass the points themselves."
+            )

@@ -1,0 +1,64 @@
+"""`--embedding`: the user's own places for the points, from a file, two columns or an array."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spc_gpu.plot.view import checked_embedding
+from spc_gpu.readers.dataset import Dataset, read_dataset
+from spc_gpu.readers.table import ReadOptions
+
+_HOLDS_ARRAYS = re.compile(r"(?i)\.(h5|hdf5|zarr|npz|mat|xls|zip)")
+
+
+def embedding_columns(given: str | None) -> list[str]:
+    """Those of the input that it names, which are then no features."""
+    is_list = given is not None and "," in given and not Path(given).exists()
+    return [name.strip() for name in str(given).split(",")] if is_list else []
+
+
+def read_embedding(given: str, file: Path, options: ReadOptions, dataset: Dataset) -> Any:
+    """A row for each point of `dataset`, which is `file` as `options` read it."""
+    own = replace(options, columns=(), exclude=(), truth_column=None, weight_column=None)
+    own = replace(own, is_matrix=False, transpose=False)
+    if columns := embedding_columns(given):
+        own = replace(own, columns=columns)
+    elif Path(given).exists():
+        file, own = Path(given), ReadOptions(skip_missing=options.skip_missing)
+    elif not _HOLDS_ARRAYS.search(file.name):
+        raise ValueError(f"--embedding {given}: there is no such file. For two columns, use A,B")
+    else:
+        own = replace(own, key=given)
+    try:
+        found = read_dataset(file, own)
+        return _aligned(found, dataset, columns)
+    except ValueError as error:
+        kinds = "a file, an array of the input, or two of its columns as A,B"
+        raise ValueError(f"--embedding {given} ({kinds}): {error}") from error
+
+
+def _aligned(found: Dataset, dataset: Dataset, order: list[str]) -> Any:
+    """By ID where both have the same ones, and otherwise row for row."""
+    frame = pd.DataFrame(found.X, columns=found.feature_names)
+    if order and set(order) == set(frame):
+        frame = frame[order]
+    if all(str(name).isdigit() for name in frame):
+        frame.columns = [f"embedding {k + 1}" for k in range(frame.shape[1])]
+    rows = np.array([-1])
+    if found.ids and dataset.ids and (ids := pd.Index(found.kept_cells(found.ids))).is_unique:
+        rows = ids.get_indexer(dataset.kept_cells(dataset.ids))
+    if rows.min() >= 0:
+        frame = frame.iloc[rows]
+    elif len(_is_kept(found)) == len(_is_kept(dataset)):
+        frame.index = np.flatnonzero(_is_kept(found))
+        frame = frame.reindex(np.flatnonzero(_is_kept(dataset)))
+    checked_embedding(frame, dataset.X.shape[0])
+    return frame
+
+
+def _is_kept(dataset: Dataset) -> Any:
+    return np.ones(dataset.X.shape[0], dtype=bool) if dataset.kept is None else dataset.kept

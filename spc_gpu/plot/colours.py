@@ -1,0 +1,103 @@
+"""One colour for each cluster of every level. Children share out the hues around their parent's."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+PALETTE = ("#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#7b3294", "#8c564b")
+LOOSE = "#c8c8c8"
+_FIRST_HUE = 250  # blue, in OKLCH's degrees
+_WIDEST_FAMILY, _USED = 150, 0.8  # the rest of a cluster's hues parts it from its neighbours
+_LIGHTNESS, _CHROMA = (0.42, 0.82), 0.15
+_STEPS = (-0.1, 0.1, -0.2, 0.2, 0.0)  # from the parent's lightness, for one sibling after another
+_TO_CONES = np.array([[1, 0.39634, 0.21580], [1, -0.10556, -0.06385], [1, -0.08948, -1.29149]])
+_TO_RGB = np.array(
+    [[4.07674, -3.30771, 0.23097], [-1.26844, 2.60976, -0.34132], [-0.0042, -0.70342, 1.70761]]
+)
+
+
+@dataclass(eq=False)
+class Cluster:
+    level: int
+    label: int
+    size: int
+    children: list["Cluster"] = field(default_factory=list)
+    weight: float = 0.0  # its share of each level's clusters, summed
+    colour: str = LOOSE
+
+
+def family_tree(levels: NDArray) -> tuple[Cluster, list[list[Cluster]]]:
+    """A root above all, and each level's clusters. If levels do not nest, most members decide."""
+    root = Cluster(-1, 0, levels.shape[1])
+    rows: list[list[Cluster]] = []
+    for level, labels in enumerate(levels):
+        sizes = np.bincount(labels + 1)[1:].tolist()
+        rows.append([Cluster(level, label, size) for label, size in enumerate(sizes)])
+        parents = _matches(labels, levels[level - 1])[0] if level else [-1] * len(sizes)
+        for cluster, parent in zip(rows[-1], parents, strict=True):
+            (rows[-2][parent] if parent >= 0 else root).children.append(cluster)
+    for row in reversed(rows):
+        for cluster in row:
+            cluster.weight = 1 / len(row) + sum(child.weight for child in cluster.children)
+    root.colour = _hex(0.6, _FIRST_HUE)
+    _paint(root, _FIRST_HUE, 360, 0.62)
+    return root, rows
+
+
+def _matches(labels: NDArray, others: NDArray) -> tuple[NDArray, NDArray]:
+    """For each cluster, the other one that holds most of it, or -1; and their Jaccard index."""
+    both, n_others = (labels >= 0) & (others >= 0), int(others.max()) + 1
+    keys, counts = np.unique(
+        labels[both].astype(np.int64) * n_others + others[both], return_counts=True
+    )
+    order = np.argsort(counts, kind="stable")
+    own, other = np.divmod(keys[order], max(n_others, 1))
+    best, shared = np.full(labels.max() + 1, -1), np.zeros(labels.max() + 1)
+    best[own], shared[own] = other, counts[order]
+    union = np.bincount(labels + 1)[1:] + np.bincount(others + 1)[best + 1] - shared
+    return best, shared / union.clip(1)
+
+
+def _paint(parent: Cluster, hue: float, width: float, lightness: float) -> None:
+    if len(children := parent.children) == 1:  # it is the same cluster
+        children[0].colour = parent.colour
+        _paint(children[0], hue, width, lightness)
+        return
+    is_top = width == 360
+    shares = np.sqrt([child.weight for child in children])
+    widths = width * shares / shares.sum()
+    hues = hue + np.cumsum(widths) - widths / 2 - (widths[:1] if is_top else width) / 2
+    for k, child in enumerate(children):
+        step = _STEPS[k % len(_STEPS)] * (0.5 if is_top and len(children) < 7 else 1)
+        own = lightness + step
+        own = own if _LIGHTNESS[0] <= own <= _LIGHTNESS[1] else lightness - 1.5 * step
+        own = float(np.clip(own, *_LIGHTNESS))
+        child.colour = _hex(own, hues[k])
+        _paint(child, hues[k], min(_USED * widths[k], _WIDEST_FAMILY), own)
+
+
+def _hex(lightness: float, hue: float) -> str:
+    lab = lightness, _CHROMA * np.cos(np.radians(hue)), _CHROMA * np.sin(np.radians(hue))
+    linear = (_TO_RGB @ (_TO_CONES @ lab) ** 3).clip(0, 1)
+    return "#" + bytes(np.rint(255 * linear ** (1 / 2.2)).astype(np.uint8)).hex()
+
+
+def level_colours(levels: NDArray) -> list[NDArray]:
+    """For each level the colours by label, and last that of -1."""
+    return [np.array([*(c.colour for c in row), LOOSE]) for row in family_tree(levels)[1]]
+
+
+def colours_like(labels: NDArray, levels: NDArray, known: list[NDArray]) -> NDArray:
+    """For another partition: each cluster takes the colour of the one that it resembles most."""
+    colours, best = np.full(labels.max() + 2, LOOSE), np.zeros(labels.max() + 1)
+    for own, palette in zip(levels, known, strict=True):
+        match, likeness = _matches(labels, own)
+        colours[:-1][likeness > best] = palette[match[likeness > best]]
+        best = np.maximum(best, likeness)
+    taken = {LOOSE}
+    for label in np.argsort(-best, kind="stable").tolist():
+        if colours[label] in taken:  # the golden angle keeps such hues apart
+            colours[label] = _hex(0.62 + _STEPS[label % len(_STEPS)], 137.5 * label)
+        taken.add(colours[label])
+    return colours

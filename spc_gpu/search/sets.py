@@ -1,0 +1,90 @@
+"""The Jaccard and Hamming metrics. Both count the members in which two sets differ."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spc_gpu.runtime.naming import warn_caller
+from spc_gpu.runtime.native import core, vector_path
+from spc_gpu.runtime.resources import Resources
+from spc_gpu.search.boruvka import grow_forest
+from spc_gpu.search.inputs import as_points, is_sparse
+from spc_gpu.search.space import Neighbors
+from spc_gpu.search.sparse import SparseRows
+
+SET_METRICS = ("jaccard", "hamming")
+_COMMON = 0.08  # a member of this share of the sets costs less as a bit than in the index
+
+
+def set_rows(X: Any, metric: str) -> SparseRows:
+    from scipy.sparse import csr_array
+
+    rows = SparseRows.checked(X if is_sparse(X) else csr_array(as_points(X)))
+    values = rows.matrix.data
+    if metric == "jaccard" and (values != 1).any():
+        warn_caller("X holds values other than 0 and 1. For 'jaccard', all but 0 count as 1.")
+        values[:] = 1
+    sample = values[:: 1 + len(values) // 1000]
+    if len(np.unique(sample[sample % 1 > 0])) > max(25, len(sample) / 2):
+        warn_caller("X holds measurements, but 'hamming' only counts the columns that differ.")
+    return rows
+
+
+def members_of(matrix: Any) -> tuple[Any, int]:
+    """Each row as a set, and how many members differ where a column does.
+
+    Unless all values are 1, each but 0 is two members: its column, and itself in that column.
+    """
+    from scipy.sparse import csr_array, hstack
+
+    def sets(members: NDArray) -> Any:
+        members = np.unique(members, return_inverse=True)[1]
+        shape = matrix.shape[0], members.max(initial=0) + 1
+        return csr_array((np.ones(len(members), dtype=np.uint8), members, matrix.indptr), shape)
+
+    if (matrix.data == 1).all():
+        return sets(matrix.indices), 1
+    values = np.unique(matrix.data, return_inverse=True)[1]
+    both = sets(matrix.indices), sets(values * matrix.shape[1] + matrix.indices)
+    return hstack(both, format="csr"), 2
+
+
+class SetSpace:
+    recall = 1.0
+
+    def __init__(self, matrix: Any, metric: str, resources: Resources) -> None:
+        self.n_points, self.resources = matrix.shape[0], resources
+        sets, per_column = members_of(matrix)
+        is_common = np.bincount(sets.indices, minlength=sets.shape[1]) > _COMMON * self.n_points
+        common, rare = sets[:, is_common], sets[:, ~is_common].sorted_indices()
+        common.resize((self.n_points, -(-common.shape[1] // 64) * 64))
+        bits = np.packbits(common.toarray(), axis=1).view(np.uint64)
+        self._arrays = [bits, np.diff(sets.indptr).astype(np.int32)]
+        for form in (rare, rare.tocsc()):
+            self._arrays += [form.indptr.astype(np.int64), form.indices.astype(np.int32)]
+        unit = per_column * matrix.shape[1] if metric == "hamming" else 0
+        self.native = core.Sets(vector_path(), unit, *self._arrays)
+
+    def search(
+        self, rows: NDArray, k: int, n_base: int, component: NDArray | None = None
+    ) -> Neighbors:
+        """Each row's nearest among the first `n_base`, leaving out those of its own component."""
+        found, team = Neighbors.blank(len(rows), k), self.resources.team(component is None)
+        groups = np.arange(self.n_points, dtype=np.int32) if component is None else component
+        self.native.search(team, rows, n_base, groups, *found)
+        return found
+
+    def nearest(self, k: int) -> Neighbors:
+        return self.search(np.arange(self.n_points), k, self.n_points)
+
+    def spanning_tree(self, neighbors: Neighbors) -> NDArray:
+        def foreign(rows: NDArray, component: NDArray, reach: NDArray) -> Neighbors:
+            return self.search(rows, 1, self.n_points, component)
+
+        return grow_forest(neighbors, np.zeros(self.n_points), foreign, self.resources)[0]
+
+    def distances(self, pairs: NDArray) -> NDArray:
+        distances = np.empty(len(pairs))
+        self.native.distances(self.resources.team(0.3), pairs, distances)
+        return distances

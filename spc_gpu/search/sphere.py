@@ -1,0 +1,52 @@
+"""The haversine metric. Chords rank as arcs do, so any Euclidean search serves."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spc_gpu.runtime.arrays import beside, fetched
+from spc_gpu.search.space import Neighbors, Space
+
+_SLACK = 1e-6  # a pole in float32 lies a little beyond π/2
+
+
+def checked_places(places: NDArray) -> NDArray:
+    if places.shape[1] != 2:
+        raise ValueError(
+            f"metric='haversine' needs 2 columns, latitude and longitude, got {places.shape[1]}"
+        )
+    if len(bad := np.argwhere(np.abs(places) > np.array([0.5, 2]) * np.pi + _SLACK)):
+        row, column = bad[0]
+        raise ValueError(
+            "metric='haversine' needs latitude and then longitude, in radians, but row "
+            f"{row}, column {column} holds {places[row, column]:g}. For degrees, use numpy.radians"
+        )
+    return places
+
+
+def on_sphere(places: NDArray) -> NDArray:
+    latitude, longitude = places.T
+    radius = np.cos(latitude)
+    return np.c_[radius * np.cos(longitude), radius * np.sin(longitude), np.sin(latitude)]
+
+
+def arcs_of(chords: NDArray) -> NDArray:
+    return 2 * np.arcsin(np.minimum(chords / 2, 1))
+
+
+class SphereSpace:
+    """`chords` is a Euclidean space of the points `on_sphere`."""
+
+    def __init__(self, chords: Space) -> None:
+        self.chords, self.n_points = chords, chords.n_points
+        self.recall = chords.recall
+
+    def nearest(self, k: int) -> Neighbors:
+        found, self.recall = self.chords.nearest(k), self.chords.recall
+        return found
+
+    def spanning_tree(self, neighbors: Neighbors) -> NDArray:
+        return self.chords.spanning_tree(neighbors)
+
+    def distances(self, pairs: NDArray) -> NDArray:
+        # On the host, since a device's arcsine differs in the last bit.
+        return beside(pairs, arcs_of(fetched(self.chords.distances(pairs))))
