@@ -57,7 +57,7 @@ def _sparse_contrasts(data: SparseMatrix) -> NDArray:
     for row in range(0, n, 1 + n // _SAMPLE):
         if len(own := lists[row]):
             ends = own[[values[row].argmin(), values[row].argmax()]]
-            small, large = (np.isin(lists[end], own).mean() for end in ends)
+            small, large = (np.isin(lists[end], own).sum() for end in ends)
             contrasts.append(large - small)
     return np.array(contrasts)
 

@@ -16,7 +16,7 @@ from spc_gpu.readers.text import SAMPLE_ROWS, rows_of
 from spc_gpu.runtime.memory import require_memory
 
 _CELLS_AT_ONCE = 1 << 18
-_BYTES_PER_NUMBER, _BYTES_PER_WORD = 24, 90
+_BYTES_PER_NUMBER, _BYTES_PER_WORD = 26, 90
 
 
 def ragged(line: int, cells: Sequence[str], width: int) -> ValueError:
@@ -44,7 +44,7 @@ class Body:
         sample = enumerate(zip(*(c for c in rows if len(c) >= self.width), strict=False))
         plain = {k for k, cells in sample if has_only_plain_numbers(cells, self.decimal)}
         plain = plain - {*as_text} & {*range(self.width)}
-        per_row = _BYTES_PER_NUMBER * self.width + _BYTES_PER_WORD * (self.width - len(plain))
+        per_row = _BYTES_PER_NUMBER * (self.width + 1) + _BYTES_PER_WORD * (self.width - len(plain))
         n_rows = self.n_bytes * len(head) // max(1, sum(map(len, head)))
         require_memory(n_rows * per_row, f"Reading {n_rows:,} rows", "Use a part of the file.")
         # The quick parser of pandas may be off in the 16th decimal place, which is harmless
@@ -58,9 +58,12 @@ class Body:
         is_filled = np.any([pd.notna(cells) for cells in columns], axis=0)
         if pd.notna(beyond).any() or (is_filled & pd.isna(columns[-1])).any():
             self._checked_width()
-        for line, cells in rows_of(self.lines(), self.delimiter) if keep_blank else ():
-            if not any(cells) and is_filled[line:].any():
-                is_filled[line - 1] = True
+        quote = '"' if self.quoting else None
+        records = csv.reader(self.lines(), delimiter=self.delimiter, quotechar=quote)
+        for k, cells in enumerate(() if is_filled.all() else islice(records, len(is_filled))):
+            if not is_filled[k]:  # a row of NA is a point with no values, and no blank line
+                is_gap = keep_blank and len(cells) > 1 and is_filled[k:].any()
+                is_filled[k] = is_gap or bool("".join(cells).strip())
         if not is_filled.any():
             raise ValueError("it has a header but no data")
         for k, cells in enumerate(columns):

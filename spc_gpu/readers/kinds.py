@@ -61,7 +61,7 @@ def _judge_numbering(column: Column, name: str) -> None:
     """Numbers are an index beyond doubt only if they count the rows, or are distinct IDs."""
     values = np.array([0.5])
     with suppress(ValueError):
-        values = np.array([cell or "nan" for cell in column.cells], dtype=float)
+        values = np.array(["nan" if cell == "" else cell for cell in column.cells], dtype=float)
     if (np.nan_to_num(values) % 1).any():
         return
     n_distinct, steps = len(np.unique(values)), np.diff(values)

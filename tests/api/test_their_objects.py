@@ -41,7 +41,7 @@ def test_annotate_writes_what_a_fit_finds(adata):
 def test_annotate_names_what_is_missing(adata):
     with pytest.raises(ValueError, match="annotate"):
         SPC().fit(adata)
-    with pytest.raises(ValueError, match="no 'X_umap'.*X_pca"):
+    with pytest.raises(ValueError, match=r"no 'X_umap'.*X_pca"):
         annotate(adata, "X_umap")
     del adata.obsm["X_pca"]
     with pytest.raises(ValueError, match=r"scanpy\.pp\.pca"):
