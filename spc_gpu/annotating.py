@@ -39,7 +39,7 @@ def annotate(
         The name of the results. Earlier ones of that name are replaced.
     copy : bool, default=False
         Annotate a copy, and leave `adata` as it is.
-    **parameters
+    **parameters : optional
         Those of `SPC`.
 
     Returns

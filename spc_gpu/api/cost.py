@@ -16,17 +16,15 @@ from spc_gpu.search.choice import DEVICE_TREE_DIMENSIONS
 
 PATH = Path(__file__).with_suffix(".json")
 CARD = "RTX 4090"
-_MULTIPROCESSORS, _BYTES, _OPERATIONS, _BUS = (
-    128,
-    1008e9,
-    41.3e12,
-    31.5e9,
-)  # the last three a second
-# Allowances, not limits: the share of each that scattered, branching code reaches, and two delays.
-_OF_BYTES, _OF_OPERATIONS, _OF_PRODUCTS, _OF_BUS = 0.25, 0.1, 0.5, 0.3
+_MULTIPROCESSORS = 128
+# Per second. Every load and store is charged to the memory: no cache helps, and no scatter hurts.
+_BYTES, _OPERATIONS, _BUS = 1008e9, 41.3e12, 31.5e9
+# Allowances, not limits: the share of each that real code reaches, and two delays.
+_OF_OPERATIONS, _OF_PRODUCTS, _OF_BUS = 0.1, 0.5, 0.3
 _LAUNCH_SECONDS, _WAIT_SECONDS = 10e-6, 20e-6
 # Seconds on one core of a Zen 3, from the shares of benchmarks.default_fit.
 _HOST_PER_POINT, _HOST_PER_CELL, _TREE_PER_POINT, _BLOCK_PER_EDGE = 4e-7, 4e-9, 4e-6, 3e-8
+_UNSHARED = 0.05  # of threaded work, which more cores do not shorten: see benchmarks.threads
 GRAPH_STAGES = ("spanning tree", "couplings")
 TREE_STAGES = ("densities", "renumbering", "tree", "selection")
 
@@ -41,7 +39,7 @@ class Work(NamedTuple):
 
     def seconds(self, occupancy: float = 1) -> float:
         kernels = max(
-            self.bytes / _BYTES / _OF_BYTES,
+            self.bytes / _BYTES,
             self.operations / _OPERATIONS / _OF_OPERATIONS / occupancy,
         )
         delays = self.launches * _LAUNCH_SECONDS + self.waits * _WAIT_SECONDS
@@ -117,4 +115,5 @@ class Job:
         pieces = max(1, blocks) * max(1, self.n_edges // core.EDGES_PER_PART)
         sweeps = _BLOCK_PER_EDGE * self.n_edges * blocks * self.n_sweeps
         host = n * bool(d) * (_HOST_PER_POINT + _HOST_PER_CELL * d)
-        return host + spread / n_threads + sweeps / min(n_threads, pieces)
+        shared = spread / n_threads + sweeps / min(n_threads, pieces)
+        return host + _UNSHARED * (spread + sweeps) + (1 - _UNSHARED) * shared

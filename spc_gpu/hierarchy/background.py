@@ -21,7 +21,8 @@ def background(terrain: Terrain, cluster: NDArray) -> NDArray:
     if (is_sparse := sparse_peak(terrain.near, _THIN)) is None:
         return np.zeros(len(cluster), dtype=bool)
     n, dense_points = cluster.max() + 1, np.bincount(cluster, ~is_sparse)
-    is_dense = dense_points >= np.minimum(dense_points.max() / 8, np.bincount(cluster) / 2)
+    clear_majority = (sizes := np.bincount(cluster)) / 2 + np.sqrt(sizes)
+    is_dense = dense_points >= np.minimum(dense_points.max() / 8, clear_majority)
     pairs = terrain.linked(cluster)
     field = join_pairs(n, pairs[~is_dense[pairs].any(axis=1)])[1]
     shores = pairs[is_dense[pairs].sum(axis=1) == 1]

@@ -100,6 +100,9 @@ def confirmed(
         vouches = is_certain[under] & (smaller[under] >= min(_CRUMB, whole[fork] / 100))
         if is_untested[fork] and not is_certain[fork] and not vouches.any():
             is_untested[under] = False
+            # A handful of points can show no valley. Among other clusters, their neck must do.
+            if whole[fork] < _CRUMB and fork != kept[0]:
+                continue
             if not any(found > CONSTANTS["cloud_bar"] for found in trials.surprises(fork, stands)):
                 stands[under] = False
     if stands.any():

@@ -9,6 +9,7 @@ from pathlib import Path
 from spc_gpu.runtime import kernels
 
 EMULATION = Path(__file__).parent / "emulation"
+RUNTIMES = {"thread": "libtsan.so", "address": "libasan.so"}
 _HOOKS = ["--param=asan-instrumentation-with-call-threshold=0", "--param=asan-globals=0"]
 # The flags of the kernels, and those of the scheduler.
 BUILDS = {
@@ -50,6 +51,21 @@ def build(folder, kind=None, sources=None, only="*.cu"):
     for command in commands:
         subprocess.run([*_COMPILE, f"-I{EMULATION}", *command], cwd=folder, check=True)
     return folder / "kernels.so"
+
+
+def environment(kind):
+    """What a process needs to load a build of this kind."""
+    env = {
+        "OPENBLAS_NUM_THREADS": "1",
+        "TSAN_OPTIONS": "intercept_tls_get_addr=0 halt_on_error=1 ignore_noninstrumented_modules=1",
+        "ASAN_OPTIONS": "detect_leaks=0",
+    }
+    if kind in RUNTIMES:
+        env["LD_PRELOAD"] = " ".join(
+            subprocess.check_output(["g++", f"-print-file-name={name}"], text=True).strip()
+            for name in (RUNTIMES[kind], "libstdc++.so")
+        )
+    return env
 
 
 def changed_sources(folder, name, old, new):

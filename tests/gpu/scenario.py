@@ -1,5 +1,6 @@
 """Runs every kernel, and compares with the CPU. Tests, sanitizers and planted faults all use it."""
 
+import os
 import sys
 import tempfile
 import warnings
@@ -220,5 +221,5 @@ def run(emulated, names):
 
 
 if __name__ == "__main__":
-    run(emulator.Emulator(sys.argv[1]), sys.argv[2:])
+    run(emulator.Emulator(*sys.argv[1].split(os.pathsep)), sys.argv[2:])
     print("equal")

@@ -2,30 +2,17 @@
 
 import platform
 import shutil
-import subprocess
 
 import pytest
 
 from ..support import need, python
 from . import emulator, scenario
 
-RUNTIMES = {"thread": "libtsan.so", "address": "libasan.so"}
-
 
 def run_scenario(folder, sanitizer, parts, mutation=None):
     need(shutil.which("g++") and platform.system() == "Linux", "the sanitizers need g++ on Linux")
-    env = {
-        "OPENBLAS_NUM_THREADS": "1",
-        "TSAN_OPTIONS": "intercept_tls_get_addr=0 halt_on_error=1 ignore_noninstrumented_modules=1",
-        "ASAN_OPTIONS": "detect_leaks=0",
-    }
-    if sanitizer:
-        libraries = [
-            subprocess.check_output(["g++", f"-print-file-name={name}"], text=True).strip()
-            for name in (RUNTIMES[sanitizer], "libstdc++.so")
-        ]
-        need(libraries[0].startswith("/"), f"g++ has no {RUNTIMES[sanitizer]}")
-        env["LD_PRELOAD"] = " ".join(libraries)
+    env = emulator.environment(sanitizer)
+    need(env.get("LD_PRELOAD", "/").startswith("/"), f"g++ has no {sanitizer} sanitizer")
     sources = mutation and emulator.changed_sources(folder, *mutation)
     library = emulator.build(folder, sanitizer or "repeatable", sources)
     result = python("-m", "tests.gpu.scenario", library, *parts, env=env, timeout=600)
@@ -37,7 +24,7 @@ def run_scenario(folder, sanitizer, parts, mutation=None):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("sanitizer", RUNTIMES)
+@pytest.mark.parametrize("sanitizer", emulator.RUNTIMES)
 def test_kernels_are_clean(tmp_path, sanitizer):
     result = run_scenario(
         tmp_path, sanitizer, [part for part in scenario.PARTS if part != "wide_tables"]

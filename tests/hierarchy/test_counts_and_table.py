@@ -85,7 +85,7 @@ def test_every_rule_has_a_table(model, rule):
 
 def test_a_loaded_model_keeps_its_labels_though_the_rule_changes(model, tmp_path, monkeypatch):
     model.save(tmp_path / "model")
-    monkeypatch.setattr("spc_gpu.hierarchy.growing.is_more_than_one", lambda *_: False)
+    monkeypatch.setattr("spc_gpu.hierarchy.growing.confirmed", lambda forks, *_: (forks, 1))
     loaded = load(tmp_path / "model")
     assert len(loaded.cluster_table()) == loaded.n_clusters_ == 3 != loaded.select().n_clusters_
 

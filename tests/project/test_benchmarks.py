@@ -53,5 +53,5 @@ def test_the_fit_of_the_rule_scores_what_the_user_gets(draw):
     assert found == pytest.approx(expected, abs=0.05)  # the borders are redrawn afterwards
 
 
-def test_the_script_fits_every_constant_and_there_are_ten():
-    assert list(CONSTANTS) == [*fit_rule.START, "neck_bar", "valley_bar"] and len(CONSTANTS) <= 10
+def test_the_script_fits_every_constant_and_there_are_at_most_ten():
+    assert list(CONSTANTS) == [*fit_rule.START, "cloud_bar"] and len(CONSTANTS) <= 10

@@ -20,7 +20,8 @@ def public_names():
         for name in module.__all__:
             yield name, (thing := getattr(module, name))
             for member in vars(thing) if inspect.isclass(thing) else ():
-                if not member.startswith("_") and inspect.isroutine(getattr(thing, member)):
+                is_ours = not member.startswith(("_", "set_fit_request"))  # scikit-learn adds it
+                if is_ours and inspect.isroutine(getattr(thing, member)):
                     yield f"{name}.{member}", getattr(thing, member)
 
 
@@ -30,7 +31,7 @@ PUBLIC = dict(public_names())
 @pytest.mark.parametrize("name", PUBLIC)
 def test_parameters_are_described_and_examples_run(name, tmp_path, monkeypatch):
     text = inspect.getdoc(PUBLIC[name])
-    described = ", ".join(re.findall(r"^([\w, ]+) : ", text, re.M)).split(", ")
+    described = ", ".join(re.findall(r"^\**([\w, ]+) : ", text, re.M)).split(", ")
     parameters = inspect.signature(PUBLIC[name]).parameters
     assert [p for p in parameters if p not in (*described, "self") and p[0] != "_"] == []
     if name.startswith("load_"):

@@ -5,6 +5,7 @@ from graphlib import TopologicalSorter
 
 from ..support import ROOT
 
+NAMED_TUPLE = {"_asdict", "_replace"}  # public, despite their look
 TREES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
         path.read_text(encoding="utf-8")
@@ -41,4 +42,4 @@ def test_no_module_reads_anothers_private_field():
                 is_own = ast.unparse(node.value) in ("self", "super()")
                 (own if is_own else read).add(node.attr)
             own |= {getattr(node, "name", None), getattr(node, "id", None)}
-        assert not {field for field in read - own if field[0] == "_" and field[1] != "_"}, name
+        assert not {f for f in read - own - NAMED_TUPLE if f[0] == "_" and f[1] != "_"}, name

@@ -1,6 +1,7 @@
 """A user's program for release 0.1.0. It uses every documented name and flag, and prints facts.
 
-version-1/program.txt is what commit 3d20e87 printed. Run it in an empty folder.
+version-1/program.txt is what releases print. New columns may follow the old ones, and the tree's
+values follow the rule. Run it in an empty folder.
 """
 
 import contextlib
@@ -71,7 +72,7 @@ members(scan.phases, "peaks drops ferromagnetic superparamagnetic paramagnetic")
 show("ranges", list(scan.phases.ranges()))
 show("labels", scan.labels(temperature=0.05))
 show("reweighted", scan.susceptibility_at(temperatures=[0.05, 0.051]))
-show("table", list(scan.table()))
+show("table", list(scan.table())[:9])
 scan.save(path="scan.spc")
 show("loaded", [isinstance(load(path="scan.spc"), Scan), scan.graph is graph])
 show("default sweeps", simulate(graph=graph, temperatures=0.05).counts)
@@ -89,12 +90,15 @@ show("fitted", [model.probabilities_.shape, model.graph_.n_edges, SPC().fit_pred
 show("labels_at", model.labels_at(temperature=0.05))
 show("predict", model.predict(X=X[:9] + 0.01))
 tree = model.hierarchy_
-members(tree, "parent birth melting size is_leaf min_cluster_size")
-show("members", tree.members(cluster=1, temperature=0.02))
+for name in ("parent", "birth", "melting", "size", "is_leaf"):
+    show(name, [getattr(tree, name).dtype.kind, getattr(tree, name).shape == (len(tree),)])
+show("root", [int(tree.parent[0]), int(tree.size[0]), tree.min_cluster_size])
+show("members", {*tree.members(cluster=1, temperature=0.02)} <= {*tree.members(1)} != set())
 show("tree", [isinstance(tree, Hierarchy), list(tree.table()), tree.linkage().shape])
 model.save(path="model.spc")
 show("loaded", load("model.spc").labels_)
-for rule in ("leaf", "wave_clus", 0.05):
+show("leaf", model.select(selection="leaf").n_clusters_ >= 2)
+for rule in ("wave_clus", 0.05):
     show(rule, model.select(selection=rule, min_cluster_size=12, assign_all=False).n_clusters_)
 for axes in (
     plot.susceptibility(result=scan, ax=None),
@@ -118,7 +122,8 @@ for line in (
 ):
     show("status", command(line))
     show("counts", load("out/model.spc").scan_.counts)
-    show("columns", [list(pd.read_csv(f"out/{name}.csv")) for name in ("labels", "hierarchy")])
+    labels, tree = (list(pd.read_csv(f"out/{name}.csv")) for name in ("labels", "hierarchy"))
+    show("columns", [labels[: labels.index("probability") + 1], tree])
     show("files", [Path("out", name).exists() for name in ("scan.csv", "report.html")])
 show("demo", command("demo -o rings --overwrite --backend cpu"))
 show("doctor", command("doctor --quick"))

@@ -1,4 +1,4 @@
-"""What was written against, or saved with, releases 0.1.0 (3d20e87) and 0.2.0 (e1ba8a7) works."""
+"""All that was written for, or saved by, 0.1.0 (3d20e87), 0.2.0 (e1ba8a7) or 0.3.0 (4081609)."""
 
 import json
 import pickle
@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy import sparse
 
 import spc_gpu
@@ -65,6 +66,29 @@ def test_a_sparse_model_of_version_2_opens_whole(suffix):
     assert model.cluster_table()["size"].tolist() == [20] * 3
     topics = sparse.csr_array((np.ones(90), np.arange(90), [0, 30, 60, 90]), (3, 70_000))
     assert model.predict(topics).tolist() == [0, 1, 2]
+
+
+@pytest.mark.parametrize("suffix", ["spc", "pickle"])
+def test_a_default_model_of_0_3_opens_whole(suffix, tmp_path):
+    path, saved = VERSION_2 / f"default-model.{suffix}", np.load(VERSION_2 / "default-model.npz")
+    model = spc_gpu.load(path) if suffix == "spc" else pickle.loads(path.read_bytes())
+    model.save(tmp_path / "again")
+    for own in (model, spc_gpu.load(tmp_path / "again"), pickle.loads(pickle.dumps(model))):
+        tree = own.hierarchy_
+        found = {"labels": own.labels_, "probabilities": own.probabilities_, "birth": tree.birth}
+        found |= {"linkage": tree.linkage(), "members": tree.members(1), "counts": own.scan_.counts}
+        for name, value in found.items():
+            np.testing.assert_array_equal(value, saved[name], err_msg=name)
+        assert own.levels_.tolist() == [saved["labels"].tolist()] and own.level_ == 0
+        assert len(own.describe()) == 3 and own.predict(X).tolist() == [0, 1, 2] * 30
+        assert spc_gpu.plot.hierarchy(own, Figure().subplots()).texts
+    assert model.select("auto").labels_[:90].tolist() == [0, 1, 2] * 30
+
+
+def test_a_short_scans_checkpoint_of_0_3_is_taken_up(tmp_path):
+    path = shutil.copy(VERSION_2 / "default-fit.checkpoint", tmp_path)
+    for _ in range(2):
+        assert SPC(checkpoint=path).fit(X).labels_.tolist() == [0, 1, 2] * 30
 
 
 def test_new_pickles_name_no_private_module():

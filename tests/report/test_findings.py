@@ -77,6 +77,7 @@ def test_the_tables_and_skipped_rows(tmp_path, capsys):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("k", [3, 100])
 def test_the_page_in_a_browser(tmp_path, k):
     playwright = need_module("playwright.sync_api")
