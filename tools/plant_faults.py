@@ -153,7 +153,11 @@ def main() -> int:
     faults = dict(enumerate(sample(options.count, options.seed)))
     faults, outcomes = {k: faults[k] for k in options.only or faults}, []
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(options.jobs) as pool:
-        found = pool.map(Trial(Path(folder)).outcome, faults.values())
+        trial = Trial(Path(folder))
+        controls = [ROOT / "kernels/cuda/forest.cuh", ROOT / "spc_gpu/runtime/kernels.py"]
+        if set(pool.map(trial.outcome, (Fault(path, 1, "") for path in controls))) != {"MISSED"}:
+            raise SystemExit("the tests fail with no fault in them")
+        found = pool.map(trial.outcome, faults.values())
         for (k, fault), outcome in zip(faults.items(), found, strict=True):
             outcomes.append(outcome)
             print(k, outcome, f"{fault.path.name}:{fault.line}", fault.text.strip(), flush=True)

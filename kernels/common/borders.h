@@ -16,7 +16,8 @@ struct Borders {
 
     SPC_METHOD Index fork_between(Index left, Index right) const {
         const int level = highest_bit(right - left);
-        const Index f = highest[level * n_forks + left], g = highest[level * n_forks + right - (1 << level)];
+        const Index f = highest[level * n_forks + left],
+                    g = highest[level * n_forks + right - (1 << level)];
         return height[f] < height[g] ? g : f;
     }
 
@@ -31,13 +32,15 @@ struct Borders {
             Index left = high, right = low;
             for (u32 c = 0; c < n; ++c) {
                 const bool within = low <= leaves[c] && leaves[c] <= high;
-                left = least(left, within ? leaves[c] : left), right = most(right, within ? leaves[c] : right);
+                left = least(left, within ? leaves[c] : left),
+                right = most(right, within ? leaves[c] : right);
             }
             if (left == right) return left;
             const Index fork = fork_between(left, right);
             Index balance = 0;
             for (u32 c = 0; c < n; ++c)
-                balance += (left <= leaves[c] && leaves[c] <= right) * (leaves[c] <= fork ? weights[c] : -weights[c]);
+                balance += (left <= leaves[c] && leaves[c] <= right) *
+                           (leaves[c] <= fork ? weights[c] : -weights[c]);
             low = balance >= 0 ? left : fork + 1, high = balance >= 0 ? fork : right;
         }
     }

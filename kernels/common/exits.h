@@ -19,7 +19,8 @@ struct Exit {
     }
 
     // Moves along the list, to the first point outside the component `own`.
-    SPC_METHOD void advance(const Index* index, const double* distance, u64 k, const Index* component, Index own) {
+    SPC_METHOD void advance(const Index* index, const double* distance, u64 k, const Index* component,
+                            Index own) {
         while (target >= 0 && component[target] == own) {
             target = (u64)++column < k ? index[column] : -1;
             if (target >= 0) floor = distance[column];
@@ -27,7 +28,9 @@ struct Exit {
     }
 
     // Whether it may be as short as the component's best.
-    SPC_METHOD bool contends(double best, double rounding) const { return floor <= best + tie_width(best, rounding); }
+    SPC_METHOD bool contends(double best, double rounding) const {
+        return floor <= best + tie_width(best, rounding);
+    }
 };
 
 }  // namespace spc

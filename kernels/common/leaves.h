@@ -23,7 +23,9 @@ struct Gathering {
     static constexpr float kClosed = 0.15f;   // a group with less of its pull outside stays as it is
     static constexpr float kSettled = 0.75f;  // and so does a point with this much of it inside
 
-    SPC_METHOD static float density_of(float closeness) { return exp_of(3 * least(most(closeness, -8.0f), 8.0f)); }
+    SPC_METHOD static float density_of(float closeness) {
+        return exp_of(3 * least(most(closeness, -8.0f), 8.0f));
+    }
 
     // A larger group appeals less, which keeps their sizes even.
     SPC_METHOD static float appeal_of(u32 size) { return 1 / root_of((float)size); }
@@ -43,7 +45,8 @@ struct Gathering {
     // Which group to join, from what all members have read. `sum_of(group)` is a float that starts
     // as 0, and is left so.
     template <class SumOf>
-    SPC_METHOD Index best_other(Index own, const Index* groups, const float* pulls, u64 count, SumOf sum_of) const {
+    SPC_METHOD Index best_other(Index own, const Index* groups, const float* pulls, u64 count,
+                                SumOf sum_of) const {
         float total = 0, best = 0;
         for (u64 c = 0; c < count; ++c) sum_of(groups[c]) += pulls[c], total += pulls[c];
         const auto take = [&](Index group) {
@@ -70,7 +73,8 @@ struct Gathering {
         for (u32 c = 1; c < kPlaces; ++c) own += group[c] == group[0] ? pull[c] : 0, total += pull[c];
         if (own >= total * kSettled) return group[0];
         for (u32 c = 1; c < kPlaces; ++c)
-            for (u32 place = 0; place < kPlaces; ++place) sums[place] += group[place] == group[c] ? pull[c] : 0;
+            for (u32 place = 0; place < kPlaces; ++place)
+                sums[place] += group[place] == group[c] ? pull[c] : 0;
         float best = 0;
         Index chosen = group[0];
         for (u32 c = 0; c < kPlaces; ++c) {

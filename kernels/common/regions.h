@@ -11,7 +11,7 @@ struct Region {
     double size = 0, closeness = 0, inverse_dimension = 0;  // summed over its points
     double peak = kLowest;
     double cut_short = 0;  // its points whose lists end at a jump
-    double width = 0;  // the most two-way links across any border inside it
+    double width = 0;      // the most two-way links across any border inside it
 
     SPC_METHOD void add(const Region& other) {
         size += other.size, cut_short += other.cut_short;
@@ -56,15 +56,18 @@ struct Survey {
     template <class BorderTo>
     SPC_METHOD void add_point(u64 i, Region& region, BorderTo border_to) const {
         const double own = closeness[i], size = mass[i];
-        region.add({size, size * own, size * inverse_dimension[i], own, size * links.is_cut_short(i), 0});
+        region.add(
+            {size, size * own, size * inverse_dimension[i], own, size * links.is_cut_short(i), 0});
         links.of(i, [&](Index j, u16 whole) {
             const double count = least<double>(size, mass[j]), near = count * (whole > kFarWeight);
             if (leaf[j] == leaf[i]) return void(region.width += near * kInnerShare);
             const double other = closeness[j], weight = count * whole / kWholeWeight;
-            border_to(leaf[j]).add({weight, weight * (own + other) / 2, least(own, other), 0, {near, 0}}, false);
+            border_to(leaf[j]).add(
+                {weight, weight * (own + other) / 2, least(own, other), 0, {near, 0}}, false);
         });
         for (i64 e = first_edge[i]; e < first_edge[i + 1]; ++e)
-            if (const Index other = leaf[edges[2 * e + 1]]; other != leaf[i]) border_to(other).correlation += correlation[e];
+            if (const Index other = leaf[edges[2 * e + 1]]; other != leaf[i])
+                border_to(other).correlation += correlation[e];
     }
 };
 

@@ -22,9 +22,13 @@ typedef long long i64;
 typedef int Index;  // of a point
 
 template <class T>
-SPC_INLINE T least(T a, T b) { return b < a ? b : a; }
+SPC_INLINE T least(T a, T b) {
+    return b < a ? b : a;
+}
 template <class T>
-SPC_INLINE T most(T a, T b) { return a < b ? b : a; }
+SPC_INLINE T most(T a, T b) {
+    return a < b ? b : a;
+}
 
 #ifdef __CUDACC__
 SPC_INLINE float root_of(float x) { return sqrtf(x); }

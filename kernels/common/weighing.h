@@ -39,7 +39,8 @@ struct Weighing {
 
     SPC_METHOD u32 read(u64 i, float* r) const {
         const double per_unit = 1 / unit;
-        for (u32 c = 0; c < k; ++c) r[c] = (float)least(most(distance[i * n_listed + c] * per_unit, 1e-15), 1e15);
+        for (u32 c = 0; c < k; ++c)
+            r[c] = (float)least(most(distance[i * n_listed + c] * per_unit, 1e-15), 1e15);
         u32 listed = k;
         while (listed && index[i * n_listed + listed - 1] < 0) --listed;
         return listed;

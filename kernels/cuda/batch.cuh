@@ -12,7 +12,7 @@ using namespace spc;
 constexpr u32 kBlockLanes = 32, kBlockRows = 8;
 
 // Asking for only one resident block keeps the compiler from spilling registers to fit more.
-#define SPC_KERNEL extern "C" __global__ void __launch_bounds__(kBlockLanes * kBlockRows, 1)
+#define SPC_KERNEL extern "C" __global__ void __launch_bounds__(kBlockLanes* kBlockRows, 1)
 // For a kernel whose blocks may have up to 32 rows.
 #define SPC_WIDE_KERNEL extern "C" __global__ void __launch_bounds__(kBlockLanes * 32, 1)
 

@@ -4,7 +4,9 @@
 #include "forest.cuh"
 
 SPC_KERNEL start_exits(const int* index, const double* distance, double* exits, u32 n_points, u32 k) {
-    for_items(n_points, [=](u64 i) { ((Exit*)exits)[i] = Exit::first(index + cell_at(i, k), distance + cell_at(i, k)); });
+    for_items(n_points, [=](u64 i) {
+        ((Exit*)exits)[i] = Exit::first(index + cell_at(i, k), distance + cell_at(i, k));
+    });
 }
 
 SPC_KERNEL advance_exits(const int* index, const double* distance, const int* component, double* exits,
@@ -16,23 +18,23 @@ SPC_KERNEL advance_exits(const int* index, const double* distance, const int* co
     });
 }
 
-SPC_KERNEL mark_unproven(const double* exits, const int* component, const double* shortest, const double* rounding,
-                         u8* is_open, u32 n_points) {
+SPC_KERNEL mark_unproven(const double* exits, const int* component, const double* shortest,
+                         const double* rounding, u8* is_open, u32 n_points) {
     for_items(n_points, [=](u64 i) {
         const Exit exit = ((const Exit*)exits)[i];
         is_open[i] = exit.target < 0 && exit.contends(shortest[component[i]], rounding[i]);
     });
 }
 
-SPC_KERNEL lower_shortest(const int* rows, const int* targets, const double* lengths, const int* component,
-                          double* shortest, u32 n_rows) {
+SPC_KERNEL lower_shortest(const int* rows, const int* targets, const double* lengths,
+                          const int* component, double* shortest, u32 n_rows) {
     for_items(n_rows, [=](u64 r) {
         if (targets[r] >= 0) lower_to(shortest + component[rows[r]], lengths[r]);
     });
 }
 
-SPC_KERNEL record_exits(const int* rows, const int* targets, const double* lengths, const int* component,
-                        const double* shortest, double* exits, u32 n_rows) {
+SPC_KERNEL record_exits(const int* rows, const int* targets, const double* lengths,
+                        const int* component, const double* shortest, double* exits, u32 n_rows) {
     for_items(n_rows, [=](u64 r) {
         Exit& exit = ((Exit*)exits)[rows[r]];
         exit.target = targets[r];
@@ -41,8 +43,8 @@ SPC_KERNEL record_exits(const int* rows, const int* targets, const double* lengt
 }
 
 // `chosen`, per component, starts as the largest u64.
-SPC_KERNEL choose_exits(const double* exits, const int* component, const double* shortest, const double* rounding,
-                        u64* chosen, int resting, u32 n_points) {
+SPC_KERNEL choose_exits(const double* exits, const int* component, const double* shortest,
+                        const double* rounding, u64* chosen, int resting, u32 n_points) {
     for_items(n_points, [=](u64 i) {
         const Exit exit = ((const Exit*)exits)[i];
         const int own = component[i];
@@ -53,7 +55,8 @@ SPC_KERNEL choose_exits(const double* exits, const int* component, const double*
 
 // Each component leads to one other, so the ways close at most one circle in each new component.
 // The way that finds its ends joined lies on it, and drops the circle's highest pair.
-SPC_KERNEL take_exits(const u64* chosen, const int* component, u32* parent, u8* is_dropped, u32 n_components) {
+SPC_KERNEL take_exits(const u64* chosen, const int* component, u32* parent, u8* is_dropped,
+                      u32 n_components) {
     const auto next_of = [=](u32 own) -> u32 {
         const u32 first = component[chosen[own] >> 32];
         return first == own ? component[(u32)chosen[own]] : first;

@@ -13,18 +13,22 @@ SPC_KERNEL make_single(const double* points, const int* rows, const double* cent
 
 // What FAISS does, where it cannot serve. `products`, [point][query], are those of the base's points
 // from `first`. A thread keeps one query's smallest scores, in rising order.
-SPC_KERNEL keep_smallest(const float* products, const float* query_squares, const float* base_squares, int* columns,
-                         float* scores, u32 first, u32 n_tiled, u32 n_queries, u32 width) {
+SPC_KERNEL keep_smallest(const float* products, const float* query_squares, const float* base_squares,
+                         int* columns, float* scores, u32 first, u32 n_tiled, u32 n_queries,
+                         u32 width) {
     for_items(n_queries, [=](u64 query) {
         const u64 list = cell_at(query, width);
-        for (u32 place = 0; first == 0 && place < width; ++place) columns[list + place] = -1, scores[list + place] = 3e38f;
+        for (u32 place = 0; first == 0 && place < width; ++place)
+            columns[list + place] = -1, scores[list + place] = 3e38f;
         float worst = scores[list + width - 1];
         const float square = query_squares[query];
         for (u32 p = 0; p < n_tiled; ++p) {
-            const float score = square + base_squares[first + p] - 2 * products[cell_at(p, n_queries, query)];
+            const float score =
+                square + base_squares[first + p] - 2 * products[cell_at(p, n_queries, query)];
             if (!(score < worst)) continue;
             u64 at = list + width - 1;
-            for (; at > list && score < scores[at - 1]; --at) scores[at] = scores[at - 1], columns[at] = columns[at - 1];
+            for (; at > list && score < scores[at - 1]; --at)
+                scores[at] = scores[at - 1], columns[at] = columns[at - 1];
             scores[at] = score, columns[at] = (int)(first + p);
             worst = scores[list + width - 1];
         }

@@ -19,8 +19,8 @@ SPC_INLINE void draw_items(u32 n_items, Stream stream, u64 seed, u32 sweep, u32 
 }
 
 // `variates` is [edge][replica] and `new_spins` is [point][replica].
-SPC_KERNEL draw(u32* clock, float* variates, u8* new_spins, u32* labels, u64 seed,
-                u32 first_replica, u32 n_replicas, u32 n_lanes, u32 n_points, u32 n_edges, u32 q) {
+SPC_KERNEL draw(u32* clock, float* variates, u8* new_spins, u32* labels, u64 seed, u32 first_replica,
+                u32 n_replicas, u32 n_lanes, u32 n_points, u32 n_edges, u32 q) {
     const u32 sweep = clock[kNextSweep];
     if (first_item() == 0) clock[kThisSweep] = sweep;
     draw_items(n_edges, kBondStream, seed, sweep, first_replica, n_replicas,

@@ -20,10 +20,12 @@ SPC_KERNEL spread_ripples(const i64* edges, u64* reached, u32* has_changed, u64 
     for_items(n_edges, [=](u64 e) {
         u64 seen[2];
         for (int end = 0; end < 2; ++end)
-            seen[end] = cuda::atomic_ref<u64, cuda::thread_scope_device>(reached[edges[2 * e + end]]).load(cuda::memory_order_relaxed);
+            seen[end] = cuda::atomic_ref<u64, cuda::thread_scope_device>(reached[edges[2 * e + end]])
+                            .load(cuda::memory_order_relaxed);
         const u64 nearer = least(seen[0], seen[1]), offer = nearer + (1ull << 32);
         if (nearer == ~0ull || offer >= most(seen[0], seen[1])) return;
         atomicMin(reached + edges[2 * e + (seen[0] == nearer)], offer);
-        cuda::atomic_ref<u32, cuda::thread_scope_device>(*has_changed).store(1, cuda::memory_order_relaxed);
+        cuda::atomic_ref<u32, cuda::thread_scope_device>(*has_changed)
+            .store(1, cuda::memory_order_relaxed);
     });
 }

@@ -5,8 +5,8 @@
 constexpr u32 kSharedSpins = 32;
 
 // `tally` is [spin][lane], and is added to only if `measure` is set.
-SPC_KERNEL flip(u32* labels, const u8* new_spins, u8* spins, u32* tally, u32 n_replicas,
-                u32 n_lanes, u32 n_points, u32 measure) {
+SPC_KERNEL flip(u32* labels, const u8* new_spins, u8* spins, u32* tally, u32 n_replicas, u32 n_lanes,
+                u32 n_points, u32 measure) {
     __shared__ u32 block_tally[kSharedSpins][kBlockLanes];
     for (u32 s = threadIdx.y; s < kSharedSpins; s += kBlockRows) block_tally[s][threadIdx.x] = 0;
     __syncthreads();

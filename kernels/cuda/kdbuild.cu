@@ -3,12 +3,16 @@
 #include "kdtree.cuh"
 
 // `axes` is by a branch's first leaf.
-SPC_KERNEL choose_axes(const double* points, const int* order, u32* axes, u32 depth, u32 n_points, u32 dimensions) {
+SPC_KERNEL choose_axes(const double* points, const int* order, u32* axes, u32 depth, u32 n_points,
+                       u32 dimensions) {
     for_branches(depth, n_points, [=](Branch own) {
-        const u32 first = own.first_place(), size = own.end_place(n_points) - first, n_sampled = least(size, 32u);
+        const u32 first = own.first_place(), size = own.end_place(n_points) - first,
+                  n_sampled = least(size, 32u);
         double widest = -1;
         for (u32 d = 0; d < dimensions; ++d) {
-            const auto sample = [&](u64 s) { return points[cell_at(order[first + s * size / n_sampled], dimensions, d)]; };
+            const auto sample = [&](u64 s) {
+                return points[cell_at(order[first + s * size / n_sampled], dimensions, d)];
+            };
             double mean = 0, spread = 0;
             for (u32 s = 0; s < n_sampled; ++s) mean += sample(s) / n_sampled;
             for (u32 s = 0; s < n_sampled; ++s) spread += most(sample(s) - mean, mean - sample(s));
@@ -18,8 +22,8 @@ SPC_KERNEL choose_axes(const double* points, const int* order, u32* axes, u32 de
 }
 
 // Keys that sort the places by branch, and within one along its axis.
-SPC_KERNEL split_keys(const double* points, const int* order, const u32* axes, u64* keys, u32 depth, u32 n_points,
-                      u32 dimensions) {
+SPC_KERNEL split_keys(const double* points, const int* order, const u32* axes, u64* keys, u32 depth,
+                      u32 n_points, u32 dimensions) {
     const int leaf_bits = highest_bit(Branch::root(n_points).end) + 1;
     for_items(n_points, [=](u64 place) {
         const u32 first = Branch::above((u32)(place / kLeafSize), depth, n_points).first;
@@ -32,10 +36,13 @@ SPC_KERNEL split_keys(const double* points, const int* order, const u32* axes, u
 // The least and the greatest in each column of `values` under each node. `boxes` is
 // [node][low, high][column]. Depths must come from the deepest to 0.
 template <class T>
-SPC_INLINE void enclose(const T* values, const int* order, T* boxes, u32 depth, u32 n_points, u32 width) {
+SPC_INLINE void enclose(const T* values, const int* order, T* boxes, u32 depth, u32 n_points,
+                        u32 width) {
     for_branches(depth, n_points, [=](Branch own) {
         for (u32 d = 0; d < width; ++d) {
-            const auto low_of = [&](Branch branch) -> T& { return boxes[cell_at(2 * (u64)branch.id, width, d)]; };
+            const auto low_of = [&](Branch branch) -> T& {
+                return boxes[cell_at(2 * (u64)branch.id, width, d)];
+            };
             const auto high_of = [&](Branch branch) -> T& { return (&low_of(branch))[width]; };
             if (!own.is_leaf()) {
                 low_of(own) = least(low_of(own.left()), low_of(own.right()));
@@ -52,7 +59,8 @@ SPC_INLINE void enclose(const T* values, const int* order, T* boxes, u32 depth, 
     });
 }
 
-SPC_KERNEL enclose_points(const double* points, const int* order, double* boxes, u32 depth, u32 n_points, u32 dimensions) {
+SPC_KERNEL enclose_points(const double* points, const int* order, double* boxes, u32 depth,
+                          u32 n_points, u32 dimensions) {
     enclose(points, order, boxes, depth, n_points, dimensions);
 }
 

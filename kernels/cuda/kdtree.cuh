@@ -9,7 +9,9 @@ constexpr u32 kLeafSize = 16;
 struct Branch {
     u32 id, first, end;
 
-    __device__ static Branch root(u32 n_points) { return {0, 0, (n_points + kLeafSize - 1) / kLeafSize}; }
+    __device__ static Branch root(u32 n_points) {
+        return {0, 0, (n_points + kLeafSize - 1) / kLeafSize};
+    }
 
     // The node at this depth above a leaf, or the leaf itself if it lies higher.
     __device__ static Branch above(u32 leaf, u32 depth, u32 n_points) {

@@ -21,8 +21,8 @@ SPC_KERNEL find_lowest(const int* vertices, const int* components, u32* lowest, 
         atomicMin(lowest + components[k], (u32)vertices[k]);
 }
 
-SPC_KERNEL name_by_lowest(const int* vertices, const int* components, const u32* lowest,
-                          u32 n_vertices, u32* labels, u32 n_lanes) {
+SPC_KERNEL name_by_lowest(const int* vertices, const int* components, const u32* lowest, u32 n_vertices,
+                          u32* labels, u32 n_lanes) {
     for (u64 k = first_item(); k < n_vertices; k += item_stride())
         labels[vertices[k]] = lowest[components[k]] / n_lanes;
 }

@@ -28,6 +28,7 @@ SPC_KERNEL record(u32* clock, u32* tally, u64* energy, u32* populations, u64* en
     const u32 sweep = clock[kThisSweep], lane = own_lane();
     if (first_item() == 0) clock[kNextSweep] = sweep + 1;
     if (!measure || first_row() != 0 || lane >= n_lanes) return;
-    const Series series = {populations, energies, moments, first_measured, n_replicas, n_lanes, q, n_ranks};
+    const Series series = {populations, energies, moments, first_measured,
+                           n_replicas,  n_lanes,  q,       n_ranks};
     series.record(sweep, lane, tally + lane, n_lanes, energy[lane]);
 }

@@ -22,7 +22,8 @@ struct Series {
         for (u64 spin = 0; spin < q; ++spin) tally[spin * stride] = 0;
         const u64 largest = populations[entry * n_ranks], square = largest * largest;
         u64* const sums = moments + cell_at(lane % (n_lanes / n_replicas), 3);
-        atomicAdd(sums, largest), atomicAdd(sums + 1, square & 0xFFFFFFFF), atomicAdd(sums + 2, square >> 32);
+        atomicAdd(sums, largest), atomicAdd(sums + 1, square & 0xFFFFFFFF),
+            atomicAdd(sums + 2, square >> 32);
         energies[entry] = energy;
         energy = 0;
     }

@@ -26,8 +26,10 @@ SPC_KERNEL sum_counts(const u32* counts, const u32* position, u8* totals, u32 co
             const u64 lane = cell_at(replica, n_temperatures, t);
             sum += counts[by_chain ? cell_at(lane, n_edges, edge) : cell_at(edge, n_lanes, lane)];
         }
-        if (count_bytes == 2) ((u16*)totals)[cell_at(t, n_edges, e)] = (u16)sum;
-        else ((u32*)totals)[cell_at(t, n_edges, e)] = sum;
+        if (count_bytes == 2)
+            ((u16*)totals)[cell_at(t, n_edges, e)] = (u16)sum;
+        else
+            ((u32*)totals)[cell_at(t, n_edges, e)] = sum;
     }
 }
 
@@ -38,7 +40,8 @@ SPC_KERNEL weigh_counts(const u8* totals, const u32* order, const double* weight
         double sum = base;
         for (u32 k = 0; k < n_temperatures; ++k) {
             const u64 at = cell_at(order[k], n_edges, e);
-            sum += weights[k] * (count_bytes == 2 ? ((const u16*)totals)[at] : ((const u32*)totals)[at]);
+            sum +=
+                weights[k] * (count_bytes == 2 ? ((const u16*)totals)[at] : ((const u32*)totals)[at]);
         }
         strengths[e] = sum;
     }

@@ -2,12 +2,26 @@
 #include "../common/weighing.h"
 #include "batch.cuh"
 
-SPC_KERNEL weigh_lists(const int* index, const double* distance, int* links, u16* link_weights, float* closeness,
-                       float* inverse_dimension, float* scales, double unit, float growth, float jump, float leap,
-                       u32 n_near, u32 is_measured, u32 n_points, u32 n_listed, u32 k) {
-    const Weighing weighing = {index, distance, n_listed, unit, growth, jump, leap, n_near, k, links,
-                               link_weights, closeness, inverse_dimension, (Weighing::Scale*)scales};
+SPC_KERNEL weigh_lists(const int* index, const double* distance, int* links, u16* link_weights,
+                       float* closeness, float* inverse_dimension, float* scales, double unit,
+                       float growth, float jump, float leap, u32 n_near, u32 is_measured, u32 n_points,
+                       u32 n_listed, u32 k) {
+    const Weighing weighing = {index,
+                               distance,
+                               n_listed,
+                               unit,
+                               growth,
+                               jump,
+                               leap,
+                               n_near,
+                               k,
+                               links,
+                               link_weights,
+                               closeness,
+                               inverse_dimension,
+                               (Weighing::Scale*)scales};
     float log_rank[kMostLinks];
     Weighing::fill_log_ranks(log_rank);
-    for_items(n_points, [&](u64 i) { is_measured ? weighing.weigh(i) : weighing.measure(i, log_rank); });
+    for_items(n_points,
+              [&](u64 i) { is_measured ? weighing.weigh(i) : weighing.measure(i, log_rank); });
 }

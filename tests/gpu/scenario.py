@@ -117,7 +117,7 @@ def proven_search(machine):
     tight = np.repeat(rng.normal(size=(3, 10)), 20, axis=0) + 1e-5 * rng.normal(size=(60, 10))
     assert "tree" in vars(assert_same_search(tight, k=3))
     assert_same_search(np.r_[blobs(30, 9)[0], [[1e30] * 9, [-1e30] * 9]], k=3)
-    machine.capacity = 50_000
+    machine.capacity = 65_000
     with patch.object(device_candidates, "_MIN_TILE", 16):
         assert_same_search(tight, k=3)
         space = assert_same_search(blobs(75, 19, k=2)[0], "cosine", 9, np.arange(75))

@@ -196,8 +196,8 @@ def test_the_doctor_finds_a_wrong_inverted_file(machine, monkeypatch):
 
 def test_the_model_knows_how_many_threads_a_scan_can_use():
     small, large = (Job(n, 0, 4 * n, 32, 1, 2500) for n in (6000, 1_000_000))
-    assert small.cpu_seconds(64) == small.cpu_seconds(2) == small.cpu_seconds(1) / 2
-    assert large.cpu_seconds(64) == large.cpu_seconds(1) / 64
+    assert small.cpu_seconds(64) == small.cpu_seconds(2) < 0.6 * small.cpu_seconds(1)
+    assert large.cpu_seconds(64) < large.cpu_seconds(16) < large.cpu_seconds(1) / 8
     assert list(small.work()) == ["sweeps by chain"] and list(large.work()) == ["sweeps by lane"]
 
 

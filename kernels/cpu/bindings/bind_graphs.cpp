@@ -18,7 +18,7 @@ static void bind_numbering(nb::module_& module, const char* name) {
             require(pairs.size() == 2 * n_edges && position.size() == n_edges &&
                     std::min({lower.size(), upper.size(), coupling.size()}) >= n_edges);
             Numbering(team, n, pairs.data(), couplings.data(), n_edges, patch,
-                        {lower.data(), upper.data(), coupling.data(), position.data()});
+                      {lower.data(), upper.data(), coupling.data(), position.data()});
         },
         nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), exact(), exact(), exact(), exact(),
         WithoutGil());
@@ -48,8 +48,10 @@ void bind_graphs(nb::module_& module) {
         [](Team& team, const Edges& pairs, const Array<const double>& strength,
            const Array<const double>& length, double unit, const Array<double>& level,
            const Array<float>& share) {
-            require(pairs.size() == 2 * strength.size() && share.size() == strength.size() && length.size() == share.size());
-            holds(team, level.size(), pairs.data(), strength.data(), length.data(), unit, share.size(), level.data(), share.data());
+            require(pairs.size() == 2 * strength.size() && share.size() == strength.size() &&
+                    length.size() == share.size());
+            holds(team, level.size(), pairs.data(), strength.data(), length.data(), unit, share.size(),
+                  level.data(), share.data());
         },
         nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), exact(), exact(), WithoutGil());
     module.def(

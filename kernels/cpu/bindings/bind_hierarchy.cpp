@@ -15,7 +15,8 @@ const Index* optional(const Indices& values, std::size_t n) {
     return values.size() ? values.data() : nullptr;
 }
 
-// Returns each merge's keeper, absorbed region and stage; and its separation, evidence, neck, thinness, dip and step.
+// Returns each merge's keeper, absorbed region and stage; and its separation, evidence, neck, thinness,
+// dip and step.
 nb::tuple merge(const Regions& leaves, Team& team, const nb::dict& named, double min_size,
                 const Indices& side) {
     Constants constants;
@@ -29,7 +30,8 @@ nb::tuple merge(const Regions& leaves, Team& team, const nb::dict& named, double
         const Merger merger(team, leaves, constants, min_size, optional(side, leaves.regions.size()));
         for (const auto& [keeper, absorbed, stage, rating] : merger.merges) {
             pairs.insert(pairs.end(), {keeper, absorbed, stage});
-            scores.insert(scores.end(), {rating.separation, rating.evidence, rating.neck, rating.thinness, rating.dip, rating.step});
+            scores.insert(scores.end(), {rating.separation, rating.evidence, rating.neck,
+                                         rating.thinness, rating.dip, rating.step});
         }
     }
     return nb::make_tuple(to_numpy(std::move(pairs)), to_numpy(std::move(scores)));
@@ -41,22 +43,26 @@ void bind_hierarchy(nb::module_& module) {
     module.def(
         "weigh_lists",
         [](Team& team, const Array<const Index, 2>& index, const Array<const double, 2>& distance,
-           double unit, float usual_growth, float jump, float leap, u32 n_near, const Array<Index, 2>& links,
-           const Array<u16, 2>& weight, const Array<float>& closeness, const Array<float>& growth) {
+           double unit, float usual_growth, float jump, float leap, u32 n_near,
+           const Array<Index, 2>& links, const Array<u16, 2>& weight, const Array<float>& closeness,
+           const Array<float>& growth) {
             const std::size_t n = index.shape(0), k = links.shape(1);
             require(distance.size() == index.size() && k <= least<u64>(index.shape(1), kMostLinks) &&
                     links.shape(0) == n && weight.size() == n * k && closeness.size() == n &&
                     growth.size() == n);
             Buffer<Weighing::Scale> scales(n, Unset());
-            const Weighing weighing = {index.data(), distance.data(), index.shape(1), unit, usual_growth, jump, leap,
-                                       n_near, (u32)k, links.data(), weight.data(), closeness.data(), growth.data(), scales.data()};
+            const Weighing weighing = {index.data(),  distance.data(), index.shape(1),
+                                       unit,          usual_growth,    jump,
+                                       leap,          n_near,          (u32)k,
+                                       links.data(),  weight.data(),   closeness.data(),
+                                       growth.data(), scales.data()};
             float log_rank[kMostLinks];
             Weighing::fill_log_ranks(log_rank);
             team.each(n, [&, weighing](std::size_t i) { weighing.measure(i, log_rank); });
             team.each(n, [weighing](std::size_t i) { weighing.weigh(i); });
         },
-        nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), exact(), exact(),
-        exact(), exact(), WithoutGil());
+        nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), exact(),
+        exact(), exact(), exact(), WithoutGil());
     nb::class_<Links>(module, "Links")
         .def(
             "__init__",
@@ -78,12 +84,13 @@ void bind_hierarchy(nb::module_& module) {
             WithoutGil())
         .def(
             "redraw",
-            [](const Links& self, Team& team, const Indices& height, const Array<const Index, 2>& highest,
-               const Indices& leaf) {
+            [](const Links& self, Team& team, const Indices& height,
+               const Array<const Index, 2>& highest, const Indices& leaf) {
                 require(leaf.size() == self.n && highest.shape(1) == height.size());
                 const Borders borders = {height.data(), highest.data(), height.size()};
                 Buffer<Index> next(self.n, Unset());
-                team.each(self.n, [&](std::size_t i) { next[i] = borders.descend(self, i, leaf.data()); });
+                team.each(self.n,
+                          [&](std::size_t i) { next[i] = borders.descend(self, i, leaf.data()); });
                 return to_numpy(std::move(next));
             },
             WithoutGil())
@@ -92,31 +99,39 @@ void bind_hierarchy(nb::module_& module) {
             [](const Links& self, Team& team, const Indices& group) {
                 require(group.size() == self.n);
                 Buffer<u16> within(self.n, Unset());
-                team.each(self.n, [&](std::size_t i) { within[i] = self.weight_within(i, group.data()); });
+                team.each(self.n,
+                          [&](std::size_t i) { within[i] = self.weight_within(i, group.data()); });
                 return to_numpy(std::move(within));
             },
             WithoutGil());
     nb::class_<Regions>(module, "Regions")
         .def(
             "__init__",
-            [](Regions* self, Team& team, const Links& links, const Indices& leaf, const Floats& closeness,
-               const Floats& inverse_dimension, const Floats& mass,
+            [](Regions* self, Team& team, const Links& links, const Indices& leaf,
+               const Floats& closeness, const Floats& inverse_dimension, const Floats& mass,
                const Array<const std::int64_t, 2>& edges, const Floats& correlation) {
                 require(links.n && leaf.size() == links.n && closeness.size() == links.n &&
                         inverse_dimension.size() == links.n && mass.size() == links.n &&
                         edges.size() == 2 * correlation.size());
-                const Survey survey = {links, leaf.data(), closeness.data(), inverse_dimension.data(), mass.data(),
-                                       (const i64*)edges.data(), nullptr, correlation.data()};
+                const Survey survey = {links,
+                                       leaf.data(),
+                                       closeness.data(),
+                                       inverse_dimension.data(),
+                                       mass.data(),
+                                       (const i64*)edges.data(),
+                                       nullptr,
+                                       correlation.data()};
                 new (self) Regions(team, survey, correlation.size());
             },
             WithoutGil())
         .def("__init__",
-             [](Regions* self, const Array<const double, 2>& regions, const Array<const std::int64_t>& keys,
-                const Array<const double, 2>& borders) {
+             [](Regions* self, const Array<const double, 2>& regions,
+                const Array<const std::int64_t>& keys, const Array<const double, 2>& borders) {
                  require(regions.nbytes() == regions.shape(0) * sizeof(Region) &&
                          borders.nbytes() == keys.size() * sizeof(Border));
-                 new (self) Regions((const Region*)regions.data(), regions.shape(0), (const i64*)keys.data(),
-                                    (const Border*)borders.data(), keys.size());
+                 new (self)
+                     Regions((const Region*)regions.data(), regions.shape(0), (const i64*)keys.data(),
+                             (const Border*)borders.data(), keys.size());
              })
         .def("linked",
              [](const Regions& self) {

@@ -37,7 +37,9 @@ private:
         Scratch<float> scratch(n_groups);
         members.in_spans(team, [&](size_t first, size_t end) {
             const auto borrowed = scratch.borrow();
-            const auto sum_of = [sums = borrowed->data()](Index group) -> float& { return sums[group]; };
+            const auto sum_of = [sums = borrowed->data()](Index group) -> float& {
+                return sums[group];
+            };
             const Gathering own = moves();
             std::vector<Index> groups(full_size * kHeard);
             std::vector<float> pulls(groups.size());

@@ -7,7 +7,8 @@
 namespace spc {
 
 inline void prefetch(const Links& links, std::size_t i) {
-    __builtin_prefetch(links.index + i * links.k), __builtin_prefetch(links.index + (i + 1) * links.k - 1);
+    __builtin_prefetch(links.index + i * links.k),
+        __builtin_prefetch(links.index + (i + 1) * links.k - 1);
     __builtin_prefetch(links.weight + i * links.k);
 }
 

@@ -24,7 +24,8 @@ public:
     };
 
     // `side` is optional: leaves of different sides merge last.
-    Merger(Team& team, const Regions& leaves, const Constants& constants, double min_size, const Index* side)
+    Merger(Team& team, const Regions& leaves, const Constants& constants, double min_size,
+           const Index* side)
         : regions(leaves.regions),
           contacts(leaves.contacts),
           around(regions.size()),
@@ -90,9 +91,11 @@ private:
     // Only each region's first contact waits in the queue.
     void find_best(Index r) {
         auto& own = around[r];
-        own.erase(std::remove_if(own.begin(), own.end(), [&](Index c) { return contacts[c].a < 0; }), own.end());
+        own.erase(std::remove_if(own.begin(), own.end(), [&](Index c) { return contacts[c].a < 0; }),
+                  own.end());
         if (own.empty()) return;
-        best[r] = *std::min_element(own.begin(), own.end(), [&](Index c, Index d) { return turns[c] < turns[d]; });
+        best[r] = *std::min_element(own.begin(), own.end(),
+                                    [&](Index c, Index d) { return turns[c] < turns[d]; });
         queue.emplace(turns[best[r]], best[r]);
     }
 

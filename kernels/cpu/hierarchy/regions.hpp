@@ -41,10 +41,12 @@ public:
     }
 
     // From a device's sums. A key is leaf << 32 | the other leaf.
-    Regions(const Region* own, size_t n_leaves, const i64* keys, const Border* borders, size_t n_borders)
+    Regions(const Region* own, size_t n_leaves, const i64* keys, const Border* borders,
+            size_t n_borders)
         : regions(own, own + n_leaves) {
         Seen seen(n_leaves);
-        for (size_t k = 0; k < n_borders; ++k) seen.at(keys[k] >> 32).push_back({(Index)keys[k], borders[k]});
+        for (size_t k = 0; k < n_borders; ++k)
+            seen.at(keys[k] >> 32).push_back({(Index)keys[k], borders[k]});
         fold(seen);
     }
 
@@ -54,7 +56,8 @@ public:
 private:
     using Seen = std::vector<std::vector<Tally<Border>::Entry>>;  // per leaf
 
-    // Each border was seen from both of its sides. Contacts come out sorted, whatever order that was in.
+    // Each border was seen from both of its sides. Contacts come out sorted, whatever order that was
+    // in.
     void fold(const Seen& seen) {
         std::vector<std::vector<std::pair<Index, const Border*>>> from_above(seen.size());
         for (size_t a = 0; a < seen.size(); ++a)
@@ -66,9 +69,11 @@ private:
                 if (b > (Index)a) tally[b] = border;
             for (const auto& [b, border] : from_above[a]) tally[b].add(*border, true);
             std::vector<u64> order;
-            for (size_t e = 0; e < tally.entries.size(); ++e) order.push_back((u64)tally.entries[e].label << 32 | e);
+            for (size_t e = 0; e < tally.entries.size(); ++e)
+                order.push_back((u64)tally.entries[e].label << 32 | e);
             std::sort(order.begin(), order.end());
-            for (u64 key : order) contacts.push_back({(Index)a, (Index)(key >> 32), tally.entries[(u32)key].sum});
+            for (u64 key : order)
+                contacts.push_back({(Index)a, (Index)(key >> 32), tally.entries[(u32)key].sum});
         }
     }
 };

@@ -1,4 +1,5 @@
-// How far apart two touching regions are, and whether they are distinct. docs/method.md has the formulas.
+// How far apart two touching regions are, and whether they are distinct. docs/method.md has the
+// formulas.
 #pragma once
 
 #include <cmath>
@@ -26,9 +27,12 @@ struct Rating {
 };
 
 // A point has about five edges, which then weigh as much as its links.
-inline double strength_of(const Border& border) { return border.weight + border.correlation / 5 + 1e-9; }
+inline double strength_of(const Border& border) {
+    return border.weight + border.correlation / 5 + 1e-9;
+}
 
-inline Rating rate(const Region& a, const Region& b, const Border& border, double log_n, const Constants& c) {
+inline Rating rate(const Region& a, const Region& b, const Border& border, double log_n,
+                   const Constants& c) {
     const auto log = [](double x) -> double { return log_of((float)x); };
     const double thinness =
         std::clamp((a.inverse_dimension + b.inverse_dimension) / (a.size + b.size), 0.02, 1.0);
@@ -47,11 +51,13 @@ inline Rating rate(const Region& a, const Region& b, const Border& border, doubl
     const double looseness = log((border.weight + 0.1) / (border.correlation / 5 + 0.1));
 
     const double separation = c.size * smaller + larger / 2 - log(strength_of(border)) + c.dip * dip +
-                              c.contrast * contrast + c.magnet * std::min(2 * thinness, 1.0) * looseness;
+                              c.contrast * contrast +
+                              c.magnet * std::min(2 * thinness, 1.0) * looseness;
     const double evidence = separation + thinness * (c.thin_dip * dip - c.thin_size * smaller) -
                             (log_n - 7) - c.bar + c.neck * neck;
     const Region& lesser = a.size < b.size ? a : b;
-    if (!touch || (border.two_way() == 0 && 2 * lesser.cut_short >= lesser.size && lesser.size < kMostLinks))
+    if (!touch ||
+        (border.two_way() == 0 && 2 * lesser.cut_short >= lesser.size && lesser.size < kMostLinks))
         return {separation, std::max(evidence, 3.0), -kLowest, step, thinness, dip, smaller};
     return {separation, evidence, neck, step, thinness, dip, smaller};
 }

@@ -15,12 +15,15 @@ class Smallests {
 public:
     static constexpr u64 kNone = ~0ull;
 
-    Smallests(Team& team, size_t n, size_t k) : k(k), keys(n * k, Unset()), limits(n, Unset()), locks(n) {
+    Smallests(Team& team, size_t n, size_t k)
+        : k(k), keys(n * k, Unset()), limits(n, Unset()), locks(n) {
         team.each(n, [&](size_t i) { clear(i); });
     }
 
     u64* of(size_t i) const { return &keys[i * k]; }
-    void clear(size_t i) const { std::fill_n(of(i), k, kNone), limits[i].store(~0u, std::memory_order_relaxed); }
+    void clear(size_t i) const {
+        std::fill_n(of(i), k, kNone), limits[i].store(~0u, std::memory_order_relaxed);
+    }
     // The upper half of the last key. It only falls, so an outdated one does no harm.
     u32 limit(size_t i) const { return limits[i].load(std::memory_order_relaxed); }
 
@@ -31,7 +34,8 @@ public:
         }
         // A binary search with no branch to mispredict.
         size_t place = 0;
-        for (size_t size = k; size > 1; size -= size / 2) place += size / 2 * (own[place + size / 2 - 1] < (key & ~1ull));
+        for (size_t size = k; size > 1; size -= size / 2)
+            place += size / 2 * (own[place + size / 2 - 1] < (key & ~1ull));
         place += own[place] < (key & ~1ull);
         if (place < k && (own[place] ^ key) > 1) {
             for (size_t c = k - 1; c > place; --c) own[c] = own[c - 1];
@@ -76,7 +80,8 @@ public:
             if (tree) line = leaves_of_tree(team, tree);
             team.spans(n_leaves(), 16, [&](size_t first, size_t end) {
                 for (size_t leaf = first; leaf < end; ++leaf) {
-                    const size_t start = leaf * n / n_leaves(), size = (leaf + 1) * n / n_leaves() - start;
+                    const size_t start = leaf * n / n_leaves(),
+                                 size = (leaf + 1) * n / n_leaves() - start;
                     join(&line[start], size, size);
                 }
             });
@@ -87,7 +92,8 @@ public:
     void improve(Team& team) {
         const u64 salt = mixed(++n_rounds);
         team.each(n, [&](size_t i) {
-            for (const u64* key = lists.of(i); key < lists.of(i + 1) && *key != Smallests::kNone; ++key) {
+            for (const u64* key = lists.of(i); key < lists.of(i + 1) && *key != Smallests::kNone;
+                 ++key) {
                 const Smallests& sample = *key & 1 ? fresh : stale;
                 const u64 j = point_of(*key), turn = mixed(salt + pair_key((Index)i, (Index)j)) >> 33;
                 if (turn <= sample.limit(i)) sample.offer(i, turn << 32 | j << 1);
@@ -111,7 +117,8 @@ public:
     // The user's numbers of a point's list, padded with -1.
     void list_of(Index point, Index* out) const {
         const u64* own = lists.of(place[point]);
-        for (size_t c = 0; c < lists.k; ++c) out[c] = own[c] == Smallests::kNone ? -1 : order[point_of(own[c])];
+        for (size_t c = 0; c < lists.k; ++c)
+            out[c] = own[c] == Smallests::kNone ? -1 : order[point_of(own[c])];
     }
 
     void rank(Team& team, const Points& points, size_t k, Index* index, double* distance) const {
@@ -156,7 +163,8 @@ private:
                 // Truncation towards 0 never lengthens a code.
                 const double scale = kLongest / std::max(length, radius);
                 short* own = &codes[p * width];
-                for (size_t d = 0; d < points.dimensions; ++d) own[d] = (short)(int)((row[d] - centre[d]) * scale);
+                for (size_t d = 0; d < points.dimensions; ++d)
+                    own[d] = (short)(int)((row[d] - centre[d]) * scale);
                 std::fill(own + points.dimensions, own + width, 0);
                 int norm = 0;
                 for (size_t d = 0; d < width; ++d) norm += own[d] * own[d];
@@ -191,10 +199,12 @@ private:
                 std::vector<std::int64_t> keys, sorted;
                 for (size_t v = first; v < end; ++v) {
                     keys.clear();
-                    for (size_t p = start(v); p < start(v + 1); ++p) keys.push_back(along[line[p]] * (1ll << 32) + line[p]);
+                    for (size_t p = start(v); p < start(v + 1); ++p)
+                        keys.push_back(along[line[p]] * (1ll << 32) + line[p]);
                     size_t next[2] = {start(v), (2 * v + 1) * n / (2 * n_nodes)};
                     sorted = keys;
-                    std::nth_element(sorted.begin(), sorted.begin() + (next[1] - next[0]), sorted.end());
+                    std::nth_element(sorted.begin(), sorted.begin() + (next[1] - next[0]),
+                                     sorted.end());
                     const std::int64_t median = sorted[next[1] - next[0]];
                     // Both halves keep their order, which no standard library then has a say in.
                     for (std::int64_t key : keys) {
@@ -225,16 +235,20 @@ private:
         for (size_t c = 0; c < count; ++c)
             for (size_t at = 0; at < lists.k; at += 8) __builtin_prefetch(lists.of(members[c]) + at);
         for (size_t c = 0; c < count; ++c)
-            __builtin_prefetch(rows[c]), norm[c] = norms[members[c]], limit[c] = lists.limit(members[c]);
+            __builtin_prefetch(rows[c]), norm[c] = norms[members[c]],
+                                         limit[c] = lists.limit(members[c]);
         for (size_t a = 0; a < n_fresh; ++a) {
             if (a % 2 == 0)
-                target.products(rows + a, rows + a + 1, (count - a + 2) / 4 * 4, width, found[0] + a + 1, found[1] + a + 1);
+                target.products(rows + a, rows + a + 1, (count - a + 2) / 4 * 4, width,
+                                found[0] + a + 1, found[1] + a + 1);
             // Listing the hits first keeps unpredictable branches out of the search for them.
             u8 hits[kLargestLeaf];
             u32 distance[kLargestLeaf];
             size_t n_hits = 0;
-            for (size_t b = a + 1; b < count; ++b) distance[b] = norm[a] + norm[b] - 2 * (u32)found[a % 2][b];
-            for (size_t b = a + 1; b < count; ++b) hits[n_hits] = (u8)b, n_hits += distance[b] <= std::max(limit[a], limit[b]);
+            for (size_t b = a + 1; b < count; ++b)
+                distance[b] = norm[a] + norm[b] - 2 * (u32)found[a % 2][b];
+            for (size_t b = a + 1; b < count; ++b)
+                hits[n_hits] = (u8)b, n_hits += distance[b] <= std::max(limit[a], limit[b]);
             for (size_t h = 0; h < n_hits; ++h) {
                 const size_t b = hits[h];
                 for (const auto& [to, other] : {std::pair(a, b), std::pair(b, a)})

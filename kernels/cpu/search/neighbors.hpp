@@ -37,8 +37,8 @@ struct Points {
     }
 
     // Keeps the k nearest of a point's candidates. Itself and -1 are passed over.
-    void rank(Index i, const Index* candidates, std::size_t n_candidates, std::size_t k,
-              Index* index, double* distances) const {
+    void rank(Index i, const Index* candidates, std::size_t n_candidates, std::size_t k, Index* index,
+              double* distances) const {
         NeighborList list(index, distances, k, rounding[i], kInfinity);
         for (const Index* j = candidates; j < candidates + n_candidates; ++j)
             if (*j >= 0 && *j != i) list.offer(*j, distance(i, *j));

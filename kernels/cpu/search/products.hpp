@@ -30,7 +30,8 @@ void products(const short* const* two, const short* const* rows, std::size_t cou
 #else
     for (std::size_t r = 0; r < count; ++r) {
         int upper = 0, lower = 0;
-        for (std::size_t d = 0; d < width; ++d) upper += two[0][d] * rows[r][d], lower += two[1][d] * rows[r][d];
+        for (std::size_t d = 0; d < width; ++d)
+            upper += two[0][d] * rows[r][d], lower += two[1][d] * rows[r][d];
         first[r] = upper, second[r] = lower;
     }
 #endif

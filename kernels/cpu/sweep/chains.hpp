@@ -68,7 +68,8 @@ public:
                 std::fill(column.begin(), column.end(), 0);
                 for (const Part& part : parts.all) {
                     energy += part.energy[lane];
-                    for (u32 spin = 0; spin < block.q; ++spin) column[spin] += part.tally[spin * kLanes + lane];
+                    for (u32 spin = 0; spin < block.q; ++spin)
+                        column[spin] += part.tally[spin * kLanes + lane];
                 }
                 std::partial_sort(column.begin(), column.begin() + n_ranks, column.end(),
                                   std::greater<>());
@@ -91,7 +92,8 @@ public:
                 const LaneMask* plane = &counts[first * count_bits + p * kChunk];
                 for (size_t i = 0; i < kChunk; ++i) sums[i] |= (Count)((plane[i] >> lane) & 1) << p;
             }
-            for (size_t i = 0; i < std::min(kChunk, n_edges - std::min(first, n_edges)); ++i) out[first + i] += sums[i];
+            for (size_t i = 0; i < std::min(kChunk, n_edges - std::min(first, n_edges)); ++i)
+                out[first + i] += sums[i];
         });
     }
 

@@ -32,12 +32,18 @@ public:
     static void run(const Block& block, Part& part, u32 sweep, Phase phase) {
         const Sweep self(block, part, sweep);
         switch (phase) {
-            case kGrow: return self.freeze_and_spread_up(), self.spread_down(), self.mend();
-            case kBridge: return self.cross_bridges();
-            case kReach: return self.reach_roots();
-            case kSettle: return self.settle_all();
-            case kAlign: return self.align<false>();
-            case kMeasure: return self.align<true>(), self.tally_spins();
+            case kGrow:
+                return self.freeze_and_spread_up(), self.spread_down(), self.mend();
+            case kBridge:
+                return self.cross_bridges();
+            case kReach:
+                return self.reach_roots();
+            case kSettle:
+                return self.settle_all();
+            case kAlign:
+                return self.align<false>();
+            case kMeasure:
+                return self.align<true>(), self.tally_spins();
         }
     }
 
@@ -61,8 +67,8 @@ private:
     void draw_run(u32* out, size_t first_item, Stream stream) const {
         for (u32 c = 0; c < kCountersPerRun; c += kWidth) {
             const Words zero = splat(0u);
-            Words x[4] = {lane_numbers() + (u32)(first_item / 4 + c), zero + sweep,
-                          zero + b.replica, zero + (u32)stream};
+            Words x[4] = {lane_numbers() + (u32)(first_item / 4 + c), zero + sweep, zero + b.replica,
+                          zero + (u32)stream};
             philox(x, b.seed);
             for (int w = 0; w < 4; ++w) store(out + w * kCountersPerRun + c, x[w]);
         }
@@ -86,7 +92,8 @@ private:
         alignas(64) u32 spin[2 * kRun];
         const u32 n_drawn = b.staggered ? 2 * kRun : kRun;
         for (u32 i = 0; i < n_drawn; i += kRun) draw_run(spin + i, first + i, kSpinStream);
-        for (u32 i = 0; i < n_drawn; i += kWidth) store(spin + i, spin_from(load<Words>(spin + i), b.q));
+        for (u32 i = 0; i < n_drawn; i += kWidth)
+            store(spin + i, spin_from(load<Words>(spin + i), b.q));
         if constexpr (kSpinInLabel)
             name_with_spins(first, spin);
         else
@@ -190,7 +197,10 @@ private:
             for (int lane = 0; least < lowest && lane < kLanes; ++lane) {
                 Label label = own[lane], before;
                 if (label >= lowest) continue;
-                do before = label, label = __atomic_load_n(flat + (size_t)(label >> spin_bits()) * kLanes + lane, __ATOMIC_RELAXED);
+                do
+                    before = label,
+                    label = __atomic_load_n(flat + (size_t)(label >> spin_bits()) * kLanes + lane,
+                                            __ATOMIC_RELAXED);
                 while (label != before);
                 __atomic_store_n(own + lane, label, __ATOMIC_RELAXED);
             }

@@ -15,7 +15,9 @@ extern const Target kAvx512, kAvx2, kPortable, kWide;
 static void add_x86_targets(std::vector<const Target*>& found) {
     const auto cpuid = [](u32 leaf) {
         std::array<u32, 4> words;
-        asm("cpuid" : "=a"(words[0]), "=b"(words[1]), "=c"(words[2]), "=d"(words[3]) : "a"(leaf), "c"(0));
+        asm("cpuid"
+            : "=a"(words[0]), "=b"(words[1]), "=c"(words[2]), "=d"(words[3])
+            : "a"(leaf), "c"(0));
         return words;
     };
     const auto has = [](u32 bits, u32 wanted) { return (bits & wanted) == wanted; };

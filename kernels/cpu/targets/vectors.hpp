@@ -53,8 +53,10 @@ SPC_INLINE u32 sign_bits(Ints flags) {
 
 // With mask registers the choice is one masked addition. Without them, true is -1.
 SPC_INLINE void count_equal(Bytes& counts, Bytes values, u8 wanted) {
-    if constexpr (SPC_VECTOR_BYTES == 64) counts = values == wanted ? counts + 1 : counts;
-    else counts -= (Bytes)(values == wanted);
+    if constexpr (SPC_VECTOR_BYTES == 64)
+        counts = values == wanted ? counts + 1 : counts;
+    else
+        counts -= (Bytes)(values == wanted);
 }
 
 SPC_INLINE Reals signed_to_float(Words value) { return __builtin_convertvector((Ints)value, Reals); }

@@ -19,20 +19,23 @@ public:
           n_components(*std::max_element(component, component + lists.n) + 1),
           exits(lists.n, Unset()),
           shortest(n_components, Unset()) {
-        for (size_t i = 0; i < lists.n; ++i) exits[i] = Exit::first(lists.index + i * lists.k, lists.distance + i * lists.k);
+        for (size_t i = 0; i < lists.n; ++i)
+            exits[i] = Exit::first(lists.index + i * lists.k, lists.distance + i * lists.k);
     }
 
     // Starts a round: moves each point along its list, to the first in another component.
     void advance(Team& team) {
         resting = -1;
-        team.each(n_components, [&](size_t c) { shortest[c].store(kInfinity, std::memory_order_relaxed); });
+        team.each(n_components,
+                  [&](size_t c) { shortest[c].store(kInfinity, std::memory_order_relaxed); });
         team.each(lists.n, [&](size_t i) {
             Exit& exit = exits[i];
             if (i + 8 < lists.n && exits[i + 8].target >= 0) {
                 __builtin_prefetch(&component[exits[i + 8].target]);
                 __builtin_prefetch(&shortest[component[i + 8]]);
             }
-            exit.advance(lists.index + i * lists.k, lists.distance + i * lists.k, lists.k, component, component[i]);
+            exit.advance(lists.index + i * lists.k, lists.distance + i * lists.k, lists.k, component,
+                         component[i]);
             if (exit.target >= 0) lower_to(shortest[component[i]], exit.floor);
         });
     }
@@ -49,8 +52,9 @@ public:
         std::vector<Index> count(n_components);
         for (Index i : rows) ++count[component[i]];
         resting = (Index)(std::max_element(count.begin(), count.end()) - count.begin());
-        rows.erase(std::remove_if(rows.begin(), rows.end(), [&](Index i) { return component[i] == resting; }),
-                   rows.end());
+        rows.erase(
+            std::remove_if(rows.begin(), rows.end(), [&](Index i) { return component[i] == resting; }),
+            rows.end());
         return rows;
     }
 

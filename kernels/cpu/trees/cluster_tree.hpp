@@ -36,7 +36,8 @@ inline void holds(Team& team, std::size_t n, const std::int64_t* pairs, const do
     team.each(n, [&](std::size_t i) { level[i] = 0 - lowest[i].load(std::memory_order_relaxed); });
     const double weakest = n_pairs ? *std::min_element(strength, strength + n_pairs) : 0;
     team.each(n_pairs, [&](std::size_t e) {
-        share[e] = correlation_of(strength[e] - weakest, level[pairs[2 * e]], level[pairs[2 * e + 1]], length[e] / unit);
+        share[e] = correlation_of(strength[e] - weakest, level[pairs[2 * e]], level[pairs[2 * e + 1]],
+                                  length[e] / unit);
     });
 }
 

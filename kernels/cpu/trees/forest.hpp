@@ -13,7 +13,9 @@ namespace spc {
 // The root of a set is its lowest member.
 class DisjointSets {
 public:
-    explicit DisjointSets(std::size_t n) : parent(n, Unset()) { std::iota(parent.begin(), parent.end(), 0); }
+    explicit DisjointSets(std::size_t n) : parent(n, Unset()) {
+        std::iota(parent.begin(), parent.end(), 0);
+    }
 
     Index find(Index i) {
         while (parent[i] != i) i = parent[i] = parent[parent[i]];

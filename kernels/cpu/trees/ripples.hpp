@@ -37,11 +37,13 @@ public:
             std::vector<u64> earlier;
             for (size_t i = first; i < end; ++i, earlier.clear()) {
                 for (const Link& link : graph.of(i))
-                    if (rank[link.point] < rank[i]) earlier.push_back((u64)rank[link.point] << 32 | link.edge);
+                    if (rank[link.point] < rank[i])
+                        earlier.push_back((u64)rank[link.point] << 32 | link.edge);
                 std::sort(earlier.begin(), earlier.end());
                 size_t e = ends[rank[i]];
                 for (u64 key : earlier) {
-                    out.lower[e] = (u32)(key >> 32), out.upper[e] = rank[i], out.coupling[e] = couplings[(u32)key];
+                    out.lower[e] = (u32)(key >> 32), out.upper[e] = rank[i],
+                    out.coupling[e] = couplings[(u32)key];
                     out.position[(u32)key] = (u32)e++;
                 }
             }
@@ -56,7 +58,9 @@ private:
     static constexpr u64 kUnreached = ~0ull, kHop = 1ull << 32;
 
     void spread(Team& team, size_t spacing) {
-        team.each(graph.size(), [&](size_t i) { reached[i].store(i % spacing ? kUnreached : i, std::memory_order_relaxed); });
+        team.each(graph.size(), [&](size_t i) {
+            reached[i].store(i % spacing ? kUnreached : i, std::memory_order_relaxed);
+        });
         std::vector<Index> front, next;
         for (size_t i = 0; i < graph.size(); i += spacing) front.push_back((Index)i);
         for (std::mutex adding; !front.empty(); front.swap(next), next.clear()) {
@@ -67,7 +71,8 @@ private:
                     __builtin_prefetch(graph.of(front[std::min(f + 8, end - 1)]).first);
                     const u64 offer = reached[front[f]].load(std::memory_order_relaxed) + kHop;
                     for (const Link& link : graph.of(front[f]))
-                        if (lower_to(reached[link.point], offer) == kUnreached) found.push_back(link.point);
+                        if (lower_to(reached[link.point], offer) == kUnreached)
+                            found.push_back(link.point);
                 }
                 const std::lock_guard<std::mutex> lock(adding);
                 next.insert(next.end(), found.begin(), found.end());
