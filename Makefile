@@ -24,7 +24,7 @@ wheel:
 
 notebooks: .venv/.installed
 	$(BIN)/python -m pip install --quiet nbclient ipykernel
-	$(BIN)/python tools/refresh_pictures.py
+	$(BIN)/python -m tools.refresh_pictures
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -7,11 +7,13 @@ import sys
 from pathlib import Path
 
 import nbformat
+import numpy as np
 from matplotlib.figure import Figure
 from nbclient import NotebookClient
 from PIL import Image
 
-from spc_gpu import SPC, datasets, plot
+from benchmarks.common import DATA
+from spc_gpu import SPC, plot
 
 ROOT = Path(__file__).parents[1]
 _WIDEST = 1100
@@ -20,7 +22,7 @@ _WIDEST = 1100
 def smaller(png: bytes) -> bytes:
     image, out = Image.open(io.BytesIO(png)).convert("RGB"), io.BytesIO()
     image.thumbnail((_WIDEST, _WIDEST), Image.Resampling.LANCZOS)
-    image.quantize(96, Image.Quantize.FASTOCTREE).save(out, "png", optimize=True)
+    image.quantize(128, Image.Quantize.FASTOCTREE).save(out, "png", optimize=True)
     return out.getvalue()
 
 
@@ -36,18 +38,20 @@ def refresh(path: Path) -> None:
     nbformat.write(notebook, path)
 
 
-def draw_rings() -> None:
-    model, figure = SPC().fit(datasets.make_rings()[0]), Figure((13, 3.9), layout="constrained")
-    left, middle, right = figure.subplots(1, 3)
-    plot.points(model, left)
-    plot.susceptibility(model, middle)
-    plot.hierarchy(model, right)
+def draw_digits() -> None:
+    X, umap = (np.load(DATA / "field" / f"{n}-mnist.npz")["X"] for n in ("image", "umap"))
+    model, figure = SPC().fit(X.astype(float)), Figure((13, 5), layout="constrained")
+    for ax, level in zip(figure.subplots(1, 2), (model.level_, model.level_ + 3), strict=True):
+        plot.points(model.select(level=min(level, len(model.levels_) - 1)), ax, embedding=umap)
+        ax.set_title(f"level {model.level_}: {model.n_clusters_} clusters")
+        ax.set_axis_off()
     figure.savefig(png := io.BytesIO(), format="png")
-    (ROOT / "docs" / "rings.png").write_bytes(smaller(png.getvalue()))
+    (ROOT / "docs" / "mnist.png").write_bytes(smaller(png.getvalue()))
 
 
 if __name__ == "__main__":
     os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    draw_rings()
+    os.environ["SPC_GPU_DATA"] = str(DATA)
+    draw_digits()
     for notebook_path in sorted((ROOT / "notebooks").glob("*.ipynb")):
         refresh(notebook_path)
