@@ -36,7 +36,7 @@ _CUDA = [(" && ", " || "), (r"__syncthreads\(\);", ""), (r"\bleast\(", "most(")]
 _PYTHON = [(" and ", " or "), (r"\bnot (?!in)", ""), (r"\bTrue\b", "False")]
 _PYTHON += [(r"\bzeros\(", "empty("), (r"(?<=    )[\w.]+\([^()=]*\)$", "pass")]
 _HOST_TESTS = ("sanitizers", "parity", "residence", "host_code", "first_day")
-_SECONDS = 240  # a fault that hangs is caught too
+_KERNEL_SECONDS, _HOST_SECONDS = 70, 240  # a fault that hangs is caught too
 
 
 class Fault(NamedTuple):
@@ -70,10 +70,10 @@ def sample(count: int, seed: int) -> list[Fault]:
     return [fault for fault in chain(*zip_longest(*by_file)) if fault][:count]
 
 
-def passes(arguments: list[Any], env: dict[str, str]) -> bool:
+def passes(arguments: list[Any], env: dict[str, str], seconds: int = _KERNEL_SECONDS) -> bool:
     command, env = [sys.executable, *map(str, arguments)], os.environ | env
     try:
-        run = subprocess.run(command, cwd=ROOT, env=env, capture_output=True, timeout=_SECONDS)
+        run = subprocess.run(command, cwd=ROOT, env=env, capture_output=True, timeout=seconds)
     except subprocess.TimeoutExpired:
         return False
     return run.returncode == 0
@@ -95,7 +95,7 @@ class Trial:
             if fault.path.suffix != ".py":
                 return self._of_a_kernel(fault, Path(folder))
             arguments = ["-m", __spec__.name, "--with", fault.path, fault.line, fault.text]
-            is_missed = passes(arguments, {"SPC_GPU_EMULATED": str(self.whole)})
+            is_missed = passes(arguments, {"SPC_GPU_EMULATED": str(self.whole)}, _HOST_SECONDS)
             return "MISSED" if is_missed else "caught"
 
     def _of_a_kernel(self, fault: Fault, folder: Path) -> str:

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.readers.text import read_text
+from spc_gpu.legacy.text import read_text
 
 _SPELLINGS = {"Dimentions": "Dimensions", "WriteLables": "WriteLabels"}
 _DEFAULTS = {

@@ -20,13 +20,10 @@ from spc_gpu.runtime.extras import optional
 from spc_gpu.runtime.memory import require_memory
 
 
-def read_parquet(path: Path, options: ReadOptions) -> Table:
-    table = optional("pyarrow.parquet", "a Parquet file").read_table(path)
-    return table_of(table.flatten().to_pandas())
-
-
 def read_arrow(path: Path, options: ReadOptions) -> Table:
-    if start_of(path).startswith(b"\xff"):  # a stream, as Hugging Face's data sets are kept
+    if (start := start_of(path)).startswith(b"PAR1"):
+        table = optional("pyarrow.parquet", "a Parquet file").read_table(path)
+    elif start.startswith(b"\xff"):  # a stream, as Hugging Face's data sets are kept
         table = optional("pyarrow.ipc", "an Arrow file").open_stream(path).read_all()
     else:
         table = optional("pyarrow.feather", "an Arrow file").read_table(path, memory_map=False)
@@ -42,7 +39,7 @@ def read_json(text: Text, options: ReadOptions) -> Table:
             records += [json.loads(line)] if line.strip() else []
             lines += [k] * (len(records) - len(lines))
         except (json.JSONDecodeError, RecursionError) as error:
-            if records:
+            if records or not line.lstrip().startswith(("[", "{")):
                 raise ValueError(f"row {k} is not JSON ({error})") from None
             records = [json.loads("".join(text.lines()))]
             break

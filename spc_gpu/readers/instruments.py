@@ -1,5 +1,7 @@
 """What instruments write: a cytometer's FCS, and point clouds as PLY and PCD."""
 
+import re
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +31,9 @@ def read_ply(path: Path, options: ReadOptions) -> Table:
 
 
 def read_pcd(path: Path, options: ReadOptions) -> Table:
-    cloud = optional("pypcd4", "a PCD file").PointCloud.from_path(path)
+    if b"\nDATA ascii" in (content := path.read_bytes()):  # pypcd4 takes end spaces for a field
+        content = re.sub(rb"[ \t\r]+(?=\n|$)", b"", content)
+    cloud = optional("pypcd4", "a PCD file").PointCloud.from_fileobj(BytesIO(content))
     return _cloud(cloud.pc_data, cloud.pc_data.dtype.names, cloud.metadata.points)
 
 

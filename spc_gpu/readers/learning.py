@@ -32,8 +32,6 @@ def read_libsvm(text: Text, options: ReadOptions) -> Matrix:
 
 def read_word2vec(text: Text, options: ReadOptions) -> Table:
     n_words, width = map(int, text.head[0].split())
-    if len(text.head[1].split(" ")) < width:
-        raise ValueError(f"row 1 promises word2vec vectors of {width} numbers, and row 2 has fewer")
     body = Body(lambda: text.lines(1), 2, " ", width + 1, text.size, quoting=False)
     (words, *cells), lines = body.read([0])
     if len(words) != n_words:

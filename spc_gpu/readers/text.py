@@ -7,12 +7,9 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from spc_gpu.readers.numbers import VECTOR, is_number
-from spc_gpu.readers.table import ReadOptions
-from spc_gpu.readers.unpacking import start_of, unpacked
-from spc_gpu.runtime.memory import require_memory
+from spc_gpu.readers.unpacking import start_of
 
 Row = tuple[int, list[str]]  # its line number and its cells
 
@@ -65,13 +62,6 @@ class Text:
                 return sum(map(len, codecs.iterdecode(blocks, encoding))) >= 0
             except UnicodeError:
                 return False
-
-
-def read_text(path: Path) -> str:
-    with TemporaryDirectory() as scratch:
-        plain = unpacked(path, Path(scratch), ReadOptions())
-        require_memory(12 * plain.stat().st_size, f"Reading {path}", "Use fewer points.")
-        return "".join(Text(plain).lines())
 
 
 def rows_of(lines: Iterable[str], delimiter: str, quoting: bool = True) -> Iterator[Row]:

@@ -132,3 +132,10 @@ def test_a_missing_library_is_named_with_its_command(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "flowio", None)
     with pytest.raises(ImportError, match=r"flowio.*pip install '\.\[formats\]'"):
         read(tmp_path, b"FCS3.1    ", "a.fcs")
+
+
+@pytest.mark.parametrize("name", ["cloud.pcd", "words.vec"])
+def test_spaces_at_the_ends_of_lines(name, tmp_path):
+    path = case(f"tables/{name}")
+    found = read(tmp_path, path.read_text().replace("\n", "  \n"), name)
+    np.testing.assert_array_equal(found.X, read_dataset(path, ReadOptions()).X)
