@@ -71,7 +71,7 @@ def our_scores(labelled: LabelledSet, held_out: dict[str, float]) -> dict[str, f
 
 
 def peer_scores(labelled: LabelledSet) -> dict[str, float]:
-    X, scores = labelled.X, {}
+    X, scores = np.ascontiguousarray(labelled.X), {}
     untold = {"HDBSCAN": peers.hdbscan, "PLSCAN": peers.plscan, "Leiden": peers.leiden}
     if labelled.group in GROUPS[2:] and X.shape[1] >= _EVOC_FROM_DIMENSIONS:
         untold["EVoC"] = peers.evoc

@@ -96,9 +96,9 @@ def _dataset(matrix: Matrix, options: ReadOptions) -> Dataset:
     if (kept := _complete_rows(X, matrix, options)) is not None:
         X = X.tocsr()[kept] if is_sparse(X) else X[kept]
         notes += (f"Skipped {(~kept).sum():,} incomplete rows, which get the label -1.",)
-    names = features.cells if (features := _index(matrix.about_columns)) else None
+    titles = features.cells if (features := _index(matrix.about_columns)) else None
     weights = _weights(roles["weight"], kept)
-    return Dataset(X, roles["ID"], roles["truth"], notes, names, kept, weights)
+    return Dataset(X, roles["ID"], roles["truth"], notes, titles, kept, weights)
 
 
 def _weights(column: Column | None, kept: NDArray | None) -> NDArray | None:
