@@ -165,23 +165,28 @@ def draw(results: Results, path: Path) -> None:
 def paper_table() -> str:
     """The original gets the graph's K, and as many temperatures and sweeps as the call's own scan.
 
-    The call also runs its pilot and the other start, which the original is spared.
+    The call also runs a pilot, and by default the other start. The original is spared both.
     """
     X, model = Case("landsat").load()[0], SPC(selection="paper", progress=False)
-    ours = median(seconds_of(model.fit, X) for _ in range(3))
-    scan, theirs = model.scan_, NOT_MEASURED
+    calls = {"By default": "auto", "With `check_equilibration=False`": False}
+    ours = {
+        name: median(
+            seconds_of(model.set_params(check_equilibration=check).fit, X) for _ in range(3)
+        )
+        for name, check in calls.items()
+    }
+    scan, theirs = model.scan_, 0.0
     if find_spec("spclustering"):
         low, high, count = scan.temperatures.min(), scan.temperatures.max(), len(scan.temperatures)
-        step = (high - low) / (count - 1)
-        peer = import_module("spclustering").SPC(
-            low, high + step / 2, step, scan.burn_in + scan.n_sweeps, 10
-        )
-        seconds = seconds_of(peer.run, X)
-        theirs = f"{seconds:.3g} ({seconds / ours:.3g} times as long)"
-    job = f"LANDSAT, {len(scan.temperatures)} temperatures"
-    return table(
-        ['`selection="paper"`', "SPC, s", "spclustering, s"], [[job, f"{ours:.3g}", theirs]]
-    )
+        step, n_sweeps = (high - low) / (count - 1), scan.burn_in + scan.n_sweeps
+        peer = import_module("spclustering").SPC(low, high + step / 2, step, n_sweeps, 10)
+        theirs = seconds_of(peer.run, X)
+    rows = [
+        [name, f"{own:.3g}", *(f"{v:.3g}" if v else NOT_MEASURED for v in (theirs, theirs / own))]
+        for name, own in ours.items()
+    ]
+    job = f'`selection="paper"`, LANDSAT, {len(scan.temperatures)} temperatures'
+    return table([job, "SPC, s", "spclustering, s", "Times as fast"], rows)
 
 
 def main() -> None:

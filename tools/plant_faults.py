@@ -35,7 +35,7 @@ _BOTH = [(re.escape(old), new) for old, new in _SWAPS] + [(r"(?<=[-+] )1\b(?!\.)
 _CUDA = [(" && ", " || "), (r"__syncthreads\(\);", ""), (r"\bleast\(", "most(")]
 _PYTHON = [(" and ", " or "), (r"\bnot (?!in)", ""), (r"\bTrue\b", "False")]
 _PYTHON += [(r"\bzeros\(", "empty("), (r"(?<=    )[\w.]+\([^()=]*\)$", "pass")]
-_HOST_TESTS = ("sanitizers", "parity", "residence", "host_code", "first_day")
+_HOST_TESTS = ("sanitizers", "limits", "parity", "residence", "host_code", "first_day")
 _KERNEL_SECONDS, _HOST_SECONDS = 70, 240  # a fault that hangs is caught too
 
 

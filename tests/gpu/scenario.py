@@ -26,7 +26,7 @@ from spc_gpu.runtime.resources import Resources
 from spc_gpu.sampling import automatic
 from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.sampling.settings import SweepSettings
-from spc_gpu.search import device_candidates, device_products
+from spc_gpu.search import device, device_candidates, device_products
 from spc_gpu.search.boruvka import grow_forest
 from spc_gpu.search.choice import point_space
 from spc_gpu.search.points import TreeSpace
@@ -107,6 +107,10 @@ def tree_search(machine):
     X = np.random.default_rng(0).uniform(-1, 1, (256, 3)) * [1, 300, 1] + [500, 0, -500]
     order = assert_same_search(X, k=2).values["order"].get()
     same(np.sort(order.reshape(16, 16)), np.sort(np.argsort(X[:, 1]).reshape(16, 16)))
+    square = np.random.default_rng(0).uniform(size=(256, 2))
+    space = assert_same_search(square, k=2)
+    leaves = square[space.values["order"].get()].reshape(16, 16, 2)
+    assert np.ptp(leaves, axis=1).max() < 0.6 and space.depth == 4
 
 
 def proven_search(machine):
@@ -147,6 +151,50 @@ def forest(machine):
         same(found[1].get(), expected[1])
 
 
+def exits(machine):
+    """Two rows of one component find the same point, which is number 0, from different distances."""
+    values = {"rows": [1, 2], "targets": [0, 0], "component": [0, 1, 1]}
+    values = {name: upload(np.array(own, "i4")) for name, own in values.items()}
+    values |= {"lengths": upload(np.array([3.0, 2.0])), "shortest": upload(np.full(2, np.inf))}
+    values |= {"exits": upload(np.zeros(6)), "n_rows": 2}
+    for name in ("lower_shortest", "record_exits"):
+        kernels.for_each(name, 2, **values)
+    same(values["shortest"].get(), [np.inf, 2])
+    assert {3.0, 2.0} <= set(values["exits"].get().tolist())
+
+
+def ranking(machine):
+    """A place past the tile is no candidate, and leaves the list unproven."""
+    values = {"rows": [0], "base": [1, 2, 3], "columns": [1, 2], "index": [0]}
+    values = {name: upload(np.array(own, "i4")) for name, own in values.items()}
+    values |= {"points": upload(np.array([0.0, 9, 5, 1])), "rounding": upload(np.zeros(4))}
+    values |= {"scores": upload(np.array([25, 36], "f4")), "last": upload(np.ones(1, "f4"))}
+    values |= {"distance": upload(np.zeros(1)), "infinity": np.inf, "width": 2, "n_base": 2}
+    values |= dict.fromkeys(("is_first", "n_rows", "dimensions", "k"), 1)
+    kernels.for_each("rank", 1, **values)
+    same([values[name].get()[0] for name in ("index", "distance", "last")], [2, 5, 0])
+    values["columns"] = upload(np.array([1, 0], "i4"))
+    kernels.for_each("rank", 1, **values)
+    assert values["last"].get()[0] == np.inf  # the whole tile was ranked
+
+
+def small_launches(machine):
+    """One block strides over all the work, and pairs are measured a few at a time."""
+    counts = []
+
+    def counting(name, n_items, /, **values):
+        counts.append(n_items * (name == "measure_pairs"))
+        kernels.for_each(name, n_items, **values)
+
+    with (
+        patch.object(kernels, "_MAX_BLOCKS", 1),
+        patch.multiple(device, CELLS_PER_LAUNCH=200, for_each=counting),
+    ):
+        assert_same_search(blobs(240, 6)[0], "cosine", 3, np.arange(0, 240, 2))
+        assert_same_search(blobs(70, 12)[0], k=3)
+    assert sum(counts) == 119 + 69 and max(counts) == 200 // 6
+
+
 def edges(machine):
     X = blobs(120, 2)[0]
     for settings in ({}, {"neighbors": "union", "mst": False, "n_neighbors": 3}):
@@ -180,6 +228,9 @@ def terrain(machine):
     same(gpu.weight_within(leaf), cpu.weight_within(leaf))
     same(gpu.rough_level, cpu.rough_level)
     same(gpu.attached(leaf % 3 - 1), cpu.attached(leaf % 3 - 1))
+    before = machine.events["bytes down"]
+    assert not gpu.attached(-1 * (np.arange(len(X)) == 5)).any()
+    assert machine.events["bytes down"] - before < 1000  # only that point's edges
     ours, theirs = (redrawn(own, merged(own, find_leaves(own, 3), 3)) for own in (gpu, cpu))
     same(ours.forks, theirs.forks)
     same(ours.leaf, theirs.leaf)
@@ -208,7 +259,7 @@ PARTS = {
     part.__name__: part
     for part in (
         lanes, cugraph, blocks, tree_search, proven_search, own_search, forest, edges, terrain,
-        whole_fit, wide_tables,
+        exits, ranking, small_launches, whole_fit, wide_tables,
     )
 }  # fmt: skip
 

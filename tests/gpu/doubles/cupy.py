@@ -123,7 +123,7 @@ class _Graph:
 
 class _Stream:
     def __init__(self, *, non_blocking):
-        self._captured = None
+        self._captured, self._is_blocking = None, not non_blocking
 
     def __enter__(self):
         vars(_hardware.state.own).setdefault("outer", []).append(_hardware.state.stream)
@@ -137,7 +137,7 @@ class _Stream:
         _wait(self)
 
     def begin_capture(self):
-        _require(self is not _Stream.null, "the default stream cannot be captured")
+        _require(not self._is_blocking, "any thread's use of the default stream would end it")
         self._captured = []
         _hardware.state.capturing.add(threading.get_ident())
 

@@ -92,6 +92,7 @@ def bfKnn(res, params):
     kinds = (p.metric, p.vectorType, p.queryType, p.outIndicesType)
     _require(kinds == (METRIC_L2, *[DistanceDataType_F32] * 2, IndicesDataType_I32), "wrong types")
     queries, base = array(p.queries, p.numQueries, p.dims), array(p.vectors, p.numVectors, p.dims)
+    _require(p.k <= len(base), "FAISS leaves the further places undefined")
     res._use(p.device, queries.nbytes + base.nbytes)
     state.events["faiss search"] += 1
     state.count_products(len(queries) * base.size)
