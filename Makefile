@@ -14,7 +14,7 @@ test: .venv/.installed-test
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 8 --dist worksteal
 
 site: .venv/.installed
-	$(BIN)/python -m pip install --quiet "mkdocs>=1.6,<2" "mkdocstrings-python>=1.13"
+	$(BIN)/python -m pip install --quiet "mkdocs>=1.6,<2" "numpydoc>=1.8"
 	$(BIN)/mkdocs build --site-dir build/site
 
 wheel:

@@ -3,22 +3,6 @@ strict: true
 use_directory_urls: false
 theme: { name: readthedocs, highlightjs: false }
 hooks: [tools/site_hooks.py]
-plugins:
-  - search
-  - mkdocstrings:
-      handlers:
-        python:
-          options:
-            docstring_style: numpy
-            docstring_options: { warnings: false }
-            # The shared descriptions of parameters are filled in on import.
-            force_inspection: true
-            filters: ["!^_"]
-            heading_level: 2
-            show_root_heading: true
-            show_source: false
-            show_bases: false
-            show_signature: false
 nav:
   - index.md
   - install.md

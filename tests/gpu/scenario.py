@@ -152,7 +152,7 @@ def forest(machine):
 
 
 def exits(machine):
-    """Two rows of one component find the same point, which is number 0, from different distances."""
+    """Two rows of one component find the point 0, from different distances."""
     values = {"rows": [1, 2], "targets": [0, 0], "component": [0, 1, 1]}
     values = {name: upload(np.array(own, "i4")) for name, own in values.items()}
     values |= {"lengths": upload(np.array([3.0, 2.0])), "shortest": upload(np.full(2, np.inf))}
