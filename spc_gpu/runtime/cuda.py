@@ -13,7 +13,7 @@ Cached = TypeVar("Cached", bound=Callable[..., Any])
 
 INSTALL = (
     "Install spc-gpu with the extra `cuda12`, or with `cuda13` for a driver of CUDA 13 and a card "
-    "from sm_75, and check it with `spc-gpu doctor`."
+    "from sm_75: pip install '.[cuda12]' in its folder. Check it with `spc-gpu doctor`."
 )
 DOCTOR = "Run `spc-gpu doctor`, or use backend='cpu'."
 _OLDEST_CARD, _OLDEST_FOR_CUDA_13 = 60, 75

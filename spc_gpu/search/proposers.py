@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.runtime.cuda import CudaUnavailableError, import_library
+from spc_gpu.runtime.extras import install_command
 from spc_gpu.runtime.native import core, vector_path
 from spc_gpu.runtime.threads import map_threads, spans
 
@@ -74,7 +75,8 @@ def import_faiss() -> ModuleType:
     try:
         return import_library("faiss", "This search needs FAISS")
     except CudaUnavailableError as error:
-        raise ImportError(f"{error} With no GPU, the extra is `cpu`.") from error
+        cure = f"With no GPU, the extra is `cpu`: run {install_command('cpu')}."
+        raise ImportError(f"{error} {cure}") from error
 
 
 @contextmanager
