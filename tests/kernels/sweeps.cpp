@@ -10,9 +10,9 @@
 #include "../../kernels/cpu/trees/cluster_tree.hpp"
 #include "../../kernels/cpu/hierarchy/merging.hpp"
 #include "../../kernels/cpu/trees/ordering.hpp"
-#include "../../kernels/cpu/hierarchy/borders.hpp"
 #include "../../kernels/cpu/hierarchy/leaves.hpp"
 #include "../../kernels/cpu/search/descent.hpp"
+#include "../../kernels/cpu/search/sets.hpp"
 
 template <class T>
 std::vector<T> next_list() {
