@@ -12,7 +12,7 @@ from matplotlib import pyplot
 import spc_gpu
 from spc_gpu import datasets, plot
 
-from ..support import shared
+from ..support import need_module, shared
 
 
 def public_names():
@@ -36,6 +36,8 @@ def test_parameters_are_described_and_examples_run(name, tmp_path, monkeypatch):
     assert [p for p in parameters if p not in (*described, "self") and p[0] != "_"] == []
     if name.startswith("load_"):
         monkeypatch.setenv("SPC_GPU_DATA", str(shared("real").parent))
+    if name == "annotate":
+        need_module("anndata")
     monkeypatch.chdir(tmp_path)
     matplotlib.use("Agg")
     names = {key: getattr(spc_gpu, key) for key in dir(spc_gpu)} | {"np": np}
