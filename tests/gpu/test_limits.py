@@ -7,7 +7,7 @@ from spc_gpu import build_graph, simulate
 from spc_gpu.engines.cuda import chains, cugraph, engine
 from spc_gpu.search import device_candidates, device_faiss
 
-from ..support import blobs, random_graph
+from ..support import assert_same_integers, blobs, random_graph
 from .doubles import faiss
 
 
@@ -42,6 +42,11 @@ def test_the_largest_graph_for_a_block():
     n, n_edges = chains.MOST_POINTS, 1 << 21
     assert chains.suits_a_block(n, n_edges)
     assert not chains.suits_a_block(n + 1, n_edges) and not chains.suits_a_block(n, n_edges + 1)
+
+
+def test_a_block_sweeps_a_handful_of_edges(machine):
+    graph = random_graph(6, 8)
+    assert_same_integers(*(simulate(graph, 0.3, n_sweeps=5, backend=b) for b in ("cuda", "cpu")))
 
 
 def test_a_search_out_of_memory_frees_its_pool_and_gives_up_in_time(machine, monkeypatch):
