@@ -1,7 +1,7 @@
 """Plants one small fault at a time in the CUDA sources and the device's host code, and says which
 the tests in tests/gpu miss. Read each of those: many change no behaviour.
 
-    python -m tools.plant_faults --count 160
+    python -m tools.plant_faults --count 150
 """
 
 import argparse
@@ -141,7 +141,7 @@ def run_host_tests(fault: Fault) -> int:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=160)
+    parser.add_argument("--count", type=int, default=150)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--only", type=int, nargs="+", help="these numbers of an earlier run")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())

@@ -52,12 +52,16 @@ def _sparse_contrasts(data: SparseMatrix) -> NDArray:
 
     (i, j), n = pairs_of(data.keys).T, data.n_points
     graph = csr_array((np.tile(data.values, 2), (np.r_[i, j], np.r_[j, i])), shape=(n, n))
-    lists, values = (np.split(part, graph.indptr[1:-1]) for part in (graph.indices, graph.data))
+
+    def span(row: int) -> slice:
+        return slice(graph.indptr[row], graph.indptr[row + 1])
+
     contrasts = []
     for row in range(0, n, 1 + n // _SAMPLE):
-        if len(own := lists[row]):
-            ends = own[[values[row].argmin(), values[row].argmax()]]
-            small, large = (np.isin(lists[end], own).sum() for end in ends)
+        own, values = graph.indices[span(row)], graph.data[span(row)]
+        if len(own):
+            ends = own[[values.argmin(), values.argmax()]]
+            small, large = (np.isin(graph.indices[span(end)], own).sum() for end in ends)
             contrasts.append(large - small)
     return np.array(contrasts)
 

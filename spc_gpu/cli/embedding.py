@@ -53,12 +53,8 @@ def _aligned(found: Dataset, dataset: Dataset, order: list[str]) -> Any:
         rows = ids.get_indexer(dataset.kept_cells(dataset.ids))
     if rows.min() >= 0:
         frame = frame.iloc[rows]
-    elif len(_is_kept(found)) == len(_is_kept(dataset)):
-        frame.index = np.flatnonzero(_is_kept(found))
-        frame = frame.reindex(np.flatnonzero(_is_kept(dataset)))
+    elif len(found.is_kept) == len(dataset.is_kept):
+        frame.index = np.flatnonzero(found.is_kept)
+        frame = frame.reindex(np.flatnonzero(dataset.is_kept))
     checked_embedding(frame, dataset.X.shape[0])
     return frame
-
-
-def _is_kept(dataset: Dataset) -> Any:
-    return np.ones(dataset.X.shape[0], dtype=bool) if dataset.kept is None else dataset.kept

@@ -21,7 +21,8 @@ def standardized(X: Any) -> Any:
         from sklearn.preprocessing import maxabs_scale, scale
 
         return scale(maxabs_scale(X.tocsr()), with_mean=False)
-    centred = as_points(X) - as_points(X).mean(axis=0)
+    points = as_points(X)
+    centred = points - points.mean(axis=0)
     varies = centred.min(axis=0) < centred.max(axis=0)
     centred[:, varies] /= abs(centred[:, varies]).max(axis=0)  # keeps squares within range
     centred[:, varies] /= centred[:, varies].std(axis=0)

@@ -26,6 +26,10 @@ class Dataset:
     kept: NDArray | None = None  # None if all are
     weights: NDArray | None = None  # of the kept rows
 
+    @property
+    def is_kept(self) -> NDArray:
+        return np.ones(self.X.shape[0], dtype=bool) if self.kept is None else self.kept
+
     def kept_cells(self, column: Column) -> NDArray:
         cells = np.array([str(cell) for cell in column.cells], dtype=object)
         return cells if self.kept is None else cells[self.kept]

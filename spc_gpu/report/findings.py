@@ -32,9 +32,7 @@ def findings_of(model: SPC, dataset: Dataset) -> Findings:
     if dataset.ids is not None:
         ids = dataset.kept_cells(dataset.ids)
     else:
-        ids = 1 + (
-            np.arange(len(model.labels_)) if dataset.kept is None else np.flatnonzero(dataset.kept)
-        )
+        ids = 1 + np.flatnonzero(dataset.is_kept)
     clusters, points = model.describe(ids=ids), fit_of(model).points
     # Every cluster's first feature comes before any cluster's second.
     by_rank = [own[k] for k in range(5) for own in clusters["features"][:MOST_ROWS] if k < len(own)]

@@ -73,7 +73,7 @@ def as_text(cell: str) -> str:
 
 
 def _labels(model: SPC, dataset: Dataset) -> list[tuple[str, list]]:
-    kept = np.ones(len(model.labels_), dtype=bool) if dataset.kept is None else dataset.kept
+    kept = dataset.is_kept
     labels, probabilities = np.full(len(kept), -1), np.zeros(len(kept))
     labels[kept], probabilities[kept] = model.labels_, model.probabilities_.round(4)
     columns = {"label": labels.tolist(), "probability": probabilities.tolist()}
