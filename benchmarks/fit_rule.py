@@ -1,169 +1,162 @@
-"""Fits the nine constants of the rule from a seed, and writes them and those of each fold."""
+"""Fits the weights of the score, and writes them to spc_gpu/graph/constants.csv.
 
+Each set goes through `SPC().fit`, whose tree and terms are recorded. The weights play no part in
+those, so one run serves every trial. Run it again after any change to the pipeline.
+"""
+
+import argparse
+import csv
 import json
-import multiprocessing
 import warnings
+import zlib
+from collections import Counter, defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.optimize import minimize
+from threadpoolctl import threadpool_limits
 
 from spc_gpu import SPC
-from spc_gpu.api.estimator import fit_of
-from spc_gpu.hierarchy.confirming import Trials, is_void
-from spc_gpu.hierarchy.constants import CONSTANTS, PATH
-from spc_gpu.hierarchy.coordinates import Coordinates
-from spc_gpu.hierarchy.growing import finished
-from spc_gpu.hierarchy.merging import Leaves, find_leaves, merged
-from spc_gpu.hierarchy.terrain import Terrain
-from spc_gpu.runtime.resources import Resources
+from spc_gpu.graph import constants
+from spc_gpu.hierarchy import dividing
+from spc_gpu.hierarchy.evidence import scores_of, terms_of
 
-from .common import parser_for
 from .generated import generated_sets
-from .sets import LabelledSet, public_sets
+from .graphs import graph_sets
+from .sets import GROUPS, LabelledSet, public_sets
+from .soft_cut import Problem, SoftCut
 
-FOLDS = Path(__file__).with_name("folds.json")
-# Where the search starts, and its first step.
-START = {
-    "size": (1.2, 0.1),
-    "dip": (1.0, 0.2),
-    "contrast": (0.8, 0.15),
-    "magnet": (0.4, 0.2),
-    "thin_size": (2.2, 0.2),
-    "thin_dip": (0.8, 0.4),
-    "neck": (0.3, 0.15),
-    "bar": (3.6, 0.3),
-}
-# Of each group's mean score. The generated kinds weigh 0.4 each.
-WEIGHTS = {
-    "thin": 0.8,
-    "shapes": 2,
-    "more-shapes": 2,
-    "real": 1,
-    "more-real": 0.7,
-    "field": 2,
-    "rings": 1.5,
-}
-_GENERATIONS, _POPULATION, _N_FOLDS = 16, 16, 3
-_FALSE_SPLITS = 0.02  # the share of single clouds that may pass their bar
+FOLDS, N_FOLDS = Path(__file__).with_name("folds.json"), 3
+NAMES = list(constants.WEIGHTS["points"])
+# The search is local. This start comes from earlier searches, with all sets in view.
+_START = dict(
+bar=-1, total=-0.6, smaller_gap=0.9, larger_gap=0.6, smaller_excess=0.6, larger_excess=0.6, step=0.9,
+valley=2.7, hill=-3.4, larger_size=0.4, larger_width=-0.5, crossing=0.8, no_link=2,
+thin=-2.3, thin_size=0.6, thin_width=-12, thin_excess=-0.9, thin_peak=2.1, thin_valley=-4.7,
+own_gap=-0.2, own_height=-0.2, own_isolation=-0.4, own_neck=1, cloud=-4.5, cloud_valley=1.9,
+)  # fmt: skip
+_GRAPH_START = {"bar": -5, "smaller_gap": 0.5, "surplus": 1.5, "thin_surplus": -2, "cloud": -1}
+_SOFTNESS, _STEPS, _SHRINKAGE = (0.2, 0.15), 100, 0.01
+# What each group's mean counts for, and where a wrong number of clusters has a price of its own.
+_IMPORTANCE = defaultdict(
+    lambda: 0.4, {"clouds": 11, "rings": 1, "mixtures": 1, "figures": 1, "planted": 8}
+)
+_IMPORTANCE |= {"shapes": 3, "more-shapes": 5, "real": 1, "more-real": 3, "field": 1.5}
+_IMPORTANCE |= {"measurements": 1.2, "random": 8, "clouds as graphs": 5, "plain": 1, "tiny": 2, "thin": 1}
+_COUNTED = ("plain", "rings", "thin", "rare", "tiny", "overlapping", "textbook")
+_SPLIT_CLOUDS = 1 / 60
 
 
 @dataclass(frozen=True)
 class Case:
-    labelled: LabelledSet
-    terrain: Terrain
-    leaves: Leaves
-    counts: list[NDArray]  # per reference labeling: (leaf, class)
+    group: str
+    family: str
+    problems: list[Problem]  # one for each reference
 
 
-CASES: list[Case] = []  # the workers inherit them
+def case_of(labelled: LabelledSet, metric: str) -> Case | None:
+    """None if the score has no say in the answer."""
+    seen: list[Any] = []
+
+    def recorded(*arguments: Any) -> NDArray:
+        seen.append(arguments)
+        return scores_of(*arguments)
+
+    with patch.object(dividing, "scores_of", recorded):
+        SPC(metric=metric, random_state=1).fit(labelled.X)
+    tree, near, valley = seen[0]
+    splits, terms = tree.splits, terms_of(tree, near, valley)
+    if near.is_histogram or splits.n_leaves < 2:
+        return None
+    (first, end), middle, problems = splits.stretches, np.arange(1, splits.n_leaves), []
+    shared = np.array([terms[name] for name in NAMES]).T, splits.parents, tree.is_certain
+    for y in labelled.references:
+        counts = np.zeros((splits.n_leaves + 1, y.max() + 1))
+        np.add.at(counts, (near.per_row(splits.leaf, 0)[y >= 0] + 1, y[y >= 0]), 1)
+        before = counts.cumsum(axis=0)
+        left, right, sizes = (
+            before[middle] - before[first],
+            before[end] - before[middle],
+            before[-1],
+        )
+        pairs = sizes.sum() * (sizes.sum() - 1)
+        changes = -2 * np.c_[(left * right).sum(axis=1), left.sum(1) * right.sum(1)] / pairs
+        together = (sizes * (sizes - 1)).sum() / pairs
+        problems.append(Problem(*shared, changes, together, np.count_nonzero(sizes)))
+    return Case(labelled.group, labelled.family, problems)
 
 
-def case_of(labelled: LabelledSet) -> Case:
-    model = SPC(search="exact", random_state=1).fit(labelled.X)
-    terrain = fit_of(model).selector("euclidean", Resources()).terrain
-    leaves, counts = find_leaves(terrain, 3), []
-    for y in (reference[terrain.near.rows] for reference in labelled.references):
-        classes = np.unique(y[y >= 0], return_inverse=True)[1]
-        counts.append(np.zeros((len(leaves.is_stray), classes.max() + 1)))
-        np.add.at(counts[-1], (leaves.of_point[y >= 0], classes), 1)
-    return Case(labelled, terrain, leaves, counts)
+def cases_of(sets: Iterable[LabelledSet], metric: str) -> list[Case]:
+    return [case for labelled in sets if (case := case_of(labelled, metric))]
 
 
-def rand_index(counts: NDArray, cluster: NDArray) -> float:
-    """Adjusted, between the classes and the leaves' clusters."""
-    table = np.zeros((cluster.max() + 1, counts.shape[1]))
-    np.add.at(table, cluster, counts)
-    both, ours, theirs, every = (
-        (part * (part - 1)).sum() for part in (table, table.sum(1), table.sum(0), table.sum())
-    )
-    chance = ours * theirs / every
-    return (
-        (both - chance) / ((ours + theirs) / 2 - chance) if theirs < every else float(ours == every)
-    )
+def fitted(cases: list[Case], start: Any = _START, whole: str = "clouds") -> dict[str, float]:
+    """The group `whole` sets the price of the first split."""
+    groups, n_each = Counter(case.group for case in cases), [len(c.problems) for c in cases]
+    importance = np.array([_IMPORTANCE[case.group] / groups[case.group] for case in cases])
+    counted = np.repeat([case.group.startswith(_COUNTED) for case in cases], n_each)
+    cut = SoftCut([own for case in cases for own in case.problems], 0.25 * counted)
+    case_numbers = np.repeat(np.arange(len(cases)), n_each)
+    # The search runs where the terms of the upper splits are uncorrelated.
+    upper = cut.terms[: cut.rows[min(5, len(cut.rows) - 1)].stop]
+    spread, moments = upper.std(axis=0), upper.T @ upper / len(upper)
+    basis = np.linalg.inv(np.linalg.cholesky(moments + 1e-4 * np.eye(len(NAMES)))).T
+
+    def loss(place: NDArray, softness: float) -> tuple[float, NDArray]:
+        values = cut.evaluate(weights := basis @ place, softness)
+        best, factors = np.lexsort((values, case_numbers))[np.cumsum(n_each) - 1], 0 * values
+        factors[best] = importance
+        price = _SHRINKAGE * spread**2 * weights
+        return price @ weights - factors @ values, (2 * price - cut.gradient(factors)) @ basis
+
+    place = np.linalg.solve(basis, [start.get(name, 0) for name in NAMES])
+    for softness in _SOFTNESS:
+        options = {"maxiter": _STEPS, "maxfun": _STEPS}
+        place = minimize(loss, place, (softness,), "L-BFGS-B", True, options=options).x
+    cut.evaluate(weights := basis @ place, 1)
+    # Single clouds are not traded against the rest.
+    clouds = cut.evidence[cut.rows[0]][np.repeat([c.group == whole for c in cases], n_each)]
+    weights[NAMES.index("cloud")] -= max(np.quantile(clouds, 1 - _SPLIT_CLOUDS), 0)
+    return dict(zip(NAMES, weights.round(3).tolist(), strict=True))
 
 
-def tree_score(case: Case) -> float:
-    """Mostly of the default cut, and in part of the cut that is told the number of classes."""
-    by_leaf = Leaves(np.arange(len(case.leaves.is_stray)), *list(vars(case.leaves).values())[1:])
-    forks = merged(case.terrain, by_leaf, 3)
-    default = max(rand_index(own, forks.cut(forks.n_kept)[forks.leaf]) for own in case.counts)
-    told = max(rand_index(own, forks.cut(own.shape[1])[forks.leaf]) for own in case.counts)
-    return 0.6 * default + 0.4 * told
+def fold_of(family: str) -> int:
+    return zlib.crc32(family.encode()) % N_FOLDS
 
 
-def weights_of(chosen: list[int]) -> NDArray:
-    groups = [CASES[k].labelled.group for k in chosen]
-    weights = np.array([WEIGHTS.get(group, 0.4) / groups.count(group) for group in groups])
-    return weights / weights.sum()
-
-
-def mean_score(job: tuple[dict[str, float], list[int]]) -> float:
-    CONSTANTS.update(job[0])
-    return float((weights_of(job[1]) * [tree_score(CASES[k]) for k in job[1]]).sum())
-
-
-def fitted_tree(pool: Any, chosen: list[int], seed: int) -> dict[str, float]:
-    """An evolution strategy. Rounding each trial keeps it off the last bits of any library."""
-    rng, (mean, step) = np.random.default_rng(seed), np.array(list(START.values())).T
-
-    def named(values: NDArray) -> dict[str, float]:
-        return dict(zip(START, values.round(2).tolist(), strict=True))
-
-    for _ in range(_GENERATIONS):
-        steps = step * rng.normal(size=(_POPULATION // 2, len(mean)))
-        trials = (mean + np.r_[steps, -steps]).round(2)
-        scores = np.round(pool.map(mean_score, [(named(trial), chosen) for trial in trials]), 6)
-        best = trials[np.argsort(-scores, kind="stable")[: _POPULATION // 4]]
-        mean, step = (mean + best.mean(axis=0)) / 2, 0.97 * step
-    return named(mean)
-
-
-def chance_surprise(job: tuple[dict[str, float], int]) -> float:
-    """The largest that a single cloud shows."""
-    CONSTANTS.update(job[0])
-    case = CASES[job[1]]
-    forks = finished(case.terrain, case.leaves, 3)[0]
-    coordinates = Coordinates(case.labelled.X, "euclidean", case.terrain)
-    trials = Trials(forks, case.terrain.near.mass, coordinates)
-    if not (stands := trials.bordered()).any() or is_void(forks.forks).any():
-        return 0
-    return max(trials.surprises(forks.from_the_top[0], stands))
-
-
-def fitted(pool: Any, left_out: list[str], seed: int) -> dict[str, float]:
-    """Single clouds are not traded against the other sets: they alone set their bar."""
-    clouds = [k for k, case in enumerate(CASES) if case.labelled.group == "clouds"]
-    chosen = [
-        k
-        for k, case in enumerate(CASES)
-        if case.labelled.group != "clouds" and case.labelled.family not in left_out
-    ]
-    constants = fitted_tree(pool, chosen, seed)
-    surprises = pool.map(chance_surprise, [(constants, k) for k in clouds], 8)
-    return constants | {"cloud_bar": float(np.quantile(surprises, 1 - _FALSE_SPLITS).round(2))}
+def write(points: dict[str, float], graph: dict[str, float]) -> None:
+    with open(constants.PATH, "w", encoding="utf-8", newline="") as file:
+        writer = csv.DictWriter(file, list(constants.ROWS[0]), lineterminator="\n")
+        writer.writeheader()
+        for row in constants.ROWS:
+            name = row["name"]
+            new = {"value": points[name], "on graphs": graph[name]} if name in points else {}
+            writer.writerow(row | new)
 
 
 def main() -> None:
-    parser = parser_for(__doc__)
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--check", action="store_true", help="only compare with the shipped ones")
-    options, shipped, public = parser.parse_args(), dict(CONSTANTS), public_sets()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--check", action="store_true", help="compare, and write nothing")
+    options = parser.parse_args()
     warnings.simplefilter("ignore")
-    CASES.extend(map(case_of, [*public, *generated_sets()]))
-    families = np.random.default_rng(0).permutation(sorted({s.family for s in public})).tolist()
-    with multiprocessing.get_context("fork").Pool() as pool:
-        print(constants := fitted(pool, [], options.seed), flush=True)
+    public = public_sets()
+    cases = cases_of([*public, *generated_sets()], "euclidean")
+    graphs = cases_of(graph_sets(public), "affinity")
+    with threadpool_limits(1):
+        found = {"points": fitted(cases), "graph": fitted(graphs, _GRAPH_START, "random")}
         if options.check:
-            raise SystemExit(0 if constants == shipped else f"the shipped constants are {shipped}")
-        PATH.write_text(json.dumps(constants, indent=1) + "\n", encoding="utf-8")
+            raise SystemExit(0 if found == constants.WEIGHTS else f"the fit gives {found}")
+        write(found["points"], found["graph"])
         folds = [
-            json.dumps({"left_out": own, "constants": fitted(pool, own, options.seed)})
-            for own in (sorted(families[k::_N_FOLDS]) for k in range(_N_FOLDS))
+            fitted([c for c in cases if c.group not in GROUPS or fold_of(c.family) != fold])
+            for fold in range(N_FOLDS)
         ]
-    FOLDS.write_text("[\n" + ",\n".join(folds) + "\n]\n", encoding="utf-8")
+    FOLDS.write_text("[\n" + ",\n".join(map(json.dumps, folds)) + "\n]\n", encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Labelled sets drawn at random. They outnumber the public ones in the fit of the selection."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
@@ -10,20 +11,22 @@ from sklearn.datasets import make_circles, make_moons
 
 from spc_gpu.datasets import make_rings
 
+from . import textbook
 from .sets import LabelledSet
 
 Labelled = tuple[NDArray, NDArray]
 
 
-def generated_sets() -> Iterator[LabelledSet]:
-    rng = np.random.default_rng(5000)
-    for group, (draw, count) in KINDS.items():
-        for _ in range(count):
+def generated_sets(counts: dict[str, int] | None = None) -> Iterator[LabelledSet]:
+    """So many of each kind, or else all."""
+    for number, (group, (draw, count)) in enumerate(KINDS.items()):
+        rng = np.random.default_rng([5000, number])
+        for _ in range(count if counts is None else counts.get(group, 0)):
             X, y = draw(rng)
             yield LabelledSet(group, f"{group} {X.shape}", X, [y])
 
 
-def _between(rng: Generator, low: float, high: float) -> float:
+def between(rng: Generator, low: float, high: float) -> float:
     """Uniform on a logarithmic scale."""
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
@@ -76,7 +79,7 @@ def _blobs(
 
     while (new := len(centres)) < len(sizes):
         old, way = int(rng.integers(new)), np.pad(rng.normal(size=span), (0, d - span))
-        step = way / np.linalg.norm(way) * deviation((old, new), way) * _between(rng, *apart)
+        step = way / np.linalg.norm(way) * deviation((old, new), way) * between(rng, *apart)
         ways = centres[old] + step - np.array(centres)
         lengths = np.linalg.norm(ways, axis=1)
         if all(
@@ -88,17 +91,17 @@ def _blobs(
 
 
 def mixture(rng: Generator) -> Labelled:
-    d, k = int(rng.choice([2, 2, 2, 2, 3, 3, 5, 10, 30])), int(_between(rng, 2, 32))
-    sizes = _sizes(rng, k, _between(rng, 25, min(600, 4000 / k)), rng.choice([0, 0.4, 0.9]))
+    d, k = int(rng.choice([2, 2, 2, 2, 3, 3, 5, 10, 30])), int(between(rng, 2, 32))
+    sizes = _sizes(rng, k, between(rng, 25, min(600, 4000 / k)), rng.choice([0, 0.4, 0.9]))
     nearest = rng.uniform(3.1, 5.2) * (d / 2) ** 0.1
-    apart = nearest, nearest * _between(rng, 1.05, 2.5)
+    apart = nearest, nearest * between(rng, 1.05, 2.5)
     law = str(rng.choice(["normal", "heavy", "flat"], p=[0.6, 0.25, 0.15]))
     return _with_background(rng, *_blobs(rng, sizes, d, apart, law))
 
 
 def plain(rng: Generator) -> Labelled:
     d, k = int(rng.choice([2, 2, 3, 8, 25])), int(rng.integers(2, 9))
-    usual = _between(rng, 12, 400) if rng.random() < 0.96 else _between(rng, 2000, 8000)
+    usual = between(rng, 12, 400) if rng.random() < 0.96 else between(rng, 2000, 8000)
     return _blobs(rng, _sizes(rng, k, usual, 0.2), d, (12, 30))
 
 
@@ -120,14 +123,14 @@ def _figure(rng: Generator, n: int) -> NDArray:
         np.sqrt(0.05 + t) * np.exp(1j * np.sqrt(0.05 + t) * rng.uniform(5, 11)),
     )[kind - 3] * rng.uniform(0.4, 1.3)
     blur = rng.normal(size=(n, 2)) if rng.random() < 0.6 else rng.uniform(-1.7, 1.7, (n, 2))
-    return np.c_[path.real, path.imag] + blur * _between(rng, 0.008, 0.07)
+    return np.c_[path.real, path.imag] + blur * between(rng, 0.008, 0.07)
 
 
 def figures(rng: Generator) -> Labelled:
     """Shapes in a plane or slab, each pushed outward until a few spacings keep it clear."""
-    k, clearance = int(_between(rng, 2, 10)), _between(rng, 1, 4)
+    k, clearance = int(between(rng, 2, 10)), between(rng, 1, 4)
     parts: list[NDArray] = []
-    for n in _sizes(rng, k, _between(rng, 70, min(900, 4000 / k)), rng.choice([0, 0.3, 0.6])):
+    for n in _sizes(rng, k, between(rng, 70, min(900, 4000 / k)), rng.choice([0, 0.3, 0.6])):
         part, step = _figure(rng, n) @ _turn(rng, 2), 0.04 * _turn(rng, 2)[0] * rng.choice([-1, 1])
         if parts:
             others, own = KDTree(np.vstack(parts)), KDTree(part)
@@ -137,12 +140,12 @@ def figures(rng: Generator) -> Labelled:
         parts.append(part)
     X, y = _joined(parts)
     if rng.random() < 0.15:
-        X = np.c_[X, rng.normal(size=len(X)) * _between(rng, 0.01, 0.05)]
+        X = np.c_[X, rng.normal(size=len(X)) * between(rng, 0.01, 0.05)]
     return _with_background(rng, X, y)
 
 
 def thin(rng: Generator) -> Labelled:
-    n = int(_between(rng, 250, 4000))
+    n = int(between(rng, 250, 4000))
     if rng.random() < 0.5:
         return make_moons(n, noise=rng.uniform(0.03, 0.11), random_state=_seed(rng))
     return make_circles(n, noise=rng.uniform(0.02, 0.07), factor=0.5, random_state=_seed(rng))
@@ -150,24 +153,24 @@ def thin(rng: Generator) -> Labelled:
 
 def measurements(rng: Generator) -> Labelled:
     """Classes with a few styles and directions of their own, seen through many noisy features."""
-    k, hidden, d = int(_between(rng, 2, 25)), int(rng.integers(4, 20)), int(_between(rng, 8, 300))
-    sizes = _sizes(rng, k, _between(rng, 15, min(400, 3000 / k)), rng.choice([0, 0.4, 0.8]))
+    k, hidden, d = int(between(rng, 2, 25)), int(rng.integers(4, 20)), int(between(rng, 8, 300))
+    sizes = _sizes(rng, k, between(rng, 15, min(400, 3000 / k)), rng.choice([0, 0.4, 0.8]))
     centres = rng.normal(size=(k, hidden)) * rng.uniform(3.2, 7) / np.sqrt(hidden)
     parts, variety = [], rng.choice([0, 0.3, 0.45]) * centres.std()
     for n, centre in zip(sizes, centres, strict=True):
         spread = rng.normal(size=(n, hidden)) * np.exp(0.3 * rng.normal(size=(n, 1)))
-        scales = 1.5 * _between(rng, 0.7, 1.4) / np.sqrt(np.arange(1, hidden + 1))
+        scales = 1.5 * between(rng, 0.7, 1.4) / np.sqrt(np.arange(1, hidden + 1))
         styles = rng.normal(size=(rng.integers(1, 4), hidden)) * variety
         parts.append(centre + rng.choice(styles, n) + spread * scales @ _turn(rng, hidden))
     Z, y = _joined(parts)
     X = Z @ rng.normal(size=(hidden, d)) / np.sqrt(d)
     X = (X, np.tanh(X / X.std()) * X.std(), X.clip(0) * 1.5)[rng.integers(3)]
-    return X + rng.normal(size=X.shape) * _between(rng, 0.3, 1.6) / d**0.25, y
+    return X + rng.normal(size=X.shape) * between(rng, 0.3, 1.6) / d**0.25, y
 
 
 def cloud(rng: Generator) -> Labelled:
     """Of any elongation, skew and size."""
-    n = int(_between(rng, 30, 6000) if rng.random() < 0.97 else _between(rng, 10_000, 60_000))
+    n = int(between(rng, 30, 6000) if rng.random() < 0.97 else between(rng, 10_000, 60_000))
     d = int(rng.choice([1, 1, 2, 2, 2, 2, 3, 3, 5, 10, 30, 100] if n < 6000 else [1, 2, 2, 3, 5]))
     law = rng.choice(["normal", "normal", "uniform", "uniform", "lognormal", "exponential", "t"])
     X = rng.standard_t(4, (n, d)) if law == "t" else getattr(rng, law)(size=(n, d))
@@ -176,8 +179,8 @@ def cloud(rng: Generator) -> Labelled:
 
 
 def compact_in_field(rng: Generator) -> Labelled:
-    d, n = int(rng.choice([2, 3, 4, 6, 10])), int(_between(rng, 1500, 8000))
-    compact = rng.normal(size=(int(_between(rng, 60, 300)), d)) * _between(rng, 0.03, 0.1)
+    d, n = int(rng.choice([2, 3, 4, 6, 10])), int(between(rng, 1500, 8000))
+    compact = rng.normal(size=(int(between(rng, 60, 300)), d)) * between(rng, 0.03, 0.1)
     return _joined([rng.normal(size=(n, d)), compact + rng.normal(size=d) * rng.uniform(0.3, 1)])
 
 
@@ -194,14 +197,47 @@ def rings(rng: Generator) -> Labelled:
     return make_rings(random_state=_seed(rng))
 
 
+def tiny_groups(rng: Generator) -> Labelled:
+    d, k = int(rng.choice([1, 2, 2, 3, 10, 30])), int(between(rng, 2, 40))
+    y = np.repeat(np.arange(k), rng.integers(3, 5 + between(rng, 1, 16), k))
+    steps = np.unravel_index(
+        rng.permutation(2 * k)[:k], [int((2 * k) ** (1 / min(d, 4))) + 1] * min(d, 4)
+    )
+    centres = np.pad(np.transpose(steps), ((0, 0), (0, max(0, d - 4))))
+    return centres[y] * between(rng, 25, 80) + rng.normal(size=(len(y), d)), y
+
+
+def rare_group(rng: Generator) -> Labelled:
+    d, size = int(rng.choice([2, 3, 10, 40])), int(between(rng, 8, 40))
+    cloud = rng.normal(size=(int(between(rng, 500, 6000)), d))
+    return _joined([cloud, rng.normal(size=(size, d)) + np.eye(d)[0] * between(rng, 12, 30)])
+
+
+def overlapping(rng: Generator) -> Labelled:
+    """A few Gaussians whose shallow valleys only many points show."""
+    k, n = int(rng.integers(2, 5)), int(between(rng, 600, 30_000))
+    X, y = rng.normal(size=(n, int(rng.choice([2, 2, 3, 6])))), np.arange(n) % k
+    X[:, :2] += np.c_[y % 2, y // 2] * rng.uniform(3, 4) * (30_000 / n) ** 0.06
+    return X, y
+
+
+def _textbook(shape: Callable[[Generator, int], Labelled], rng: Generator) -> Labelled:
+    return shape(rng, int(rng.choice([500, 500, 700, *textbook.SIZES])))
+
+
 KINDS: dict[str, tuple[Callable[[Generator], Labelled], int]] = {
-    "mixtures": (mixture, 100),
-    "figures": (figures, 80),
-    "measurements": (measurements, 50),
+    "mixtures": (mixture, 160),
+    "figures": (figures, 100),
+    "measurements": (measurements, 120),
     "thin": (thin, 20),
-    "plain": (plain, 40),
+    "plain": (plain, 100),
     "rings": (rings, 30),
-    "compact": (compact_in_field, 15),
-    "small": (many_small, 15),
+    "compact": (compact_in_field, 20),
+    "small": (many_small, 20),
+    "tiny": (tiny_groups, 100),
+    "rare": (rare_group, 20),
+    "overlapping": (overlapping, 30),
     "clouds": (cloud, 900),
+    # A background is no cluster, and the square is a cloud.
+    **{f"textbook {own.__name__}": (partial(_textbook, own), 40) for own in textbook.SHAPES[:6]},
 }

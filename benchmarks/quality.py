@@ -11,11 +11,11 @@ from unittest.mock import patch
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.metrics import adjusted_rand_score
+from spc_gpu.hierarchy.constants import CONSTANTS
 
 from spc_gpu import SPC
 from spc_gpu.api.estimator import fit_of
 from spc_gpu.datasets import make_rings
-from spc_gpu.hierarchy.constants import CONSTANTS
 from spc_gpu.hierarchy.selection import SelectionSettings
 from spc_gpu.runtime.resources import Resources
 

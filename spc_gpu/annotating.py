@@ -11,6 +11,7 @@ from spc_gpu.plot.colours import level_colours
 from spc_gpu.runtime.naming import exported
 
 _FEW_VARIABLES = 50  # up to here scanpy, too, takes X itself
+_MATRICES = {"precomputed": "distances", "affinity": "connectivities"}
 
 
 @exported
@@ -33,8 +34,9 @@ def annotate(
     adata : anndata.AnnData
         The cells.
     use_rep : str, optional
-        "X", or a key of `obsm` or `layers`; or of `obsp`, with ``metric="precomputed"``. The
-        default is "X_pca", or without it "X" if that has at most 50 columns.
+        "X", or a key of `obsm` or `layers`; the default is "X_pca", or without it "X" if that has
+        at most 50 columns. With the metric "precomputed" or "affinity" it is a key of `obsp`, and
+        the default is scanpy's "distances" or "connectivities".
     key_added : str, default="spc"
         The name of the results. Earlier ones of that name are replaced.
     copy : bool, default=False
@@ -60,7 +62,7 @@ def annotate(
     if not isinstance(key_added, str) or not key_added:
         raise ValueError(f"key_added must be a name, got {key_added!r}")
     model = SPC(**parameters)
-    use_rep, X = _representation(adata, use_rep, model.metric == "precomputed")
+    use_rep, X = _representation(adata, use_rep, model.metric)
     model.fit(X)
 
     adata = adata.copy() if copy else adata
@@ -86,11 +88,12 @@ def annotate(
     return adata if copy else None
 
 
-def _representation(adata: Any, name: str | None, is_matrix: bool) -> tuple[str, Any]:
+def _representation(adata: Any, name: str | None, metric: str) -> tuple[str, Any]:
+    is_matrix = metric in _MATRICES
     arrays = dict(adata.obsp) if is_matrix else {**adata.layers, **adata.obsm, "X": adata.X}
     if name is None:
         is_narrow = "X_pca" not in arrays and adata.n_vars <= _FEW_VARIABLES
-        name = "distances" if is_matrix else "X" if is_narrow else "X_pca"
+        name = _MATRICES[metric] if is_matrix else "X" if is_narrow else "X_pca"
     if arrays.get(name) is None:
         cure = "Run scanpy.pp.pca first, or choose" if name == "X_pca" else "Choose"
         known = ", ".join(str(key) for key, array in arrays.items() if key and array is not None)

@@ -5,19 +5,19 @@
 
 namespace spc {
 
-// Leaves are numbered from left to right, and `height[l]` is that of the fork between l and l + 1.
-// A point descends from the root, at each fork to the side that holds more of its links' weight.
+// Leaves are numbered from left to right, and `height[l]` is that of the split between l and l + 1.
+// A point descends from the root, at each split to the side that holds more of its links' weight.
 struct Borders {
     const Index* height;
-    const Index* highest;  // [level][f]: the highest of 2^level forks from f
-    u64 n_forks;
+    const Index* highest;  // [level][f]: the highest of 2^level splits from f
+    u64 n_splits;
 
     static constexpr Index kOwnWeight = (Index)(kWholeWeight / 16);  // as about one link
 
-    SPC_METHOD Index fork_between(Index left, Index right) const {
+    SPC_METHOD Index split_between(Index left, Index right) const {
         const int level = highest_bit(right - left);
-        const Index f = highest[level * n_forks + left],
-                    g = highest[level * n_forks + right - (1 << level)];
+        const Index f = highest[level * n_splits + left],
+                    g = highest[level * n_splits + right - (1 << level)];
         return height[f] < height[g] ? g : f;
     }
 
@@ -27,7 +27,7 @@ struct Borders {
         links.of(i, [&](Index j, u16 weight) { leaves[n] = leaf[j], weights[n++] = weight; });
         Index at_home = 0;
         for (u32 c = 0; c < n; ++c) at_home += leaves[c] == leaves[0] ? weights[c] : -weights[c];
-        if (at_home > 0) return leaves[0];  // a majority wins at every fork
+        if (at_home > 0) return leaves[0];  // a majority wins at every split
         for (Index low = 0, high = 0x7FFFFFFF;;) {
             Index left = high, right = low;
             for (u32 c = 0; c < n; ++c) {
@@ -36,12 +36,12 @@ struct Borders {
                 right = most(right, within ? leaves[c] : right);
             }
             if (left == right) return left;
-            const Index fork = fork_between(left, right);
+            const Index split = split_between(left, right);
             Index balance = 0;
             for (u32 c = 0; c < n; ++c)
                 balance += (left <= leaves[c] && leaves[c] <= right) *
-                           (leaves[c] <= fork ? weights[c] : -weights[c]);
-            low = balance >= 0 ? left : fork + 1, high = balance >= 0 ? fork : right;
+                           (leaves[c] <= split ? weights[c] : -weights[c]);
+            low = balance >= 0 ? left : split + 1, high = balance >= 0 ? split : right;
         }
     }
 };

@@ -1,4 +1,4 @@
-// The two moves by which points gather into leaves: small groups that the tree never splits.
+// The two moves by which points gather into leaves: the small blocks that the tree starts from.
 #pragma once
 
 #include "bond.h"
@@ -15,7 +15,6 @@ struct Gathering {
     };
 
     Links links;
-    const Index* side;  // optional: no leaf spans two sides
     const Point* at;
     const float* appeal;  // per group
 
@@ -36,7 +35,7 @@ struct Gathering {
         const u16* weight = links.weight + i * links.k;
         const float own = at[i].density;
         for (u32 c = 0; c < kHeard; ++c) {
-            const bool is_link = c < links.k && index[c] >= 0 && (!side || side[index[c]] == side[i]);
+            const bool is_link = c < links.k && index[c] >= 0;
             const Point other = at[is_link ? index[c] : i];
             group[c] = other.group, pull[c] = is_link ? weight[c] * least(own, other.density) : 0;
         }

@@ -7,7 +7,7 @@ namespace spc {
 
 constexpr u32 kMostLinks = 32;
 constexpr double kWholeWeight = 65535;  // a point's links weigh at most so much together
-constexpr u16 kFarWeight = 1;           // of a link that only shows that no void lies between
+constexpr u16 kFarWeight = 1;           // of a link that only shows that no gap lies between
 
 // A row of k per point, nearest first. A list that ends early is padded with -1.
 struct Links {
@@ -18,15 +18,6 @@ struct Links {
     template <class Visit>
     SPC_METHOD void of(u64 i, Visit visit) const {
         for (u64 c = i * k; c < (i + 1) * k && index[c] >= 0; ++c) visit(index[c], weight[c]);
-    }
-
-    // A list that lacks only its last two has merely dropped outliers.
-    SPC_METHOD bool is_cut_short(u64 i) const { return k > 2 && index[(i + 1) * k - 3] < 0; }
-
-    SPC_METHOD u16 weight_within(u64 i, const Index* group) const {
-        u32 sum = 0;
-        of(i, [&](Index j, u16 own) { sum += own * (group[j] == group[i]); });
-        return (u16)sum;
     }
 };
 

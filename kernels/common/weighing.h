@@ -19,16 +19,18 @@ struct Weighing {
     u64 n_listed;
     double unit;  // of the distances
     float usual_growth;
-    float jump;  // a list ends at a step of so many times the usual growth
-    float leap;  // or where the log of the distance rises by so much
-    u32 n_near;  // later links are far
-    u32 k;       // links per point
+    float jump;   // a list ends at a step of so many times the usual growth
+    float leap;   // or where the log of the distance rises by so much
+    float width;  // of the couplings
+    u32 n_near;   // later links are far
+    u32 k;        // links per point
     Index* links;
     u16* weight;
-    float *closeness, *growth;
+    float *link_sums, *closeness, *growth;
     Scale* scales;
 
     static constexpr float kRadiusRank = 15;
+    static constexpr u32 kLongList = 20;
     // ln 1.4. In many dimensions a heavy tail alone gives smaller rises that look significant.
     // The links beyond such a step stay, as far ones.
     static constexpr float kLeastRise = 0.336f;
@@ -36,6 +38,8 @@ struct Weighing {
     SPC_METHOD static void fill_log_ranks(float* log_rank) {
         for (u32 c = 0; c < kMostLinks; ++c) log_rank[c] = log_of((float)(c + 1) / kRadiusRank);
     }
+
+    SPC_METHOD static bool is_tie(float nearer, float farther) { return farther < 1.00001f * nearer; }
 
     SPC_METHOD u32 read(u64 i, float* r) const {
         const double per_unit = 1 / unit;
@@ -65,7 +69,11 @@ struct Weighing {
         growth[i] = listed < 3   ? 1
                     : on_lattice ? sum / (float)(listed - 1)
                                  : 1.15f * (sum - largest) / (float)(listed - 2);
-        for (u32 c = 0; c < k; ++c) links[i * k + c] = c < kept ? index[i * n_listed + c] : -1;
+        // Which of the farthest are listed depends on the order of the rows, if they tie.
+        u32 untied = kept;
+        while (kept == k && k >= kLongList && untied && is_tie(r[untied - 1], r[k - 1])) --untied;
+        const u32 linked = 4 * untied < kept ? kept : untied;
+        for (u32 c = 0; c < k; ++c) links[i * k + c] = c < linked ? index[i * n_listed + c] : -1;
         const u32 end = least(least(kept, n_near), on_lattice ? listed : at_step);
         float log_radius = 0;
         for (u32 c = end / 2; c < end; ++c) log_radius += logs[c] - usual_growth * log_rank[c];
@@ -73,30 +81,43 @@ struct Weighing {
         scales[i] = {-log_radius, exp_of(least(most(log_radius, -79.0f), 79.0f)), end};
     }
 
-    // A link weighs less the longer it is beside the point's first three, and less again if it is
-    // longer than the radius of its target.
+    // A link's coupling has a heavy tail, on a scale between the data's and the point's own. It
+    // weighs its share of the point's couplings, and less if it is longer than its target's radius.
     SPC_METHOD void weigh(u64 i) const {
-        float r[kMostLinks], share[kMostLinks];
-        const Index* own_links = links + i * k;
+        float r[kMostLinks], coupling[kMostLinks];
+        Index* own_links = links + i * k;
         u32 kept = read(i, r);
         while (kept && own_links[kept - 1] < 0) --kept;
-        const u32 near = scales[i].n_near, first = least(near, 3u);
+        order_ties(own_links, r, kept);
+        const u32 near = least(scales[i].n_near, kept), first = least(near, (u32)kRadiusRank);
         float spacing = 0, total = 0, around = 0;
-        for (u32 c = 0; c < first; ++c) spacing += r[c] / (float)first;
+        for (u32 c = 0; c < first; ++c) spacing += r[c];
+        const float per_square = (float)first / (width * spacing);
         for (u32 c = 0; c < near; ++c) {
-            const float ratio = least(r[c] / spacing, 1e6f), x = 1 + ratio * ratio;
-            share[c] = 1 / (x * root_of(x));
+            const float x = 1 + least(r[c] * per_square * r[c], 1e8f);
+            coupling[c] = 1 / (x * x * x);
         }
-        for (u32 c = 0; c < near; ++c) total += share[c];
+        for (u32 c = 0; c < near; ++c) total += coupling[c];
         constexpr float kToShare = (float)(kWholeWeight - 2 * kMostLinks);
         for (u32 c = 0; c < near; ++c) {
             const Scale target = scales[own_links[c]];
-            const float own = share[c] / total, reach = least(target.radius / r[c], 1.0f);
-            around += own * target.closeness;
-            weight[i * k + c] = (u16)(own * reach * reach * kToShare + (kFarWeight + 1));
+            const float share = coupling[c] / total, reach = least(target.radius / r[c], 1.0f);
+            around += share * target.closeness;
+            weight[i * k + c] = (u16)(share * reach * reach * kToShare + (kFarWeight + 1));
         }
         for (u32 c = near; c < k; ++c) weight[i * k + c] = c < kept ? kFarWeight : 0;
+        link_sums[i] = near ? total : 1;
         closeness[i] = near ? (scales[i].closeness + around) / 2 : 0;
+    }
+
+    // Among links of one length the denser target comes first, whatever the order of the rows.
+    SPC_METHOD void order_ties(Index* own, const float* r, u32 count) const {
+        for (u32 c = 1; c < count; ++c)
+            for (u32 at = c; at && is_tie(r[at - 1], r[at]); --at) {
+                const Index later = own[at];
+                if (scales[own[at - 1]].closeness >= scales[later].closeness) break;
+                own[at] = own[at - 1], own[at - 1] = later;
+            }
     }
 };
 

@@ -18,8 +18,7 @@ SPC_KERNEL rate_groups(const i64* starts, float* appeal, u32 n_groups) {
 SPC_KERNEL join_groups(const int* links, const u16* link_weights, const int* at, const float* appeal,
                        const i64* members, const i64* starts, int* groups, float* pulls, int* met,
                        float* sums, u32* parent, u32 full_size, u32 n_groups, u32 n_points, u32 k) {
-    const Gathering moves = {
-        {links, link_weights, n_points, k}, nullptr, (const Gathering::Point*)at, appeal};
+    const Gathering moves = {{links, link_weights, n_points, k}, (const Gathering::Point*)at, appeal};
     for_items(n_groups, [&](u64 g) {
         if (starts[g + 1] - starts[g] >= full_size) return;
         const u64 first = cell_at(starts[g], Gathering::kHeard),
@@ -42,7 +41,6 @@ SPC_KERNEL join_groups(const int* links, const u16* link_weights, const int* at,
 
 SPC_KERNEL vote(const int* links, const u16* link_weights, const int* at, const float* appeal,
                 int* next, u32 n_points, u32 k) {
-    const Gathering moves = {
-        {links, link_weights, n_points, k}, nullptr, (const Gathering::Point*)at, appeal};
+    const Gathering moves = {{links, link_weights, n_points, k}, (const Gathering::Point*)at, appeal};
     for_items(n_points, [&](u64 i) { next[i] = moves.favourite(i); });
 }

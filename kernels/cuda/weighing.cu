@@ -3,9 +3,9 @@
 #include "batch.cuh"
 
 SPC_KERNEL weigh_lists(const int* index, const double* distance, int* links, u16* link_weights,
-                       float* closeness, float* inverse_dimension, float* scales, double unit,
-                       float growth, float jump, float leap, u32 n_near, u32 is_measured, u32 n_points,
-                       u32 n_listed, u32 k) {
+                       float* link_sums, float* closeness, float* inverse_dimension, float* scales,
+                       double unit, float growth, float jump, float leap, float width, u32 n_near,
+                       u32 is_measured, u32 n_points, u32 n_listed, u32 k) {
     const Weighing weighing = {index,
                                distance,
                                n_listed,
@@ -13,10 +13,12 @@ SPC_KERNEL weigh_lists(const int* index, const double* distance, int* links, u16
                                growth,
                                jump,
                                leap,
+                               width,
                                n_near,
                                k,
                                links,
                                link_weights,
+                               link_sums,
                                closeness,
                                inverse_dimension,
                                (Weighing::Scale*)scales};

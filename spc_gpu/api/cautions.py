@@ -12,9 +12,8 @@ from spc_gpu.api.fit import Fit
 from spc_gpu.api.long_scan import LongScan
 from spc_gpu.graph.neighborhood import Neighborhood, hub_share
 from spc_gpu.graph.record import Graph
-from spc_gpu.hierarchy.selection import SelectionSettings
+from spc_gpu.hierarchy.selection import SelectionSettings, Selector
 from spc_gpu.runtime.naming import warn_caller
-from spc_gpu.runtime.resources import Resources
 from spc_gpu.scan.record import Scan, connectedness_at
 from spc_gpu.search.data import Data
 from spc_gpu.search.inputs import ANGULAR, why_no_direction
@@ -44,6 +43,17 @@ def warn_of_hubs(data: Data, neighborhood: Neighborhood, metric: str) -> None:
             f"One row is among the nearest of {share:.0%} of all rows. In sparse data the shortest "
             "rows are near to everything, and join the clusters. Use metric='cosine' (--metric "
             "cosine), or scale the rows to one length.",
+        )
+
+
+def warn_of_packed_bits(X: Any, metric: str) -> None:
+    """Bytes of hashes or fingerprints take all values, and are nearly always unequal."""
+    if metric not in ("hamming", "jaccard") or getattr(X, "dtype", None) != np.uint8:
+        return
+    if isinstance(X, np.ndarray) and len(np.unique(X[:_SAMPLE])) > 128:
+        warn_caller(
+            f"X seems to hold bits that are packed in bytes, and metric={metric!r} compares whole "
+            "columns. Pass numpy.unpackbits(X, axis=1)."
         )
 
 
@@ -89,9 +99,8 @@ def warn_if_the_start_matters(
     fit: Fit,
     other: Scan,
     labels: NDArray,
-    metric: str,
+    selector: Selector,
     settings: SelectionSettings,
-    resources: Resources,
 ) -> None:
     """Selects again, with the other start's counts at the temperatures where the two differ."""
     scan = fit.long_scan.scan
@@ -102,8 +111,9 @@ def warn_if_the_start_matters(
     for row in stuck.tolist():
         counts[row] = connectedness_at(other, row) * (scan.n_sweeps * scan.n_replicas)
     mixed = replace(fit, long_scan=LongScan(scan.graph, replace(scan, counts=counts)))
+    network = mixed.network(selector.network.resources)
     try:
-        others = mixed.selector(metric, resources).select(settings).labels
+        others = replace(selector, network=network, source=mixed.long_scan).select(settings).labels
     except ValueError:  # those counts cannot give n_clusters
         others = np.arange(len(labels))
     assigned = (others >= 0) | (labels >= 0)

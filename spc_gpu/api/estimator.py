@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -25,7 +26,11 @@ from spc_gpu.api.parameters import with_parameters
 from spc_gpu.api.summary import summary_html, summary_rows
 from spc_gpu.engines.checkpoint import earlier_run
 from spc_gpu.graph.edges import GraphSettings
+from spc_gpu.graph.given import affinity_graph
+from spc_gpu.graph.record import Graph
 from spc_gpu.hierarchy import wave_clus
+from spc_gpu.hierarchy.dividing import Divided
+from spc_gpu.hierarchy.membership import walked_shares
 from spc_gpu.hierarchy.prediction import nearest_fitted, reach_of
 from spc_gpu.hierarchy.selection import Selection
 from spc_gpu.hierarchy.table import cluster_table
@@ -35,7 +40,7 @@ from spc_gpu.runtime.naming import exported
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.sampling.automatic import LONG_SCAN
 from spc_gpu.scan.record import Scan
-from spc_gpu.search.data import checked_data, count_points
+from spc_gpu.search.data import MATRICES, checked_data, count_points
 from spc_gpu.search.inputs import check_columns
 
 Model = TypeVar("Model", bound="SPC")
@@ -75,8 +80,7 @@ class SPC(ClusterMixin, BaseEstimator):
     temperatures_ : ndarray of shape (n_levels,)
         With ``selection="paper"`` only: the temperature of each level.
     probabilities_ : ndarray of shape (n_points,)
-        How firmly each point belongs to its cluster, from 0 to 1. It ranks points, and is not
-        calibrated.
+        Each point's share in its own cluster, from 0 to 1. It ranks points, and is not calibrated.
     n_clusters_ : int
         The number of clusters.
     graph_ : Graph
@@ -186,6 +190,20 @@ class SPC(ClusterMixin, BaseEstimator):
         check_is_fitted(self, "labels_")
         return self._long_scan.scan
 
+    @cached_property
+    def probabilities_(self) -> NDArray:
+        """Each point's share in its own cluster, and 0 for none. Its first use works it out."""
+        shares, own = self._shares(), self.labels_[self._neighborhood.rows]
+        found = np.zeros(len(own))
+        if len(held := np.flatnonzero(own >= 0)):
+            found[held] = shares[held, own[held]]
+        return self._neighborhood.per_row(found.clip(0, 1), 0)
+
+    def _shares(self) -> Any:
+        with self._host() as resources:
+            network = fit_of(self).network(resources)
+            return walked_shares(network.near, network.attached(self.labels_[network.near.rows]))
+
     def select(
         self,
         selection: str | float | None = None,
@@ -265,8 +283,7 @@ class SPC(ClusterMixin, BaseEstimator):
         check_is_fitted(self, "labels_")
         with self._host() as resources:
             fit = fit_of(self)
-            terrain = fit.selector(self.metric, resources).terrain
-            return cluster_table(self.hierarchy_, self.labels_, terrain, fit.timer)
+            return cluster_table(self.hierarchy_, self.labels_, fit.network(resources), fit.timer)
 
     def describe(
         self, *, n_features: int = 5, n_members: int = 3, feature_names: Any = None, ids: Any = None
@@ -340,10 +357,13 @@ class SPC(ClusterMixin, BaseEstimator):
         check_is_fitted(self, "labels_")
         X, fitted = self._validated(X, reset=False), self._neighborhood.rows
         with self._host() as resources:
-            index, distance = nearest_fitted(X, self._points, fitted, self.metric, resources)
+            metric = self.metric if self._neighborhood.has_distances else "affinity"
+            index, distance = nearest_fitted(X, self._points, fitted, metric, resources)
         labels = np.where(index < 0, -1, self.labels_[index])
         if self.assign_all:
             return labels.clip(0)
+        if metric == "affinity":
+            return labels
         reach = reach_of(self.graph_, self._neighborhood, self.labels_, self.metric)
         return np.where(distance <= reach[index], labels, -1)
 
@@ -369,7 +389,9 @@ class SPC(ClusterMixin, BaseEstimator):
             "n_features": getattr(self, "n_features_in_", None),
             "feature_names": None if names is None else names.tolist(),
         }
-        write_model(path, self.get_params(), fit_of(self), selection_of(self), more)
+        fit = fit_of(self)
+        selection = replace(selection_of(self), probabilities=self.probabilities_)
+        write_model(path, self.get_params(), fit, selection, more)
 
     def _settings(self, edges: GraphSettings) -> FitSettings:
         checks.optional_path("checkpoint", self.checkpoint)
@@ -402,7 +424,11 @@ class SPC(ClusterMixin, BaseEstimator):
         plan = ScanPlan(
             sweeps, temperatures, check, selection.rule == "paper" and temperatures is None
         )
-        edges = replace(edges, may_descend=is_short and not earlier_run(self.checkpoint))
+        edges = replace(
+            edges,
+            may_descend=is_short and not earlier_run(self.checkpoint),
+            is_former=bool(earlier_run(self.checkpoint, 4)),
+        )
         return FitSettings(edges, plan, selection, is_short, self.burn_in, self.checkpoint)
 
     def _host(self) -> Resources:
@@ -420,16 +446,21 @@ class SPC(ClusterMixin, BaseEstimator):
     def _keep(self, fit: Fit, selection: Selection) -> None:
         self._long_scan, self._neighborhood = fit.long_scan, fit.neighborhood
         self.graph_, self._strengths, self._points = fit.long_scan.graph, fit.strengths, fit.points
+        self._tree = fit.tree and fit.tree.parts()
         self._adopt(selection)
 
     def _adopt(self, selection: Selection) -> None:
         self.hierarchy_, self._tree_labels = selection.hierarchy, selection.tree_labels
-        self.labels_, self.probabilities_ = selection.labels, selection.probabilities
-        self.levels_, self.level_ = selection.levels, selection.level
+        self.labels_, self.levels_, self.level_ = (
+            selection.labels,
+            selection.levels,
+            selection.level,
+        )
         self.n_clusters_ = int(self.labels_.max()) + 1
-        self.__dict__.pop("temperatures_", None)
-        if selection.temperatures is not None:
-            self.temperatures_ = selection.temperatures
+        for name in ("probabilities", "temperatures"):
+            self.__dict__.pop(f"{name}_", None)
+            if (value := getattr(selection, name)) is not None:
+                setattr(self, f"{name}_", value)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "labels_")
@@ -437,7 +468,7 @@ class SPC(ClusterMixin, BaseEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
-        tags.input_tags.pairwise = tags.input_tags.positive_only = self.metric == "precomputed"
+        tags.input_tags.pairwise = tags.input_tags.positive_only = self.metric in MATRICES
         return tags
 
     # A Dask client is a live connection: clones share it, and pickles leave it behind.
@@ -452,6 +483,7 @@ class SPC(ClusterMixin, BaseEstimator):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = {"n_clusters": None, **state}  # release 0.1.0 had none
+        state |= {"_tree": state.get("_tree")} if "labels_" in state else {}
         if scan := state.pop("scan_", None):  # before 0.4.0
             state |= {"_long_scan": LongScan(scan.graph, scan), "_strengths": None}
             state |= {"levels_": state["labels_"][None].astype(np.int32), "level_": 0}
@@ -476,21 +508,31 @@ def fit_named(model: Model, X: Any, sample_weight: Any, column_names: Any = None
     edges = graph_settings(
         model.n_neighbors, model.neighbors, model.mst, model.metric, model.search
     )
-    data = checked_data(model._validated(X, reset=True), edges.metric, edges.may_stay_sparse)
+    door = SPC(metric=model.metric)  # takes what validation sets, so that a failure changes nothing
+    data: Any = X
+    if isinstance(X, Graph):
+        door.n_features_in_ = X.n_points
+    elif edges.metric == "affinity":
+        data = affinity_graph(door._validated(X, reset=True))
+    else:
+        data = checked_data(door._validated(X, reset=True), edges.metric, edges.may_stay_sparse)
     weights = checked_weights(sample_weight, count_points(data))
-    given = Input(data, weights, getattr(model, "feature_names_in_", column_names), X)
+    given = Input(data, weights, getattr(door, "feature_names_in_", column_names), X)
     model._keep(*run_fit(given, model._settings(edges), request))
+    vars(model).pop("feature_names_in_", None)
+    vars(model).update({name: own for name, own in vars(door).items() if name.endswith("_in_")})
     return model
 
 
 def fit_of(model: SPC) -> Fit:
     """What other modules may know of a model beyond its public members."""
     check_is_fitted(model, "labels_")
-    return Fit(model._long_scan, model._neighborhood, model._strengths, model._points)
+    tree = Divided.of(**model._tree) if model._tree else None
+    return Fit(model._long_scan, model._neighborhood, model._strengths, model._points, tree)
 
 
 def selection_of(model: SPC) -> Selection:
-    labels = model.labels_, model.probabilities_, model._tree_labels
+    labels = model.labels_, vars(model).get("probabilities_"), model._tree_labels
     levels = model.levels_, model.level_, getattr(model, "temperatures_", None)
     return Selection(model.hierarchy_, *labels, *levels)
 

@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 from spc_gpu.api.backend import BackendRequest
 from spc_gpu.api.long_scan import LongScan, ScanPlan
 from spc_gpu.archive.records import entries_of, record_from, write_entries
-from spc_gpu.graph.neighborhood import Neighborhood, with_link_weights
+from spc_gpu.graph.neighborhood import Neighborhood, migrated
 from spc_gpu.graph.record import Graph
+from spc_gpu.hierarchy.dividing import Divided
+from spc_gpu.hierarchy.network import Network, edge_strengths
 from spc_gpu.hierarchy.selection import Selection, Selector
-from spc_gpu.hierarchy.terrain import Terrain, edge_strengths
 from spc_gpu.hierarchy.timing import Timer
 from spc_gpu.hierarchy.tree import with_timer
 from spc_gpu.runtime.arrays import fetched
@@ -33,14 +34,17 @@ class Fit:
     # Those of the edges in a default fit's short scan. If None, the tree takes the long scan's.
     # They may still lie on a device.
     strengths: NDArray | None
-    points: Any  # None for a precomputed matrix
+    points: Any  # None for a precomputed matrix or a graph
+    tree: Divided | None = None  # of the default rule, if the fit has built it
 
-    def selector(self, metric: str, resources: Resources) -> Selector:
+    def network(self, resources: Resources) -> Network:
         strengths = self.strengths
         if strengths is None:
             strengths = edge_strengths(self.long_scan.scan, resources)
-        terrain = Terrain.of(self.long_scan.graph, self.neighborhood, fetched(strengths), resources)
-        return Selector(terrain, self.points, metric, self.long_scan)
+        return Network.of(self.long_scan.graph, self.neighborhood, fetched(strengths), resources)
+
+    def selector(self, metric: str, resources: Resources) -> Selector:
+        return Selector(self.network(resources), self.points, metric, self.long_scan, self.tree)
 
     @property
     def timer(self) -> Timer:
@@ -64,6 +68,7 @@ def write_model(
     entries = more | {"strengths": fetched(fit.strengths)}
     for record in (fit.long_scan.graph, content, fit.neighborhood, selection):
         entries |= entries_of(record)
+    entries |= {f"tree/{k}": v for k, v in (fit.tree.parts() if fit.tree else {}).items()}
     if is_sparse(fit.points):
         entries |= {f"points/{part}": getattr(fit.points, part) for part in _SPARSE_PARTS}
     else:
@@ -72,8 +77,7 @@ def write_model(
 
 
 def read_model(entries: dict[str, Any], request: BackendRequest) -> tuple[Fit, Selection]:
-    if "selection/levels" not in entries:
-        entries = _of_version_3(entries)
+    entries = _of_this_version(entries)
     content = record_from(Scan if "scan/counts" in entries else ScanPlan, entries)
     graph = content.graph if isinstance(content, Scan) else record_from(Graph, entries)
     fit = Fit(
@@ -81,23 +85,23 @@ def read_model(entries: dict[str, Any], request: BackendRequest) -> tuple[Fit, S
         record_from(Neighborhood, entries),
         entries["strengths"],
         entries["points"] if "points" in entries else _sparse_points(entries),
+        Divided.of(**parts) if (parts := _named(entries, "tree/")) else None,
     )
     selection = record_from(Selection, entries)
     with_timer(selection.hierarchy, fit.timer)
     return fit, selection
 
 
-def _of_version_3(old: dict[str, Any]) -> dict[str, Any]:
-    """Earlier versions have no levels, so their labels become the only one."""
-    prefix = "neighborhood/"
-    near = {key.removeprefix(prefix): old[key] for key in old if key.startswith(prefix)}
-    new = {prefix + name: value for name, value in with_link_weights(near).items()}
-    levels = {
-        "levels": old["selection/labels"][None].astype(np.int32),
-        "level": 0,
-        "temperatures": None,
-    }
-    return old | new | {f"selection/{k}": v for k, v in levels.items()} | {"strengths": None}
+def _named(entries: dict[str, Any], prefix: str) -> dict[str, Any]:
+    return {key.removeprefix(prefix): entries[key] for key in entries if key.startswith(prefix)}
+
+
+def _of_this_version(old: dict[str, Any]) -> dict[str, Any]:
+    """Versions 1 and 2 have no levels, so their labels become the only one."""
+    near = migrated(_named(old, "neighborhood/"))
+    levels = {"levels": old["selection/labels"][None].astype(np.int32), "level": 0}
+    missing = {f"selection/{k}": v for k, v in (levels | {"temperatures": None}).items()}
+    return missing | {"strengths": None} | old | {f"neighborhood/{k}": v for k, v in near.items()}
 
 
 def _sparse_points(entries: dict[str, Any]) -> Any:

@@ -14,8 +14,10 @@ from spc_gpu.api.long_scan import LongScan, ScanPlan
 from spc_gpu.api.matrix_cautions import warn_of_few_neighbors, warn_of_similarities
 from spc_gpu.engines.checkpoint import earlier_run
 from spc_gpu.graph.edges import GraphSettings
+from spc_gpu.graph.given import given_magnet
 from spc_gpu.graph.neighborhood import Magnet, robust_graph
-from spc_gpu.hierarchy.device_terrain import DeviceTerrain
+from spc_gpu.graph.record import Graph
+from spc_gpu.hierarchy.network import Network
 from spc_gpu.hierarchy.selection import Selection, SelectionSettings, Selector
 from spc_gpu.runtime.checks import is_on_device
 from spc_gpu.runtime.cuda import CudaUnavailableError
@@ -31,6 +33,7 @@ from spc_gpu.sampling.automatic import (
 from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.sampling.settings import SweepSettings, require_room
 from spc_gpu.search.data import Data, count_points
+from spc_gpu.search.matrices import DenseMatrix
 from spc_gpu.search.sparse import SparseRows
 
 
@@ -47,7 +50,7 @@ class FitSettings:
 
 @dataclass(frozen=True)
 class Input:
-    data: Data
+    data: Data | Graph
     weights: NDArray | None = None
     feature_names: Any = None
     given: Any = None  # the user's own array, which may lie on a device already
@@ -57,10 +60,14 @@ def run_fit(X: Input, settings: FitSettings, request: BackendRequest) -> tuple[F
     n, plan, edges = count_points(X.data), settings.plan, settings.graph
     if (wanted := settings.selection.n_clusters or 0) > n:
         raise ValueError(f"n_clusters is {wanted}, but X has only n_samples={n}")
-    warn_of_similarities(X.data)
-    if settings.selection.rule in ("auto", "leaf"):
-        warn_of_few_neighbors(X.data)
-    n_edges = n * min(edges.n_neighbors, n) * 2 // (3 if edges.neighbors == "union" else 5)
+    if isinstance(X.data, Graph):
+        n_edges = X.data.n_edges
+    else:
+        n_edges = n * min(edges.n_neighbors, n) * 2 // (3 if edges.neighbors == "union" else 5)
+        warn_of_similarities(X.data)
+        cautions.warn_of_packed_bits(X.given, edges.metric)
+        if settings.selection.rule in ("auto", "leaf"):
+            warn_of_few_neighbors(X.data)
     sweeps = _sweeps(settings, sweeps_for(n)) if settings.is_short else plan.sweeps
     is_chosen = settings.is_short and plan.temperatures is None
     n_temperatures = SHORT_TEMPERATURES if is_chosen else plan.n_temperatures
@@ -80,21 +87,9 @@ def run_fit(X: Input, settings: FitSettings, request: BackendRequest) -> tuple[F
 def staged_fit(
     X: Input, settings: FitSettings, request: BackendRequest, resources: Resources
 ) -> tuple[Fit, Selection]:
+    """The stages, in order."""
     metric, rule = settings.graph.metric, settings.selection
-    graph, distinct, near = magnet = robust_graph(X.data, settings.graph, resources, X.weights)
-    is_present = True if X.weights is None else X.weights > 0
-    cautions.warn_of_empty_rows((near.distinct_of < 0) & is_present, metric, rule.assign_all)
-    cautions.warn_of_hubs(X.data, near, metric)
-    points = X.data if isinstance(X.data, np.ndarray) else None
-    # The model keeps points of its own. Converting them from another type has made those already.
-    if points is not None and not (
-        isinstance(X.given, np.ndarray)
-        and X.given.dtype.kind in "biuf"
-        and X.given.dtype != points.dtype
-    ):
-        points = points.copy()
-    points = X.data.matrix if isinstance(X.data, SparseRows) else points
-
+    graph, distinct, near = magnet = _magnet_of(X, settings, resources)
     if settings.is_short:
         strengths, other = _short_scan(magnet, settings, request, resources), None
         sweeps = _sweeps(settings, long_sweeps(graph.n_edges))
@@ -102,16 +97,41 @@ def staged_fit(
     else:
         scan, other = settings.plan.run(graph, request, resources, settings.checkpoint)
         strengths, long_scan = None, LongScan(graph, scan)
-    fit = Fit(long_scan, near, strengths, points)
+    fit = Fit(long_scan, near, strengths, _own_points(X))
     if is_on_device(strengths) and is_on_device(distinct.edges):
-        terrain = DeviceTerrain(near, distinct.edges, distinct.distances, strengths, resources)  # type: ignore[arg-type]
-        selection = Selector(terrain, points, metric, long_scan).select(rule)
+        network = Network(near, distinct.edges, distinct.distances, strengths, resources)  # type: ignore[arg-type]
     else:
-        selection = fit.selector(metric, resources).select(rule)
-    cautions.warn_of_slices(points, graph, selection.labels, X.feature_names)
+        network = fit.network(resources)
+    points = X.data if isinstance(X.data, DenseMatrix) else fit.points
+    selector = Selector(network, points, metric, long_scan)
+    if rule.rule in ("auto", "leaf"):
+        fit = replace(fit, tree=selector.tree_for(rule))
+    selection = replace(selector, known=fit.tree).select(rule)
+    cautions.warn_of_slices(fit.points, graph, selection.labels, X.feature_names)
     if other is not None:
-        cautions.warn_if_the_start_matters(fit, other, selection.labels, metric, rule, resources)
+        cautions.warn_if_the_start_matters(fit, other, selection.labels, selector, rule)
     return fit, selection
+
+
+def _magnet_of(X: Input, settings: FitSettings, resources: Resources) -> Magnet:
+    if isinstance(X.data, Graph):
+        return given_magnet(X.data, X.weights)
+    magnet, metric = (
+        robust_graph(X.data, settings.graph, resources, X.weights),
+        settings.graph.metric,
+    )
+    is_empty = (magnet.neighborhood.distinct_of < 0) & (X.weights is None or X.weights > 0)
+    cautions.warn_of_empty_rows(is_empty, metric, settings.selection.assign_all)
+    cautions.warn_of_hubs(X.data, magnet.neighborhood, metric)
+    return magnet
+
+
+def _own_points(X: Input) -> Any:
+    """The model keeps points of its own. Converting them from another type has made those."""
+    if not isinstance(X.data, np.ndarray):
+        return X.data.matrix if isinstance(X.data, SparseRows) else None
+    kind = X.given.dtype if isinstance(X.given, np.ndarray) else X.data.dtype
+    return X.data if kind.kind in "biuf" and kind != X.data.dtype else X.data.copy()
 
 
 def _sweeps(settings: FitSettings, n_sweeps: int) -> SweepSettings:

@@ -11,8 +11,8 @@ from spc_gpu.search.pairs import pairs_of
 
 _SAMPLE = 300
 _CURE = (
-    "metric='precomputed' needs distances, which are small for rows that are alike: use "
-    "1 - similarity, scanpy's obsp['distances'], or scikit-learn's mode='distance'."
+    "metric='precomputed' needs distances, which are small for rows that are alike. For weights "
+    "that are large there, use metric='affinity' (--metric affinity)."
 )
 
 

@@ -6,7 +6,8 @@ from spc_gpu.runtime.naming import described_with
 
 _TEXT = """
 X : array-like, data frame, CuPy array or sparse matrix of shape (n_points, n_features)
-    A row per point, or a square matrix with ``metric="precomputed"``. It is never modified.
+    A row per point, or a square matrix with the metric "precomputed" or "affinity". `SPC.fit` also
+    takes a `Graph`. It is never modified.
 n_neighbors : int, default=10
     The paper's K. A value of N or more means all other points.
 neighbors : {"mutual", "union", "delaunay"}, default="mutual"
@@ -19,6 +20,7 @@ metric : str, default="euclidean"
     "jaccard" (all but 0 counts as 1), "hamming" (the share of unequal columns) or "precomputed".
     A precomputed matrix must be symmetric to five digits and not negative, and its diagonal
     is ignored. In a sparse one only stored pairs can be neighbours; a pair may be stored once.
+    "affinity" takes a symmetric matrix of weights, dense or sparse, as the magnet's couplings.
 search : {"auto", "exact", "approximate", "kdtree", "blas", "faiss"}, default="auto"
     "auto" may turn approximate in more than 12 dimensions: in a default fit from some 10,000
     points, and otherwise from 100,000 if FAISS is installed. `Graph.recall` says how well it did.
@@ -54,7 +56,8 @@ selection : {"auto", "paper", "leaf", "wave_clus"} or float, default="auto"
     the magnet, as the paper does. "leaf" takes the finest clusters, "wave_clus" follows that
     tool's rule, and a number takes the clusters at that temperature.
 min_cluster_size : int, optional
-    In distinct points. The default is 3, or 0.55 √N for clusters that are read at a temperature.
+    In points of the median weight. The default is 3, or 0.55 √N for clusters that are read at a
+    temperature.
 n_clusters : int, optional
     Give exactly this many clusters, or raise a ValueError if the data cannot. The default finds
     the number.

@@ -17,11 +17,8 @@ from spc_gpu.engines.segment import Engine
 from spc_gpu.graph.edges import GraphSettings, host_graph, paper_graph
 from spc_gpu.graph.neighborhood import robust_graph
 from spc_gpu.graph.record import Graph
-from spc_gpu.hierarchy.device_terrain import DeviceTerrain
-from spc_gpu.hierarchy.growing import finished
-from spc_gpu.hierarchy.merging import find_leaves
-from spc_gpu.hierarchy.terrain import Terrain, edge_strengths
-from spc_gpu.runtime.checks import is_on_device
+from spc_gpu.hierarchy.dividing import divide
+from spc_gpu.hierarchy.network import Network, edge_strengths
 from spc_gpu.runtime.cuda import DOCTOR
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.runtime.threads import thread_count
@@ -76,10 +73,10 @@ def _links_and_leaves(X: NDArray, device: int | None) -> list[NDArray]:
     """A short way through the kernels that build the tree."""
     resources = Resources(thread_count(None), device)
     _, graph, near = robust_graph(X, GraphSettings(), resources)
-    kind = DeviceTerrain if is_on_device(graph.edges) else Terrain
-    terrain = kind(near, graph.edges, graph.distances, graph.distances, resources)
-    forks, is_loose = finished(terrain, find_leaves(terrain, 3), 3)
-    return [near.closeness, forks.leaf, forks.forks, is_loose]
+    tree = divide(
+        Network(near, graph.edges, graph.distances, graph.distances, resources), None, "", 3
+    )
+    return [near.closeness, tree.splits.leaf, tree.splits.splits, tree.is_loose]
 
 
 def _scans(n_points: int, n_sweeps: int) -> Callable[..., Scan]:

@@ -11,6 +11,7 @@ from spc_gpu.api.cost import Job
 from spc_gpu.api.matrix_cautions import warn_of_similarities
 from spc_gpu.api.parameters import with_parameters
 from spc_gpu.graph.edges import host_graph, paper_graph
+from spc_gpu.graph.given import affinity_graph
 from spc_gpu.graph.record import Graph
 from spc_gpu.runtime.checks import flag, optional_path
 from spc_gpu.runtime.naming import exported
@@ -55,6 +56,8 @@ def build_graph(
     settings = graph_settings(n_neighbors, neighbors, mst, metric, search)
     request = BackendRequest(backend, device, n_jobs, progress)
     check_columns(X)
+    if metric == "affinity":
+        return affinity_graph(X)
     data = checked_data(X, metric, settings.may_stay_sparse)
     warn_of_similarities(data)
     with request.resources(Job(count_points(data), searched_dimensions(data)), X) as resources:

@@ -14,11 +14,12 @@ from spc_gpu.readers.dataset import Dataset, read_dataset
 from spc_gpu.readers.table import Column, ReadOptions
 from spc_gpu.report.results import check_folder, write_results
 from spc_gpu.report.scores import agreement_with
+from spc_gpu.search.data import MATRICES
 
 
 def cluster(options: argparse.Namespace) -> int:
-    is_matrix = options.model_metric == "precomputed"
-    is_as_given = options.model_metric in ("precomputed", "haversine", "jaccard")
+    is_matrix = options.model_metric in MATRICES
+    is_as_given = options.model_metric in (*MATRICES, "haversine", "jaccard")
     for flag in ("standardize", "arcsinh"):
         if is_as_given and getattr(options, flag):
             raise ValueError(f"--{flag} is for features, not for --metric {options.model_metric}")
@@ -40,6 +41,7 @@ def cluster(options: argparse.Namespace) -> int:
     reading = ReadOptions(
         header=options.header and options.header == "yes",
         is_matrix=is_matrix,
+        is_graph=options.model_metric == "affinity",
         **{name: getattr(options, name) for name in shared},
     )
     exclude = [*reading.exclude, *embedding_columns(options.embedding) * (not reading.columns)]

@@ -24,7 +24,7 @@ def embedding_columns(given: str | None) -> list[str]:
 def read_embedding(given: str, file: Path, options: ReadOptions, dataset: Dataset) -> Any:
     """A row for each point of `dataset`, which is `file` as `options` read it."""
     own = replace(options, columns=(), exclude=(), truth_column=None, weight_column=None)
-    own = replace(own, is_matrix=False, transpose=False)
+    own = replace(own, is_matrix=False, is_graph=False, transpose=False)
     if columns := embedding_columns(given):
         own = replace(own, columns=columns)
     elif Path(given).exists():

@@ -98,7 +98,8 @@ def _add_model(group: Any) -> None:
             "metric",
             str,
             "NAME",
-            "euclidean, cosine, manhattan, correlation, haversine, jaccard, hamming or precomputed",
+            "euclidean, cosine, manhattan, correlation, haversine, jaccard, hamming, precomputed "
+            "or affinity",
         ),
         ("n-neighbors", int, "K", "neighbours per point (10)"),
         ("neighbors", str, "RULE", "mutual, union or delaunay"),
@@ -111,7 +112,7 @@ def _add_model(group: Any) -> None:
         ("random-state", int, "SEED", "the seed (0)"),
         ("n-clusters", int, "K", "give exactly this many clusters"),
         ("selection", _selection, "RULE", "auto, paper, leaf, wave_clus or a temperature"),
-        ("min-cluster-size", int, "N", "in distinct points"),
+        ("min-cluster-size", int, "N", "in points of the median weight"),
         ("backend", str, "NAME", "auto, cpu, cuda or reference"),
         ("device", int, "N", "the CUDA device"),
         ("n-jobs", int, "N", "threads (all cores)"),

@@ -56,12 +56,12 @@ def run_with_checkpoint(
     return tally
 
 
-def earlier_run(path: str | os.PathLike | None) -> dict[str, Any] | None:
-    """The header of the checkpoint, if an earlier release began it. Its defaults were others."""
+def earlier_run(path: str | os.PathLike | None, before: int = 3) -> dict[str, Any] | None:
+    """The checkpoint's header, if it was begun before that format version, with other defaults."""
     if path is None or not Path(path).exists():
         return None
     header = read_archive(path, (_KIND,), with_arrays=False)[0]
-    return header if header.get("begun_in_version", header["version"]) < 3 else None
+    return header if header.get("begun_in_version", header["version"]) < before else None
 
 
 def _fingerprint(graph: EngineGraph, segment: Segment, spins: NDArray) -> str:

@@ -1,8 +1,9 @@
-"""What repeated rows mean: near-copies are copies, and the copies on a coarse grid are counts."""
+"""What repeated rows mean: copies and weights are mass, and on a coarse grid they are counts."""
 
 import numpy as np
 from numpy.typing import NDArray
 
+from spc_gpu.graph.constants import CONSTANTS
 from spc_gpu.graph.record import Graph
 from spc_gpu.runtime.arrays import beside, fetched, module_of
 from spc_gpu.runtime.kernels import components
@@ -11,15 +12,15 @@ from spc_gpu.runtime.resources import Resources
 from spc_gpu.search.matrices import smallest_entries
 from spc_gpu.search.space import Neighbors
 
-_FEW = 11  # so few distinct values are categories
-_LEAP = 100  # near-copies lie this many times closer to each other than to anything else
-CROWDED = 10  # copies of the median row, from which they may be a histogram's counts
 _TIE = 1e-6
-_WIDEST_STEP = 3  # times the grid's usual step; anything longer is a gap
+_NEAREST = 10
 
 
-def near_copies(graph: Graph, lists: Neighbors, resources: Resources) -> NDArray | None:
-    """For each point the first of its near-copies, or None if there are none."""
+def near_copies(
+    graph: Graph, lists: Neighbors, most: float, resources: Resources
+) -> NDArray | None:
+    """For each point the first of its near-copies, or None if there are none. A tight group of
+    more than `most` points is left as the cluster that it is."""
     n, edges, lengths, xp = graph.n_points, graph.edges, graph.distances, module_of(graph.edges)
     if lists.distances.shape[1] < 3 or not graph.n_edges:
         return None
@@ -27,14 +28,14 @@ def near_copies(graph: Graph, lists: Neighbors, resources: Resources) -> NDArray
 
     def leaps(part: slice) -> NDArray:
         ends = spacing.take(edges[part])
-        return lengths[part] / _LEAP > xp.minimum(ends[:, 0], ends[:, 1])
+        return lengths[part] / CONSTANTS["near_copy"] > xp.minimum(ends[:, 0], ends[:, 1])
 
     is_leap = xp.concatenate(resources.over(edges, leaps))
     if not is_leap.any():
         return None
     group = components(n, edges.compress(~is_leap, axis=0))
     sizes = xp.bincount(group, minlength=n)
-    is_small = (sizes > 1) & (sizes <= 2 * n**0.5)
+    is_small = (sizes > 1) & (sizes <= most)
     if not is_small.any():
         return None
     ends, width, gap = group[edges], xp.zeros(n), xp.full(n, np.inf)
@@ -42,28 +43,46 @@ def near_copies(graph: Graph, lists: Neighbors, resources: Resources) -> NDArray
     xp.maximum.at(width, ends[:, 0][inner], lengths[inner])
     for end in range(2):
         xp.minimum.at(gap, ends[:, end][~inner], lengths[~inner])
-    is_tight = is_small & (gap < np.inf) & (gap / _LEAP > width)
+    is_tight = is_small & (gap < np.inf) & (gap / CONSTANTS["near_copy"] > width)
     if 2 * sizes[is_tight].sum() > n:  # the jitter is then known, also where originals lie close
         is_jitter = lengths <= 3 * xp.median(width[is_tight])
         return fetched(components(n, edges.compress(is_jitter, axis=0)))
     return fetched(xp.where(is_tight[group], group, xp.arange(n))) if is_tight.any() else None
 
 
-def crowding(copies: NDArray, links: NDArray) -> NDArray:
-    """The closeness that copies add. They count only where neighbours have similar numbers of
-    them, as in coarsely rounded data; otherwise they say nothing about density."""
+def log_masses(copies: NDArray, links: NDArray) -> NDArray:
+    """The log of the mass around each point, against the usual. One heavy point moves no median."""
+    if not np.ptp(copies) > 0 or not links.size:
+        return np.zeros(len(copies))
+    xp, own = module_of(links), beside(links, np.log(copies / np.median(copies)).round(9))
+    around = xp.where(links < 0, xp.arange(len(links))[:, None], links)
+    return fetched(xp.median(own[around], axis=1)[around].mean(axis=1)).round(9)
+
+
+def former_crowding(copies: NDArray, links: NDArray) -> NDArray:
+    """The closeness that copies added in the magnets of format versions 1 to 3."""
     if np.ptp(copies) > 0 and links.size:
         own = np.log(copies)
-        around = fetched(module_of(links).median(beside(links, own)[links], axis=1))
+        around = fetched(module_of(links).median(beside(links, own)[links[:, :_NEAREST]], axis=1))
         if np.ptp(around) > 0 and np.corrcoef(own, around)[0, 1] > 0.5:
             return (around - around.mean()) / 2
     return np.zeros(len(copies))
 
 
+def as_counts(copies: NDArray) -> NDArray | None:
+    """In units of the least, so that scaling the weights changes nothing; or None if they are no
+    whole numbers. Only the copies of a few categories count as they stand."""
+    is_few = len(copies) <= CONSTANTS["few"]
+    for counts in (copies, copies / copies.min())[:: 1 if is_few else -1]:
+        if np.allclose(counts, counts.round(), rtol=1e-9, atol=0) and counts.max() < 1e7:
+            return counts.round()
+    return None
+
+
 def grid_lists(graph: Graph, copies: NDArray, width: int) -> Neighbors | None:
     """If the points are the cells of a histogram, the cells that each touches; or else None."""
-    n, is_few = graph.n_points, graph.n_points <= _FEW
-    is_crowded = 2 * copies[copies > CROWDED].sum() > copies.sum()
+    n, is_few = graph.n_points, graph.n_points <= CONSTANTS["few"]
+    is_crowded = 2 * copies[copies > CONSTANTS["crowded"]].sum() > copies.sum()
     if not (is_crowded or (is_few and copies.min() >= 3)) or not graph.n_edges:
         return None
     order = np.argsort(lengths := fetched(graph.distances), kind="stable")
@@ -72,7 +91,7 @@ def grid_lists(graph: Graph, copies: NDArray, width: int) -> Neighbors | None:
     # Rows that were merely repeated lie at all sorts of distances, and their counts say nothing.
     if not is_few and 2 * np.mean(np.diff(steps) > _TIE * steps[1:]) > 1:
         return None
-    near = lengths <= _WIDEST_STEP * steps[len(steps) // 4 * (not is_few)]
+    near = lengths <= CONSTANTS["widest_step"] * steps[len(steps) // 4 * (not is_few)]
     is_step = _no_shorter_path(n, pairs[near], lengths[near])
     (i, j), lengths = pairs[near][is_step].T, lengths[near][is_step]
     if is_few and not join_pairs(n, pairs[near])[1].any():

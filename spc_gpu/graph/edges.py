@@ -29,6 +29,7 @@ class GraphSettings:
     metric: str = "euclidean"
     search: str = "auto"
     may_descend: bool = False  # whether "auto" may take the approximate search of a default fit
+    is_former: bool = False  # the magnet of format versions 1 to 3, for their checkpoints
 
     @property
     def may_stay_sparse(self) -> bool:

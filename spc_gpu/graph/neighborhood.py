@@ -1,13 +1,14 @@
 """The estimator's graph, which withstands repeated rows, empty rows and far outliers."""
 
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.graph.copies import crowding, grid_lists, near_copies
+from spc_gpu.graph.constants import CONSTANTS
+from spc_gpu.graph.copies import as_counts, former_crowding, grid_lists, log_masses, near_copies
 from spc_gpu.graph.density import LISTED, surroundings
 from spc_gpu.graph.edges import GraphSettings, host_graph, paper_graph
 from spc_gpu.graph.record import Graph, paper_couplings
@@ -30,10 +31,8 @@ from spc_gpu.search.rows import empty_rows, first_copies, is_mostly_zero, rows_o
 from spc_gpu.search.space import Neighbors
 
 _STAGE = "Building the graph"
-_NEAREST = 10  # the neighbours that hubs and crowding are judged by
-_OUTLYING = 100  # an edge this many median lengths long is left out of the length scale
+_NEAREST = 10  # the neighbours that hubs are judged by
 _COPY_COUPLING = 16  # times the strongest other, so that a copy stays frozen to its original
-_HUB = 0.4  # an all-zero row that this share of the points list is no point among them
 
 
 @exported_privately
@@ -49,6 +48,9 @@ class Neighborhood(Deferring):
     inverse_dimension: NDArray
     copies: NDArray  # the rows that it stands for, or their summed weights
     is_histogram: bool  # the points are cells of a grid, and `copies` are counts
+    link_sums: NDArray  # the summed couplings of its links, which their weights are shares of
+    is_group: NDArray | None = None  # it stands for near-copies
+    has_distances: bool = True
 
     @property
     def originals(self) -> NDArray:
@@ -57,10 +59,24 @@ class Neighborhood(Deferring):
         originals[self.rows] = 1
         return originals
 
-    @property
+    @cached_property
     def mass(self) -> NDArray:
-        """How many points each counts for in the tree."""
-        return self.copies if self.is_histogram else np.ones(len(self.rows), dtype=np.float32)
+        """A histogram's counts, or else the copies in units of the usual number."""
+        if self.is_histogram or self.copies.min() == self.copies.max() == 1:
+            return self.copies
+        copies = self.copies.astype(float)
+        # The rounding keeps a ratio of 3 at 3, whatever the scale of the weights.
+        return np.exp2(np.log2(copies / np.median(copies) / 3).round(4)).astype(np.float32) * 3
+
+    @property
+    def is_mostly_groups(self) -> bool:
+        """Whether most rows are near-copies."""
+        return self.is_group is not None and self.per_row(self.is_group, False).mean() > 1 / 2
+
+    @cached_property
+    def thinness(self) -> float:
+        """1 / dimension, of the data as a whole."""
+        return float(np.median(self.inverse_dimension).clip(0.02, 1))
 
     def per_row(self, values: NDArray, aside: Any = -1) -> NDArray:
         """`values` of the distinct points, along the last axis, for each of the user's rows."""
@@ -69,11 +85,13 @@ class Neighborhood(Deferring):
         return np.where(self.distinct_of < 0, aside, values[..., self.distinct_of])
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state if "copies" in state else with_link_weights(state))
+        vars(self).update(migrated(state))
 
 
-def with_link_weights(old: dict[str, Any]) -> dict[str, Any]:
-    """The fields of format version 3 from those of 1 and 2, which kept no distances of links."""
+def migrated(old: dict[str, Any]) -> dict[str, Any]:
+    """The fields of today from those of any format version. 1 and 2 kept no distances of links."""
+    if "copies" in old:
+        return {"link_sums": np.ones(len(old["rows"]), dtype=np.float32)} | old
     links, growth = old["links"], np.median(old["inverse_dimension"]).clip(0.02, 1)
     ranks = np.arange(1, links.shape[1] + 1) / 15
     distances = np.where(links < 0, np.inf, np.exp(-old["closeness"])[:, None] * ranks**growth)
@@ -112,7 +130,7 @@ def robust_graph(
         magnet = _magnet(data, first, weights, settings, resources)
         near = magnet.neighborhood
         listers = (near.links[:, :_NEAREST] == near.distinct_of[empty.argmax()]).sum()
-        is_hub = listers >= max(2 * _NEAREST, _HUB * len(near.rows))
+        is_hub = listers >= max(2 * _NEAREST, CONSTANTS["hub"] * len(near.rows))
         if (empty | absent).all() or not is_hub or not is_mostly_zero(data):
             return magnet
     return _magnet(data, first, weights * ~empty, settings, resources)
@@ -124,38 +142,52 @@ def _magnet(
     """Rows of weight 0 are set aside."""
     rows, distinct_of = _distinct(first, weights > 0)
     graph, lists = paper_graph(rows_of(data, rows), settings, resources, LISTED, rows)
+    most = np.sqrt(len(rows)) * (1 + settings.is_former)
     with working_on(graph.edges, _STAGE):
-        alike = near_copies(graph, lists, resources)
+        alike, is_group = near_copies(graph, lists, most, resources), None
     if alike is not None:
         del graph, lists
+        is_group = np.bincount(alike)[np.unique(alike)] > 1
         rows, distinct_of = _distinct(rows[alike][distinct_of], weights > 0)
         graph, lists = paper_graph(rows_of(data, rows), settings, resources, LISTED, rows)
     resources.begin("densities")
     copies = np.bincount(distinct_of + 1, weights)[1:]
+    counts = as_counts(copies) if np.ptp(copies) or len(copies) <= LISTED else None
     with working_on(graph.edges, _STAGE):
-        crowded = crowding(copies, lists.indices[:, :_NEAREST])
-        cells = grid_lists(graph, copies, LISTED)
+        cells = None if counts is None else grid_lists(graph, counts, LISTED)
         links, link_weights, *found = surroundings(cells or lists, resources, may_jump=not cells)
-        distinct = _coupled(graph, crowded, resources)
-    closeness, inverse_dimension = map(fetched, found)
-    if cells:
-        closeness[:], inverse_dimension[:] = np.log(copies) / 2, 1 / 2
-    else:
+        link_sums, closeness, inverse_dimension = map(fetched, found)
+        heavier = log_masses(copies, lists.indices[:, :LISTED])
+        # More mass is more density, as if the points lay that much closer.
+        crowded = heavier * np.median(inverse_dimension).clip(0.02, 1) if heavier.any() else heavier
+        pulls = crowded, heavier
+        if settings.is_former:
+            pulls = former_crowding(copies, lists.indices), 0 * heavier
+        distinct = _coupled(graph, *pulls, resources)
+    if cells and counts is not None:
+        copies = counts
+        link_sums[:], closeness[:], inverse_dimension[:] = 1, np.log(copies) / 2, 1 / 2
+    elif heavier.any():
         closeness += crowded
-    points = closeness, inverse_dimension, copies.astype(np.float32), bool(cells)
-    near = Neighborhood(rows, distinct_of, Later.of(links), Later.of(link_weights), *points)
+        link_sums *= np.exp(crowded.clip(-20, 20))
+    points = closeness, inverse_dimension, copies.astype(np.float32), bool(cells), link_sums
+    near = Neighborhood(
+        rows, distinct_of, Later.of(links), Later.of(link_weights), *points, is_group
+    )
     if isinstance(graph.edges, np.ndarray):
         return Magnet(_with_copies(distinct, rows, distinct_of), distinct, near)
-    return Magnet(_on_first_read(distinct, crowded, rows, distinct_of), distinct, near)
+    return Magnet(_on_first_read(distinct, pulls, rows, distinct_of), distinct, near)
 
 
-def _on_first_read(graph: Graph, crowded: NDArray, rows: NDArray, distinct_of: NDArray) -> Graph:
+def _on_first_read(
+    graph: Graph, pulls: tuple[NDArray, NDArray], rows: NDArray, distinct_of: NDArray
+) -> Graph:
     """The graph of the user's rows, from one that lies on a device."""
     held = [replace(graph, couplings=None)]  # type: ignore[arg-type]
 
     @cache
     def made() -> Graph:
-        host = _coupled(host_graph(held[0], Resources()), crowded, Resources())
+        host = _coupled(host_graph(held[0], Resources()), *pulls, Resources())
         held.clear()
         return _with_copies(host, rows, distinct_of)
 
@@ -178,17 +210,24 @@ def _distinct(first: NDArray, is_present: NDArray) -> tuple[NDArray, NDArray]:
     return np.flatnonzero(is_distinct), np.r_[np.cumsum(is_distinct) - 1, -1][first]
 
 
-def _coupled(graph: Graph, crowded: NDArray, resources: Resources) -> Graph:
+def _coupled(graph: Graph, crowded: NDArray, heavier: NDArray, resources: Resources) -> Graph:
+    """Edges shorten where it is `crowded`, and weigh more in the scale where it is `heavier`."""
     lengths, xp = graph.distances, module_of(graph.distances)
     if crowded.any():
         lengths = lengths * xp.exp(-beside(lengths, crowded)[graph.edges].mean(axis=1))
-    elif 2 * xp.count_nonzero(lengths < largest(lengths) / _OUTLYING) < len(lengths) - 1:
+    elif (
+        2 * xp.count_nonzero(lengths < largest(lengths) / CONSTANTS["outlying"]) < len(lengths) - 1
+    ):
         return graph  # the median is not that short
     positive = lengths[lengths > 0]
-    usual = lengths[lengths / _OUTLYING <= xp.median(positive)] if len(positive) else lengths
+    is_usual = lengths / CONSTANTS["outlying"] <= (xp.median(positive) if len(positive) else np.inf)
+    usual = lengths[is_usual]
     if len(usual) == len(lengths) and not crowded.any():
         return graph
     scale = float((usual / len(usual)).sum())
+    if heavier.any():
+        mass = beside(lengths, np.exp(heavier - heavier.max()))[graph.edges].mean(axis=1)[is_usual]
+        scale = float((usual * (mass / mass.sum())).sum())
     return replace(
         graph,
         couplings=paper_couplings(graph.n_points, lengths, scale, resources),

@@ -3,33 +3,39 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.hierarchy.forks import Forks
+from spc_gpu.graph.constants import CONSTANTS
+from spc_gpu.hierarchy.splits import Splits
 
 MOST_LEVELS = 8
-_LEAST_SUPPORT = 0.3  # of a cut with no gap, so that the levels still cover the range
 
 
-def effective_counts(forks: Forks) -> NDArray:
+def effective_counts(splits: Splits) -> NDArray:
     """For the cuts in 1, 2, ...: the log of how many equal clusters would pair as many points."""
-    (first, end), sizes = forks.stretches(), np.bincount(forks.leaf, minlength=forks.n_leaves)
-    before, top = np.r_[0, np.cumsum(sizes / sizes.sum())], forks.from_the_top
+    (first, end), sizes = splits.stretches, np.bincount(splits.leaf, minlength=splits.n_leaves)
+    before, top = np.r_[0, np.cumsum(sizes / sizes.sum())], splits.from_the_top
     parted = 2 * (before[top + 1] - before[first[top]]) * (before[end[top]] - before[top + 1])
     return -np.log(np.r_[1, 1 - np.cumsum(parted)].clip(1e-12))
 
 
-def level_counts(forks: Forks, required: set[int]) -> list[int]:
+def level_counts(splits: Splits, required: set[int]) -> list[int]:
     """The numbers of clusters, rising. A cut is well supported if the merge that ends it is much
     more separated than the merge that made it. Each level keeps its distance from the others."""
-    most = min(forks.n_leaves, max(2 * forks.n_kept, int(2 * np.sqrt(len(forks.leaf)))))
-    grain = effective_counts(forks)
-    separation = np.nan_to_num(forks.forks["separation"][forks.from_the_top], posinf=99)
+    most = min(splits.n_leaves, max(2 * splits.n_kept, int(2 * np.sqrt(len(splits.leaf)))))
+    fineness = effective_counts(splits)
+    separation = np.nan_to_num(splits.splits["separation"][splits.from_the_top], posinf=99)
     # Entry k - 1 is for the cut in k.
-    gaps = np.r_[0, -np.diff(separation), 0].clip(0, 1)[:most]
-    support = (_LEAST_SUPPORT + gaps) * np.exp(-np.abs(grain[:most] - grain[forks.n_kept - 1]))
+    gaps = np.r_[0, -np.diff(separation), 0].clip(0)[:most]
+    support = (CONSTANTS["least_support"] + gaps.clip(0, 1)) * np.exp(
+        -np.abs(fineness[:most] - fineness[splits.n_kept - 1])
+    )
     support[0] = 0
-    counts = sorted(required)
+    # The widest gap among the coarser cuts is a level, however far it lies from the default.
+    coarser = (gaps * fineness[:most].clip(0, 1))[: splits.n_kept - 1]
+    counts = sorted(
+        required | ({int(coarser.argmax()) + 1} if coarser.max(initial=0) > 1 else set())
+    )
     while len(counts) < MOST_LEVELS:
-        room = np.abs(grain[:most, None] - grain[np.array(counts) - 1]).min(axis=1)
+        room = np.abs(fineness[:most, None] - fineness[np.array(counts) - 1]).min(axis=1)
         if not (worth := support * np.sqrt(room)).any():
             break
         counts.append(int(worth.argmax()) + 1)

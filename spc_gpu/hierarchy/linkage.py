@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.hierarchy.forks import spanning
+from spc_gpu.hierarchy.splits import spanning
 from spc_gpu.runtime.native import core
 
 

@@ -1,83 +1,112 @@
-"""From points to forks: leaves, their merges, and the borders drawn again."""
+"""From leaves to a tree: blocks merge by their couplings, and domains last."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.hierarchy.constants import CONSTANTS
-from spc_gpu.hierarchy.forks import FORK, Forks, lined_up
-from spc_gpu.hierarchy.terrain import NO_SIDES, Terrain
-from spc_gpu.runtime.native import join_pairs
+from spc_gpu.graph.constants import CONSTANTS
+from spc_gpu.hierarchy.blocks import Survey, surveyed
+from spc_gpu.hierarchy.network import Network
+from spc_gpu.hierarchy.splits import SPLIT, Splits, lined_up
+from spc_gpu.runtime.native import core, join_pairs
+from spc_gpu.search.pairs import pair_keys, pairs_of
 
-_TOO_SMALL, _DISTINCT, _ACROSS_SIDES = 0, 2, 3  # the stages of merging.hpp
-_REDRAWS = 3
+# kernels/cpu/hierarchy/merging.hpp describes these, and the stages.
+_FIELDS = """mass count closeness peak volume core width inner_tie inside links saddle
+    outer_tie sibling_links sibling_saddle excess sibling_excess"""
+_NODE = np.dtype([(name, float) for name in _FIELDS.split()])
+_TOO_SMALL, _ACROSS_DOMAINS = 0, 2
+_BRIDGE, _NO_SADDLE = 1e-6, np.finfo(float).min  # a bridge's coupling is below any link's
 
 
 @dataclass(frozen=True, eq=False)
-class Leaves:
-    of_point: NDArray
-    regions: Any
-    side: NDArray  # per leaf, or empty
-    is_stray: NDArray  # per leaf: no link joins it to a group of the smallest size
-    is_final: bool  # their borders are not drawn again
+class Merged:
+    """The records of `smaller`, `larger` and `whole` follow the splits."""
+
+    splits: Splits
+    smaller: NDArray
+    larger: NDArray
+    whole: NDArray
+    is_certain: NDArray  # per split: it parts domains, or pieces that no edge joins
+    is_apart: NDArray  # per point: no link joins it to a group of the smallest size
+    touching: NDArray  # pairs of leaves that links join
 
 
-def find_leaves(
-    terrain: Terrain, min_size: int, side: NDArray | None = None, finest: bool = False
-) -> Leaves:
-    """No leaf spans two of the points' `side`s. The `finest` leaves are single points."""
-    near, is_final = terrain.near, finest or terrain.near.is_histogram
-    if near.is_histogram and not finest and side is None:
-        leaf = _peaks(near.links, near.copies)
-    else:
-        full_size = 1 if is_final else int(np.ceil(max(4, np.sqrt(terrain.n_points) / 20)))
-        leaf = terrain.leaves(full_size, NO_SIDES if side is None else side)
-    regions = terrain.regions(leaf)
-    island = join_pairs(leaf.max() + 1, regions.linked().reshape(-1, 2))[1]
-    is_stray = np.bincount(island, np.bincount(leaf, near.mass))[island] < min_size
-    if side is not None:
-        side_of_leaf = np.empty(len(island), dtype=np.int32)
-        side_of_leaf[leaf] = side
-        return Leaves(leaf, regions, side_of_leaf, np.zeros_like(is_stray), is_final)
-    if is_stray.all():
-        is_stray[:] = False
-    elif is_stray.any():  # they must not add up to a cluster
-        regions = terrain.regions(leaf, np.where(is_stray[leaf], np.float32(1e-9), near.mass))
-    return Leaves(leaf, regions, NO_SIDES, is_stray, is_final)
+def merged(network: Network, leaf: NDArray, domain: NDArray, min_size: float) -> Merged:
+    """`domain` is per point, with -1 for those that may join any."""
+    leaf, domain = _within_domains(leaf, domain)
+    survey, n = surveyed(network, leaf), len(domain)
+    touching = pairs_of(survey.keys)
+    island = join_pairs(n, touching)[1]
+    is_apart = (np.bincount(island, survey.blocks[:, 0])[island] < min_size) & (domain < 0)
+    is_apart &= not is_apart.all()
+    survey.blocks[is_apart, 0] = 0  # they must not add up to a cluster
+    # A lone point's copies are coupled to each other.
+    survey.blocks[:, 4] += (survey.blocks[:, 1] == 1) * (survey.blocks[:, 0] - 1).clip(0)
+    keys, walls = _with_bridges(network, survey, leaf, island, domain)
+    thinness = network.near.thinness
+    dip = CONSTANTS["dip"] * np.sqrt(2 / thinness)
+    power = CONSTANTS["power" if network.near.has_distances else "graph_power"]
+    settings = np.array([min_size, thinness, dip, CONSTANTS["lopsided"], CONSTANTS["inner"], power])
+    team = network.resources.team(0.1)
+    merges, nodes = core.merge(team, survey.blocks, domain, keys, walls, settings)
+    merges, nodes = merges.reshape(-1, 5), nodes.view(_NODE)
+
+    place, rank = lined_up(n, merges[:, :2])
+    is_unjoined = rank >= len(merges)
+    *_, first, second, stage = np.pad(merges, ((0, n - len(merges)), (0, 0)))[rank].T
+    is_real = (stage != _TOO_SMALL) | is_unjoined
+    fused = np.r_[0, np.cumsum(is_real)].astype(np.int32)[place]
+    is_swapped = nodes["count"][first] > nodes["count"][second]
+    smaller, larger = np.where(is_swapped, [second, first], [first, second])
+    splits = np.zeros(n - 1, dtype=SPLIT)
+    splits["rank"] = rank
+    splits["separation"] = np.where(is_unjoined, np.inf, -nodes["outer_tie"][smaller])
+    return Merged(
+        Splits(fused[leaf], splits[is_real], n),
+        *(nodes[own[is_real]] for own in (smaller, larger, np.where(is_unjoined, 0, n + rank))),
+        (is_unjoined | (stage == _ACROSS_DOMAINS))[is_real],
+        is_apart[leaf],
+        fused[touching],
+    )
 
 
-def _peaks(links: NDArray, counts: NDArray) -> NDArray:
-    """Each cell of a histogram climbs to its fullest neighbour, until none is fuller."""
-    cells, rank = np.arange(len(links)), np.argsort(np.argsort(counts, kind="stable"))
-    around = np.c_[cells, np.where(links < 0, cells[:, None], links)]
-    top = around[cells, rank[around].argmax(axis=1)]
-    while (top != top[top]).any():
-        top = top[top]
-    return np.unique(top, return_inverse=True)[1].astype(np.int32)
+def _within_domains(leaf: NDArray, domain: NDArray) -> tuple[NDArray, NDArray]:
+    """Divides any leaf that spans two domains. Also gives each leaf's domain."""
+    of_leaf = np.full(leaf.max() + 1, -1, dtype=np.int32)
+    np.maximum.at(of_leaf, leaf, domain)
+    if not len(moved := np.flatnonzero((domain >= 0) & (domain != of_leaf[leaf]))):
+        return leaf, of_leaf
+    keys = leaf[moved].astype(np.int64) << 32 | domain[moved]
+    keys, new = np.unique(keys, return_inverse=True)
+    leaf = leaf.copy()
+    leaf[moved] = len(of_leaf) + new
+    return leaf, np.r_[of_leaf, keys.astype(np.int32)]
 
 
-def merged(terrain: Terrain, leaves: Leaves, min_size: int) -> Forks:
-    n, team = len(leaves.is_stray), terrain.resources.team(0.1)
-    pairs, scores = leaves.regions.merge(team, CONSTANTS, min_size, leaves.side)
-    pairs, scores = pairs.reshape(-1, 3), scores.reshape(-1, len(FORK.names or ()) - 1)
-    place, rank = lined_up(n, pairs[:, :2])
-    # Pieces that no edge joins are as far apart as can be.
-    stage = np.pad(pairs[:, 2], (0, n - 1 - len(pairs)), constant_values=_ACROSS_SIDES)
-    scores = np.pad(scores, ((0, n - 1 - len(pairs)), (0, 0)), constant_values=np.inf)
-    forks = np.rec.fromarrays([rank, *scores[rank].T], dtype=FORK).view(np.ndarray)
-    is_real = stage[rank] != _TOO_SMALL
-    fused = np.r_[0, np.cumsum(is_real)].astype(np.int32)
-    kept = np.flatnonzero(stage >= (_ACROSS_SIDES if len(leaves.side) else _DISTINCT))
-    return Forks(fused[place][leaves.of_point], forks[is_real], int(kept.min(initial=n)))
-
-
-def redrawn(terrain: Terrain, forks: Forks) -> Forks:
-    """Moves each point to the side of every fork that most of its links lead to."""
-    rank = np.ascontiguousarray(forks.forks["rank"])
-    highest = [np.arange(len(rank), dtype=np.int32)]  # of 1, 2, 4, ... forks from each
-    while (half := 2 ** (len(highest) - 1)) < len(rank):
-        left, right = highest[-1], np.roll(highest[-1], -half)
-        highest.append(np.where(rank[left] < rank[right], right, left))
-    return replace(forks, leaf=terrain.redrawn(forks.leaf, rank, np.array(highest), _REDRAWS))
+def _with_bridges(
+    network: Network, survey: Survey, leaf: NDArray, island: NDArray, domain: NDArray
+) -> tuple[NDArray, NDArray]:
+    """The walls, and faint ones that make the tree whole: the magnet's edges between islands that
+    no link joins, by their length, and a chain through the pieces of each domain."""
+    pairs, couplings = np.empty((0, 2), dtype=np.int32), np.empty(0)
+    if island.any():
+        across = network.across(island[leaf])
+        pairs, lengths = leaf[across.edges], np.nan_to_num(across.lengths)
+        shortest = lengths[lengths > 0].min(initial=np.inf)
+        with np.errstate(over="ignore"):
+            couplings = _BRIDGE * np.clip(lengths / shortest, 1, 1e40) ** -4.0
+    known = np.vstack([pairs_of(survey.keys), pairs])
+    piece = join_pairs(len(domain), known[domain[known[:, 0]] == domain[known[:, 1]]])[1]
+    pieces = np.flatnonzero((piece == np.arange(len(domain))) & (domain >= 0))
+    pieces = pieces[np.argsort(domain[pieces], kind="stable")]
+    chain = np.c_[pieces[:-1], pieces[1:]][domain[pieces[:-1]] == domain[pieces[1:]]]
+    # What is too small for a cluster hangs on the heaviest leaf, so that it makes no split.
+    mass = survey.blocks[:, 0]
+    small = np.flatnonzero((island == np.arange(len(island))) & (mass == 0))
+    chain = np.r_[chain, np.c_[small, np.full(len(small), mass.argmax())]]
+    bridges = np.zeros((len(pairs) + len(chain), 4))
+    bridges[:, 0], bridges[:, 2] = np.r_[couplings, [_BRIDGE**32] * len(chain)], _NO_SADDLE
+    keys = pair_keys(*np.vstack([pairs, chain]).T)
+    return np.r_[survey.keys, keys], np.vstack([survey.walls, bridges])

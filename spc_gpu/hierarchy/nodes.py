@@ -1,27 +1,27 @@
-"""Makes the Hierarchy that users see, from forks or from partitions at rising temperatures."""
+"""Makes the Hierarchy that users see, from splits or from partitions at rising temperatures."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.hierarchy.forks import Forks
+from spc_gpu.hierarchy.splits import Splits
 from spc_gpu.hierarchy.tree import Hierarchy
 
 
-def tree_of_forks(forks: Forks, leaf: NDArray, is_loose: NDArray, min_size: int) -> Hierarchy:
-    """`leaf` and `is_loose` are per row. The j-th fork from the top makes the j-th pair of nodes.
+def tree_of_splits(splits: Splits, leaf: NDArray, is_loose: NDArray, min_size: int) -> Hierarchy:
+    """`leaf` and `is_loose` are per row. The j-th split from the top makes the j-th pair of nodes.
 
     The root holds every row. Where some are loose, its one child holds all the others.
     """
     top = int(is_loose.any() and not is_loose.all())
-    own, order, (first, end) = forks.forks, forks.from_the_top, forks.stretches()
+    own, order, (first, end) = splits.splits, splits.from_the_top, splits.stretches
     left_child = np.empty(len(own), dtype=int)
     left_child[order] = top + 1 + 2 * np.arange(len(own))
 
     def node_of(start: NDArray, stop: NDArray) -> NDArray:
-        """A stretch is a child of the lower, and so later, of the forks beside it."""
+        """A stretch is a child of the lower, and so later, of the splits beside it."""
         return np.maximum(np.r_[top, left_child + 1][start], np.r_[left_child, top][stop - 1])
 
-    split, leaves = node_of(first, end)[order], np.arange(forks.n_leaves)
+    split, leaves = node_of(first, end)[order], np.arange(splits.n_leaves)
     parent = np.r_[np.arange(-1, top), np.repeat(split, 2)]
     evidence = np.r_[[np.nan] * (top + 1), np.repeat(own["evidence"][order], 2)]
     rising = own["separation"][order[::-1]]

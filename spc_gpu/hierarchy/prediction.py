@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from spc_gpu.graph.given import affinities
 from spc_gpu.graph.neighborhood import Neighborhood
 from spc_gpu.graph.record import Graph
 from spc_gpu.runtime.checks import finite_array
@@ -33,6 +34,8 @@ def nearest_fitted(
 
     With no `points`, X holds distances.
     """
+    if metric == "affinity":
+        return _strongest_in(affinities(X))
     if points is None:
         return _nearest_in_matrix(X)
     if metric in SET_METRICS:
@@ -89,6 +92,13 @@ def _nearest_set(
     found = space.search(np.arange(len(fitted), space.n_points), 1, len(fitted))
     nearest, distances = fitted[found.indices[:, 0]], found.distances[:, 0]
     return np.where(distances < 1, nearest, -1), distances  # at 1, nothing is shared
+
+
+def _strongest_in(weights: Any) -> tuple[NDArray, NDArray]:
+    entries = weights.tocoo()
+    found = smallest_entries(weights.shape[0], entries.row, entries.col, -entries.data, 1)
+    is_linked = found.distances[:, 0] < 0
+    return np.where(is_linked, found.indices[:, 0], -1), np.zeros(len(is_linked))
 
 
 def _nearest_in_matrix(X: Any) -> tuple[NDArray, NDArray]:

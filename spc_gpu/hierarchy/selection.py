@@ -7,12 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.hierarchy import wave_clus
-from spc_gpu.hierarchy.coordinates import Coordinates
-from spc_gpu.hierarchy.growing import Grown, default_min_size, grow, grow_around
+from spc_gpu.hierarchy.dividing import Divided, default_min_size, divide, divide_around, with_groups
 from spc_gpu.hierarchy.levels import level_counts
-from spc_gpu.hierarchy.nodes import tree_of_forks, tree_of_partitions
+from spc_gpu.hierarchy.network import Network
+from spc_gpu.hierarchy.nodes import tree_of_partitions, tree_of_splits
 from spc_gpu.hierarchy.paper import paper_levels
-from spc_gpu.hierarchy.terrain import Terrain
 from spc_gpu.hierarchy.timing import Timer
 from spc_gpu.hierarchy.tree import Hierarchy, labels_of_nodes, with_timer
 from spc_gpu.scan.partition import labels_by_size, large_only, macroscopic_size
@@ -30,7 +29,7 @@ class SelectionSettings:
 class Selection:
     hierarchy: Hierarchy
     labels: NDArray
-    probabilities: NDArray
+    probabilities: NDArray | None  # worked out on first use
     tree_labels: NDArray  # per node of the tree: the one label of its rows, or -1
     levels: NDArray
     level: int
@@ -41,18 +40,20 @@ class Selection:
 class Selector:
     """`source` has the `scan` that temperatures are read from. Only some rules need it at once."""
 
-    terrain: Terrain
+    network: Network
     points: Any
     metric: str
     source: Any
+    known: Divided | None = None  # the tree that the fit has built
 
     def select(self, settings: SelectionSettings) -> Selection:
+        near = self.network.near
         if settings.rule in ("auto", "leaf"):
-            min_size = settings.min_size or default_min_size(self.terrain)
-            grown, min_size = self._grown_for(settings, min_size)
-            wanted = grown.forks.n_leaves if settings.rule == "leaf" else settings.n_clusters
-            return self._cuts(grown, wanted or grown.n_clusters, min_size, settings.assign_all)
-        near, scan = self.terrain.near, self.source.scan
+            tree = self._large_enough(self.tree_for(settings), settings)
+            wanted = tree.splits.n_leaves if settings.rule == "leaf" else settings.n_clusters
+            finest = {tree.splits.n_leaves} if near.is_mostly_groups else set()
+            return self._cuts(tree, wanted or tree.splits.n_kept, settings.assign_all, finest)
+        scan = self.source.scan
         min_size = settings.min_size or macroscopic_size(len(near.rows))
         if settings.rule == "paper":
             return self._of_the_paper(min_size, settings.assign_all)
@@ -60,59 +61,71 @@ class Selector:
             labels = labels_by_size(wave_clus.select(scan, settings.min_size))
         else:
             labels = large_only(scan.labels(settings.rule), near.originals, min_size)
-        grown = grow_around(self.terrain, labels[near.rows])
-        return self._cuts(grown, grown.n_clusters, min_size, settings.assign_all)
+        tree = divide_around(self.network, labels[near.rows], min_size)
+        return self._cuts(tree, tree.splits.n_kept, settings.assign_all, set())
 
-    def _grown_for(self, settings: SelectionSettings, min_size: int) -> tuple[Grown, int]:
+    def tree_for(self, settings: SelectionSettings) -> Divided:
+        min_size = settings.min_size or default_min_size(self.network)
+        if self.known is not None and self.known.min_size == min_size:
+            return self.known
+        return divide(self.network, self.points, self.metric, min_size)
+
+    def _large_enough(self, tree: Divided, settings: SelectionSettings) -> Divided:
         """Makes the leaves smaller, if there are fewer than the clusters that are wanted."""
-        place = Coordinates(self.points, self.metric, self.terrain)
-        grown, wanted = grow(self.terrain, place, min_size), settings.n_clusters or 0
-        if grown.forks.n_leaves < wanted:
-            min_size = settings.min_size or 2
-            grown = grow(self.terrain, place, min_size, finest=True)
-        if (most := grown.forks.n_leaves) < wanted:
+        wanted = settings.n_clusters or 0
+        tree = tree if settings.min_size else with_groups(tree, self.network.near)
+        if tree.splits.n_leaves < wanted:
+            tree = divide(self.network, self.points, self.metric, settings.min_size or 2, True)
+        if (most := tree.splits.n_leaves) < wanted:
             raise ValueError(
                 f"n_clusters is {wanted}, but the data has only {most} groups of "
-                f"min_cluster_size={min_size}. Lower one of them."
+                f"min_cluster_size={tree.min_size}. Lower one of them."
                 if settings.min_size
                 else f"n_clusters is {wanted}, but the data falls into at most {most} groups of "
                 "two or more distinct points"
             )
-        if (pieces := 1 + np.isinf(grown.forks.forks["separation"]).sum()) > wanted > 0:
+        if (pieces := 1 + np.isinf(tree.splits.splits["separation"]).sum()) > wanted > 0:
             raise ValueError(
                 f"n_clusters is {wanted}, but the graph has {pieces} pieces with no edge between "
                 "them. Use mst=True, or give more of the distances."
             )
-        return grown, min_size
+        return tree
 
-    def _cuts(self, grown: Grown, n_clusters: int, min_size: int, assign_all: bool) -> Selection:
-        near, forks = self.terrain.near, grown.forks
-        held = np.flatnonzero(~grown.is_loose | assign_all)
-        weights = np.bincount(forks.leaf[held], near.copies[held], forks.n_leaves)
-        firsts = np.full(forks.n_leaves, len(forks.leaf))
-        np.minimum.at(firsts, forks.leaf[held], held)
+    def _cuts(
+        self, divided: Divided, n_clusters: int, assign_all: bool, more: set[int]
+    ) -> Selection:
+        """`more` are further numbers of clusters that must be levels."""
+        near, splits, min_size = self.network.near, divided.splits, divided.min_size
+        held = np.flatnonzero(~divided.is_loose | assign_all)
+        weights = np.bincount(splits.leaf[held], near.copies[held], splits.n_leaves)
+        firsts = np.full(splits.n_leaves, len(splits.leaf))
+        np.minimum.at(firsts, splits.leaf[held], held)
 
         def labels_of_leaves(count: int) -> NDArray:
             """By falling size, ties to the lowest member. The last entry is for loose rows."""
-            cut = forks.cut(count)
+            cut = splits.cut(count)
             starts = np.searchsorted(cut, np.arange(count))
             keys = np.minimum.reduceat(firsts, starts), -np.add.reduceat(weights, starts)
             return np.r_[np.argsort(np.lexsort(keys))[cut], -1].astype(np.int32)
 
-        counts = level_counts(forks, {grown.n_clusters, n_clusters}) if len(held) else [n_clusters]
+        counts = (
+            level_counts(splits, {splits.n_kept, n_clusters, *more}) if len(held) else [n_clusters]
+        )
         tables, level = np.array([labels_of_leaves(k) for k in counts]), counts.index(n_clusters)
         # Rows that were set aside stand with the largest leaf of the largest cluster.
-        leaf = near.per_row(forks.leaf, np.argmax(weights * (tables[level, :-1] == 0)))
-        is_loose = near.per_row(grown.is_loose, True) & (not assign_all)
-        tree = with_timer(tree_of_forks(forks, leaf, is_loose, min_size), Timer(self.source, near))
+        leaf = near.per_row(splits.leaf, np.argmax(weights * (tables[level, :-1] == 0)))
+        is_loose = near.per_row(divided.is_loose, True) & (not assign_all)
+        tree = with_timer(
+            tree_of_splits(splits, leaf, is_loose, min_size), Timer(self.source, near)
+        )
         levels = tables.take(np.where(is_loose, -1, leaf), axis=1)
         return self._selection(tree, levels, level, None)
 
     def _of_the_paper(self, min_size: int, assign_all: bool) -> Selection:
-        near, scan = self.terrain.near, self.source.scan
+        near, scan = self.network.near, self.source.scan
         levels, temperatures, bounds, level = paper_levels(scan, near.originals, min_size)
         for labels in levels if assign_all else ():
-            labels[:] = labels_by_size(near.per_row(self.terrain.attached(labels[near.rows]), 0))
+            labels[:] = labels_by_size(near.per_row(self.network.attached(labels[near.rows]), 0))
         is_whole = len(levels) == 1 and not levels.any()
         tree = tree_of_partitions(levels, bounds, level, min_size, is_whole)
         return self._selection(tree, levels, level, temperatures)
@@ -133,19 +146,6 @@ class Selector:
     def _selection(
         self, tree: Hierarchy, levels: NDArray, level: int, temperatures: NDArray | None
     ) -> Selection:
-        labels, near = levels[level].astype(np.int64), self.terrain.near
-        probabilities = near.per_row(_firmness(self.terrain, levels[level][near.rows]), 0)
+        labels = levels[level].astype(np.int64)
         of_nodes = labels_of_nodes(tree, labels)
-        return Selection(tree, labels, probabilities, of_nodes, levels, level, temperatures)
-
-
-def _firmness(terrain: Terrain, labels: NDArray) -> NDArray:
-    """The share of a point's links that stay in its cluster, times where it lets go against its
-    cluster's mean, each at most 1."""
-    total, level = terrain.link_weight, terrain.rough_level
-    share = np.divide(
-        terrain.weight_within(labels), total, out=np.ones(len(total)), where=total > 0
-    )
-    usual = (np.bincount(labels + 1, level) / np.bincount(labels + 1).clip(1))[labels + 1]
-    ratio = np.divide(level, usual, out=np.ones(len(labels)), where=usual > 0)
-    return np.where(labels >= 0, share * ratio.clip(0, 1), 0)
+        return Selection(tree, labels, None, of_nodes, levels, level, temperatures)

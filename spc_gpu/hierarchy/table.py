@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.hierarchy.growing import grow_around
-from spc_gpu.hierarchy.nodes import tree_of_forks
-from spc_gpu.hierarchy.terrain import Terrain
+from spc_gpu.hierarchy.dividing import divide_around
+from spc_gpu.hierarchy.network import Network
+from spc_gpu.hierarchy.nodes import tree_of_splits
 from spc_gpu.hierarchy.timing import Timer
 from spc_gpu.hierarchy.tree import (
     Hierarchy,
@@ -17,18 +17,19 @@ from spc_gpu.hierarchy.tree import (
     split_evidence,
     with_timer,
 )
+from spc_gpu.search.pairs import pair_keys, pairs_of
 
 _CLOSE_CALL = 0.5
 
 
-def cluster_table(tree: Hierarchy, labels: NDArray, terrain: Terrain, timer: Timer) -> Any:
+def cluster_table(tree: Hierarchy, labels: NDArray, network: Network, timer: Timer) -> Any:
     import pandas as pd
 
-    near, merges = terrain.near, tree
+    near, merges = network.near, tree
     if split_evidence(tree) is None:
-        grown = grow_around(terrain, labels[near.rows])
-        leaf, is_loose = near.per_row(grown.forks.leaf, 0), labels < 0
-        merges = with_timer(tree_of_forks(grown.forks, leaf, is_loose, 1), timer)
+        divided = divide_around(network, labels[near.rows], 1)
+        leaf, is_loose = near.per_row(divided.splits.leaf, 0), labels < 0
+        merges = with_timer(tree_of_splits(divided.splits, leaf, is_loose, 1), timer)
         tree = merges if is_single_link(tree) else tree
     nodes, evidence = nodes_of_clusters(tree, labels), split_evidence(merges)
     assert evidence is not None
@@ -44,7 +45,7 @@ def cluster_table(tree: Hierarchy, labels: NDArray, terrain: Terrain, timer: Tim
             "birth": tree.birth[nodes],
             "melting": melting[:-1],
             "rival": _rivals(
-                merges.parent.tolist(), merged_as.tolist(), labels[near.rows], terrain
+                merges.parent.tolist(), merged_as.tolist(), labels[near.rows], network
             ),
             "confidence": confidence,
             "close_call": confidence < _CLOSE_CALL,
@@ -52,17 +53,18 @@ def cluster_table(tree: Hierarchy, labels: NDArray, terrain: Terrain, timer: Tim
     )
 
 
-def _rivals(parent: list[int], nodes: list[int], labels: NDArray, terrain: Terrain) -> NDArray:
+def _rivals(parent: list[int], nodes: list[int], labels: NDArray, network: Network) -> NDArray:
     """Of the clusters on the other side of its split, the one that each touches most."""
     rival = np.full(len(nodes), -1)
     if len(nodes) < 2:
         return rival
-    contacts = terrain.regions(terrain.attached(labels).astype(np.int32)).contacts().reshape(-1, 3)
-    for pair in contacts[np.argsort(contacts[:, 2], kind="stable"), :2].astype(int).tolist():
+    across = network.across(labels := network.attached(labels))
+    keys, pair_of = np.unique(pair_keys(*labels[across.edges].T), return_inverse=True)
+    for pair in pairs_of(keys[np.argsort(np.bincount(pair_of, across.strengths))]).tolist():
         for own, other in (pair, pair[::-1]):
-            node, fork = nodes[other], parent[nodes[own]]
-            while node > fork:
+            node, split = nodes[other], parent[nodes[own]]
+            while node > split:
                 node = parent[node]
-            if node == fork:
+            if node == split:
                 rival[own] = other
     return rival

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.graph.neighborhood import Neighborhood
-from spc_gpu.hierarchy.forks import lined_up
-from spc_gpu.hierarchy.terrain import Terrain, edge_strengths
+from spc_gpu.hierarchy.network import Network, edge_strengths
+from spc_gpu.hierarchy.splits import lined_up
 from spc_gpu.runtime.naming import exported_privately
 from spc_gpu.runtime.native import core
 from spc_gpu.runtime.resources import Resources
@@ -28,7 +28,10 @@ class Timer:
         """Each node's birth and melting, and where each row lets go. A node splits where the last
         path between its children's densest points breaks, but not before it is born."""
         scan, near, resources = self.source.scan, self.near, Resources()
-        terrain = Terrain.of(scan.graph, near, edge_strengths(scan, resources), resources)
+        network = Network.of(scan.graph, near, edge_strengths(scan, resources), resources)
+        level = np.zeros(network.n_points)  # where each point lets go of its last neighbour
+        for end in network.edges.T:
+            np.maximum.at(level, end, network.strengths)
         held = np.flatnonzero(~is_loose[near.rows])
         own_home, by_density = (
             home[near.rows],
@@ -41,22 +44,22 @@ class Timer:
         centres = np.r_[by_density, 0][densest]
 
         birth, melting = np.zeros((2, len(parent)))
-        np.maximum.at(melting, own_home[held], terrain.level[held])
-        parting = _bottlenecks(terrain, centres[1:], centres[parent[1:]])
+        np.maximum.at(melting, own_home[held], level[held])
+        parting = _bottlenecks(network, centres[1:], centres[parent[1:]])
         np.maximum.at(melting, parent[1:], parting)
         for node in range(1, len(parent)):
             birth[node] = melting[parent[node]]
             melting[node] = max(melting[node], birth[node])
-        return birth, melting, near.per_row(terrain.level, 0)
+        return birth, melting, near.per_row(level, 0)
 
 
-def _bottlenecks(terrain: Terrain, first: NDArray, second: NDArray) -> NDArray:
+def _bottlenecks(network: Network, first: NDArray, second: NDArray) -> NDArray:
     """The weakest edge on the strongest path between each two points; 0 for a point and itself."""
-    n, chosen = terrain.n_points, np.empty(terrain.n_points, dtype=np.uint32)
-    team = terrain.resources.team()
-    chosen = chosen[: core.strongest_forest(team, terrain.edges, terrain.strengths, chosen)]
-    place, gap = lined_up(n, terrain.edges[chosen])
-    gaps = np.pad(terrain.strengths[chosen], (0, n - len(chosen)))[np.r_[gap, n - 1]]
+    n, chosen = network.n_points, np.empty(network.n_points, dtype=np.uint32)
+    team = network.resources.team()
+    chosen = chosen[: core.strongest_forest(team, network.edges, network.strengths, chosen)]
+    place, gap = lined_up(n, network.edges[chosen])
+    gaps = np.pad(network.strengths[chosen], (0, n - len(chosen)))[np.r_[gap, n - 1]]
     stops, ends = np.unique(np.sort(place[np.c_[first, second]], axis=1), return_inverse=True)
     weakest, (low, high) = np.minimum.reduceat(gaps, stops), ends.reshape(-1, 2).T
     found, width = np.zeros(len(first)), 1

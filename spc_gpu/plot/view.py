@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.api.estimator import SPC, fit_of
-from spc_gpu.hierarchy.coordinates import graph_layout
+from spc_gpu.plot.layout import graph_layout
 from spc_gpu.runtime.checks import finite_array
 from spc_gpu.runtime.extras import optional
 from spc_gpu.scan.partition import large_only, macroscopic_size
@@ -57,8 +57,7 @@ def plane_of(model: SPC, rows: NDArray, embedding: Any = None) -> tuple[NDArray,
         first, second, *_ = map(str, getattr(embedding, "columns", ["embedding 1", "embedding 2"]))
         return places[rows], (first, second)
     if (points := fit_of(model).points) is None:
-        graph = model.graph_
-        layout = graph_layout(graph.n_points, graph.edges, graph.distances)[rows, :2]
+        layout = graph_layout(model.graph_)[rows, :2]
         return np.pad(layout, ((0, 0), (0, 2 - layout.shape[1]))), (
             "graph layout 1",
             "graph layout 2",

@@ -8,6 +8,7 @@ from typing import Any
 
 from spc_gpu.readers import arrays, expression, frames, instruments, learning, single_cell
 from spc_gpu.readers.delimited import read_delimited
+from spc_gpu.readers.edges import edges_in_table, edges_in_text
 from spc_gpu.readers.phylip import is_phylip, read_phylip
 from spc_gpu.readers.refusals import refuse_by_name
 from spc_gpu.readers.table import Matrix, ReadOptions, Table
@@ -53,9 +54,15 @@ def read_file(path: Path, options: ReadOptions) -> Table | Matrix:
         refuse_by_name(suffix, start)
         known = [own for own in _BY_LIBRARY if re.match(own[2], start)]
         for name, _, _, read in known or [own for own in _BY_LIBRARY if suffix in own[1].split()]:
-            return _guarded(name, read, plain, options)
+            content = _guarded(name, read, plain, options)
+            is_list = options.is_graph and isinstance(content, Table)
+            return (edges_in_table(content) if is_list else None) or content  # type: ignore[arg-type]
         text = Text(plain, options.encoding)
-        content = _text_reader(text, suffix, options)(text, options)
+        read = _text_reader(text, suffix, options)
+        edges = (
+            edges_in_text(text, options) if options.is_graph and read is read_delimited else None
+        )
+        content = edges or read(text, options)
         if suffix == "mtx":
             for place in (path, plain):
                 single_cell.add_10x_names(content, place, Path(scratch))
@@ -67,7 +74,8 @@ def _text_reader(text: Text, suffix: str, options: ReadOptions) -> Reader:
     for suffixes, start, read in _OF_TEXT:
         if re.match(start, text.start, re.IGNORECASE) or suffix in suffixes.split():
             return read
-    is_distances = options.header is None and is_phylip(text, suffix, options.is_matrix)
+    is_matrix = options.is_matrix and not options.is_graph
+    is_distances = options.header is None and is_phylip(text, suffix, is_matrix)
     return read_phylip if is_distances else read_delimited
 
 

@@ -59,6 +59,7 @@ class ReadOptions:
     truth_column: str | None = None
     weight_column: str | None = None
     is_matrix: bool = False
+    is_graph: bool = False  # a matrix of affinities, or an edge list
     transpose: bool = False
     skip_missing: bool = False
 

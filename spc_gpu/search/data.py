@@ -20,7 +20,10 @@ METRICS = (
     "haversine",
     *SET_METRICS,
     "precomputed",
+    "affinity",
 )
+
+MATRICES = ("precomputed", "affinity")  # X has a row and a column for each point
 
 Data = NDArray | SparseRows | Space  # checked points, or a precomputed matrix
 
@@ -35,5 +38,5 @@ def checked_data(X: Any, metric: str, may_stay_sparse: bool) -> Data:
     return checked_places(as_points(X)) if metric == "haversine" else as_points(X)
 
 
-def count_points(data: Data) -> int:
+def count_points(data: Any) -> int:
     return len(data) if isinstance(data, np.ndarray) else data.n_points

@@ -7,6 +7,8 @@ import warnings
 from unittest.mock import patch
 
 import numpy as np
+from spc_gpu.hierarchy.device_terrain import DeviceTerrain
+from spc_gpu.hierarchy.terrain import Terrain
 
 from spc_gpu import SPC, Graph, build_graph
 from spc_gpu.api.fitting import timed_fit
@@ -17,9 +19,7 @@ from spc_gpu.engines.cuda import chains
 from spc_gpu.engines.cuda.engine import CudaEngine
 from spc_gpu.graph.edges import GraphSettings
 from spc_gpu.graph.neighborhood import robust_graph
-from spc_gpu.hierarchy.device_terrain import DeviceTerrain
 from spc_gpu.hierarchy.merging import find_leaves, merged, redrawn
-from spc_gpu.hierarchy.terrain import Terrain
 from spc_gpu.runtime import kernels
 from spc_gpu.runtime.arrays import fetched, upload
 from spc_gpu.runtime.resources import Resources

@@ -4,11 +4,11 @@ import json
 
 import numpy as np
 import pytest
+from spc_gpu.hierarchy.constants import CONSTANTS
 
 from benchmarks import fit_rule, generated, measure, speed
 from benchmarks.sets import LabelledSet
 from spc_gpu import SPC
-from spc_gpu.hierarchy.constants import CONSTANTS
 
 from ..support import python
 

@@ -44,17 +44,6 @@ void bind_graphs(nb::module_& module) {
         },
         nb::arg(), nb::arg(), nb::arg(), exact(), WithoutGil());
     module.def(
-        "holds",
-        [](Team& team, const Edges& pairs, const Array<const double>& strength,
-           const Array<const double>& length, double unit, const Array<double>& level,
-           const Array<float>& share) {
-            require(pairs.size() == 2 * strength.size() && share.size() == strength.size() &&
-                    length.size() == share.size());
-            holds(team, level.size(), pairs.data(), strength.data(), length.data(), unit, share.size(),
-                  level.data(), share.data());
-        },
-        nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), exact(), exact(), WithoutGil());
-    module.def(
         "line_up",
         [](const Pairs& pairs, const Array<Index>& line, const Array<Index>& gap) {
             require(pairs.size() == 2 * gap.size() && line.size() == gap.size() + 1);

@@ -12,8 +12,8 @@ class Leaves {
     using size_t = std::size_t;
 
 public:
-    Leaves(Team& team, const Links& links, const float* closeness, const Index* side, size_t full_size)
-        : links(links), side(side), full_size(full_size), at(links.n, Unset()), n_groups(links.n) {
+    Leaves(Team& team, const Links& links, const float* closeness, size_t full_size)
+        : links(links), full_size(full_size), at(links.n, Unset()), n_groups(links.n) {
         team.each(links.n, [&](size_t i) { at[i] = {(Index)i, Gathering::density_of(closeness[i])}; });
         appeal.assign(links.n, 1);
         for (size_t before = 2 * links.n; full_size > 1 && 4 * n_groups < 3 * before;) {
@@ -29,7 +29,7 @@ public:
 private:
     static constexpr size_t kHeard = Gathering::kHeard;
 
-    Gathering moves() const { return {links, side, at.data(), appeal.data()}; }
+    Gathering moves() const { return {links, at.data(), appeal.data()}; }
 
     void join(Team& team) {
         const Members members(team, links.n, n_groups, [&](size_t i) { return at[i].group; });
@@ -79,7 +79,6 @@ private:
     }
 
     const Links links;
-    const Index* const side;
     const size_t full_size;
     Buffer<Gathering::Point> at;
     size_t n_groups;

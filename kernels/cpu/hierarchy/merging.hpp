@@ -1,159 +1,228 @@
-// Merges touching regions, two at a time, until none touch.
+// Merges touching blocks two at a time, the most tightly coupled first, until none touch.
 #pragma once
 
 #include <queue>
-#include <set>
 #include <utility>
 
+#include "../../common/blocks.h"
+#include "../../common/bond.h"
 #include "../runtime/team.hpp"
-#include "rule.hpp"
+#include "tally.hpp"
 
 namespace spc {
 
-// Merges come in stages, and within a stage the least separated pair comes first.
-enum Stage : Index { kTooSmall, kIndistinct, kDistinct, kAcrossSides };
+// A block that is too small goes first, and two of different domains last.
+enum Stage : Index { kTooSmall, kWithinDomain, kAcrossDomains };
+
+// What is known of a node of the tree. spc_gpu/hierarchy/merging.py lists the same fields.
+struct Node {
+    double mass, count, closeness, peak;
+    double volume;         // the couplings of its points, summed
+    double core;           // the highest mean closeness of a leaf in it
+    double width;          // the most links across any of its inner merges
+    double inner_tie;      // of its last inner merge that was not lopsided
+    double inside;         // its links that stay in it
+    double links, saddle;  // of its whole border
+    // Of the merge that ends it. The excess is its number of points above the density of a saddle.
+    double outer_tie, sibling_links, sibling_saddle, excess, sibling_excess;
+};
+
+struct MergeSettings {
+    double min_mass, inverse_dimension;
+    double dip;       // how much a wall that lies in a dip of the density loosens a tie
+    double lopsided;  // the share of the points below which the smaller side is a crumb
+    double inner;     // the share of a leaf's couplings that a cut through it would cross
+    double power;     // of the larger side's couplings, in a tie
+};
 
 class Merger {
     using size_t = std::size_t;
 
 public:
     struct Merge {
-        Index keeper, absorbed;  // a region is named by one of its leaves
+        Index keeper, absorbed;  // leaves, which name the blocks
+        Index first, second;     // nodes. The merge's own is the next after all before.
         Stage stage;
-        Rating rating;
     };
 
-    // `side` is optional: leaves of different sides merge last.
-    Merger(Team& team, const Regions& leaves, const Constants& constants, double min_size,
-           const Index* side)
-        : regions(leaves.regions),
-          contacts(leaves.contacts),
-          around(regions.size()),
-          best(regions.size(), -1),
-          constants(constants),
-          min_size(min_size),
-          side(side) {
-        for (const Region& region : regions) log_n += region.size;
-        log_n = log_of((float)log_n);
-        if (side) chain_sides();
+    // A key is leaf << 32 | leaf. A pair may come in both orders. A `domain` of -1 is free.
+    Merger(Team& team, const Block* leaves, const Index* domain, size_t n_leaves, const i64* keys,
+           const Wall* walls, size_t n_walls, const MergeSettings& settings)
+        : settings(settings),
+          domain(domain, domain + n_leaves),
+          node_of(n_leaves),
+          next(n_leaves, -1),
+          last(n_leaves),
+          best(n_leaves, -1),
+          slot(n_leaves, -1),
+          around(n_leaves) {
+        list_contacts(keys, walls, n_walls);
+        nodes.reserve(2 * n_leaves);
+        for (Index a = 0; a < (Index)n_leaves; ++a) start_leaf(a, leaves[a]);
         turns.resize(contacts.size());
-        team.each(contacts.size(), [&](size_t c) { rate_contact((Index)c); });
-        for (size_t c = 0; c < contacts.size(); ++c)
-            for (Index end : {contacts[c].a, contacts[c].b}) around[end].push_back((Index)c);
-        for (size_t r = 0; r < regions.size(); ++r) find_best((Index)r);
-        std::vector<Index> slot(regions.size(), -1);
+        team.each(contacts.size(), [&](size_t c) { rate((Index)c); });
+        for (size_t a = 0; a < n_leaves; ++a) find_best((Index)a);
         while (!queue.empty()) {
             const auto [turn, c] = queue.top();
             queue.pop();
             if (contacts[c].a < 0 || turn != turns[c]) continue;
-            merge(c, slot);
-            team.pace(64 * merges.size() - 1, 64 * regions.size());
+            merge(c);
+            team.pace(64 * merges.size() - 1, 64 * n_leaves);
         }
     }
 
     std::vector<Merge> merges;
+    std::vector<Node> nodes;
 
 private:
-    // ln 2.5. No part of one cloud is so much denser than a larger part beside it.
-    static constexpr double kCoreStep = 0.916;
-    static constexpr double kStageWidth = 1024;  // more than any two separations differ
+    struct Contact {
+        Index a, b;  // a is -1 once it is gone
+        Wall wall;
+    };
 
-    // Empty borders between the leaves of each side let it become one region, whatever lies between.
-    void chain_sides() {
-        std::set<std::pair<Index, Index>> touching;
-        for (const Contact& contact : contacts) touching.emplace(contact.a, contact.b);
-        std::vector<Index> last(*std::max_element(side, side + regions.size()) + 1, -1);
-        for (Index r = 0; r < (Index)regions.size(); last[side[r]] = r, ++r)
-            if (last[side[r]] >= 0 && !touching.count({last[side[r]], r}))
-                contacts.push_back({last[side[r]], r, {}});
+    static constexpr double kStageWidth = 4096;  // more than the logs of any two ties differ
+
+    void list_contacts(const i64* keys, const Wall* walls, size_t n_walls) {
+        std::vector<std::vector<std::pair<Index, const Wall*>>> above(around.size());
+        for (size_t k = 0; k < n_walls; ++k) {
+            const Index a = (Index)(keys[k] >> 32), b = (Index)keys[k];
+            above.at(least(a, b)).emplace_back(most(a, b), walls + k);
+        }
+        Tally<Wall> tally;
+        for (Index a = 0; a < (Index)above.size(); ++a, tally.clear()) {
+            for (const auto& [b, wall] : above[a]) tally[b].add(*wall);
+            for (const auto& [b, wall] : tally.entries) {
+                for (Index end : {a, b}) around.at(end).push_back((Index)contacts.size());
+                contacts.push_back({a, b, wall});
+            }
+        }
     }
 
-    Stage stage_of(const Contact& contact, const Rating& rating) const {
-        if (side && side[contact.a] != side[contact.b]) return kAcrossSides;
-        if (std::min(regions[contact.a].size, regions[contact.b].size) < min_size) return kTooSmall;
-        return rating.evidence > 0 ? kDistinct : kIndistinct;
+    void start_leaf(Index a, const Block& leaf) {
+        const Wall border = border_of(a);
+        const double volume = 2 * leaf.coupling + border.coupling + 1e-300;
+        nodes.push_back({leaf.mass, leaf.count, leaf.closeness, leaf.peak, volume,
+                         leaf.closeness / leaf.count, settings.inner * leaf.links,
+                         tie_of(2 * settings.inner * leaf.coupling, volume / 2, volume / 2), leaf.links,
+                         border.links, border.saddle});
+        node_of[a] = last[a] = a;
     }
 
-    Rating rating_of(const Contact& contact) const {
-        return rate(regions[contact.a], regions[contact.b], contact.border, log_n, constants);
+    Wall border_of(Index a) const {
+        Wall sum;
+        for (Index c : around[a]) sum.add(contacts[c].wall);
+        return sum;
     }
 
-    void rate_contact(Index c) {
-        const Rating rating = rating_of(contacts[c]);
-        const Stage stage = stage_of(contacts[c], rating);
-        // Among clusters the small merge earlier, so that a coarse cut is not spent on them.
-        // A dense core merges last, so that the splits of the field around it are tested on their own.
-        const bool is_core = rating.step > kCoreStep;
-        const double turn = rating.separation + (stage >= kDistinct) * (rating.log_size + 64 * is_core);
-        turns[c] = kStageWidth * stage + std::clamp(turn, -500.0, 500.0);
+    // Over a double's whole range, and the same on every target.
+    static double log(double x) {
+        const u64 bits = same_bits<u64>(x + 1e-300);
+        const double fraction = same_bits<double>((bits & ~0ull >> 12) | 1023ull << 52);
+        return log_of((float)fraction) + 0.6931471805599453 * ((int)(bits >> 52) - 1023);
     }
 
-    // Only each region's first contact waits in the queue.
-    void find_best(Index r) {
-        auto& own = around[r];
+    // The log of wall / (u v^power), for the summed couplings u <= v.
+    double tie_of(double wall, double u, double v) const {
+        return log(wall / least(u, v)) - settings.power * log(most(u, v));
+    }
+
+    Stage stage_of(const Contact& contact) const {
+        const Index one = domain[contact.a], other = domain[contact.b];
+        if (one != other && least(one, other) >= 0) return kAcrossDomains;
+        const double mass = least(nodes[node_of[contact.a]].mass, nodes[node_of[contact.b]].mass);
+        return mass < settings.min_mass ? kTooSmall : kWithinDomain;
+    }
+
+    void rate(Index c) {
+        const auto& [a, b, wall] = contacts[c];
+        const Node &one = nodes[node_of[a]], &other = nodes[node_of[b]];
+        const double lower = least(one.closeness / one.count, other.closeness / other.count);
+        const double dip = wall.links ? most(lower - wall.closeness / wall.coupling, 0.0) : 0;
+        turns[c] = kStageWidth * stage_of(contacts[c]) + settings.dip * dip -
+                   tie_of(wall.coupling, one.volume, other.volume);
+    }
+
+    // Only each block's first contact waits in the queue.
+    void find_best(Index a) {
+        auto& own = around[a];
         own.erase(std::remove_if(own.begin(), own.end(), [&](Index c) { return contacts[c].a < 0; }),
                   own.end());
         if (own.empty()) return;
-        best[r] = *std::min_element(own.begin(), own.end(),
+        best[a] = *std::min_element(own.begin(), own.end(),
                                     [&](Index c, Index d) { return turns[c] < turns[d]; });
-        queue.emplace(turns[best[r]], best[r]);
+        queue.emplace(turns[best[a]], best[a]);
     }
 
-    // The regions are now the clusters. What is merged from here on has at least this evidence, since
-    // every border between two of them has.
-    void find_least_evidence() {
-        least_evidence = -kLowest;
-        for (const Contact& contact : contacts)
-            if (contact.a >= 0) least_evidence = std::min(least_evidence, rating_of(contact).evidence);
+    double excess_of(Index a, double saddle) const {
+        double sum = 0;
+        for (; a >= 0; a = next[a])
+            if (const double rise = nodes[a].core - saddle; rise > 0) {
+                const double below = least(rise, 40 * settings.inverse_dimension);
+                sum += nodes[a].count * (1 - exp_of((float)(-below / settings.inverse_dimension)));
+            }
+        return most(sum, 0.0);
     }
 
-    void merge(Index joined, std::vector<Index>& slot) {
-        const Contact pair = contacts[joined];
-        Rating rating = rating_of(pair);
-        const Stage stage = stage_of(pair, rating);
-        if (stage == kDistinct && least_evidence == kLowest) find_least_evidence();
-        rating.evidence = std::max(rating.evidence, least_evidence);
-        merges.push_back({pair.a, pair.b, stage, rating});
-        regions[pair.a].add(regions[pair.b]);
-        regions[pair.a].width = std::max(regions[pair.a].width, pair.border.two_way());
+    void merge(Index joined) {
+        const auto [a, b, wall] = contacts[joined];
+        merges.push_back({a, b, node_of[a], node_of[b], stage_of(contacts[joined])});
+        Node &one = nodes[node_of[a]], &other = nodes[node_of[b]];
+        const double tie = tie_of(wall.coupling, one.volume, other.volume);
+        for (Index end : {a, b}) {
+            Node& own = nodes[node_of[end]];
+            own.outer_tie = tie, own.sibling_links = wall.links, own.sibling_saddle = wall.saddle;
+            own.excess = excess_of(end, own.saddle);
+            own.sibling_excess = wall.saddle == own.saddle ? own.excess : excess_of(end, wall.saddle);
+        }
         contacts[joined].a = -1;
+        join_contacts(a, b);
+        const Wall border = border_of(a);
+        const double count = one.count + other.count;
+        const Node& larger = one.count < other.count ? other : one;
+        nodes.push_back({one.mass + other.mass, count, one.closeness + other.closeness,
+                         most(one.peak, other.peak), one.volume + other.volume,
+                         most(one.core, other.core), most(most(one.width, other.width), wall.links),
+                         count - larger.count < settings.lopsided * count ? larger.inner_tie : tie,
+                         one.inside + other.inside + wall.links, border.links, border.saddle});
+        node_of[a] = (Index)nodes.size() - 1, domain[a] = most(domain[a], domain[b]);
+        next[last[a]] = b, last[a] = last[b];
+        for (Index c : around[a]) {
+            const Index neighbour = contacts[c].b;
+            rate(c);
+            if (best[neighbour] == c || contacts[best[neighbour]].a < 0) find_best(neighbour);
+        }
+        find_best(a);
+    }
+
+    // Gives a all the contacts of both, one for each neighbour.
+    void join_contacts(Index a, Index b) {
         std::vector<Index> kept;
-        for (Index end : {pair.a, pair.b})
+        for (Index end : {a, b})
             for (Index c : std::exchange(around[end], {})) {
                 Contact& contact = contacts[c];
                 if (contact.a < 0) continue;
-                const bool reversed = contact.a != end;
-                const Index other = reversed ? contact.a : contact.b;
+                const Index other = contact.a == end ? contact.b : contact.a;
                 if (slot[other] >= 0) {
-                    contacts[slot[other]].border.add(contact.border, reversed);
+                    contacts[slot[other]].wall.add(contact.wall);
                     contact.a = -1;
-                    continue;
+                } else {
+                    contact.a = a, contact.b = other;
+                    kept.push_back(slot[other] = c);
                 }
-                if (reversed) std::swap(contact.border.links[0], contact.border.links[1]);
-                contact.a = pair.a, contact.b = other;
-                kept.push_back(slot[other] = c);
             }
-        for (Index c : kept) {
-            const Index other = contacts[c].b;
-            slot[other] = -1;
-            rate_contact(c);
-            if (best[other] == c || contacts[best[other]].a < 0) find_best(other);
-        }
-        around[pair.a] = std::move(kept);
-        find_best(pair.a);
+        for (Index c : kept) slot[contacts[c].b] = -1;
+        around[a] = std::move(kept);
     }
 
-    std::vector<Region> regions;
-    std::vector<Contact> contacts;  // one that is gone has a = -1
-    std::vector<double> turns;
+    const MergeSettings settings;
+    std::vector<Index> domain, node_of;
+    std::vector<Index> next, last;  // each block's leaves, as a chain
+    std::vector<Index> best, slot;
     std::vector<std::vector<Index>> around;
-    std::vector<Index> best;
+    std::vector<Contact> contacts;
+    std::vector<double> turns;
     using Turn = std::pair<double, Index>;
     std::priority_queue<Turn, std::vector<Turn>, std::greater<>> queue;
-    const Constants constants;
-    const double min_size;
-    const Index* const side;
-    double log_n = 0, least_evidence = kLowest;
 };
 
 }  // namespace spc

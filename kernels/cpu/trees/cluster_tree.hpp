@@ -1,7 +1,6 @@
 // Single-link trees over a spanning forest whose edges come hottest first.
 #pragma once
 
-#include "../../common/regions.h"
 #include "../runtime/sorting.hpp"
 #include "forest.hpp"
 
@@ -26,19 +25,6 @@ inline std::size_t strongest_forest(Team& team, std::size_t n, const std::int64_
         n_chosen += sets.unite((Index)(sorted[k].key >> 32), (Index)sorted[k].key);
     }
     return n_chosen;
-}
-
-// Each point's level, which is its strongest edge's strength, and each edge's correlation.
-inline void holds(Team& team, std::size_t n, const std::int64_t* pairs, const double* strength,
-                  const double* length, double unit, std::size_t n_pairs, double* level, float* share) {
-    Buffer<std::atomic<double>> lowest(n);  // of the negated strengths
-    team.each(2 * n_pairs, [&](std::size_t k) { lower_to(lowest[pairs[k]], -strength[k / 2]); });
-    team.each(n, [&](std::size_t i) { level[i] = 0 - lowest[i].load(std::memory_order_relaxed); });
-    const double weakest = n_pairs ? *std::min_element(strength, strength + n_pairs) : 0;
-    team.each(n_pairs, [&](std::size_t e) {
-        share[e] = correlation_of(strength[e] - weakest, level[pairs[2 * e]], level[pairs[2 * e + 1]],
-                                  length[e] / unit);
-    });
 }
 
 // Lines up the n items so that each set that the pairs form, in their order, is a stretch of the line.

@@ -1,0 +1,83 @@
+"""The steps of blocks.py on the current CUDA device. Only a number per point comes down."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spc_gpu.runtime.arrays import upload
+from spc_gpu.runtime.cuda import import_cupy
+from spc_gpu.runtime.kernels import for_each, roots_of
+from spc_gpu.search.pairs import sorted_distinct
+
+_HEARD = 11  # as in kernels/common/leaves.h
+
+
+def _of_links(links: Any, link_weights: Any) -> dict[str, Any]:
+    n_points, k = links.shape
+    return {"links": links, "link_weights": link_weights, "n_points": n_points, "k": k}
+
+
+def _starts(rising: Any, n_groups: int) -> Any:
+    """Where each group begins among sorted numbers, and where the last one ends."""
+    cupy = import_cupy()
+    return cupy.searchsorted(rising, cupy.arange(n_groups + 1, dtype=rising.dtype))
+
+
+def _members(group: Any, n_groups: int) -> dict[str, Any]:
+    members = import_cupy().argsort(group)
+    return {"members": members, "starts": _starts(group[members], n_groups), "n_groups": n_groups}
+
+
+def gather(links: Any, link_weights: Any, closeness: NDArray, full_size: int) -> NDArray:
+    cupy, n, values = import_cupy(), len(links), _of_links(links, link_weights)
+    values["at"] = at = cupy.empty((n, 2), dtype=np.int32)
+    for_each("start_leaves", n, closeness=upload(closeness), **values)
+    kinds = {"groups": np.int32, "met": np.int32, "pulls": np.float32, "sums": np.float32}
+    values |= {name: cupy.empty(n * _HEARD, dtype=kind) for name, kind in kinds.items()}
+    values["next"] = cupy.empty(n, dtype=np.int32)
+
+    def regroup(group: Any) -> int:
+        """Numbers the groups from 0, and counts them."""
+        number = cupy.cumsum(cupy.bincount(group) > 0, dtype=np.int32) - 1
+        at[:, 0] = group = number[group]
+        values.update(_members(group, n_groups := int(number[-1]) + 1))
+        values["appeal"] = cupy.empty(n_groups, dtype=np.float32)
+        for_each("rate_groups", n_groups, **values)
+        return n_groups
+
+    n_groups, before = regroup(at[:, 0]), 2 * n
+    while 4 * n_groups < 3 * before:
+        parent = cupy.arange(before := n_groups, dtype=np.uint32)
+        for_each("join_groups", before, parent=parent, full_size=full_size, **values)
+        regroup(roots_of(parent)[at[:, 0]])
+        for_each("vote", n, **values)
+        n_groups = regroup(values["next"])
+    return at[:, 0].get()
+
+
+def survey(
+    links: Any, link_weights: Any, block: NDArray, n_blocks: int, *per_point: NDArray
+) -> tuple[NDArray, NDArray, NDArray]:
+    cupy, values = import_cupy(), _of_links(links, link_weights) | {"block": upload(block)}
+    values |= zip(("link_sums", "closeness", "mass"), map(upload, per_point), strict=True)
+    keys = cupy.empty(links.size, dtype=np.int64)
+    for_each("list_crossings", len(keys), keys=keys, **values)
+    keys = sorted_distinct(keys[keys >= 0])
+    blocks = cupy.empty((n_blocks, 6), dtype=np.float64)
+    walls = cupy.empty((len(keys), 4), dtype=np.float64)
+    values |= _members(values["block"], n_blocks) | {"first_key": _starts(keys >> 32, n_blocks)}
+    for_each("survey", n_blocks, keys=keys, blocks=blocks, walls=walls, **values)
+    return blocks.get(), keys.get(), walls.get()
+
+
+def redraw(
+    links: Any, link_weights: Any, rank: NDArray, highest: NDArray, leaf: NDArray, n_rounds: int
+) -> NDArray:
+    values = _of_links(links, link_weights) | {"n_splits": len(rank)}
+    values |= {"height": upload(rank), "highest": upload(highest)}
+    own, moved = upload(leaf), import_cupy().empty(len(leaf), dtype=np.int32)
+    for _ in range(n_rounds):
+        for_each("redraw", len(leaf), leaf=own, next=moved, **values)
+        own, moved = moved, own
+    return own.get()

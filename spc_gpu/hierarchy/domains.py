@@ -1,0 +1,44 @@
+"""The magnet's domains: the groups that stay ordered, and apart, over a range of temperature."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spc_gpu.graph.constants import CONSTANTS
+from spc_gpu.hierarchy.network import STAGE, Network
+from spc_gpu.runtime.arrays import fetched, working_on
+from spc_gpu.runtime.kernels import components
+
+_SAMPLE = 20_000
+
+
+def cores_at(network: Network, temperature: float) -> NDArray:
+    """For each point, the lowest of those that edges still hold it to at this temperature."""
+    with working_on(network.edges, STAGE):
+        holding = network.edges.compress(network.strengths > temperature, axis=0)
+        return fetched(components(network.n_points, holding))
+
+
+def lasting_domains(network: Network, min_size: int) -> NDArray:
+    """Each point's domain, or -1. A domain has parted from the rest when the magnet is cold, and
+    most of it is still one core when that is many times warmer."""
+    n, mass = network.n_points, network.near.mass
+    if not len(strengths := fetched(network.strengths[:: 1 + len(network.edges) // _SAMPLE])):
+        return np.full(n, -1, dtype=np.int32)
+    warm = CONSTANTS["warm"] * float(np.median(strengths))
+    core = cores_at(network, warm)
+    weak = network.across(core)
+    core = (np.cumsum(core == np.arange(n), dtype=np.int32) - 1)[core]
+    pairs, counts, masses = core[weak.edges], np.bincount(core), np.bincount(core, mass)
+    least = max(CONSTANTS["least_domain"], CONSTANTS["domain_roots"] * np.sqrt(n))
+    domain = np.full(len(counts), -1, dtype=np.int32)
+    for hot in warm / np.array([1, 2, 4]):
+        group, part = (
+            components(len(counts), pairs[weak.strengths > T])
+            for T in (hot, hot / CONSTANTS["lasting"])
+        )
+        held = np.bincount(group, masses)[group]
+        lasts = held >= (1 - CONSTANTS["lopsided"]) * np.bincount(part, masses)[part]
+        lasts &= (np.bincount(group, counts)[group] >= least) & (held >= min_size)
+        lasts &= np.bincount(group, domain >= 0)[group] == 0  # it holds no hotter domain
+        domain = np.where(lasts, group, domain)
+    return domain[core]
