@@ -35,8 +35,8 @@ FOLDS, N_FOLDS = Path(__file__).with_name("folds.json"), 3
 NAMES = list(constants.WEIGHTS["points"])
 # The search is local. This start comes from earlier searches, with all sets in view.
 _START = dict(
-bar=-1, total=-0.6, smaller_gap=0.9, larger_gap=0.6, smaller_excess=0.6, larger_excess=0.6, step=0.9,
-valley=2.7, hill=-3.4, larger_size=0.4, larger_width=-0.5, crossing=0.8, no_link=2,
+bar=-1, total=-0.6, smaller_gap=0.9, larger_gap=0.6, smaller_excess=0.6, larger_excess=0.6,
+step=0.9, valley=2.7, hill=-3.4, larger_size=0.4, larger_width=-0.5, crossing=0.8, no_link=2,
 thin=-2.3, thin_size=0.6, thin_width=-12, thin_excess=-0.9, thin_peak=2.1, thin_valley=-4.7,
 own_gap=-0.2, own_height=-0.2, own_isolation=-0.4, own_neck=1, cloud=-4.5, cloud_valley=1.9,
 )  # fmt: skip
@@ -44,10 +44,18 @@ _GRAPH_START = {"bar": -5, "smaller_gap": 0.5, "surplus": 1.5, "thin_surplus": -
 _SOFTNESS, _STEPS, _SHRINKAGE = (0.2, 0.15), 100, 0.01
 # What each group's mean counts for, and where a wrong number of clusters has a price of its own.
 _IMPORTANCE = defaultdict(
-    lambda: 0.4, {"clouds": 11, "rings": 1, "mixtures": 1, "figures": 1, "planted": 8}
+    lambda: 0.4,
+    {"clouds": 11, "rings": 1.5, "overlapping": 1, "mixtures": 1, "figures": 1, "planted": 8},
 )
 _IMPORTANCE |= {"shapes": 3, "more-shapes": 5, "real": 1, "more-real": 3, "field": 1.5}
-_IMPORTANCE |= {"measurements": 1.2, "random": 8, "clouds as graphs": 5, "plain": 1, "tiny": 2, "thin": 1}
+_IMPORTANCE |= {
+    "measurements": 1.2,
+    "random": 8,
+    "clouds as graphs": 5,
+    "plain": 1,
+    "tiny": 2,
+    "thin": 1,
+}
 _COUNTED = ("plain", "rings", "thin", "rare", "tiny", "overlapping", "textbook")
 _SPLIT_CLOUDS = 1 / 60
 

@@ -217,7 +217,7 @@ def overlapping(rng: Generator) -> Labelled:
     """A few Gaussians whose shallow valleys only many points show."""
     k, n = int(rng.integers(2, 5)), int(between(rng, 600, 30_000))
     X, y = rng.normal(size=(n, int(rng.choice([2, 2, 3, 6])))), np.arange(n) % k
-    X[:, :2] += np.c_[y % 2, y // 2] * rng.uniform(3, 4) * (30_000 / n) ** 0.06
+    X[:, :2] += np.c_[y % 2, y // 2] * rng.uniform(2.9, 4) * (30_000 / n) ** 0.06
     return X, y
 
 
@@ -231,12 +231,12 @@ KINDS: dict[str, tuple[Callable[[Generator], Labelled], int]] = {
     "measurements": (measurements, 120),
     "thin": (thin, 20),
     "plain": (plain, 100),
-    "rings": (rings, 30),
+    "rings": (rings, 50),
     "compact": (compact_in_field, 20),
     "small": (many_small, 20),
     "tiny": (tiny_groups, 100),
     "rare": (rare_group, 20),
-    "overlapping": (overlapping, 30),
+    "overlapping": (overlapping, 50),
     "clouds": (cloud, 900),
     # A background is no cluster, and the square is a cloud.
     **{f"textbook {own.__name__}": (partial(_textbook, own), 40) for own in textbook.SHAPES[:6]},

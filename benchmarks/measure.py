@@ -140,7 +140,7 @@ class _StagedFit:
 
     def __call__(self, X: NDArray) -> dict[str, float]:
         total, stages = staged_seconds(self.model, X)
-        selection = stages.pop("tree") + stages.pop("selection")
+        selection = stages.pop("tree") + stages.pop("selection", 0)
         sweeps = stages.pop("sweeps")
         result = {
             "total": total,

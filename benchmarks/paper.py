@@ -43,11 +43,21 @@ def paper_fit(X: NDArray, n_neighbors: int = 10) -> SPC:
     return SPC(n_neighbors, selection="paper").fit(X)
 
 
-def subphases(model: SPC, y: NDArray, printed: list[str], most: int = 8) -> Iterator[Row]:
-    ranges, cells = model.scan_.phases.subphases, chain(printed, repeat(""))
-    for level, (low, high) in enumerate(ranges[:most]):
-        what = f"The call, T = {low:.3f} to {high:.3f}" + " (`labels_`)" * (level == model.level_)
-        yield row(what, next(cells), model.levels_[level], y)
+def levels(
+    model: SPC, y: NDArray, printed: list[str], most: int = 8, cores: str = ""
+) -> Iterator[Row]:
+    """The first levels, `labels_`, and the cores that never split again."""
+    cells, last = chain(printed, repeat("")), len(model.levels_) - 1
+    for level in sorted({*range(min(most, last)), model.level_}):
+        what = f"The call, level {level} at T = {model.temperatures_[level]:.3f}"
+        yield row(
+            what + " (`labels_`)" * (level == model.level_), next(cells), model.levels_[level], y
+        )
+    if cores:
+        labels = model.levels_[last]
+        leading = {np.bincount(y[labels == own]).argmax() for own in range(labels.max() + 1)}
+        yield row(f"Its last level, led by {len(leading)} classes", cores, labels, y)
+        yield row("… with `assign_all`", "", model.select(assign_all=True).levels_[-1], y)
 
 
 def baselines(
@@ -79,7 +89,7 @@ def rings() -> Iterator[Row]:
         y,
     )
     yield fact("Estimate of the melting temperature", "0.075", f"{graph.melting_temperature():.3f}")
-    yield from subphases(paper_fit(X), y, ["2358/1573/779"], 2)
+    yield from levels(paper_fit(X), y, ["2358/1573/779"], 2)
     yield row("No tree, T = 0.05", "2358/1573/779", at_temperature(graph, 0.05, 50), y)
     graph = build_graph(X, 11)
     for q, printed in ((5, "2349/1569/774"), (20, "2358/1573/779"), (200, "2354/1578/782")):
@@ -115,7 +125,7 @@ def smallest_resolvable_distance(dimensions: int) -> float:
 
 def two_gaussians() -> Iterator[Row]:
     X, y = datasets.make_two_gaussians()
-    yield from subphases(paper_fit(X), y, ["1853/1816, no error"])
+    yield from levels(paper_fit(X), y, ["1853/1816, no error"])
     yield from baselines(X, y, 50, single="26% classified")
     dimensions = [2, 10, 100, 1000]
     distances = [smallest_resolvable_distance(D) for D in dimensions]
@@ -142,7 +152,7 @@ def iris() -> Iterator[Row]:
         "",
         f"{-np.expm1(-graph.couplings.max() / 0.7):.2f}",
     )
-    yield from subphases(paper_fit(X, 5), y, ["80/40", "45/40/38"], 3)
+    yield from levels(paper_fit(X, 5), y, ["80/40", "45/40/38"], 3)
     trials = []
     for k, neighbors, mst, seed in product(
         range(4, 16), ("mutual", "union"), (True, False), range(3)
@@ -174,7 +184,7 @@ def landsat(X: NDArray, y: NDArray) -> Iterator[Row]:
     yield fact(
         "Peaks of χ", "4 transitions", ", ".join(f"{t:.3f}" for t in model.scan_.phases.peaks)
     )
-    yield from subphases(model, y, ["97% pure, from several temperatures"])
+    yield from levels(model, y, [], 3, "97% pure, from several temperatures")
     yield from baselines(X, y, 20)
 
 
@@ -193,7 +203,7 @@ def isolet(X: NDArray, y: NDArray) -> Iterator[Row]:
     for n_groups in (20, 16, 12):
         groups = fcluster(reference, n_groups, "maxclust")[np.searchsorted(letters, y)]
         yield row(f"… by {n_groups} branches of the letter tree", printed, partitions[T], groups)
-    yield from subphases(model, y, [])
+    yield from levels(paper_fit(X), y, [], 1, printed)
     yield from baselines(X, y, 20)
 
 

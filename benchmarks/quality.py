@@ -11,17 +11,17 @@ from unittest.mock import patch
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.metrics import adjusted_rand_score
-from spc_gpu.hierarchy.constants import CONSTANTS
 
 from spc_gpu import SPC
 from spc_gpu.api.estimator import fit_of
 from spc_gpu.datasets import make_rings
-from spc_gpu.hierarchy.selection import SelectionSettings
+from spc_gpu.graph.constants import WEIGHTS
+from spc_gpu.hierarchy.selection import SelectionSettings, Selector
 from spc_gpu.runtime.resources import Resources
 
 from . import generated, peers
 from .common import DATA, parser_for, publish, table
-from .fit_rule import FOLDS
+from .fit_rule import FOLDS, fold_of
 from .sets import GROUPS, LabelledSet, labelled_file, public_sets
 
 SEEDS = (0, 2, 3)  # the rule was fitted at 1
@@ -48,9 +48,13 @@ def three_ways(labelled: LabelledSet, model: SPC, name: str) -> dict[str, float]
 def our_scores(labelled: LabelledSet, held_out: dict[str, float]) -> dict[str, float]:
     X, models = labelled.X, [SPC(random_state=seed).fit(labelled.X) for seed in SEEDS]
     runs, model = [m.labels_ for m in models], models[0]
-    bare = replace(fit_of(model), strengths=model.graph_.couplings).selector(
-        "euclidean", Resources()
-    )
+    fit = fit_of(model)
+    network = fit.network(Resources())
+
+    def with_strengths(strengths: NDArray) -> float:
+        selector = Selector(replace(network, strengths=strengths), fit.points, "euclidean", None)
+        return labelled.score(selector.select(SelectionSettings()).labels)
+
     kept = np.sort(np.random.default_rng(0).permutation(len(X))[: int(0.95 * len(X))])
     is_exact = model.graph_.recall == 1
     scores = {
@@ -60,14 +64,15 @@ def our_scores(labelled: LabelledSet, held_out: dict[str, float]) -> dict[str, f
             np.mean([adjusted_rand_score(*pair) for pair in combinations(runs, 2)])
         ),
         "Against a refit on 95%": adjusted_rand_score(runs[0][kept], SPC().fit_predict(X[kept])),
-        "On the bare couplings": labelled.score(bare.select(SelectionSettings()).labels),
+        "On the bare couplings": with_strengths(model.graph_.couplings[model.graph_.distances > 0]),
+        "With a melted magnet": with_strengths(0 * network.strengths),
         "With the exact search": labelled.score(
             runs[0] if is_exact else SPC(search="exact").fit_predict(X)
         ),
     }
     scores |= three_ways(labelled, model, "fitted")
-    with patch.dict(CONSTANTS, held_out):
-        return scores | three_ways(labelled, model, "cross-validated")
+    with patch.dict(WEIGHTS["points"], held_out):
+        return scores | three_ways(labelled, SPC().fit(X), "cross-validated")
 
 
 def peer_scores(labelled: LabelledSet) -> dict[str, float]:
@@ -119,9 +124,8 @@ def main() -> None:
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     folds, sets = json.loads(FOLDS.read_text(encoding="utf-8")), public_sets()
-    held_out = {family: fold["constants"] for fold in folds for family in fold["left_out"]}
     results = {
-        s.name: ({} if options.only == "peers" else our_scores(s, held_out.get(s.family, {})))
+        s.name: ({} if options.only == "peers" else our_scores(s, folds[fold_of(s.family)]))
         | ({} if options.only == "spc" else peer_scores(s))
         for s in [*sets, labelled_file(DATA / "real" / "letter.npz")]
     }

@@ -1,6 +1,7 @@
 """Every engine present beside the original program, at the same settings."""
 
 import sys
+from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -168,14 +169,14 @@ def paper_table() -> str:
     The call also runs a pilot, and by default the other start. The original is spared both.
     """
     X, model = Case("landsat").load()[0], SPC(selection="paper", progress=False)
-    calls = {"By default": "auto", "With `check_equilibration=False`": False}
-    ours = {
-        name: median(
-            seconds_of(model.set_params(check_equilibration=check).fit, X) for _ in range(3)
-        )
-        for name, check in calls.items()
+    scan, theirs = model.fit(X).scan_, 0.0
+    equal = partial(simulate, scan.graph, scan.temperatures, n_sweeps=scan.n_sweeps, progress=False)
+    calls = {
+        "The call, on all cores": partial(model.fit, X),
+        "An equal scan, on all cores": equal,
+        "An equal scan, on one core": partial(equal, n_jobs=1),
     }
-    scan, theirs = model.scan_, 0.0
+    ours = {name: median(seconds_of(call) for _ in range(5)) for name, call in calls.items()}
     if find_spec("spclustering"):
         low, high, count = scan.temperatures.min(), scan.temperatures.max(), len(scan.temperatures)
         step, n_sweeps = (high - low) / (count - 1), scan.burn_in + scan.n_sweeps
@@ -185,6 +186,9 @@ def paper_table() -> str:
         [name, f"{own:.3g}", *(f"{v:.3g}" if v else NOT_MEASURED for v in (theirs, theirs / own))]
         for name, own in ours.items()
     ]
+    for case in map(Case, ("100000", "1000000")):
+        points, name = case.load()
+        rows.append([f"The call, {name}", f"{seconds_of(model.fit, points):.3g}", "", ""])
     job = f'`selection="paper"`, LANDSAT, {len(scan.temperatures)} temperatures'
     return table([job, "SPC, s", "spclustering, s", "Times as fast"], rows)
 

@@ -65,7 +65,11 @@ def selection_settings(
     )
 
 
-def checked_temperatures(temperatures: Any) -> NDArray:
+def optional_temperatures(temperatures: Any) -> NDArray | None:
+    """None for "auto"."""
+    if isinstance(temperatures, str):
+        one_of("temperatures", temperatures, ("auto",))
+        return None
     values = np.atleast_1d(finite_array("temperatures", temperatures)).copy()
     if values.ndim != 1 or not len(values):
         raise ValueError(f"temperatures must be a non-empty 1-D list, got shape {values.shape}")

@@ -14,7 +14,7 @@ from spc_gpu.graph.neighborhood import Neighborhood, hub_share
 from spc_gpu.graph.record import Graph
 from spc_gpu.hierarchy.selection import SelectionSettings, Selector
 from spc_gpu.runtime.naming import warn_caller
-from spc_gpu.scan.record import Scan, connectedness_at
+from spc_gpu.scan.record import Scan, connectedness_at, nearest_row
 from spc_gpu.search.data import Data
 from spc_gpu.search.inputs import ANGULAR, why_no_direction
 from spc_gpu.search.pairs import pair_keys
@@ -109,7 +109,8 @@ def warn_if_the_start_matters(
         return
     counts = scan.counts.copy()
     for row in stuck.tolist():
-        counts[row] = connectedness_at(other, row) * (scan.n_sweeps * scan.n_replicas)
+        theirs = connectedness_at(other, nearest_row(other, scan.temperatures[row]))
+        counts[row] = theirs * (scan.n_sweeps * scan.n_replicas)
     mixed = replace(fit, long_scan=LongScan(scan.graph, replace(scan, counts=counts)))
     network = mixed.network(selector.network.resources)
     try:

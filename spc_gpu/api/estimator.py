@@ -11,9 +11,9 @@ from sklearn.base import BaseEstimator, ClusterMixin, clone
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from spc_gpu.api.arguments import (
-    checked_temperatures,
     checked_weights,
     graph_settings,
+    optional_temperatures,
     selection_settings,
     sweep_settings,
 )
@@ -31,6 +31,7 @@ from spc_gpu.graph.record import Graph
 from spc_gpu.hierarchy import wave_clus
 from spc_gpu.hierarchy.dividing import Divided
 from spc_gpu.hierarchy.membership import walked_shares
+from spc_gpu.hierarchy.network import Network
 from spc_gpu.hierarchy.prediction import nearest_fitted, reach_of
 from spc_gpu.hierarchy.selection import Selection
 from spc_gpu.hierarchy.table import cluster_table
@@ -38,7 +39,8 @@ from spc_gpu.runtime import checks
 from spc_gpu.runtime.arrays import fetched
 from spc_gpu.runtime.naming import exported
 from spc_gpu.runtime.resources import Resources
-from spc_gpu.sampling.automatic import LONG_SCAN
+from spc_gpu.sampling.automatic import LONG_SCAN, N_TEMPERATURES
+from spc_gpu.sampling.settings import SweepSettings
 from spc_gpu.scan.record import Scan
 from spc_gpu.search.data import MATRICES, checked_data, count_points
 from spc_gpu.search.inputs import check_columns
@@ -73,12 +75,14 @@ class SPC(ClusterMixin, BaseEstimator):
     labels_ : ndarray of shape (n_points,)
         0, 1, ... by falling size, and -1 for unassigned points.
     levels_ : ndarray of shape (n_levels, n_points)
-        At most 8 nested partitions, from coarse to fine. With ``selection="paper"``, that of each
-        sub-phase, from cold to hot; those need not nest.
+        At most 8 nested partitions, from coarse to fine. With ``selection="paper"``: the
+        sub-phases, the clusters that last, and last the cores that never split again. Those leave
+        out more points as they get hotter.
     level_ : int
         The row of `levels_` that `labels_` is.
     temperatures_ : ndarray of shape (n_levels,)
-        With ``selection="paper"`` only: the temperature of each level.
+        With ``selection="paper"`` only: the temperature of each level, or its mean where the
+        clusters come from several.
     probabilities_ : ndarray of shape (n_points,)
         Each point's share in its own cluster, from 0 to 1. It ranks points, and is not calibrated.
     n_clusters_ : int
@@ -186,9 +190,9 @@ class SPC(ClusterMixin, BaseEstimator):
 
     @property
     def scan_(self) -> Scan:
-        """What was measured at each temperature. After a default fit, its first use runs it."""
+        """What was measured at each temperature. After a default fit, reading a result runs it."""
         check_is_fitted(self, "labels_")
-        return self._long_scan.scan
+        return self._long_scan.waiting_scan
 
     @cached_property
     def probabilities_(self) -> NDArray:
@@ -201,7 +205,7 @@ class SPC(ClusterMixin, BaseEstimator):
 
     def _shares(self) -> Any:
         with self._host() as resources:
-            network = fit_of(self).network(resources)
+            network = self._network(resources)
             return walked_shares(network.near, network.attached(self.labels_[network.near.rows]))
 
     def select(
@@ -213,7 +217,7 @@ class SPC(ClusterMixin, BaseEstimator):
         n_clusters: int | None = None,
         level: int | None = None,
     ) -> Self:
-        """Chooses clusters again, with no new search. Only rules of temperature use `scan_`.
+        """Chooses clusters again, with no new search. A rule of temperature runs `scan_`.
 
         Parameters
         ----------
@@ -249,8 +253,11 @@ class SPC(ClusterMixin, BaseEstimator):
             n_clusters,
         )
         settings, chosen = selection_settings(*given), selection_of(self)
+        fit = fit_of(self)
+        if selection == "paper" and self.selection != "paper":
+            fit = replace(fit, long_scan=self._for_the_paper())
         with self._host() as resources:
-            selector = fit_of(self).selector(self.metric, resources)
+            selector = fit.selector(self.metric, resources)
             if level is None or not is_same_tree or assign_all is not None:
                 chosen = selector.select(settings)
                 if level is None and is_same_tree and len(chosen.levels) == len(self.levels_):
@@ -259,12 +266,13 @@ class SPC(ClusterMixin, BaseEstimator):
                 n_levels = len(chosen.levels)
                 level = checks.whole_number("level", level, -n_levels, n_levels - 1) % n_levels
                 chosen = selector.at_level(chosen, level)
+        self._long_scan = fit.long_scan
         self._adopt(chosen)
         self.selection, self.min_cluster_size, self.assign_all, self.n_clusters = given  # type: ignore[assignment]
         return self
 
     def cluster_table(self) -> Any:
-        """A row of facts for each cluster.
+        """A row of facts for each cluster. Its temperatures run `scan_`.
 
         Returns
         -------
@@ -282,13 +290,13 @@ class SPC(ClusterMixin, BaseEstimator):
         """
         check_is_fitted(self, "labels_")
         with self._host() as resources:
-            fit = fit_of(self)
-            return cluster_table(self.hierarchy_, self.labels_, fit.network(resources), fit.timer)
+            network, timer = self._network(resources), fit_of(self).timer
+            return cluster_table(self.hierarchy_, self.labels_, network, timer)
 
     def describe(
         self, *, n_features: int = 5, n_members: int = 3, feature_names: Any = None, ids: Any = None
     ) -> Any:
-        """Says what each cluster is.
+        """Says what each cluster is. Its temperatures run `scan_`.
 
         Parameters
         ----------
@@ -316,7 +324,7 @@ class SPC(ClusterMixin, BaseEstimator):
         return described(self, fit_of(self), n_features, n_members, feature_names, ids)
 
     def labels_at(self, temperature: float) -> NDArray:
-        """The paper's partition at one temperature, as `Scan.labels` gives it.
+        """The paper's partition at one temperature, as `Scan.labels` gives it. It runs `scan_`.
 
         Parameters
         ----------
@@ -398,20 +406,19 @@ class SPC(ClusterMixin, BaseEstimator):
         selection = selection_settings(
             self.selection, self.min_cluster_size, self.assign_all, self.n_clusters
         )
-        n_sweeps, is_short = self.n_sweeps, False
-        if isinstance(n_sweeps, str):
+        n_sweeps, is_auto = self.n_sweeps, isinstance(self.n_sweeps, str)
+        if is_auto:
             checks.one_of("n_sweeps", n_sweeps, ("auto",))
-            n_sweeps, is_short = LONG_SCAN, selection.rule in ("auto", "leaf")
-            earlier = earlier_run(self.checkpoint)
+            n_sweeps, earlier = LONG_SCAN, earlier_run(self.checkpoint)
             if earlier and earlier.get("n_sweeps", _FORMER_LONG_SCAN) == _FORMER_LONG_SCAN:
-                n_sweeps, is_short = _FORMER_LONG_SCAN, False
-        temperatures = None
-        if not isinstance(self.temperatures, str):
-            temperatures = checked_temperatures(self.temperatures)
-        elif (
-            checks.one_of("temperatures", self.temperatures, ("auto",))
-            and selection.rule == "wave_clus"
-        ):
+                n_sweeps, is_auto = _FORMER_LONG_SCAN, False
+        is_short, is_former = (
+            is_auto and selection.rule in ("auto", "leaf"),
+            bool(earlier_run(self.checkpoint, 4)),
+        )
+        is_thrifty = is_short or (is_auto and not is_former)
+        temperatures = optional_temperatures(self.temperatures)
+        if temperatures is None and selection.rule == "wave_clus":
             temperatures = wave_clus.TEMPERATURES.copy()
         if isinstance(self.check_equilibration, str):
             checks.one_of("check_equilibration", self.check_equilibration, ("auto",))
@@ -421,15 +428,31 @@ class SPC(ClusterMixin, BaseEstimator):
         sweeps = sweep_settings(
             self.q, n_sweeps, self.burn_in, self.n_replicas, self.init, self.random_state
         )
-        plan = ScanPlan(
-            sweeps, temperatures, check, selection.rule == "paper" and temperatures is None
-        )
-        edges = replace(
-            edges,
-            may_descend=is_short and not earlier_run(self.checkpoint),
-            is_former=bool(earlier_run(self.checkpoint, 4)),
-        )
+        resolves = selection.rule == "paper" and temperatures is None and not is_thrifty
+        plan = ScanPlan(sweeps, temperatures, check, resolves, is_thrifty)
+        may_descend = is_thrifty and not earlier_run(self.checkpoint)
+        edges = replace(edges, may_descend=may_descend, is_former=is_former)
         return FitSettings(edges, plan, selection, is_short, self.burn_in, self.checkpoint)
+
+    def _for_the_paper(self) -> LongScan:
+        """With a number for `n_sweeps`, its procedure adds temperatures to the scan."""
+        own = self._long_scan
+        is_chosen = isinstance(self.temperatures, str) and not isinstance(self.n_sweeps, str)
+        if not is_chosen or not own.is_ready or len(own.scan.temperatures) > N_TEMPERATURES:
+            return own
+        scan = own.scan
+        sweeps = SweepSettings(
+            scan.q, scan.n_sweeps, scan.burn_in, scan.n_replicas, scan.init, scan.seed
+        )
+        plan = ScanPlan(sweeps, None, scan.equilibrated is not None, resolve=True)
+        return LongScan(own.graph, plan, own.request)
+
+    def _network(self, resources: Resources) -> Network:
+        """The paper's procedure reads only the long scan, however the model was fitted."""
+        fit = fit_of(self)
+        return (replace(fit, strengths=None) if self.selection == "paper" else fit).network(
+            resources
+        )
 
     def _host(self) -> Resources:
         return BackendRequest("cpu", None, self.n_jobs, self.progress).resources()

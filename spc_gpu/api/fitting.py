@@ -1,5 +1,6 @@
 """The road of a fit: from checked data and settings to a magnet, its scan and its clusters."""
 
+import os
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -93,10 +94,14 @@ def staged_fit(
     if settings.is_short:
         strengths, other = _short_scan(magnet, settings, request, resources), None
         sweeps = _sweeps(settings, long_sweeps(graph.n_edges))
-        long_scan = LongScan(graph, replace(settings.plan, sweeps=sweeps), request)
+        path = settings.checkpoint and f"{os.fspath(settings.checkpoint)}.long"
+        long_scan = LongScan(graph, replace(settings.plan, sweeps=sweeps), request, path)
     else:
-        scan, other = settings.plan.run(graph, request, resources, settings.checkpoint)
-        strengths, long_scan = None, LongScan(graph, scan)
+        plan = settings.plan
+        if plan.is_thrifty:
+            plan = replace(plan, sweeps=_sweeps(settings, long_sweeps(graph.n_edges)))
+        scan, other = plan.run(graph, request, resources, settings.checkpoint)
+        strengths, long_scan = None, LongScan(graph, scan, request)
     fit = Fit(long_scan, near, strengths, _own_points(X))
     if is_on_device(strengths) and is_on_device(distinct.edges):
         network = Network(near, distinct.edges, distinct.distances, strengths, resources)  # type: ignore[arg-type]

@@ -1,22 +1,21 @@
 """The one scan that all of a model's temperatures come from. A default fit runs it on first use."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.api.backend import BackendRequest, scan_job
 from spc_gpu.graph.record import Graph
+from spc_gpu.runtime.arrays import Later
 from spc_gpu.runtime.naming import exported_privately
 from spc_gpu.runtime.resources import Resources
-from spc_gpu.sampling.equilibration import other_start, starts_agree
+from spc_gpu.sampling.equilibration import THRIFTY, WHOLE, checked_scan
 from spc_gpu.sampling.resolving import resolved
 from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.sampling.settings import SweepSettings, require_room
 from spc_gpu.sampling.temperatures import N_TEMPERATURES, choose_temperatures
-from spc_gpu.scan.partition import macroscopic_size
-from spc_gpu.scan.record import Scan, with_equilibrated
+from spc_gpu.scan.record import Scan
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +24,7 @@ class ScanPlan:
     temperatures: NDArray | None  # None has them chosen
     check_starts: bool
     resolve: bool = False  # whether to add temperatures around the transitions
+    is_thrifty: bool = False  # whether the other start runs long only where it differs
 
     @property
     def n_temperatures(self) -> int:
@@ -36,18 +36,13 @@ class ScanPlan:
         """The scan, and the one from the other start."""
         scanner = Scanner(graph, self.sweeps.q, request.engine(resources), resources)
         if (temperatures := self.temperatures) is None:
-            originals = np.zeros(graph.n_points, dtype=np.int32)
-            originals[graph.edges] = 1
-            originals[graph.edges[graph.distances == 0, 1]] = 0
-            size = macroscopic_size(int(originals.sum()))
-            temperatures = choose_temperatures(scanner, self.sweeps, originals, size)
+            temperatures = choose_temperatures(scanner, self.sweeps)
         scan = scanner.scan(temperatures, self.sweeps, checkpoint)
         if self.resolve:
             scan = resolved(scanner, scan, self.sweeps, checkpoint)
         if not self.check_starts:
             return scan, None
-        other = other_start(scanner, scan, checkpoint)
-        return with_equilibrated(scan, starts_agree(scan, other)), other
+        return checked_scan(scanner, scan, THRIFTY if self.is_thrifty else WHOLE, checkpoint)
 
 
 @exported_privately
@@ -55,8 +50,13 @@ class LongScan:
     """Holds a Scan, or the plan of one. `request` says where that will run."""
 
     def __init__(
-        self, graph: Graph, content: Scan | ScanPlan, request: BackendRequest | None = None
+        self,
+        graph: Graph,
+        content: Scan | ScanPlan,
+        request: BackendRequest | None = None,
+        checkpoint: Any = None,
     ) -> None:
+        self.checkpoint = checkpoint
         self.graph, self.content, self.request = graph, content, request or BackendRequest()
 
     @property
@@ -70,8 +70,21 @@ class LongScan:
         graph, shape = self.graph, (plan.n_temperatures, plan.sweeps)
         with self.request.resources(scan_job(graph, *shape)) as resources:
             require_room(graph.n_points, graph.n_edges, *shape, resources.n_threads)
-            self.content = scan = plan.run(graph, self.request, resources)[0]
+            self.content = scan = plan.run(graph, self.request, resources, self.checkpoint)[0]
         return scan
+
+    @property
+    def waiting_scan(self) -> Scan:
+        """The same, but it runs only once one of its results is read."""
+        if isinstance(plan := self.content, Scan):
+            return plan
+        known = {"graph": self.graph, "pairs": None, "_pair_counts": None} | asdict(plan.sweeps)
+        return Scan(
+            *(
+                known.get(name, Later(lambda name=name: getattr(self.scan, name)))  # type: ignore[misc]
+                for name in (field.name for field in fields(Scan))
+            )
+        )
 
     # Pickles name no private class, and hold no connection. They may be opened with no GPU.
     def __getstate__(self) -> dict[str, Any]:
@@ -81,6 +94,6 @@ class LongScan:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.graph, self.request = state["graph"], BackendRequest(**state["place"])
-        self.content = state["content"]
+        self.content, self.checkpoint = state["content"], None
         if isinstance(plan := state["content"], dict):
             self.content = replace(ScanPlan(**plan), sweeps=SweepSettings(**plan["sweeps"]))

@@ -52,12 +52,12 @@ checkpoint : str or path-like, optional
 progress : "auto" or bool, default="auto"
     "auto" shows a bar after two seconds, in terminals and notebooks only.
 selection : {"auto", "paper", "leaf", "wave_clus"} or float, default="auto"
-    "auto" keeps the splits that the evidence supports. "paper" takes the most stable sub-phase of
-    the magnet, as the paper does. "leaf" takes the finest clusters, "wave_clus" follows that
+    "auto" keeps the splits that the evidence supports. "paper" takes the magnet's cores that last,
+    each from its own temperature. "leaf" takes the finest clusters, "wave_clus" follows that
     tool's rule, and a number takes the clusters at that temperature.
 min_cluster_size : int, optional
-    In points of the median weight. The default is 3, or 0.55 √N for clusters that are read at a
-    temperature.
+    In points of the median weight. The default is 3; or 14 for "paper", and 0.55 √N for the
+    clusters at one temperature.
 n_clusters : int, optional
     Give exactly this many clusters, or raise a ValueError if the data cannot. The default finds
     the number.

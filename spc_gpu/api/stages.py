@@ -1,24 +1,25 @@
 """`build_graph` and `simulate`: the first two stages of a fit, on their own."""
 
 import os
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from spc_gpu.api.arguments import checked_temperatures, graph_settings, sweep_settings
+from spc_gpu.api.arguments import graph_settings, optional_temperatures, sweep_settings
 from spc_gpu.api.backend import BackendRequest, scan_job, searched_dimensions
 from spc_gpu.api.cost import Job
+from spc_gpu.api.long_scan import LongScan, ScanPlan
 from spc_gpu.api.matrix_cautions import warn_of_similarities
 from spc_gpu.api.parameters import with_parameters
 from spc_gpu.graph.edges import host_graph, paper_graph
 from spc_gpu.graph.given import affinity_graph
-from spc_gpu.graph.record import Graph
+from spc_gpu.graph.record import Graph, checked_pairs, with_uncoupled
 from spc_gpu.runtime.checks import flag, optional_path
 from spc_gpu.runtime.naming import exported
-from spc_gpu.sampling.equilibration import other_start, starts_agree
 from spc_gpu.sampling.scanner import Scanner
-from spc_gpu.sampling.settings import require_room
-from spc_gpu.scan.record import Scan, with_equilibrated
+from spc_gpu.sampling.temperatures import choose_temperatures
+from spc_gpu.scan.record import Scan, with_pairs_apart
 from spc_gpu.search.data import checked_data, count_points
 from spc_gpu.search.inputs import check_columns
 
@@ -68,7 +69,7 @@ def build_graph(
 @with_parameters
 def simulate(
     graph: Graph,
-    temperatures: ArrayLike,
+    temperatures: ArrayLike | str = "auto",
     q: int = 20,
     n_sweeps: int = 1000,
     burn_in: int | None = None,
@@ -78,6 +79,7 @@ def simulate(
     backend: str = "auto",
     n_jobs: int | None = None,
     *,
+    pairs: ArrayLike | None = None,
     check_equilibration: bool = False,
     labeler: str = "auto",
     device: int | None = None,
@@ -91,12 +93,15 @@ def simulate(
     ----------
     graph : Graph
         From `build_graph`, `Graph.from_edges` or a fitted model's `graph_`.
-    temperatures : float or array-like
-        In any order. 0 is allowed.
+    temperatures : "auto", float or array-like, default="auto"
+        In any order. 0 is allowed. "auto" takes 32, from ordered to melted, after a short pilot.
     {q}
     n_sweeps : int, default=1000
         Measured sweeps per replica.
     {burn_in, n_replicas, init, random_state, backend, n_jobs}
+    pairs : array-like of shape (P, 2), optional
+        Any pairs of points, neighbours or not, for `Scan.pair_correlation`. The magnet is the same
+        with them, but its random numbers are others.
     check_equilibration : bool, default=False
         Run from the other start too, and set `Scan.equilibrated`.
     {labeler, device, client, checkpoint, progress}
@@ -115,14 +120,15 @@ def simulate(
         raise TypeError(f"graph must be a Graph from build_graph, got {type(graph).__name__}")
     optional_path("checkpoint", checkpoint)
     flag("check_equilibration", check_equilibration)
-    temperatures = checked_temperatures(temperatures)
     sweeps = sweep_settings(q, n_sweeps, burn_in, n_replicas, init, random_state)
+    plan = ScanPlan(sweeps, optional_temperatures(temperatures), check_equilibration)
     request = BackendRequest(backend, device, n_jobs, progress, labeler, client)
-    with request.resources(scan_job(graph, len(temperatures), sweeps)) as resources:
-        require_room(graph.n_points, graph.n_edges, len(temperatures), sweeps, resources.n_threads)
-        scanner = Scanner(graph, sweeps.q, request.engine(resources), resources)
-        scan = scanner.scan(temperatures, sweeps, checkpoint)
-        if check_equilibration:
-            other = other_start(scanner, scan, checkpoint)
-            scan = with_equilibrated(scan, starts_agree(scan, other))
-    return scan
+    if pairs is None:
+        return LongScan(graph, plan, request, checkpoint).scan
+    pairs = checked_pairs("pairs", pairs, graph.n_points)
+    if plan.temperatures is None:
+        with request.resources(scan_job(graph, plan.n_temperatures, sweeps)) as resources:
+            scanner = Scanner(graph, sweeps.q, request.engine(resources), resources)
+            plan = replace(plan, temperatures=choose_temperatures(scanner, sweeps))
+    scan = LongScan(with_uncoupled(graph, pairs), plan, request, checkpoint).scan
+    return with_pairs_apart(scan, graph, pairs)

@@ -65,14 +65,22 @@ def demo(options: argparse.Namespace) -> int:
         check_folder(options.output, options.overwrite, None)
     X, y = make_rings()
     notes = ("Three noisy concentric rings of 2400, 1600 and 800 points.",)
-    return _run(
-        Dataset(X, truth=Column("ring", y), notes=notes, feature_names=["x", "y"]),
-        "Three rings",
-        options,
-    )
+    dataset = Dataset(X, truth=Column("ring", y), notes=notes, feature_names=["x", "y"])
+    default = SPC(backend=options.model_backend or "auto").fit(X)
+    options.model_selection = "paper"
+    _run(dataset, "Three rings, by the paper's procedure", options, beside=default)
+    scores = agreement_with(default.labels_, y.astype(str))
+    print(f"The default rule finds {default.n_clusters_} clusters: {scores}")
+    return 0
 
 
-def _run(dataset: Dataset, title: str, options: argparse.Namespace, embedding: Any = None) -> int:
+def _run(
+    dataset: Dataset,
+    title: str,
+    options: argparse.Namespace,
+    embedding: Any = None,
+    beside: SPC | None = None,
+) -> int:
     for note in dataset.notes:
         print(note, flush=True)
     given = {name: value for name, value in vars(options).items() if value is not None}
@@ -90,6 +98,6 @@ def _run(dataset: Dataset, title: str, options: argparse.Namespace, embedding: A
     for name, value in summary_rows(fit, selection_of(model)) + scores:
         print(f"{name + ':':<19} {value}")
     if options.output is not None:
-        names = write_results(options.output, model, dataset, title, scores, embedding)
+        names = write_results(options.output, model, dataset, title, scores, embedding, beside)
         print(f"Wrote {', '.join(names)} to {options.output}")
     return 0

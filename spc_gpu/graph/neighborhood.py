@@ -66,7 +66,8 @@ class Neighborhood(Deferring):
             return self.copies
         copies = self.copies.astype(float)
         # The rounding keeps a ratio of 3 at 3, whatever the scale of the weights.
-        return np.exp2(np.log2(copies / np.median(copies) / 3).round(4)).astype(np.float32) * 3
+        fractions, exponents = np.frexp(copies / np.median(copies))
+        return np.ldexp(fractions.round(5), exponents).clip(1e-30, 1e30).astype(np.float32)
 
     @property
     def is_mostly_groups(self) -> bool:
@@ -157,6 +158,7 @@ def _magnet(
         cells = None if counts is None else grid_lists(graph, counts, LISTED)
         links, link_weights, *found = surroundings(cells or lists, resources, may_jump=not cells)
         link_sums, closeness, inverse_dimension = map(fetched, found)
+        inverse_dimension[:] = 1 / 2 if cells else inverse_dimension
         heavier = log_masses(copies, lists.indices[:, :LISTED])
         # More mass is more density, as if the points lay that much closer.
         crowded = heavier * np.median(inverse_dimension).clip(0.02, 1) if heavier.any() else heavier
@@ -166,7 +168,7 @@ def _magnet(
         distinct = _coupled(graph, *pulls, resources)
     if cells and counts is not None:
         copies = counts
-        link_sums[:], closeness[:], inverse_dimension[:] = 1, np.log(copies) / 2, 1 / 2
+        link_sums[:], closeness[:] = 1, np.log(copies) / 2
     elif heavier.any():
         closeness += crowded
         link_sums *= np.exp(crowded.clip(-20, 20))

@@ -10,7 +10,7 @@ from spc_gpu.runtime.arrays import Deferring, lying, module_of
 from spc_gpu.runtime.checks import finite_array, read_only, whole_number
 from spc_gpu.runtime.naming import exported
 from spc_gpu.runtime.resources import Resources
-from spc_gpu.search.pairs import MAX_POINTS, pair_keys
+from spc_gpu.search.pairs import MAX_POINTS, pair_keys, pairs_of
 
 
 @exported
@@ -78,7 +78,11 @@ class Graph(Deferring):
         [[0, 1], [1, 2]]
         """
         n_points = whole_number("n_points", n_points, 1, MAX_POINTS)
-        pairs = _checked_pairs(edges, n_points)
+        pairs = checked_pairs("edges", edges, n_points)
+        if (loops := pairs[:, 0] == pairs[:, 1]).any():
+            raise ValueError(
+                f"edges has a self-loop: it joins point {pairs[loops][0, 0]} to itself"
+            )
         strengths = finite_array("couplings", couplings)
         if strengths.shape not in ((), (len(pairs),)):
             raise ValueError(
@@ -145,17 +149,23 @@ def _squared_ratios(distances: NDArray, length_scale: float) -> NDArray:
         return module_of(distances).square(distances / (length_scale or 1.0))
 
 
-def _checked_pairs(edges: Any, n_points: int) -> NDArray:
-    values = finite_array("edges", edges)
+def checked_pairs(name: str, given: Any, n_points: int) -> NDArray:
+    values = finite_array(name, given)
     if values.size == 0:
         return np.empty((0, 2), dtype=np.int64)
     if values.ndim != 2 or values.shape[1] != 2:
-        raise ValueError(f"edges must have shape (E, 2), got {values.shape}")
+        raise ValueError(f"{name} must have shape (E, 2), got {values.shape}")
     if values.min() < 0 or values.max() >= n_points:
-        raise ValueError(f"edges has an index out of range: points run from 0 to {n_points - 1}")
+        raise ValueError(f"{name} has an index out of range: points run from 0 to {n_points - 1}")
     pairs = values.astype(np.int64)
     if (pairs != values).any():
-        raise ValueError("edges must hold integers")
-    if (loops := pairs[:, 0] == pairs[:, 1]).any():
-        raise ValueError(f"edges has a self-loop: it joins point {pairs[loops][0, 0]} to itself")
+        raise ValueError(f"{name} must hold integers")
     return pairs
+
+
+def with_uncoupled(graph: Graph, pairs: NDArray) -> Graph:
+    """With these pairs as edges too. They couple nothing, but a scan counts their clusters."""
+    own = pair_keys(*graph.edges.T)
+    more = np.setdiff1d(pair_keys(*pairs[pairs[:, 0] != pairs[:, 1]].T), own)
+    couplings = np.pad(graph.couplings, (0, len(more)))
+    return Graph.from_edges(graph.n_points, pairs_of(np.r_[own, more]), couplings)

@@ -11,7 +11,7 @@ from spc_gpu.graph.neighborhood import Neighborhood
 from spc_gpu.hierarchy.blocks import gathered, settled
 from spc_gpu.hierarchy.domains import lasting_domains
 from spc_gpu.hierarchy.evidence import cut, scores_of
-from spc_gpu.hierarchy.merging import Merged, merged
+from spc_gpu.hierarchy.merging import ALONE, Merged, merged
 from spc_gpu.hierarchy.network import Network
 from spc_gpu.hierarchy.noise import background, remote_points
 from spc_gpu.hierarchy.splits import Splits
@@ -80,14 +80,16 @@ def tree_of(network: Network, is_remote: NDArray, min_size: int, finest: bool = 
     domain, leaf = lasting_domains(network, min_size), numbers if finest else gathered(network)
     # Copies never melt, so a remote point of enough mass is a domain too.
     if (is_heavy := is_remote & (near.mass >= min_size)).any():
-        domain = np.where(is_heavy, numbers, domain)
+        domain = np.where(is_heavy, ALONE, domain)
         leaf = np.unique(np.where(is_heavy, ~numbers, leaf), return_inverse=True)[1]
     tree = merged(network, leaf.astype(np.int32, copy=False), domain, min_size)
     if finest or near.is_histogram:
         return tree
     if not near.has_distances:  # nothing led the first blocks, so their walls say little
         leaf = np.unique(_settled(network, tree, is_heavy).splits.leaf, return_inverse=True)[1]
-        tree = merged(network, leaf.astype(np.int32), domain, min_size)
+        tree = replace(
+            merged(network, leaf.astype(np.int32), domain, min_size), is_apart=tree.is_apart
+        )
     return _settled(network, tree, is_heavy)
 
 

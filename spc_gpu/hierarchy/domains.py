@@ -7,6 +7,7 @@ from spc_gpu.graph.constants import CONSTANTS
 from spc_gpu.hierarchy.network import STAGE, Network
 from spc_gpu.runtime.arrays import fetched, working_on
 from spc_gpu.runtime.kernels import components
+from spc_gpu.runtime.native import core as native
 
 _SAMPLE = 20_000
 
@@ -16,6 +17,17 @@ def cores_at(network: Network, temperature: float) -> NDArray:
     with working_on(network.edges, STAGE):
         holding = network.edges.compress(network.strengths > temperature, axis=0)
         return fetched(components(network.n_points, holding))
+
+
+def strongest_forest(network: Network) -> NDArray:
+    """The edges that decide the cores at every temperature, from the strongest."""
+    chosen = np.empty(network.n_points, dtype=np.uint32)
+    team = network.resources.team()
+    return chosen[: native.strongest_forest(team, network.edges, network.strengths, chosen)]
+
+
+def least_domain(n_points: int) -> float:
+    return max(CONSTANTS["least_domain"], CONSTANTS["domain_roots"] * np.sqrt(n_points))
 
 
 def lasting_domains(network: Network, min_size: int) -> NDArray:
@@ -29,7 +41,6 @@ def lasting_domains(network: Network, min_size: int) -> NDArray:
     weak = network.across(core)
     core = (np.cumsum(core == np.arange(n), dtype=np.int32) - 1)[core]
     pairs, counts, masses = core[weak.edges], np.bincount(core), np.bincount(core, mass)
-    least = max(CONSTANTS["least_domain"], CONSTANTS["domain_roots"] * np.sqrt(n))
     domain = np.full(len(counts), -1, dtype=np.int32)
     for hot in warm / np.array([1, 2, 4]):
         group, part = (
@@ -38,7 +49,8 @@ def lasting_domains(network: Network, min_size: int) -> NDArray:
         )
         held = np.bincount(group, masses)[group]
         lasts = held >= (1 - CONSTANTS["lopsided"]) * np.bincount(part, masses)[part]
-        lasts &= (np.bincount(group, counts)[group] >= least) & (held >= min_size)
+        lasts &= (np.bincount(group, counts)[group] >= least_domain(n)) & (held >= min_size)
         lasts &= np.bincount(group, domain >= 0)[group] == 0  # it holds no hotter domain
         domain = np.where(lasts, group, domain)
-    return domain[core]
+    # Along a line a few short pieces last by chance.
+    return domain[core] if 2 * masses[domain >= 0].sum() > masses.sum() else np.full_like(core, -1)

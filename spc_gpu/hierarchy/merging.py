@@ -16,7 +16,7 @@ from spc_gpu.search.pairs import pair_keys, pairs_of
 _FIELDS = """mass count closeness peak volume core width inner_tie inside links saddle
     outer_tie sibling_links sibling_saddle excess sibling_excess"""
 _NODE = np.dtype([(name, float) for name in _FIELDS.split()])
-_TOO_SMALL, _ACROSS_DOMAINS = 0, 2
+_TOO_SMALL, _ACROSS_DOMAINS, ALONE = 0, 2, 2**31 - 1
 _BRIDGE, _NO_SADDLE = 1e-6, np.finfo(float).min  # a bridge's coupling is below any link's
 
 
@@ -40,8 +40,8 @@ def merged(network: Network, leaf: NDArray, domain: NDArray, min_size: float) ->
     touching = pairs_of(survey.keys)
     island = join_pairs(n, touching)[1]
     is_apart = (np.bincount(island, survey.blocks[:, 0])[island] < min_size) & (domain < 0)
-    is_apart &= not is_apart.all()
     survey.blocks[is_apart, 0] = 0  # they must not add up to a cluster
+    is_apart &= not is_apart.all()
     # A lone point's copies are coupled to each other.
     survey.blocks[:, 4] += (survey.blocks[:, 1] == 1) * (survey.blocks[:, 0] - 1).clip(0)
     keys, walls = _with_bridges(network, survey, leaf, island, domain)
@@ -105,6 +105,7 @@ def _with_bridges(
     # What is too small for a cluster hangs on the heaviest leaf, so that it makes no split.
     mass = survey.blocks[:, 0]
     small = np.flatnonzero((island == np.arange(len(island))) & (mass == 0))
+    small = small[small != mass.argmax()]
     chain = np.r_[chain, np.c_[small, np.full(len(small), mass.argmax())]]
     bridges = np.zeros((len(pairs) + len(chain), 4))
     bridges[:, 0], bridges[:, 2] = np.r_[couplings, [_BRIDGE**32] * len(chain)], _NO_SADDLE

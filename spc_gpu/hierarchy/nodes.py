@@ -1,8 +1,9 @@
-"""Makes the Hierarchy that users see, from splits or from partitions at rising temperatures."""
+"""Makes the Hierarchy that users see, from splits or from the cores of a magnet."""
 
 import numpy as np
 from numpy.typing import NDArray
 
+from spc_gpu.hierarchy.melting import Cores
 from spc_gpu.hierarchy.splits import Splits
 from spc_gpu.hierarchy.tree import Hierarchy
 
@@ -33,52 +34,12 @@ def tree_of_splits(splits: Splits, leaf: NDArray, is_loose: NDArray, min_size: i
     return Hierarchy(parent, None, None, size, min_size, home, None, is_loose, evidence, height)  # type: ignore[arg-type]
 
 
-def tree_of_partitions(
-    levels: NDArray, bounds: NDArray, chosen: int, min_size: int, is_whole: bool
-) -> Hierarchy:
-    """Level l lasts from `bounds[l]` to `bounds[l + 1]`. The clusters of the `chosen` level are
-    nodes as they stand, and the others are made to nest. `is_whole` says that nothing split."""
-    levels = levels.copy()
-    for cold in range(chosen - 1, -1, -1):
-        hot = levels[cold + 1]
-        levels[cold] = np.where(hot < 0, levels[cold], _commonest(hot, levels[cold])[hot])
-    parent, birth, melting = [-1], [0.0], [float(bounds[-1] if is_whole else bounds[0])]
-    home = np.zeros(levels.shape[1], dtype=np.int32)
-    for level, labels in enumerate(() if is_whole else levels):
-        above = _commonest(labels, home)
-        inside = (labels >= 0) & (home == above[labels])
-        used = np.unique(labels[inside])
-        home[inside] = len(parent) + np.searchsorted(used, labels[inside])
-        births = [melting[node] for node in above[used]]
-        parent += above[used].tolist()
-        birth, melting = birth + births, melting + [float(bounds[level + 1])] * len(used)
-    parents, meltings = np.array(parent), np.array(melting)
-    size, height = _sizes(parents, home), bounds[-1] - meltings
-    no_loose = np.zeros(len(home), dtype=bool)
-    return Hierarchy(
-        parents,
-        np.array(birth),
-        meltings,
-        size,
-        min_size,
-        home,
-        meltings[home],
-        no_loose,
-        None,
-        height,
-    )
-
-
-def _commonest(groups: NDArray, values: NDArray) -> NDArray:
-    """The commonest value of each group from 0. The last entry, which -1 reads, is -1."""
-    base = int(values.max()) + 2
-    held = groups >= 0
-    keys, counts = np.unique(
-        groups[held].astype(np.int64) * base + values[held] + 1, return_counts=True
-    )
-    found, rising = np.full(groups.max() + 2, -1), keys[np.argsort(counts, kind="stable")]
-    found[rising // base] = rising % base - 1
-    return found
+def tree_of_cores(cores: Cores, home: NDArray, level: NDArray, min_size: int) -> Hierarchy:
+    """`home` and `level` are those of the cores, for each row."""
+    times, height = (cores.birth, cores.melting), cores.melting.max() - cores.melting
+    rows = home.astype(np.int32), level, np.zeros(len(home), dtype=bool)
+    size = _sizes(cores.parent, home)
+    return Hierarchy(cores.parent, *times, size, min_size, *rows, None, height * ~cores.is_leaf)
 
 
 def _sizes(parent: NDArray, home: NDArray) -> NDArray:

@@ -1,6 +1,6 @@
 """Gives the user's rows their levels, labels and tree, by the rule that was asked for."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from spc_gpu.hierarchy import wave_clus
 from spc_gpu.hierarchy.dividing import Divided, default_min_size, divide, divide_around, with_groups
 from spc_gpu.hierarchy.levels import level_counts
 from spc_gpu.hierarchy.network import Network
-from spc_gpu.hierarchy.nodes import tree_of_partitions, tree_of_splits
+from spc_gpu.hierarchy.nodes import tree_of_cores, tree_of_splits
 from spc_gpu.hierarchy.paper import paper_levels
 from spc_gpu.hierarchy.timing import Timer
 from spc_gpu.hierarchy.tree import Hierarchy, labels_of_nodes, with_timer
@@ -53,10 +53,10 @@ class Selector:
             wanted = tree.splits.n_leaves if settings.rule == "leaf" else settings.n_clusters
             finest = {tree.splits.n_leaves} if near.is_mostly_groups else set()
             return self._cuts(tree, wanted or tree.splits.n_kept, settings.assign_all, finest)
+        if settings.rule == "paper":
+            return self._of_the_paper(settings)
         scan = self.source.scan
         min_size = settings.min_size or macroscopic_size(len(near.rows))
-        if settings.rule == "paper":
-            return self._of_the_paper(min_size, settings.assign_all)
         if settings.rule == "wave_clus":
             labels = labels_by_size(wave_clus.select(scan, settings.min_size))
         else:
@@ -121,27 +121,22 @@ class Selector:
         levels = tables.take(np.where(is_loose, -1, leaf), axis=1)
         return self._selection(tree, levels, level, None)
 
-    def _of_the_paper(self, min_size: int, assign_all: bool) -> Selection:
-        near, scan = self.network.near, self.source.scan
-        levels, temperatures, bounds, level = paper_levels(scan, near.originals, min_size)
-        for labels in levels if assign_all else ():
-            labels[:] = labels_by_size(near.per_row(self.network.attached(labels[near.rows]), 0))
-        is_whole = len(levels) == 1 and not levels.any()
-        tree = tree_of_partitions(levels, bounds, level, min_size, is_whole)
+    def _of_the_paper(self, settings: SelectionSettings) -> Selection:
+        near, wanted = self.network.near, (settings.min_size, settings.assign_all)
+        found = paper_levels(self.source.scan, self.network, *wanted)
+        cores, nodes, temperatures, level, min_size = found
+        # Rows that were set aside stand at the root, or with the largest leaf.
+        aside = np.bincount(cores.home).argmax() if settings.assign_all else 0
+        home = near.per_row(cores.home, aside)
+        tree = tree_of_cores(cores, home, near.per_row(cores.level, 0), min_size)
+        levels = np.array([labels_by_size(cores.under(own)[home]) for own in nodes], np.int32)
         return self._selection(tree, levels, level, temperatures)
 
     def at_level(self, selection: Selection, level: int) -> Selection:
         if level == selection.level:
             return selection
-        if selection.temperatures is None:
-            return self._selection(selection.hierarchy, selection.levels, level, None)
-        bounds = np.unique(selection.hierarchy.melting)
-        size = selection.hierarchy.min_cluster_size
-        tree = tree_of_partitions(selection.levels, bounds, level, size, False)
-        return replace(
-            self._selection(tree, selection.levels, level, None),
-            temperatures=selection.temperatures,
-        )
+        tree, levels = selection.hierarchy, selection.levels
+        return self._selection(tree, levels, level, selection.temperatures)
 
     def _selection(
         self, tree: Hierarchy, levels: NDArray, level: int, temperatures: NDArray | None

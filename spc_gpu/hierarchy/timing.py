@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.graph.neighborhood import Neighborhood
+from spc_gpu.hierarchy.domains import strongest_forest
 from spc_gpu.hierarchy.network import Network, edge_strengths
 from spc_gpu.hierarchy.splits import lined_up
 from spc_gpu.runtime.naming import exported_privately
-from spc_gpu.runtime.native import core
 from spc_gpu.runtime.resources import Resources
 
 
@@ -55,9 +55,7 @@ class Timer:
 
 def _bottlenecks(network: Network, first: NDArray, second: NDArray) -> NDArray:
     """The weakest edge on the strongest path between each two points; 0 for a point and itself."""
-    n, chosen = network.n_points, np.empty(network.n_points, dtype=np.uint32)
-    team = network.resources.team()
-    chosen = chosen[: core.strongest_forest(team, network.edges, network.strengths, chosen)]
+    n, chosen = network.n_points, strongest_forest(network)
     place, gap = lined_up(n, network.edges[chosen])
     gaps = np.pad(network.strengths[chosen], (0, n - len(chosen)))[np.r_[gap, n - 1]]
     stops, ends = np.unique(np.sort(place[np.c_[first, second]], axis=1), return_inverse=True)

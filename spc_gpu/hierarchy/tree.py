@@ -90,7 +90,8 @@ class Hierarchy:
         cluster : int
             Its number in the tree.
         temperature : float, optional
-            Give only the rows still held there, instead of all that it has at birth.
+            Give only the rows still held there, instead of all that it has at birth. After a
+            default fit, this runs the scan.
 
         Returns
         -------
@@ -135,7 +136,7 @@ class Hierarchy:
         return linkage_of(len(self._home), self._forest, heights)
 
     def table(self) -> Any:
-        """The tree as a table.
+        """The tree as a table. After a default fit, its temperatures run the scan.
 
         Returns
         -------

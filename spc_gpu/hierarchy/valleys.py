@@ -19,6 +19,7 @@ from spc_gpu.search.sets import SET_METRICS, members_of
 from spc_gpu.search.sphere import on_sphere
 
 _BINS, _MARGIN, _WINDOW = 32, 24, 10  # between the two centres, beyond each, and summed
+_ROUNDING = 1e-9  # a group that is so tight, and far from the origin, needs an origin of its own
 # For three places in the sample: the summed squared distances from each point between the outer
 # two to all those before the middle one, and to all those after it.
 Sums = Callable[[int, int, int], NDArray]
@@ -62,7 +63,11 @@ def _sums_of(points: Any, metric: str, rows: NDArray, stops: NDArray) -> Sums:
         matrix /= np.median(matrix[:: 1 + len(rows) // 200]) or 1.0
         matrix = np.square(matrix.clip(None, 1e15, out=matrix), out=matrix)
         return lambda a, m, b: np.add.reduceat(matrix[a:b, a:b], [0, m - a], axis=1)
-    X = _coordinates(points[rows], metric)
+    return _sums_from(_coordinates(points[rows], metric), stops)
+
+
+def _sums_from(X: Any, stops: NDArray) -> Sums:
+    """The places must be among the `stops`."""
     squares = (X * X).sum(axis=1) if is_sparse(X) else np.einsum("ij,ij->i", X, X)
     running = np.r_[0, np.cumsum(squares, dtype=float)]
     if not is_sparse(X):
@@ -75,7 +80,10 @@ def _sums_of(points: Any, metric: str, rows: NDArray, stops: NDArray) -> Sums:
         else:
             totals = np.array([until[m] - until[a], until[b] - until[m]], dtype=X.dtype)
         found = squares[a:b, None] * (m - a, b - m) - 2 * (X[a:b] @ totals.T)
-        return found + np.array([running[m] - running[a], running[b] - running[m]])
+        found += running[m] - running[a], running[b] - running[m]
+        if not is_sparse(X) and found[0].sum() < _ROUNDING * running[b] and X[a].any():
+            return _sums_from(X[a:b] - X[a], np.array([0, m - a, b - a]))(0, m - a, b - a)
+        return found
 
     return sums
 

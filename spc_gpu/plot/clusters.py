@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.api.estimator import selection_of
-from spc_gpu.hierarchy.tree import labels_of_nodes
+from spc_gpu.hierarchy.tree import labels_of_nodes, nodes_of_clusters
 from spc_gpu.plot.colours import LOOSE, colours_like, level_colours
 from spc_gpu.plot.parameters import with_parameters
 from spc_gpu.plot.view import (
@@ -18,7 +18,7 @@ from spc_gpu.plot.view import (
     shown_rows,
 )
 
-_LABELS_SHOWN, _LEGEND_ROWS = 30, 16
+_LABELS_SHOWN, _LEGEND_ROWS, _SIZES_SHOWN = 30, 16, 12
 
 
 @with_parameters
@@ -94,6 +94,8 @@ def _add_badge(ax: Any, x: float, y: float, label: int, colour: str) -> None:
 def hierarchy(model: Any, ax: Any = None) -> Any:
     """Each cluster from birth to melting, wider if larger. The chosen ones have their numbers.
 
+    After a default fit, it runs the scan.
+
     Parameters
     ----------
     {model, ax}
@@ -131,9 +133,11 @@ def hierarchy(model: Any, ax: Any = None) -> Any:
         tree.birth[children], x[children], x[tree.parent[children]], colors=LOOSE, linewidth=0.8
     )
     ax.vlines(x, tree.birth, tree.melting, colors=colours, linewidths=widths)
-    for label in range(min(model.n_clusters_, _LABELS_SHOWN)):
-        if len(nodes := np.flatnonzero(labels == label)):
-            top = nodes[tree.size[nodes].argmax()]
-            _add_badge(ax, x[top], tree.birth[top], label, colours[top])
+    for label, node in enumerate(nodes_of_clusters(tree, model.labels_)[:_LABELS_SHOWN].tolist()):
+        _add_badge(ax, x[node], tree.birth[node], label, known[model.level_][label])
+    if hasattr(model, "temperatures_"):  # the paper writes the sizes on its trees
+        for node in np.argsort(-tree.size, kind="stable")[:_SIZES_SHOWN].tolist():
+            place = x[node], (tree.birth[node] + tree.melting[node]) / 2
+            ax.annotate(tree.size[node], place, (5, 0), textcoords="offset points", size=6)
     ax.set(xticks=[], xlabel="clusters", ylabel="temperature $T$")
     return ax

@@ -25,6 +25,7 @@ def report_html(
     scores: list[tuple[str, str]],
     findings: Findings,
     embedding: Any = None,
+    beside: SPC | None = None,
 ) -> str:
     explorer = plotly = None
     if find_spec("plotly"):
@@ -46,12 +47,12 @@ def report_html(
             most_rows=MOST_ROWS,
             most_columns=MOST_COLUMNS,
             sweeps=model.scan_.n_sweeps * model.scan_.n_replicas,
-            figures=_figures(model, embedding) if find_spec("matplotlib") else [],
+            figures=_figures(model, embedding, beside) if find_spec("matplotlib") else [],
         )
     )
 
 
-def _figures(model: SPC, embedding: Any) -> list[tuple[str, str, bool]]:
+def _figures(model: SPC, embedding: Any, beside: SPC | None) -> list[tuple[str, str, bool]]:
     from matplotlib.figure import Figure  # not pyplot, which would want a display
 
     pictures: list[tuple[str, Any, int]] = [
@@ -66,6 +67,9 @@ def _figures(model: SPC, embedding: Any) -> list[tuple[str, str, bool]]:
         ),
         ("The magnet's energy, specific heat and Binder cumulant.", plot.thermodynamics, 3),
     ]
+    if beside is not None:
+        caption = "The default rule, which divides the magnet's domains further."
+        pictures.insert(3, (caption, lambda _, ax: plot.points(beside, ax), 1))
     figures = []
     for caption, draw, n_axes in pictures:
         figure = Figure(

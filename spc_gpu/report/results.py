@@ -40,6 +40,7 @@ def write_results(
     title: str,
     scores: list[tuple[str, str]],
     embedding: Any = None,
+    beside: SPC | None = None,
 ) -> list[str]:
     """Returns the names of the files."""
     findings = findings_of(model, dataset)
@@ -59,7 +60,7 @@ def write_results(
                 [("cluster", counts.index.tolist()), *((n, c.tolist()) for n, c in counts.items())],
             )
         model.save(saved)
-        page = report_html(model, title, dataset.notes, scores, findings, embedding)
+        page = report_html(model, title, dataset.notes, scores, findings, embedding, beside)
         report.write_text(page, encoding="utf-8", errors="replace")
     if not classes:
         (folder / WITH_TRUTH).unlink(missing_ok=True)  # it would describe the results just replaced

@@ -85,4 +85,4 @@ def lying(record: Deferring, name: str) -> Any:
 def replaced(record: Record, **changes: Any) -> Record:
     """As `dataclasses.replace`, but it reads no field."""
     state = vars(record) | vars(record).get("_later", {}) | changes
-    return type(record)(*(state[field.name] for field in fields(record)))  # type: ignore[arg-type]
+    return type(record)(*(state.get(field.name) for field in fields(record)))  # type: ignore[arg-type]

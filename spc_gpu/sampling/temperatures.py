@@ -10,6 +10,7 @@ from spc_gpu.runtime.native import join_pairs
 from spc_gpu.sampling.automatic import COLD, N_TEMPERATURES, temperatures_for
 from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.sampling.settings import SweepSettings
+from spc_gpu.scan.partition import macroscopic_size
 from spc_gpu.scan.record import Scan
 
 _PILOT_SWEEPS = 32
@@ -18,10 +19,13 @@ _MAX_PILOTS = 8
 _FAR_TOO_COLD = 0.15
 
 
-def choose_temperatures(
-    scanner: Scanner, sweeps: SweepSettings, weights: NDArray, min_size: int
-) -> NDArray:
+def choose_temperatures(scanner: Scanner, sweeps: SweepSettings) -> NDArray:
     """From ordered to melted, closer together where the magnet changes fastest."""
+    graph = scanner.graph
+    weights = np.zeros(graph.n_points, dtype=np.int32)  # copies and lone points add no size
+    weights[graph.edges] = 1
+    weights[graph.edges[graph.distances == 0, 1]] = 0
+    min_size = macroscopic_size(int(weights.sum()))
     pilot_sweeps = replace(
         sweeps,
         n_sweeps=min(sweeps.n_sweeps, _PILOT_SWEEPS),

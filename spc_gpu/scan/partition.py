@@ -9,6 +9,12 @@ from spc_gpu.runtime.native import join_pairs
 CAPTURE_FLOOR = 0.025
 
 
+def core_threshold(q: int) -> float:
+    """The C_ij at which G_ij is 1/2. At q = 2 that would link all, so q = 4 stands in."""
+    q = 4 if q == 2 else q
+    return (q / 2 - 1) / (q - 1)
+
+
 def best_edges(n_points: int, edges: NDArray, scores: NDArray) -> NDArray:
     """Each point's edge of highest score, ties to the lowest neighbour; -1 where it has none."""
     top = np.full(n_points, scores.min(initial=0), dtype=scores.dtype)

@@ -45,8 +45,21 @@ def find_phases(T: NDArray, orders: list[Order], density: NDArray, error: NDArra
         (float(bounds[start]), float(bounds[stop])) if stop > start else None
         for start, stop in ((0, split), (split, melted), (melted, len(T)))
     )
+    if ferro and not super_para and (peak := _critical(T[:melted], density[:melted])):
+        # Neighbours stay correlated above the temperature at which long-range order ends.
+        ferro, para = (ferro[0], peak), (peak, float(T[-1]))
     marks = T[_peaks(density, error)], bounds[_drops(density)]
     return Phases(*marks, ferro, super_para, para, found)
+
+
+def _critical(T: NDArray, density: NDArray) -> float | None:
+    """The top of the parabola through the highest χ and its two neighbours, if it has those."""
+    chi = density / np.where(T > 0, T, np.inf)
+    if not 0 < (top := int(chi.argmax())) < len(T) - 1 or not (np.diff(T) > 0).all():
+        return None
+    around = slice(top - 1, top + 2)
+    curvature, slope, _ = np.polyfit(T[around] / T[top] - 1, chi[around] / chi[top], 2)
+    return float(T[top] * (1 - slope / curvature / 2)) if curvature < 0 else float(T[top])
 
 
 def _peaks(density: NDArray, error: NDArray) -> NDArray:

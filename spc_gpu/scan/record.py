@@ -14,10 +14,11 @@ from spc_gpu.runtime.arrays import Deferring, lying, replaced
 from spc_gpu.runtime.memory import require_memory
 from spc_gpu.runtime.naming import exported, warn_caller
 from spc_gpu.scan import statistics
-from spc_gpu.scan.partition import CAPTURE_FLOOR, components, links_above
+from spc_gpu.scan.partition import CAPTURE_FLOOR, components, core_threshold, links_above
 from spc_gpu.scan.phases import Phases, find_phases
 from spc_gpu.scan.reweighting import reweighted_susceptibility
 from spc_gpu.scan.subphases import Order, Subphase, find_orders, subphases
+from spc_gpu.search.pairs import pair_keys
 
 
 def magnetization_of(population: NDArray, n_points: int, q: int) -> NDArray:
@@ -43,6 +44,8 @@ class Scan(Deferring):
         The settings that it was made with.
     backend : str
         The engine that ran it.
+    pairs : ndarray of shape (P, 2) or None
+        Those that `simulate` was given, which `pair_correlation` follows.
 
     Examples
     --------
@@ -63,13 +66,17 @@ class Scan(Deferring):
     _largest: NDArray  # (replica, sweep, T): N_max
     _energies: NDArray  # likewise, in multiples of _energy_unit
     _energy_unit: float
+    pairs: NDArray | None = None
+    _pair_counts: NDArray | None = None  # as `counts`
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for array in (self.temperatures, lying(self, "counts"), self._largest, self._energies):
-            checks.read_only(array)
+        for name in ("temperatures", "counts", "_largest", "_energies"):
+            checks.read_only(lying(self, name))
 
     def __repr__(self) -> str:
+        if lying(self, "temperatures") is None:
+            return "Scan(not run yet: reading any of its results runs it)"
         return (
             f"Scan({len(self.temperatures)} temperatures from {self.temperatures.min():.4g} to "
             f"{self.temperatures.max():.4g}, {self.n_replicas} × {self.n_sweeps} sweeps, "
@@ -191,6 +198,14 @@ class Scan(Deferring):
         return correlation
 
     @property
+    def pair_correlation(self) -> NDArray | None:
+        """G_ij of the `pairs`, (T, P), or None if there are none."""
+        if self._pair_counts is None:
+            return None
+        connectedness = self._pair_counts / (self.n_replicas * self.n_sweeps)
+        return ((self.q - 1) * connectedness + 1) / self.q
+
+    @property
     def phases(self) -> Phases:
         """The transitions, and the ranges of the three phases.
 
@@ -221,10 +236,8 @@ class Scan(Deferring):
         [1, 0, 0]
         """
         n, edges = self.graph.n_points, self.graph.edges
-        # This is G_ij > 1/2. At q = 2 that would link all, so q = 4 stands in.
-        q = 4 if self.q == 2 else self.q
         connectedness = connectedness_at(self, nearest_row(self, temperature))
-        links = links_above(n, edges, connectedness, (q / 2 - 1) / (q - 1), CAPTURE_FLOOR)
+        links = links_above(n, edges, connectedness, core_threshold(self.q), CAPTURE_FLOOR)
         return components(n, edges.compress(links, axis=0))
 
     def susceptibility_at(self, temperatures: ArrayLike) -> NDArray:
@@ -362,6 +375,15 @@ def known_sums(scan: Scan) -> dict[str, NDArray]:
 
 def with_equilibrated(scan: Scan, flags: NDArray) -> Scan:
     return with_sums(replaced(scan, equilibrated=flags), **known_sums(scan))
+
+
+def with_pairs_apart(scan: Scan, graph: Graph, pairs: NDArray) -> Scan:
+    """From a scan of `graph` with the pairs as further edges of no coupling."""
+    keys, same = pair_keys(*scan.graph.edges.T), pairs[:, 0] == pairs[:, 1]
+    counts = np.full((len(scan.counts), len(pairs)), scan.n_replicas * scan.n_sweeps)
+    counts[:, ~same] = scan.counts[:, np.searchsorted(keys, pair_keys(*pairs[~same].T))]
+    own = scan.counts.take(np.searchsorted(keys, pair_keys(*graph.edges.T)), axis=1)
+    return replaced(scan, graph=graph, counts=own, pairs=pairs, _pair_counts=counts)
 
 
 def same_integers(a: Scan, b: Scan) -> bool:

@@ -39,11 +39,14 @@ class Subphase(NamedTuple):
         return (self.high - self.low) * (self.n_clusters > 1)
 
 
-def find_orders(graph: Graph, counts: NDArray, n_samples: int) -> list[Order]:
+def find_orders(
+    graph: Graph, counts: NDArray, n_samples: int, mass: NDArray | None = None
+) -> list[Order]:
     n, pairs = graph.n_points, graph.edges.astype(np.int32)
     originals = np.ones(n)
     originals[pairs[graph.distances == 0, 1]] = 0  # copies add no size
     macroscopic = max(np.sqrt(originals.sum()), min(2, originals.sum() / 2))
+    originals = originals if mass is None else mass
 
     def order_of(row: NDArray) -> Order:
         sizes = np.bincount(

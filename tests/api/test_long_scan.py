@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from spc_gpu import SPC, datasets, load
+from spc_gpu.engines.cpu import CpuEngine
 from spc_gpu.sampling.scanner import Scanner
 
 from ..support import assert_same_integers, blobs
@@ -73,3 +74,20 @@ def test_a_temperature_outside_the_scan_warns_and_names_the_one_used(model):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         model.labels_at(0.05)
+
+
+def test_looking_at_a_model_starts_no_scan(scans):
+    model = SPC().fit(X)
+    assert all(hasattr(model, name) for name in dir(model)) and hasattr(model, "scan_")
+    for own in (model, model.scan_, model.hierarchy_, model.graph_):
+        assert repr(own) and dir(own) and not hasattr(own, "_ipython_display_")
+    assert model._repr_mimebundle_() and "not run" in repr(model.scan_) and len(scans) == 1
+    assert model.scan_.n_sweeps == 2000 and "32 temperatures" in repr(model.scan_)
+
+
+@pytest.mark.parametrize("selection", ["auto", "paper"])
+def test_a_checkpoint_covers_the_long_scan(selection, tmp_path, monkeypatch):
+    model, sweeps, run = SPC(selection=selection, checkpoint=tmp_path / "run"), [], CpuEngine.run
+    table = model.fit(X).cluster_table()
+    monkeypatch.setattr(CpuEngine, "run", lambda *a: sweeps.append(a[2].n_sweeps) or run(*a))
+    assert model.fit(X).cluster_table().equals(table) and sweeps == [64]  # the pilot

@@ -7,8 +7,6 @@ import warnings
 from unittest.mock import patch
 
 import numpy as np
-from spc_gpu.hierarchy.device_terrain import DeviceTerrain
-from spc_gpu.hierarchy.terrain import Terrain
 
 from spc_gpu import SPC, Graph, build_graph
 from spc_gpu.api.fitting import timed_fit
@@ -19,7 +17,10 @@ from spc_gpu.engines.cuda import chains
 from spc_gpu.engines.cuda.engine import CudaEngine
 from spc_gpu.graph.edges import GraphSettings
 from spc_gpu.graph.neighborhood import robust_graph
-from spc_gpu.hierarchy.merging import find_leaves, merged, redrawn
+from spc_gpu.hierarchy.blocks import gathered, surveyed
+from spc_gpu.hierarchy.dividing import divide
+from spc_gpu.hierarchy.domains import cores_at
+from spc_gpu.hierarchy.network import Network
 from spc_gpu.runtime import kernels
 from spc_gpu.runtime.arrays import fetched, upload
 from spc_gpu.runtime.resources import Resources
@@ -213,29 +214,28 @@ def edges(machine):
         same(found[1].get(), expected[1])
 
 
-def terrain(machine):
+def tree(machine):
     rng = np.random.default_rng(0)
-    X = np.r_[blobs(260, 3, apart=4)[0], rng.normal(size=(6, 3)) * 0.5 + 30]
+    X = np.r_[blobs(260, 3, apart=4)[0].round(1), rng.normal(size=(6, 3)) * 0.5 + 30]
+    weights = rng.integers(1, 4, len(X)).astype(float)
     (_, there, near), (_, here, expected) = (
-        robust_graph(X, GraphSettings(), Resources(device=d)) for d in (0, None)
+        robust_graph(X, GraphSettings(), Resources(device=d), weights) for d in (0, None)
     )
-    strengths, mass = rng.random(here.n_edges) + 1, rng.integers(1, 4, len(X)).astype("f4")
-    gpu = DeviceTerrain(near, there.edges, there.distances, upload(strengths), Resources())
-    cpu = Terrain(expected, here.edges, here.distances, strengths, Resources())
-    same(gpu.leaves(9), leaf := cpu.leaves(9))
-    same(gpu.regions(leaf, mass).contacts(), cpu.regions(leaf, mass).contacts())
-    same(gpu.linked(leaf), cpu.linked(leaf))
-    same(gpu.weight_within(leaf), cpu.weight_within(leaf))
-    same(gpu.rough_level, cpu.rough_level)
+    gpu = Network(near, there.edges, there.distances, upload(here.couplings), Resources())
+    cpu = Network(expected, here.edges, here.distances, here.couplings, Resources())
+    same(gathered(gpu), leaf := gathered(cpu))
+    for ours, theirs in zip(surveyed(gpu, leaf), surveyed(cpu, leaf), strict=True):
+        same(ours, theirs)
+    same(cores_at(gpu, 0.05), cores_at(cpu, 0.05))
     same(gpu.attached(leaf % 3 - 1), cpu.attached(leaf % 3 - 1))
     before = machine.events["bytes down"]
-    assert not gpu.attached(-1 * (np.arange(len(X)) == 5)).any()
+    assert not gpu.attached(-1 * (np.arange(len(leaf)) == 5)).any()
     assert machine.events["bytes down"] - before < 1000  # only that point's edges
-    ours, theirs = (redrawn(own, merged(own, find_leaves(own, 3), 3)) for own in (gpu, cpu))
-    same(ours.forks, theirs.forks)
-    same(ours.leaf, theirs.leaf)
-    assert "_host" not in vars(gpu)
-    for name in ("links", "link_weights", "closeness", "inverse_dimension"):
+    ours, theirs = (divide(own, X, "euclidean", 3).parts() for own in (gpu, cpu))
+    for name, value in ours.items():
+        same(value, theirs[name], name)
+    assert "links" not in vars(near)
+    for name in ("links", "link_weights", "link_sums", "closeness", "inverse_dimension"):
         same(getattr(near, name), getattr(expected, name), name)
 
 
@@ -248,7 +248,7 @@ def whole_fit(machine):
     same(gpu.levels_, cpu.levels_)
     assert_same_graph(gpu.graph_, cpu.graph_)
     same(fetched(ours.strengths), theirs.strengths)
-    same(found.probabilities, expected.probabilities)
+    same(found.levels, expected.levels)
 
 
 def wide_tables(machine):
@@ -258,7 +258,7 @@ def wide_tables(machine):
 PARTS = {
     part.__name__: part
     for part in (
-        lanes, cugraph, blocks, tree_search, proven_search, own_search, forest, edges, terrain,
+        lanes, cugraph, blocks, tree_search, proven_search, own_search, forest, edges, tree,
         exits, ranking, small_launches, whole_fit, wide_tables,
     )
 }  # fmt: skip

@@ -8,6 +8,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from spc_gpu import SPC, load
 from spc_gpu.datasets import make_rings
+from spc_gpu.graph.constants import WEIGHTS
 
 from ..support import blobs
 
@@ -85,9 +86,10 @@ def test_every_rule_has_a_table(model, rule):
 
 def test_a_loaded_model_keeps_its_labels_though_the_rule_changes(model, tmp_path, monkeypatch):
     model.save(tmp_path / "model")
-    monkeypatch.setattr("spc_gpu.hierarchy.growing.confirmed", lambda forks, *_: (forks, 1))
+    monkeypatch.setitem(WEIGHTS["points"], "bar", 1e3)
     loaded = load(tmp_path / "model")
-    assert len(loaded.cluster_table()) == loaded.n_clusters_ == 3 != loaded.select().n_clusters_
+    assert len(loaded.cluster_table()) == loaded.select().n_clusters_ == 3
+    assert loaded.select(min_cluster_size=4).n_clusters_ > 3
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import cdist
 from sklearn.metrics import adjusted_rand_score
-from spc_gpu.hierarchy.splits import lined_up
 
 from spc_gpu import SPC, datasets, load
+from spc_gpu.hierarchy.splits import lined_up
 
 from ..support import blobs, shared
 

@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy.cluster.hierarchy import is_monotonic
 from sklearn.datasets import load_iris
 from sklearn.metrics import adjusted_rand_score
 
 from spc_gpu import SPC, datasets, load
+from spc_gpu.report.scores import purity
 
 from ..support import blobs, shared
 from .test_one_tree import assert_nodes
@@ -15,22 +17,31 @@ def paper(X, k=10):
     return SPC(k, selection="paper").fit(X)
 
 
+def assert_one_tree(model):
+    tree = model.hierarchy_
+    assert_nodes(tree, model.levels_)
+    assert len(model.temperatures_) == len(model.levels_) <= 8
+    assert (tree.birth[1:] == tree.melting[tree.parent[1:]]).all()
+    assert (tree.birth <= tree.melting).all() and is_monotonic(tree.linkage())
+    for level in range(len(model.levels_)):
+        table = model.select(level=level).cluster_table()
+        assert model.hierarchy_ is tree and len(table) == model.n_clusters_
+        assert {*zip(table["size"], table["birth"], strict=True)} <= {
+            *zip(tree.size, tree.birth, strict=True)
+        }
+
+
+def classes_that_lead(y, labels):
+    return len({np.bincount(y[labels == label]).argmax() for label in range(labels.max() + 1)})
+
+
 def test_the_authors_rings(rings, tmp_path):
     model = paper(rings[0])
     np.testing.assert_allclose(np.bincount(model.labels_ + 1)[1:], [2358, 1573, 779], rtol=0.05)
-    ranges = model.scan_.phases.subphases
-    assert len(ranges) == len(model.levels_) and np.all(np.diff(np.ravel(ranges)) >= 0)
-    for (low, high), T, labels in zip(ranges, model.temperatures_, model.levels_, strict=True):
-        held = labels >= 0
-        assert low <= T <= high and adjusted_rand_score(labels[held], model.labels_at(T)[held]) == 1
-    assert (model.cluster_table()["birth"] == ranges[model.level_][0]).all()
+    low, high = model.scan_.phases.subphases[0]
+    assert model.level_ == 0 and low <= model.temperatures_[0] <= high
     model.save(tmp_path / "model")
-    model = load(tmp_path / "model")
-    for level in range(len(ranges)):
-        assert_nodes(model.select(level=level).hierarchy_, [model.levels_[level]])
-        assert len(model.cluster_table()) == model.n_clusters_ and len(model.temperatures_) == len(
-            ranges
-        )
+    assert_one_tree(model := load(tmp_path / "model"))
     assert not hasattr(model.select("auto"), "temperatures_")
 
 
@@ -51,12 +62,49 @@ def test_two_gaussians_and_their_hysteresis():
 
 def test_iris_in_two_and_then_in_three():
     model = paper(load_iris().data, 5)
-    assert (model.levels_.max(axis=1) + 1)[:2].tolist() == [2, 3] and model.level_ == 0
+    assert (model.levels_.max(axis=1) + 1)[:2].tolist() == [2, 3]
 
 
-def test_landsat_splits_again_and_again():
-    counts = paper(np.load(shared("real/landsat.npz"))["X"]).levels_.max(axis=1) + 1
-    assert len(counts) >= 3 and counts[0] > 1 and (np.diff(counts[:3]) > 0).all()
+@pytest.mark.parametrize("seed", range(3))
+def test_landsat_gives_each_terrain_from_its_own_temperature(seed):
+    X, y = (np.load(shared("real/landsat.npz"))[name] for name in "Xy")
+    model = SPC(selection="paper", random_state=seed).fit(X)
+    cores, tree = model.levels_[-1], model.hierarchy_
+    assert purity(y, cores) >= 0.92 and (cores >= 0).mean() >= 0.25
+    assert classes_that_lead(y, cores) == 6 and purity(y, model.labels_) >= 0.6
+    assert tree.melting.max() > 0.155 and (abs(tree.birth[tree.size > 100] - 0.132) < 0.007).any()
+    assert_one_tree(model)
+    assert_one_tree(model.select(assign_all=True))
+    assert model.levels_.min() == 0 and purity(y, model.levels_[-1]) > 0.75
+
+
+def test_isolet_gives_most_letters():
+    X, y = (np.load(shared("real/isolet.npz"))[name] for name in "Xy")
+    model = paper(X)
+    assert purity(y, model.levels_[-1]) >= 0.78 and classes_that_lead(y, model.levels_[-1]) >= 20
+    assert model.cluster_table()["birth"].nunique() > 5
+
+
+@pytest.mark.parametrize("n_sweeps", ["auto", 300])
+@pytest.mark.parametrize("X", [datasets.make_rings(800)[0], blobs(900, 8, 4, 5)[0]])
+def test_selecting_it_later_is_the_same_procedure(X, n_sweeps):
+    direct = SPC(selection="paper", n_sweeps=n_sweeps).fit(X)
+    later = SPC(n_sweeps=n_sweeps).fit(X).select("paper")
+    np.testing.assert_array_equal(later.levels_, direct.levels_)
+    assert later.cluster_table().equals(direct.cluster_table())
+
+
+def test_births_and_meltings_are_those_of_a_far_longer_run():
+    X = np.load(shared("real/landsat.npz"))["X"]
+    long = SPC(selection="paper", n_sweeps=6000, random_state=1, check_equilibration=False)
+    ours, theirs = paper(X).hierarchy_, long.fit(X).hierarchy_
+    others, errors = [{*theirs.members(node)} for node in range(len(theirs))], []
+    for node in np.flatnonzero(ours.size > 100)[1:]:
+        own = {*ours.members(node)}
+        match = np.argmax([len(own & other) / len(own | other) for other in others])
+        errors.append(ours.birth[node] / theirs.birth[match] - 1)
+    assert np.quantile(np.abs(errors), 0.8) < 0.05
+    assert ours.melting.max() == pytest.approx(theirs.melting.max(), rel=0.05)
 
 
 @pytest.mark.slow

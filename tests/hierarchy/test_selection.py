@@ -135,18 +135,6 @@ def test_selecting_again_needs_no_simulation(model, monkeypatch):
     assert model.n_clusters_ == model.hierarchy_.is_leaf.sum() > 3
 
 
-def test_probabilities_fall_towards_the_rim(model):
-    X, y = blobs()
-    radius = np.hypot(X[:, 0] - 12 * y, X[:, 1])
-    assert model.probabilities_.min() >= 0 and model.probabilities_.max() <= 1
-    assert (
-        model.probabilities_[radius < 1].mean()
-        > 0.9
-        > 0.5
-        > model.probabilities_[radius > 2.5].mean()
-    )
-
-
 def test_the_warning_comes_only_when_the_start_changes_the_answer():
     X = make_two_gaussians()[0]
     with warnings.catch_warnings():

@@ -1,4 +1,4 @@
-"""All that was written for, or saved by, 0.1.0 (3d20e87), 0.2.0 (e1ba8a7) or 0.3.0 (4081609)."""
+"""All that was written for, or saved by, format version 1 (3d20e87), 2 (4081609) or 3 (f613ff4)."""
 
 import json
 import pickle
@@ -20,7 +20,7 @@ from ..support import assert_same_graph, assert_same_integers, blobs, python, sh
 from .digests import digests_of
 
 HERE = Path(__file__).parent
-VERSION_1, VERSION_2 = HERE / "version-1", HERE / "version-2"
+VERSION_1, VERSION_2, VERSION_3 = (HERE / f"version-{k}" for k in (1, 2, 3))
 DIGESTS = json.loads((VERSION_1 / "digests.json").read_text())
 X = blobs(90)[0]
 
@@ -85,8 +85,9 @@ def test_a_default_model_of_0_3_opens_whole(suffix, tmp_path):
     assert model.select("auto").labels_[:90].tolist() == [0, 1, 2] * 30
 
 
-def test_a_short_scans_checkpoint_of_0_3_is_taken_up(tmp_path):
-    path = shutil.copy(VERSION_2 / "default-fit.checkpoint", tmp_path)
+@pytest.mark.parametrize("folder", [VERSION_2, VERSION_3])
+def test_a_short_scans_checkpoint_is_taken_up(folder, tmp_path):
+    path = shutil.copy(folder / "default-fit.checkpoint", tmp_path)
     for _ in range(2):
         assert SPC(checkpoint=path).fit(X).labels_.tolist() == [0, 1, 2] * 30
 
@@ -116,3 +117,31 @@ def test_a_fit_of_1000_sweeps_has_the_released_graph_and_integers(name):
         datasets.make_rings()[0] if name == "rings" else np.load(shared("real/landsat.npz"))["X"]
     )
     assert digests_of(SPC(n_sweeps=1000).fit(points)) == DIGESTS[name]
+
+
+@pytest.mark.parametrize("suffix", ["spc", "pickle"])
+@pytest.mark.parametrize("name", ["default", "paper"])
+def test_a_model_of_0_4_opens_whole(name, suffix, tmp_path):
+    path, saved = VERSION_3 / f"{name}-model.{suffix}", np.load(VERSION_3 / "expected.npz")
+    model = spc_gpu.load(path) if suffix == "spc" else pickle.loads(path.read_bytes())
+    model.save(tmp_path / "again")
+    for own in (model, spc_gpu.load(tmp_path / "again"), pickle.loads(pickle.dumps(model))):
+        tree = own.hierarchy_
+        found = {"labels": own.labels_, "levels": own.levels_, "probabilities": own.probabilities_}
+        found |= {"linkage": tree.linkage(), "members": tree.members(1), "parent": tree.parent}
+        for key, value in (found | {"birth": tree.birth, "melting": tree.melting}).items():
+            np.testing.assert_array_equal(value, saved[f"{name}/{key}"], err_msg=key)
+        assert len(own.describe()) == 3 and own.predict(X).tolist() == [0, 1, 2] * 30
+        assert len(own.select(level=-1).cluster_table()) == saved[f"{name}/levels"][-1].max() + 1
+        assert own.select("auto").labels_[:90].tolist() == [0, 1, 2] * 30
+    if name == "default":
+        assert digests_of(model) == json.loads((VERSION_3 / "digests.json").read_text())
+
+
+def test_a_checkpoint_of_the_papers_procedure_resumes_as_it_began(tmp_path):
+    path = shutil.copy(VERSION_3 / "paper-fit.checkpoint", tmp_path)
+    for _ in range(2):
+        model = SPC(selection="paper", checkpoint=path).fit(
+            np.repeat(X, 1 + np.arange(90) % 3 * 4, 0)
+        )
+        assert digests_of(model) == json.loads((VERSION_3 / "paper-digests.json").read_text())

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from spc_gpu import SPC, Graph, build_graph, simulate
+from spc_gpu import SPC, Graph, build_graph, load, simulate
 from spc_gpu.datasets import make_one_cluster, make_two_gaussians
 from spc_gpu.scan.partition import links_above
 from spc_gpu.scan.statistics import autocorrelation_time
@@ -65,6 +65,34 @@ def test_one_cloud_has_no_superparamagnetic_phase_and_is_refined_where_it_melts(
 
 
 def test_melting_estimate_of_a_square_lattice_is_exact():
-    site = np.arange(25).reshape(5, 5)
+    assert lattice(5).melting_temperature(9) == pytest.approx(1 / np.log(4))
+
+
+def lattice(side):
+    site = np.arange(side**2).reshape(side, side)
     edges = np.vstack([np.c_[site.ravel(), np.roll(site, 1, axis).ravel()] for axis in (0, 1)])
-    assert Graph.from_edges(25, edges, 2).melting_temperature(9) == pytest.approx(2 / np.log(4))
+    return Graph.from_edges(side**2, edges, 1)
+
+
+@pytest.mark.parametrize(("side", "q"), [(24, 2), (32, 2), (64, 2), (32, 3), (32, 10)])
+def test_order_ends_at_the_exact_temperature_of_a_square_lattice(side, q):
+    scan = simulate(lattice(side), "auto", q)
+    assert scan.phases.ferromagnetic[1] == pytest.approx(1 / np.log1p(q**0.5), rel=0.06)
+    assert scan.phases.superparamagnetic is None
+
+
+def test_any_pair_along_a_chain_has_its_exact_correlation(tmp_path):
+    chain = Graph.from_edges(9, np.c_[np.arange(8), np.arange(1, 9)], 1)
+    pairs = np.array([[4, 4], [1, 0], [0, 2], [7, 3], [0, 8], [2, 0]])
+    simulate(chain, [0.4, 1], 3, 100_000, pairs=pairs).save(tmp_path / "scan")
+    scan = load(tmp_path / "scan")
+    bond = np.expm1(1 / scan.temperatures) / (np.exp(1 / scan.temperatures) + 2)
+    exact = (2 * bond[:, None] ** np.ptp(pairs, axis=1) + 1) / 3
+    np.testing.assert_allclose(scan.pair_correlation, exact, atol=0.01)
+    np.testing.assert_array_equal(scan.pair_correlation[:, 1], scan.correlation[:, 0])
+    assert scan.graph.n_edges == 8 and simulate(chain, pairs=pairs).pair_correlation.shape == (
+        32,
+        6,
+    )
+    with pytest.raises(ValueError, match="pairs has an index out of range"):
+        simulate(chain, 1, pairs=[[0, 9]])

@@ -1,6 +1,7 @@
 // Merges touching blocks two at a time, the most tightly coupled first, until none touch.
 #pragma once
 
+#include <cmath>
 #include <queue>
 #include <utility>
 
@@ -13,6 +14,7 @@ namespace spc {
 
 // A block that is too small goes first, and two of different domains last.
 enum Stage : Index { kTooSmall, kWithinDomain, kAcrossDomains };
+constexpr Index kAlone = 0x7FFFFFFF;  // a domain that takes in no free block
 
 // What is known of a node of the tree. spc_gpu/hierarchy/merging.py lists the same fields.
 struct Node {
@@ -130,15 +132,18 @@ private:
         const Index one = domain[contact.a], other = domain[contact.b];
         if (one != other && least(one, other) >= 0) return kAcrossDomains;
         const double mass = least(nodes[node_of[contact.a]].mass, nodes[node_of[contact.b]].mass);
-        return mass < settings.min_mass ? kTooSmall : kWithinDomain;
+        if (mass < settings.min_mass) return kTooSmall;
+        return most(one, other) == kAlone ? kAcrossDomains : kWithinDomain;
     }
 
     void rate(Index c) {
         const auto& [a, b, wall] = contacts[c];
         const Node &one = nodes[node_of[a]], &other = nodes[node_of[b]];
         const double lower = least(one.closeness / one.count, other.closeness / other.count);
+        // The mean over a longer wall is surer. About ten links cross it for each point.
         const double dip = wall.links ? most(lower - wall.closeness / wall.coupling, 0.0) : 0;
-        turns[c] = kStageWidth * stage_of(contacts[c]) + settings.dip * dip -
+        const double trust = dip > 0 ? log(1 + std::sqrt(wall.links / 10)) : 0;
+        turns[c] = kStageWidth * stage_of(contacts[c]) + settings.dip * trust * dip -
                    tie_of(wall.coupling, one.volume, other.volume);
     }
 
