@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := pyproject.toml CMakeLists.txt $(wildcard kernels/common/* kernels/cpu/*/*)
 
-.PHONY: demo test site wheel notebooks
+.PHONY: demo test benchmark site wheel notebooks
 
 demo: .venv/.installed
 	$(BIN)/spc-gpu demo -o demo-results --overwrite
@@ -12,6 +12,9 @@ demo: .venv/.installed
 test: export PYTHONDONTWRITEBYTECODE :=
 test: .venv/.installed-test
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 8 --dist worksteal
+
+benchmark: .venv/.installed
+	$(BIN)/python -m benchmarks.against_cpu
 
 site: .venv/.installed
 	$(BIN)/python -m pip install --quiet "mkdocs>=1.6,<2" "numpydoc>=1.8"

@@ -9,5 +9,5 @@ nav:
   - Recipes: [recipes/single-cells.md, recipes/topics.md, recipes/cytometry.md]
   - Use: [interface.md, command-line.md, parameters.md, gpu.md, scaling.md, legacy.md]
   - reference.md
-  - Background: [method.md, quality.md, performance.md, paper.md, file-format.md, architecture.md]
+  - Background: [method.md, magnet.md, quality.md, performance.md, paper.md, file-format.md, architecture.md]
   - changes.md

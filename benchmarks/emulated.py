@@ -32,6 +32,7 @@ def counting(kind: str) -> Iterator[tuple[Any, dict[str, Counter]]]:
         now = machine.events.copy()
         if kind == "counting":
             now["kernel bytes"] = emulated.counted("n_bytes")
+            now["doubles"] = emulated.counted("n_doubles")
             now["operations"] = _OPERATIONS_PER_BLOCK * emulated.counted("n_blocks")
         by_stage[resources._stage] += now - seen
         seen.update(now - seen)

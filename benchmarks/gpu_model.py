@@ -1,23 +1,29 @@
-"""Counts each GPU stage's work under emulation, for the model in spc_gpu/api/cost.py.
+"""Counts each GPU stage's work under emulation and times the CPU, for spc_gpu/api/cost.py.
 
-It prints what the model then expects. None of that is a measurement of time.
+It prints what the model then expects. No GPU figure in that is a measurement of time.
 """
 
 import json
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from spc_gpu import SPC, build_graph, simulate
 from spc_gpu.api import cost
-from spc_gpu.api.cost import Job, Work
+from spc_gpu.api.cost import Job
+from spc_gpu.runtime.native import core
 from spc_gpu.sampling.automatic import SHORT_TEMPERATURES, sweeps_for, temperatures_for
 
 from .common import gaussian_mixture, parser_for, publish, table
 from .emulated import counting
+from .measure import seconds_of, staged_seconds
 
-_THREADS = 16
+_THREADS, _SWEEPS, _WIDE = 16, 24, 128
+_LEAST_SERIAL = 0.05  # an allowance for sixteen cores' one memory, which two cores cannot show
+_SEARCH = ("start", "repeats", "neighbours", *cost.GRAPH_STAGES)
 
 
 def default_fit(n: int, dimensions: int) -> Job:
@@ -34,72 +40,94 @@ JOBS = {
 }
 
 
-def unit_work(events: Counter, steps: float, size: float) -> dict[str, float]:
-    launches = events["launch"] + events["graph launch"]
-    n_bytes, bus = (
-        events["kernel bytes"] + events["library bytes"],
-        events["bytes up"] + events["bytes down"],
-    )
-    rest = np.divide([n_bytes, events["operations"], events["products"], bus], size)
-    work = Work(launches / steps, events["synchronisation"] / steps, *rest)
-    return {name: float(f"{value:.3g}") for name, value in work._asdict().items()}
+def rounded(values: Any) -> list[float]:
+    return [float(f"{value:.3g}") for value in values]
 
 
-def counted() -> dict[str, dict[str, float]]:
-    found = {}
-    with counting("counting") as (machine, by_stage):
+def unit_work(events: Counter, steps: float, size: float) -> list[float]:
+    """The fields of a Work. FAISS's own part cannot be counted, and the model adds it."""
+    delays = events["launch"] + events["graph launch"], events["synchronisation"]
+    moved, bus = events["kernel bytes"] + events["library bytes"], events["bytes up"]
+    rest = moved, events["operations"], events["doubles"], 0, bus + events["bytes down"]
+    return rounded([*np.divide(delays, steps), *np.divide(rest, size)])
+
+
+def counted() -> dict[str, Any]:
+    found = defaultdict(list)
+    with counting("counting") as (_, by_stage):
 
         def take(job: Job, stages: dict[str, str]) -> None:
             for name, stage in stages.items():
-                found[name] = unit_work(by_stage[stage], *job.sizes()[name])
+                found[name].append(unit_work(by_stage[stage], *job.sizes()[name]))
             by_stage.clear()
 
-        graph = SPC(backend="cuda").fit(gaussian_mixture(20_000, 3, 10, 12)[0]).graph_
         stages = {stage: stage for stage in cost.GRAPH_STAGES + cost.TREE_STAGES}
-        take(default_fit(20_000, 3), {"search in a tree": "neighbours"} | stages)
-        for name, n, n_sweeps in (("sweeps by lane", 10_000, 40), ("sweeps by chain", 4000, 40)):
+        for n in cost.COUNTED_SIZES:
+            SPC(backend="cuda", burn_in=0).fit(gaussian_mixture(n, 3, 10, 12)[0])
+            take(default_fit(n, 3), {"search in a tree": "neighbours"} | stages)
+        for name, n in (("sweeps by lane", 10_000), ("sweeps by chain", 4000)):
             graph = build_graph(gaussian_mixture(n, 3, 10, 12)[0], backend="cpu")
-            simulate(graph, temperatures_for(graph, 20), 20, n_sweeps, 0, backend="cuda")
-            take(Job(n, 0, graph.n_edges, 32, 1, n_sweeps), {name: "sweeps"})
-        machine.cards = (120, 120)  # FAISS's own loads cannot be counted
-        build_graph(gaussian_mixture(16_000, 9, 1, 0)[0], 20, mst=False, backend="cuda")
-        take(Job(16_000, 9), {"search by products": "neighbours"})
-    return found
+            simulate(graph, temperatures_for(graph, 20), 20, _SWEEPS, 0, backend="cuda")
+            take(Job(n, 0, graph.n_edges, 32, 1, _SWEEPS), {name: "sweeps"})
+        build_graph(X := gaussian_mixture(3000, _WIDE, 10, 1)[0], 20, backend="cuda")
+        searches = sum(own["products"] for own in by_stage.values()) / X.size / len(X)
+        by_stage["neighbours"] += by_stage["spanning tree"] + by_stage["couplings"]
+        take(Job(*X.shape), {"ranking": "neighbours"})
+    return {"device": found, "searches with the spanning tree": round(searches, 2)}
+
+
+def timed() -> dict[str, Any]:
+    """The CPU's unit costs, from one thread and from two; and what a GPU leaves to the host."""
+    few, wide = gaussian_mixture(300_000, 3, 10, 12)[0], gaussian_mixture(100_000, _WIDE, 100, 1)[0]
+    small, graph = gaussian_mixture(8000, _WIDE, 1, 0)[0], build_graph(few, backend="cpu")
+    temperatures, costs = temperatures_for(graph, 20), []
+    for n_jobs in (2, 1):
+        place: dict[str, Any] = {"backend": "cpu", "n_jobs": n_jobs, "progress": False}
+        low, high, exact = (staged_seconds(SPC(**place), X)[1] for X in (few, wide, small))
+        run = partial(simulate, graph, temperatures, 20, burn_in=0, **place)
+        scan = seconds_of(run, 110) - seconds_of(run, 10)
+        costs.append(
+            {
+                "k-d tree": sum(low[s] for s in _SEARCH) / len(few),
+                "descent": sum(high[s] for s in _SEARCH) / len(wide) / (_WIDE + 130),
+                "products": sum(exact[s] for s in _SEARCH) / len(small) ** 2 / (_WIDE + 30),
+                "tree": sum(low[s] for s in cost.TREE_STAGES) / len(few),
+                "sweeps": scan / (graph.n_edges * 100 * len(temperatures) / core.LANES),
+            }
+        )
+    two, one = costs
+    serial = {k: np.clip(2 * two[k] - one[k], _LEAST_SERIAL * one[k], one[k]) for k in one}
+    # The blocks merge on the host, which takes at most half of the CPU's tree.
+    per_point = (low["start"] + low["repeats"] + low["selection"] + low["tree"] / 2) / len(few)
+    host = per_point, (high["start"] + high["repeats"]) / wide.size
+    return {
+        "host": rounded(host),
+        "cpu": {k: rounded([serial[k], one[k] - serial[k]]) for k in one},
+    }
 
 
 def tables() -> str:
-    first = next(iter(JOBS.values()))
-    stages = [
-        [
-            stage,
-            f"{w.launches:.0f}",
-            f"{w.bytes / 1e9:.3g}",
-            f"{w.operations / 1e9:.3g}",
-            f"{1e3 * s:.0f}",
-        ]
-        for (stage, w), s in zip(first.work().items(), first.device_seconds().values(), strict=True)
-    ]
-    jobs = [
-        [name, f"{job.gpu_seconds():.2g}", f"{job.cpu_seconds(_THREADS):.2g}"]
-        for name, job in JOBS.items()
-    ]
-    counts = ["Launches", "GB", "10⁹ operations", "Modelled ms"]
-    seconds = [f"With an {cost.CARD}", f"{_THREADS} cores alone"]
-    return (
-        table([next(iter(JOBS)), *counts], stages)
-        + "\n"
-        + table(["Modelled seconds", *seconds], jobs)
-    )
+    rows = []
+    for name, job in JOBS.items():
+        gpu, cpu = job.gpu_seconds(), job.cpu_seconds(_THREADS)
+        host = gpu - sum(job.device_seconds().values())
+        seconds = gpu, host, gpu + cost.COMPILING_SECONDS, cpu
+        rows.append([name, *(f"{own:.2g}" for own in seconds), f"{cpu / gpu:.1f}"])
+    header = [f"With an {cost.CARD}", "of which on the host", "with the first compile"]
+    return table(["Modelled seconds", *header, f"{_THREADS} cores alone", "Ratio"], rows)
 
 
 def main() -> None:
-    options = parser_for(__doc__).parse_args()
+    parser = parser_for(__doc__)
+    parser.add_argument("--only", choices=["count", "time"], help="keep the other half as it is")
+    options, known = parser.parse_args(), json.loads(cost.PATH.read_text(encoding="utf-8"))
     warnings.simplefilter("ignore")
-    lines = [f" {json.dumps(name)}: {json.dumps(work)}" for name, work in counted().items()]
+    for name, half in (("count", counted), ("time", timed)):
+        known |= half() if options.only in (None, name) else {}
+    lines = [f" {json.dumps(name)}: {json.dumps(value)}" for name, value in known.items()]
     cost.PATH.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
-    publish(
-        options.output, "gpu-model", tables(), json.loads(cost.PATH.read_text(encoding="utf-8"))
-    )
+    cost._known.cache_clear()
+    publish(options.output, "gpu-model", tables(), known)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Runs the notebooks and stores their outputs, kept small, and draws the README's picture."""
+"""Runs the notebooks and stores their outputs, kept small, and draws the manual's pictures."""
 
 import base64
 import io
@@ -11,9 +11,15 @@ import numpy as np
 from matplotlib.figure import Figure
 from nbclient import NotebookClient
 from PIL import Image
+from scipy.cluster.hierarchy import dendrogram
 
 from benchmarks.common import DATA
 from spc_gpu import SPC, plot
+from spc_gpu.api.estimator import fit_of
+from spc_gpu.hierarchy.blocks import gathered
+from spc_gpu.hierarchy.domains import lasting_domains
+from spc_gpu.plot.colours import LOOSE, PALETTE
+from spc_gpu.runtime.resources import Resources
 
 ROOT = Path(__file__).parents[1]
 _WIDEST = 1100
@@ -49,9 +55,41 @@ def draw_digits() -> None:
     (ROOT / "docs" / "mnist.png").write_bytes(smaller(png.getvalue()))
 
 
+def draw_method() -> None:
+    """The magnet parts a ring from two touching blobs, and blocks part the blobs."""
+    rng = np.random.default_rng(0)
+    angle, y = rng.uniform(0, 2 * np.pi, 800), np.arange(1200) % 2
+    ring = 3.5 * np.c_[np.cos(angle), np.sin(angle)] + 0.25 * rng.normal(size=(800, 2))
+    X = np.r_[ring, np.c_[0 * y + 11, 4.6 * y - 2.3] + rng.normal(size=(1200, 2))]
+    model, figure = SPC().fit(X), Figure((13, 3), layout="constrained")
+    network, axes = fit_of(model).network(Resources()), figure.subplots(1, 4)
+    stages = {"1. domains": lasting_domains(network, 3), "2. blocks": gathered(network)}
+    for ax, (title, labels) in zip(
+        axes[[0, 1, 3]], (stages | {"5. the cut": model.labels_}).items(), strict=True
+    ):
+        colours = np.array(PALETTE)[np.unique(labels, return_inverse=True)[1] % len(PALETTE)]
+        ax.scatter(*X.T, c=np.where(labels < 0, LOOSE, colours), s=4, linewidths=0)
+        ax.set(title=title, aspect="equal")
+    tree = model.hierarchy_.linkage()
+    dendrogram(
+        tree,
+        24,
+        "lastp",
+        ax=axes[2],
+        no_labels=True,
+        color_threshold=tree[1 - model.n_clusters_, 2],
+    )
+    axes[2].set_title("3, 4. the tree")
+    for ax in axes:
+        ax.set_axis_off()
+    figure.savefig(png := io.BytesIO(), format="png")
+    (ROOT / "docs" / "method.png").write_bytes(smaller(png.getvalue()))
+
+
 if __name__ == "__main__":
     os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     os.environ["SPC_GPU_DATA"] = str(DATA)
     draw_digits()
+    draw_method()
     for notebook_path in sorted((ROOT / "notebooks").glob("*.ipynb")):
         refresh(notebook_path)

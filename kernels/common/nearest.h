@@ -16,13 +16,15 @@ SPC_INLINE double measure_of(double difference, bool manhattan) {
 }
 
 // The squared Euclidean distance, or the Manhattan one. The order of the sums is part of the result.
-SPC_INLINE double measure_between(const double* x, const double* y, u64 dimensions, bool manhattan) {
+template <class X, class Y>
+SPC_INLINE double measure_between(const X* x, const Y* y, u64 dimensions, bool manhattan) {
     double sums[8] = {}, total = 0;
     u64 d = 0;
     for (; d + 8 <= dimensions; d += 8)
-        for (int k = 0; k < 8; ++k) sums[k] += measure_of(x[d + k] - y[d + k], manhattan);
+        for (int k = 0; k < 8; ++k) sums[k] += measure_of((double)x[d + k] - y[d + k], manhattan);
     for (int k = 0; k < 8; ++k)
-        total += sums[k] + (d + k < dimensions ? measure_of(x[d + k] - y[d + k], manhattan) : 0);
+        total +=
+            sums[k] + (d + k < dimensions ? measure_of((double)x[d + k] - y[d + k], manhattan) : 0);
     return total;
 }
 

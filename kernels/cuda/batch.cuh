@@ -1,8 +1,8 @@
 // Conventions of all kernels.
 //
 // A lane is one chain: lane = replica × n_temperatures + temperature. Arrays are [point][lane] or
-// [edge][lane], so the 32 lanes of a warp touch consecutive addresses. Blocks are 32 × 8 threads:
-// x picks the lane and y strides over points or edges. Offsets are 64-bit throughout.
+// [edge][lane], so the lanes of a warp touch consecutive addresses. Blocks are 32 × 8 threads, or
+// 16 × 16 for few lanes: x picks the lane, and y a point or edge. Offsets are 64-bit throughout.
 #pragma once
 
 #include "../common/bond.h"
@@ -16,14 +16,19 @@ constexpr u32 kBlockLanes = 32, kBlockRows = 8;
 // For a kernel whose blocks may have up to 32 rows.
 #define SPC_WIDE_KERNEL extern "C" __global__ void __launch_bounds__(kBlockLanes * 32, 1)
 
-SPC_INLINE u32 own_lane() { return blockIdx.x * kBlockLanes + threadIdx.x; }
-SPC_INLINE u64 first_row() { return (u64)blockIdx.y * kBlockRows + threadIdx.y; }
-SPC_INLINE u64 row_stride() { return (u64)gridDim.y * kBlockRows; }
+SPC_INLINE u32 own_lane() { return blockIdx.x * blockDim.x + threadIdx.x; }
+
+// A block takes consecutive rows. Those share most of their points, which it then loads only once.
+template <class Work>
+SPC_INLINE void for_rows(u64 n_rows, Work work) {
+    const u64 each = (n_rows + gridDim.y - 1) / gridDim.y, end = least(n_rows, (blockIdx.y + 1) * each);
+    for (u64 row = blockIdx.y * each + threadIdx.y; row < end; row += blockDim.y) work(row);
+}
 
 // For kernels that see their work as one flat list.
 SPC_INLINE u64 first_item() {
     const u64 block = (u64)blockIdx.y * gridDim.x + blockIdx.x;
-    return (block * kBlockRows + threadIdx.y) * kBlockLanes + threadIdx.x;
+    return (block * blockDim.y + threadIdx.y) * blockDim.x + threadIdx.x;
 }
 SPC_INLINE u64 item_stride() { return (u64)gridDim.x * gridDim.y * kBlockRows * kBlockLanes; }
 

@@ -57,3 +57,20 @@ SPC_KERNEL rank(const double* points, const double* rounding, const int* rows, c
         if (is_first || seen < last[r]) last[r] = seen;
     }
 }
+
+// The rows that float32 cannot prove, against all points in float64. A thread takes one of `n_parts`
+// parts of the points for one row, and lists its k nearest of other components, for `rank` to merge.
+SPC_KERNEL search_all(const double* points, const double* rounding, const int* rows,
+                      const int* component, int* columns, double* lengths, double infinity, u32 n_rows,
+                      u32 n_parts, u32 n_points, u32 dimensions, u32 k) {
+    for_items(cell_at(n_parts, n_rows), [=](u64 item) {
+        const u64 part = item / n_rows, r = item % n_rows, at = cell_at(cell_at(r, n_parts, part), k);
+        const int i = rows[r], end = (int)((part + 1) * n_points / n_parts);
+        NeighborList list(columns + at, lengths + at, k, rounding[i], infinity);
+        const double* x = points + cell_at(i, dimensions);
+        for (int j = (int)(part * n_points / n_parts); j < end; ++j)
+            if (component[j] != component[i])
+                list.offer(
+                    j, sqrt(measure_between(x, points + cell_at(j, dimensions), dimensions, false)));
+    });
+}

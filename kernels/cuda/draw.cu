@@ -29,5 +29,5 @@ SPC_KERNEL draw(u32* clock, float* variates, u8* new_spins, u32* labels, u64 see
                [=](u64 at, u32 word) { new_spins[at] = (u8)spin_from(word, q); });
     const u32 lane = own_lane();
     if (lane >= n_lanes) return;
-    for (u64 i = first_row(); i < n_points; i += row_stride()) labels[i * n_lanes + lane] = (u32)i;
+    for_rows(n_points, [=](u64 i) { labels[i * n_lanes + lane] = (u32)i; });
 }

@@ -8,29 +8,29 @@ constexpr u32 kSharedSpins = 32;
 SPC_KERNEL flip(u32* labels, const u8* new_spins, u8* spins, u32* tally, u32 n_replicas, u32 n_lanes,
                 u32 n_points, u32 measure) {
     __shared__ u32 block_tally[kSharedSpins][kBlockLanes];
-    for (u32 s = threadIdx.y; s < kSharedSpins; s += kBlockRows) block_tally[s][threadIdx.x] = 0;
+    for (u32 s = threadIdx.y; s < kSharedSpins; s += blockDim.y) block_tally[s][threadIdx.x] = 0;
     __syncthreads();
 
     const u32 lane = own_lane();
     if (lane < n_lanes) {
         const Forest forest = {labels + lane, n_lanes};
         const u32 replica = lane / (n_lanes / n_replicas);
-        for (u64 i = first_row(); i < n_points; i += row_stride()) {
+        for_rows(n_points, [&](u64 i) {
             // A path-shortening find could overwrite a finished label with a mere ancestor.
             const u32 root = forest.root((u32)i);
             forest.set_parent((u32)i, root);
             const u32 spin = new_spins[(u64)root * n_replicas + replica];
             spins[i * n_lanes + lane] = (u8)spin;
-            if (!measure) continue;
+            if (!measure) return;
             if (spin < kSharedSpins)
                 atomicAdd(&block_tally[spin][threadIdx.x], 1u);
             else
                 atomicAdd(&tally[(u64)spin * n_lanes + lane], 1u);
-        }
+        });
     }
     __syncthreads();  // all counts are in
 
-    for (u32 s = threadIdx.y; s < kSharedSpins; s += kBlockRows)
+    for (u32 s = threadIdx.y; s < kSharedSpins; s += blockDim.y)
         if (const u32 count = block_tally[s][threadIdx.x])
             atomicAdd(&tally[(u64)s * n_lanes + lane], count);
 }

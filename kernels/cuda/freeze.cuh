@@ -12,9 +12,9 @@ SPC_INLINE void freeze_bonds(const u32* lower, const u32* upper, const float* co
     if (lane >= n_lanes) return;
     const u32 replica = lane / n_temperatures;
     const float temperature = temperatures[lane % n_temperatures];
-    for (u64 e = first_row(); e < n_edges; e += row_stride()) {
-        if (!freezes(variates[e * n_replicas + replica], temperature, couplings[e])) continue;
+    for_rows(n_edges, [=](u64 e) {
+        if (!freezes(variates[e * n_replicas + replica], temperature, couplings[e])) return;
         const u32 i = lower[e], j = upper[e];
         if (spins[(u64)i * n_lanes + lane] == spins[(u64)j * n_lanes + lane]) frozen(i, j, lane);
-    }
+    });
 }

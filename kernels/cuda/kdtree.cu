@@ -62,10 +62,10 @@ SPC_KERNEL search_tree(const double* points, const double* rounding, const int* 
 
 // Each row's nearest point in another component, if that is within its component's `reach`. `owners`
 // has each node's lowest and highest component.
-SPC_KERNEL search_abroad(const double* points, const double* rounding, const int* order,
-                         const double* boxes, const int* numbers, const int* rows, const int* component,
-                         const int* owners, const double* reach, int* index, double* distance,
-                         u32 n_rows, u32 n_points, u32 dimensions, u32 manhattan) {
+SPC_KERNEL search_foreign(const double* points, const double* rounding, const int* order,
+                          const double* boxes, const int* numbers, const int* rows,
+                          const int* component, const int* owners, const double* reach, int* index,
+                          double* distance, u32 n_rows, u32 n_points, u32 dimensions, u32 manhattan) {
     const Tree tree = {points, boxes, order, numbers, n_points, dimensions, manhattan != 0};
     for_items(n_rows, [&](u64 r) {
         const int i = rows[r], own = component[i];

@@ -1,6 +1,6 @@
 """Checks users' arguments, and turns them into the settings that the layers below take."""
 
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from spc_gpu.search.choice import SEARCHES
 from spc_gpu.search.data import METRICS
 
 SELECTIONS = ("auto", "paper", "leaf", "wave_clus")
+MOST_KNOWN = 65_535  # tables and colours have a place for every number up to the highest
 
 
 def graph_settings(
@@ -91,6 +92,31 @@ def checked_weights(sample_weight: Any, n_points: int) -> NDArray | None:
     if not weights.sum() < 1e30 or weights[weights > 0].min() < 1e-30:
         raise ValueError("sample_weight must lie between 1e-30 and 1e30, or be 0: rescale it")
     return np.broadcast_to(weights, n_points)
+
+
+def checked_known(known: Any, n_points: int) -> NDArray | None:
+    """With -1 for whatever is missing."""
+    if known is None:
+        return None
+    import pandas as pd
+
+    given = checks.on_host(known)
+    given = given.astype(object).filled(-1) if np.ma.isMaskedArray(given) else np.asarray(given)
+    if given.shape != (n_points,):
+        raise ValueError(f"known has shape {given.shape}, but X has {n_points} rows")
+    stated = given[is_stated := ~pd.isna(given)]
+    if given.dtype.kind not in "biufO" or not all(
+        isinstance(v, Real) for v in set(stated.tolist())
+    ):
+        raise ValueError("known must hold class numbers. For names, use pandas.factorize(names)[0]")
+    labels = np.full(n_points, -1.0)
+    labels[is_stated] = stated
+    if len(bad := np.flatnonzero(~np.isin(labels, np.arange(-1, MOST_KNOWN + 1)))):
+        raise ValueError(
+            f"known must hold whole numbers from 0 to {MOST_KNOWN:,}, and -1 or a missing value "
+            f"for unknown, but row {bad[0]} holds {labels[bad[0]]:g}"
+        )
+    return labels.astype(np.int64)
 
 
 def _seed_from(random_state: Any) -> int:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from spc_gpu.api.cost import Job
+from spc_gpu.api.cost import Job, compiling_seconds
 from spc_gpu.api.parity import first_failure
 from spc_gpu.engines.cpu import CpuEngine
 from spc_gpu.engines.cuda.engine import CudaEngine
@@ -13,7 +13,6 @@ from spc_gpu.engines.distributed import DaskEngine
 from spc_gpu.engines.fallback import FallbackEngine
 from spc_gpu.engines.reference import ReferenceEngine
 from spc_gpu.engines.segment import Engine
-from spc_gpu.graph.record import Graph
 from spc_gpu.runtime.checks import is_on_device, one_of, whole_number
 from spc_gpu.runtime.cuda import (
     DOCTOR,
@@ -26,11 +25,10 @@ from spc_gpu.runtime.cuda import (
 from spc_gpu.runtime.progress import check_progress
 from spc_gpu.runtime.resources import Resources, warn_of_fallback
 from spc_gpu.runtime.threads import thread_count
-from spc_gpu.sampling.settings import SweepSettings
 
 BACKENDS = ("auto", "reference", "cpu", "cuda")
 LABELERS = ("auto", "union-find", "cugraph")
-# Allowances, not measurements: for importing the libraries, compiling and checking; and for the
+# Allowances, not measurements: for importing the libraries and checking them; and for the
 # model's own error once a device is running.
 _COLD_SECONDS, _WARM_SECONDS = 3.0, 0.05
 
@@ -64,19 +62,34 @@ class BackendRequest:
         resources = Resources(n_threads, None, self.progress, is_strict)
         if is_strict:
             resources.device = usable_device(self.device)
-        elif self.backend in ("auto", "cuda") and (job is None or _repays(job, n_threads)):
-            resources.device = _trusted_device(self.device)
+        elif not isinstance(found := self._device_for(job, n_threads), str):
+            resources.device = found
+        elif self.client is None:
+            resources.ran["GPU"] = f"not used: {found}"
         resources.sweep_device = resources.device
-        if (
-            job is not None
-            and job.dimensions
-            and not is_strict
-            and resources.device is not None
-            and not _passes(resources.device, True)
-        ):
-            resources.device, resources.has_fallen_back = None, True
+        searches = job is not None and job.dimensions and not is_strict
+        if searches and resources.device is not None and not _passes(resources.device, True):
+            resources.device, resources.ran["GPU"] = None, "it failed its check of the search"
         resources.resident = X if is_on_device(X) else None
         return resources
+
+    def _device_for(self, job: Job | None, n_threads: int) -> int | str:
+        """The device, or why there is none to use."""
+        if self.backend not in ("auto", "cuda"):
+            return f"backend={self.backend!r} was asked for"
+        settings = ["labeler='cugraph'"] * (self.labeler == "cugraph")
+        settings += [f"device={self.device}"] * (self.device is not None)
+        if not (settings or job is None or job.is_long_scan or _repays(job, n_threads)):
+            return "the job is too short to repay starting one"
+        try:
+            device = usable_device(self.device)  # not cached: CuPy's current device may change
+        except CudaUnavailableError as error:
+            if not isinstance(error, NothingInstalledError):
+                _warn_once(str(error))
+            elif settings and self.client is None:
+                warn_of_fallback(error, f"Using the CPU, though {settings[0]} needs a GPU")
+            return str(error).split(". ")[0]
+        return device if _passes(device, False) else "it failed its check of the sweeps"
 
     def engine(self, resources: Resources) -> Engine:
         if self.client is not None:
@@ -101,25 +114,11 @@ def searched_dimensions(data: Any) -> int:
     return data.shape[1] if isinstance(data, np.ndarray) else 0
 
 
-def scan_job(graph: Graph, n_temperatures: int, sweeps: SweepSettings) -> Job:
-    n_sweeps = sweeps.burn_in + sweeps.n_sweeps
-    return Job(graph.n_points, 0, graph.n_edges, n_temperatures, sweeps.n_replicas, n_sweeps)
-
-
 def _repays(job: Job, n_threads: int) -> bool:
     saved = job.cpu_seconds(n_threads) - job.gpu_seconds()
-    return saved > (_WARM_SECONDS if is_started() else _COLD_SECONDS)
-
-
-def _trusted_device(device: int | None) -> int | None:
-    """The device, if there is one and tiny sweeps on it equal the CPU's."""
-    try:
-        device = usable_device(device)  # not cached: CuPy's current device may change
-    except CudaUnavailableError as error:
-        if not isinstance(error, NothingInstalledError):
-            _warn_once(str(error))
-        return None
-    return device if _passes(device, False) else None
+    if is_started():
+        return saved > _WARM_SECONDS
+    return saved > _COLD_SECONDS and saved > _COLD_SECONDS + compiling_seconds()
 
 
 @per_process

@@ -3,25 +3,26 @@
 from typing import Any
 
 from spc_gpu.api.fit import Fit
+from spc_gpu.hierarchy.editing import compact
 from spc_gpu.hierarchy.profiles import effect_sizes, strongest, typical_members
 from spc_gpu.runtime.checks import whole_number
 
 
 def described(
-    model: Any, fit: Fit, n_features: Any, n_members: Any, feature_names: Any, ids: Any
+    model: Any, fit: Fit, n_features: Any, n_members: Any, feature_names: Any, ids: Any, scan: Any
 ) -> Any:
     n_features, n_members = (
         whole_number("n_features", n_features, 0),
         whole_number("n_members", n_members, 0),
     )
-    labels, probabilities = model.labels_, model.probabilities_
+    labels, probabilities = compact(model.labels_), model.probabilities_
     names = _one_each(
         "feature_names",
         getattr(model, "feature_names_in_", None) if feature_names is None else feature_names,
         model.n_features_in_,
     )
     ids = _one_each("ids", ids, len(labels))
-    table = model.cluster_table()
+    table = model.cluster_table(scan=scan)
     features: list[list] = [[] for _ in table.index]
     effects: list[list] = [[] for _ in table.index]
     for cluster, sizes in enumerate(() if fit.points is None else effect_sizes(fit.points, labels)):

@@ -3,6 +3,7 @@
 import os
 from dataclasses import replace
 from functools import cached_property
+from numbers import Real
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -10,7 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, ClusterMixin, clone
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from spc_gpu.api.answers import Answers
 from spc_gpu.api.arguments import (
+    checked_known,
     checked_weights,
     graph_settings,
     optional_temperatures,
@@ -30,15 +33,15 @@ from spc_gpu.graph.given import affinity_graph
 from spc_gpu.graph.record import Graph
 from spc_gpu.hierarchy import wave_clus
 from spc_gpu.hierarchy.dividing import Divided
-from spc_gpu.hierarchy.membership import walked_shares
-from spc_gpu.hierarchy.network import Network
-from spc_gpu.hierarchy.prediction import nearest_fitted, reach_of
+from spc_gpu.hierarchy.editing import numbers_of
+from spc_gpu.hierarchy.prediction import Finder
 from spc_gpu.hierarchy.selection import Selection
-from spc_gpu.hierarchy.table import cluster_table
 from spc_gpu.runtime import checks
 from spc_gpu.runtime.arrays import fetched
+from spc_gpu.runtime.cuda import is_started
 from spc_gpu.runtime.naming import exported
 from spc_gpu.runtime.resources import Resources
+from spc_gpu.runtime.threads import thread_count
 from spc_gpu.sampling.automatic import LONG_SCAN, N_TEMPERATURES
 from spc_gpu.sampling.settings import SweepSettings
 from spc_gpu.scan.record import Scan
@@ -73,11 +76,12 @@ class SPC(ClusterMixin, BaseEstimator):
     Attributes
     ----------
     labels_ : ndarray of shape (n_points,)
-        0, 1, ... by falling size, and -1 for unassigned points.
+        0, 1, ... by falling size, and -1 for unassigned points. After `split`, `merge` or
+        `known`, clusters keep their numbers instead, which may leave gaps.
     levels_ : ndarray of shape (n_levels, n_points)
         At most 8 nested partitions, from coarse to fine. With ``selection="paper"``: the
         sub-phases, the clusters that last, and last the cores that never split again. Those leave
-        out more points as they get hotter.
+        out more points as they get hotter. `split`, `merge` and `known` add one last row.
     level_ : int
         The row of `levels_` that `labels_` is.
     temperatures_ : ndarray of shape (n_levels,)
@@ -156,7 +160,14 @@ class SPC(ClusterMixin, BaseEstimator):
         self.progress = progress
 
     @with_parameters
-    def fit(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: ArrayLike | None = None,
+        *,
+        known: ArrayLike | None = None,
+    ) -> Self:
         """Finds the clusters.
 
         Parameters
@@ -166,6 +177,9 @@ class SPC(ClusterMixin, BaseEstimator):
             For scikit-learn's pipelines.
         sample_weight : array-like of shape (n_points,), optional
             A weight of 3 acts as three copies of the row. A row of weight 0 gets the label -1.
+        known : array-like of shape (n_points,), optional
+            Class numbers for some rows, and -1 or a missing value for the others. They spread to
+            all points, and keep their numbers. A distinct group with none gets a new number.
 
         Returns
         -------
@@ -186,7 +200,7 @@ class SPC(ClusterMixin, BaseEstimator):
         >>> SPC().fit([[0], [1], [2], [3], [50], [51], [52], [53]]).labels_.tolist()
         [0, 0, 0, 0, 1, 1, 1, 1]
         """
-        return fit_named(self, X, sample_weight)
+        return fit_named(self, X, sample_weight, known=known)
 
     @property
     def scan_(self) -> Scan:
@@ -197,16 +211,92 @@ class SPC(ClusterMixin, BaseEstimator):
     @cached_property
     def probabilities_(self) -> NDArray:
         """Each point's share in its own cluster, and 0 for none. Its first use works it out."""
-        shares, own = self._shares(), self.labels_[self._neighborhood.rows]
-        found = np.zeros(len(own))
-        if len(held := np.flatnonzero(own >= 0)):
-            found[held] = shares[held, own[held]]
-        return self._neighborhood.per_row(found.clip(0, 1), 0)
+        return self._answers().probabilities()
 
-    def _shares(self) -> Any:
-        with self._host() as resources:
-            network = self._network(resources)
-            return walked_shares(network.near, network.attached(self.labels_[network.near.rows]))
+    def membership(self) -> Any:
+        """Each point's share in each cluster: where a short random walk from it ends.
+
+        Returns
+        -------
+        scipy.sparse.csr_array of shape (n_points, labels_.max() + 1)
+            Each row sums to 1, that of an unassigned point too.
+
+        Examples
+        --------
+        >>> SPC().fit(datasets.make_rings()[0]).membership()[[0]].toarray().round(1).tolist()
+        [[1.0, 0.0, 0.0]]
+        """
+        return self._answers().shares[:-1]
+
+    def split(self, cluster: int, n_clusters: int | None = None) -> Self:
+        """Divides one cluster at its best split in the tree. All others stay as they are.
+
+        Parameters
+        ----------
+        cluster : int
+            Its number, which the largest piece keeps. The others take the lowest free numbers.
+        n_clusters : int, optional
+            The number of pieces. The default is one split, which usually gives two.
+
+        Returns
+        -------
+        SPC
+            This model, updated.
+
+        Examples
+        --------
+        >>> SPC().fit(datasets.make_rings()[0]).split(0).n_clusters_
+        4
+        """
+        count = None if n_clusters is None else checks.whole_number("n_clusters", n_clusters, 2)
+        self._adopt(self._answers().split(cluster, count))
+        return self
+
+    def merge(self, clusters: Any) -> Self:
+        """Joins clusters, under the lowest of their numbers. All others stay as they are.
+
+        Parameters
+        ----------
+        clusters : sequence of int
+            Two or more.
+
+        Returns
+        -------
+        SPC
+            This model, updated.
+
+        Examples
+        --------
+        >>> np.unique(SPC().fit(datasets.make_rings()[0]).merge([0, 1]).labels_)[-2:].tolist()
+        [0, 2]
+        """
+        self._adopt(self._answers().merge(clusters))
+        return self
+
+    def stability(self, n_refits: int = 10) -> NDArray:
+        """Each cluster's mean Jaccard index with its best match, over refits on subsamples.
+
+        The refits reuse the neighbour lists and the magnet, and follow the default rule. Unless
+        the clusters are that rule's own choice, the refits are told their number.
+
+        Parameters
+        ----------
+        n_refits : int, default=10
+            Each takes a fraction of the time of a fit.
+
+        Returns
+        -------
+        ndarray of shape (labels_.max() + 1,)
+            Near 1 for a real cluster. Under 0.75, doubt it.
+
+        Examples
+        --------
+        >>> bool(SPC().fit(datasets.make_rings()[0]).stability().min() > 0.9)
+        True
+        """
+        n_refits, answers = checks.whole_number("n_refits", n_refits, 1), self._answers()
+        is_default = (self.selection, self.n_clusters, self._edited_from) == ("auto", None, None)
+        return answers.stability(n_refits, self.min_cluster_size, is_default)
 
     def select(
         self,
@@ -227,7 +317,8 @@ class SPC(ClusterMixin, BaseEstimator):
             it back to automatic.
         level : int, optional
             The row of `levels_` to take for `labels_`. It holds until the rule, `n_clusters` or
-            `min_cluster_size` is given again.
+            `min_cluster_size` is given again. Any other argument undoes `split`, `merge` and
+            `known`.
 
         Returns
         -------
@@ -271,8 +362,13 @@ class SPC(ClusterMixin, BaseEstimator):
         self.selection, self.min_cluster_size, self.assign_all, self.n_clusters = given  # type: ignore[assignment]
         return self
 
-    def cluster_table(self) -> Any:
+    def cluster_table(self, *, scan: bool = True) -> Any:
         """A row of facts for each cluster. Its temperatures run `scan_`.
+
+        Parameters
+        ----------
+        scan : bool, default=True
+            False leaves out `birth` and `melting`, and starts no scan.
 
         Returns
         -------
@@ -288,13 +384,16 @@ class SPC(ClusterMixin, BaseEstimator):
         >>> table["rival"].tolist(), table["close_call"].tolist()
         ([1, 0], [False, False])
         """
-        check_is_fitted(self, "labels_")
-        with self._host() as resources:
-            network, timer = self._network(resources), fit_of(self).timer
-            return cluster_table(self.hierarchy_, self.labels_, network, timer)
+        return self._answers().table(checks.flag("scan", scan))
 
     def describe(
-        self, *, n_features: int = 5, n_members: int = 3, feature_names: Any = None, ids: Any = None
+        self,
+        *,
+        n_features: int = 5,
+        n_members: int = 3,
+        feature_names: Any = None,
+        ids: Any = None,
+        scan: bool = True,
     ) -> Any:
         """Says what each cluster is. Its temperatures run `scan_`.
 
@@ -306,6 +405,8 @@ class SPC(ClusterMixin, BaseEstimator):
             The default is the fitted frame's columns, or else column numbers from 0.
         ids : sequence, optional
             One for each fitted row, such as a frame's index. The default is row numbers from 0.
+        scan : bool, default=True
+            False leaves out the temperatures, and starts no scan.
 
         Returns
         -------
@@ -321,7 +422,7 @@ class SPC(ClusterMixin, BaseEstimator):
         >>> model.describe(n_features=1, feature_names="xyz")["features"].tolist()
         [['x'], ['x']]
         """
-        return described(self, fit_of(self), n_features, n_members, feature_names, ids)
+        return described(self, fit_of(self), n_features, n_members, feature_names, ids, scan)
 
     def labels_at(self, temperature: float) -> NDArray:
         """The paper's partition at one temperature, as `Scan.labels` gives it. It runs `scan_`.
@@ -343,37 +444,79 @@ class SPC(ClusterMixin, BaseEstimator):
         check_is_fitted(self, "labels_")
         return self.scan_.labels(temperature)
 
-    def predict(self, X: Any) -> NDArray:
-        """Labels new points, each by its nearest fitted point.
+    def predict(self, X: Any, *, novelty: float | None = None) -> NDArray:
+        """Labels new points, each by its nearest fitted point. The first call builds an index.
 
         Parameters
         ----------
         X : array-like or sparse matrix
-            A row per new point. With ``metric="precomputed"``, a column per fitted one.
+            A row per new point. With a matrix for a metric, a column per fitted one.
+        novelty : float, optional
+            A point whose `novelty` is above this is a stranger: 0.95 gives 5% false alarms. By
+            default only a point is that lies far beyond the members' own nearest neighbours.
 
         Returns
         -------
         ndarray
-            The labels, with -1 for a stranger: a point far beyond the distance at which the
-            members of that cluster find their nearest neighbours.
+            The labels, with -1 for a stranger.
 
         Examples
         --------
         >>> SPC().fit(datasets.make_rings()[0]).predict([[0, 3], [0, 1], [50, 50]]).tolist()
         [0, 2, -1]
         """
-        check_is_fitted(self, "labels_")
-        X, fitted = self._validated(X, reset=False), self._neighborhood.rows
-        with self._host() as resources:
-            metric = self.metric if self._neighborhood.has_distances else "affinity"
-            index, distance = nearest_fitted(X, self._points, fitted, metric, resources)
+        is_share = isinstance(novelty, Real) and not isinstance(novelty, bool) and 0 <= novelty <= 1
+        if novelty is not None and not is_share:
+            raise ValueError(f"novelty must be a share from 0 to 1, got {novelty!r}")
+        index, distance = self._nearest(X)
         labels = np.where(index < 0, -1, self.labels_[index])
+        if novelty is not None:
+            return np.where(self._answers().novelty(distance) <= novelty, labels, -1)
         if self.assign_all:
-            return labels.clip(0)
-        if metric == "affinity":
+            return labels if labels.min() >= 0 else labels.clip(self.labels_.min())
+        if not self._neighborhood.has_distances:
             return labels
-        reach = reach_of(self.graph_, self._neighborhood, self.labels_, self.metric)
-        return np.where(distance <= reach[index], labels, -1)
+        return np.where(distance <= self._answers().reach[index], labels, -1)
+
+    def predict_proba(self, X: Any) -> Any:
+        """The `membership` of new points, which is that of each one's nearest fitted point.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix
+            As for `predict`.
+
+        Returns
+        -------
+        ndarray of shape (n_new_points, labels_.max() + 1)
+            Each row sums to 1. It is dense, as scikit-learn expects.
+
+        Examples
+        --------
+        >>> SPC().fit(datasets.make_rings()[0]).predict_proba([[0, 1]]).round(1).tolist()
+        [[0.0, 0.0, 1.0]]
+        """
+        return self._answers().shares[self._nearest(X)[0]].toarray()
+
+    def novelty(self, X: Any) -> NDArray:
+        """For each new point, the share of fitted points that lie closer to their nearest other.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix
+            As for `predict`.
+
+        Returns
+        -------
+        ndarray
+            From 0 to 1. One in twenty points that are like the fitted ones is above 0.95.
+
+        Examples
+        --------
+        >>> SPC().fit(datasets.make_rings()[0]).novelty([[50, 50]]).tolist()
+        [1.0]
+        """
+        return self._answers().novelty(self._nearest(X)[1])
 
     def save(self, path: str | os.PathLike) -> None:
         """Writes a versioned file, with no pickle in it, for `spc_gpu.load`.
@@ -447,12 +590,24 @@ class SPC(ClusterMixin, BaseEstimator):
         plan = ScanPlan(sweeps, None, scan.equilibrated is not None, resolve=True)
         return LongScan(own.graph, plan, own.request)
 
-    def _network(self, resources: Resources) -> Network:
-        """The paper's procedure reads only the long scan, however the model was fitted."""
+    def _answers(self) -> Answers:
         fit = fit_of(self)
-        return (replace(fit, strengths=None) if self.selection == "paper" else fit).network(
-            resources
-        )
+        if "answers" not in self._kept:
+            # The paper's procedure reads only the long scan, however the model was fitted.
+            fit = replace(fit, strengths=None) if self.selection == "paper" else fit
+            quiet = Resources(thread_count(self.n_jobs))
+            self._kept["answers"] = Answers(fit, selection_of(self), self.metric, quiet)
+        return self._kept["answers"]
+
+    def _nearest(self, X: Any) -> tuple[NDArray, NDArray]:
+        check_is_fitted(self, "labels_")
+        X, near = self._validated(X, reset=False), self._neighborhood
+        if "finder" not in self._kept:
+            backend = "cuda" if self.backend == "cuda" and is_started() else "cpu"
+            resources = BackendRequest(backend, self.device, self.n_jobs, False).resources()
+            metric = self.metric if near.has_distances else "affinity"
+            self._kept["finder"] = Finder(self._points, near.rows, metric, resources)
+        return self._kept["finder"].nearest(X)
 
     def _host(self) -> Resources:
         return BackendRequest("cpu", None, self.n_jobs, self.progress).resources()
@@ -469,7 +624,9 @@ class SPC(ClusterMixin, BaseEstimator):
     def _keep(self, fit: Fit, selection: Selection) -> None:
         self._long_scan, self._neighborhood = fit.long_scan, fit.neighborhood
         self.graph_, self._strengths, self._points = fit.long_scan.graph, fit.strengths, fit.points
-        self._tree = fit.tree and fit.tree.parts()
+        self._tree, self._ran = fit.tree and fit.tree.parts(), fit.ran
+        self._preparation = fit.preparation
+        self._kept: dict[str, Any] = {}  # what is worked out on first use, and never saved
         self._adopt(selection)
 
     def _adopt(self, selection: Selection) -> None:
@@ -479,7 +636,8 @@ class SPC(ClusterMixin, BaseEstimator):
             selection.levels,
             selection.level,
         )
-        self.n_clusters_ = int(self.labels_.max()) + 1
+        self.n_clusters_, self._edited_from = len(numbers_of(self.labels_)), selection.edited_from
+        self._kept = {name: own for name, own in self._kept.items() if name == "finder"}
         for name in ("probabilities", "temperatures"):
             self.__dict__.pop(f"{name}_", None)
             if (value := getattr(selection, name)) is not None:
@@ -502,11 +660,14 @@ class SPC(ClusterMixin, BaseEstimator):
 
     def __getstate__(self) -> dict[str, Any]:
         state = {**super().__getstate__(), "client": None}
+        state.pop("_kept", None)
         return state | ({"_strengths": fetched(self._strengths)} if "_strengths" in state else {})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = {"n_clusters": None, **state}  # release 0.1.0 had none
-        state |= {"_tree": state.get("_tree")} if "labels_" in state else {}
+        if "labels_" in state:
+            state = dict.fromkeys(("_tree", "_ran", "_preparation", "_edited_from")) | state
+            state["_kept"] = {}
         if scan := state.pop("scan_", None):  # before 0.4.0
             state |= {"_long_scan": LongScan(scan.graph, scan), "_strengths": None}
             state |= {"levels_": state["labels_"][None].astype(np.int32), "level_": 0}
@@ -523,8 +684,10 @@ class SPC(ClusterMixin, BaseEstimator):
         return {"text/plain": repr(self), "text/html": self._repr_html_()}
 
 
-def fit_named(model: Model, X: Any, sample_weight: Any, column_names: Any = None) -> Model:
-    """`SPC.fit`, with names for its warnings to call the columns of an array by."""
+def fit_named(
+    model: Model, X: Any, sample_weight: Any, preparation: Any = None, known: Any = None
+) -> Model:
+    """`SPC.fit`, with the command's record of its input, which has the names of the columns."""
     request = BackendRequest(
         model.backend, model.device, model.n_jobs, model.progress, model.labeler, model.client
     )
@@ -540,8 +703,10 @@ def fit_named(model: Model, X: Any, sample_weight: Any, column_names: Any = None
     else:
         data = checked_data(door._validated(X, reset=True), edges.metric, edges.may_stay_sparse)
     weights = checked_weights(sample_weight, count_points(data))
-    given = Input(data, weights, getattr(door, "feature_names_in_", column_names), X)
-    model._keep(*run_fit(given, model._settings(edges), request))
+    names = getattr(door, "feature_names_in_", preparation and preparation["features"])
+    given = Input(data, weights, names, X, checked_known(known, count_points(data)))
+    fit, selection = run_fit(given, model._settings(edges), request)
+    model._keep(replace(fit, preparation=preparation), selection)
     vars(model).pop("feature_names_in_", None)
     vars(model).update({name: own for name, own in vars(door).items() if name.endswith("_in_")})
     return model
@@ -551,17 +716,19 @@ def fit_of(model: SPC) -> Fit:
     """What other modules may know of a model beyond its public members."""
     check_is_fitted(model, "labels_")
     tree = Divided.of(**model._tree) if model._tree else None
-    return Fit(model._long_scan, model._neighborhood, model._strengths, model._points, tree)
+    parts = model._long_scan, model._neighborhood, model._strengths, model._points
+    return Fit(*parts, tree, model._ran, model._preparation)
 
 
 def selection_of(model: SPC) -> Selection:
     labels = model.labels_, vars(model).get("probabilities_"), model._tree_labels
     levels = model.levels_, model.level_, getattr(model, "temperatures_", None)
-    return Selection(model.hierarchy_, *labels, *levels)
+    return Selection(model.hierarchy_, *labels, *levels, model._edited_from)
 
 
 def restored(parameters: dict[str, Any], entries: dict[str, Any]) -> SPC:
     model = SPC(**parameters)
+    graph_settings(model.n_neighbors, model.neighbors, model.mst, model.metric, model.search)
     model._keep(*read_model(entries, BackendRequest(n_jobs=model.n_jobs, progress=model.progress)))
     model.n_features_in_ = entries["n_features"]
     if entries["feature_names"] is not None:

@@ -36,6 +36,8 @@ class Fit:
     strengths: NDArray | None
     points: Any  # None for a precomputed matrix or a graph
     tree: Divided | None = None  # of the default rule, if the fit has built it
+    ran: dict[str, str] | None = None  # as in Resources
+    preparation: dict[str, Any] | None = None  # what the command did to the file that it read
 
     def network(self, resources: Resources) -> Network:
         strengths = self.strengths
@@ -65,7 +67,8 @@ def write_model(
     if isinstance(parameters["random_state"], np.random.Generator | np.random.RandomState):
         parameters["random_state"] = (content if isinstance(content, Scan) else content.sweeps).seed
     plain = json.loads(json.dumps(parameters, default=lambda value: np.asarray(value).tolist()))
-    entries = more | {"strengths": fetched(fit.strengths)}
+    entries = more | {"strengths": fetched(fit.strengths), "ran": fit.ran}
+    entries["preparation"] = fit.preparation
     for record in (fit.long_scan.graph, content, fit.neighborhood, selection):
         entries |= entries_of(record)
     entries |= {f"tree/{k}": v for k, v in (fit.tree.parts() if fit.tree else {}).items()}
@@ -86,6 +89,8 @@ def read_model(entries: dict[str, Any], request: BackendRequest) -> tuple[Fit, S
         entries["strengths"],
         entries["points"] if "points" in entries else _sparse_points(entries),
         Divided.of(**parts) if (parts := _named(entries, "tree/")) else None,
+        entries.get("ran"),
+        entries.get("preparation"),
     )
     selection = record_from(Selection, entries)
     with_timer(selection.hierarchy, fit.timer)

@@ -19,7 +19,8 @@ from spc_gpu.graph.given import given_magnet
 from spc_gpu.graph.neighborhood import Magnet, robust_graph
 from spc_gpu.graph.record import Graph
 from spc_gpu.hierarchy.network import Network
-from spc_gpu.hierarchy.selection import Selection, SelectionSettings, Selector
+from spc_gpu.hierarchy.selection import Selection, SelectionSettings, Selector, edited
+from spc_gpu.hierarchy.spreading import spread_labels
 from spc_gpu.runtime.checks import is_on_device
 from spc_gpu.runtime.cuda import CudaUnavailableError
 from spc_gpu.runtime.resources import Resources
@@ -55,6 +56,7 @@ class Input:
     weights: NDArray | None = None
     feature_names: Any = None
     given: Any = None  # the user's own array, which may lie on a device already
+    known: NDArray | None = None
 
 
 def run_fit(X: Input, settings: FitSettings, request: BackendRequest) -> tuple[Fit, Selection]:
@@ -73,7 +75,10 @@ def run_fit(X: Input, settings: FitSettings, request: BackendRequest) -> tuple[F
     is_chosen = settings.is_short and plan.temperatures is None
     n_temperatures = SHORT_TEMPERATURES if is_chosen else plan.n_temperatures
     scan = n_edges, n_temperatures, sweeps.n_replicas, sweeps.burn_in + sweeps.n_sweeps
-    job = Job(n, searched_dimensions(X.data), *scan, settings.is_short)
+    job = Job(n, searched_dimensions(X.data), *scan, True)
+    if not settings.is_short:
+        whole = replace(plan, sweeps=_sweeps(settings, long_sweeps(n_edges)))
+        job = (whole if plan.is_thrifty else plan).job(n, n_edges, job.dimensions)
     with request.resources(job, X.given) as resources:
         require_room(n, n_edges, n_temperatures, sweeps, resources.n_threads)
         if resources.device is not None:
@@ -102,6 +107,7 @@ def staged_fit(
             plan = replace(plan, sweeps=_sweeps(settings, long_sweeps(graph.n_edges)))
         scan, other = plan.run(graph, request, resources, settings.checkpoint)
         strengths, long_scan = None, LongScan(graph, scan, request)
+        resources.ran["sweeps"] = scan.backend
     fit = Fit(long_scan, near, strengths, _own_points(X))
     if is_on_device(strengths) and is_on_device(distinct.edges):
         network = Network(near, distinct.edges, distinct.distances, strengths, resources)  # type: ignore[arg-type]
@@ -111,10 +117,16 @@ def staged_fit(
     selector = Selector(network, points, metric, long_scan)
     if rule.rule in ("auto", "leaf"):
         fit = replace(fit, tree=selector.tree_for(rule))
+    resources.ran["tree"] = "CuPy" if is_on_device(network.edges) else "cpu"
+    fit = replace(fit, ran=dict(resources.ran))
     selection = replace(selector, known=fit.tree).select(rule)
     cautions.warn_of_slices(fit.points, graph, selection.labels, X.feature_names)
     if other is not None:
         cautions.warn_if_the_start_matters(fit, other, selection.labels, selector, rule)
+    if X.known is not None and X.known.max() >= 0:
+        resources.begin("known labels")
+        labels = spread_labels(X.known, selection.labels, fit.network(resources))
+        selection = edited(selection, labels.clip(0 if rule.assign_all else -1))
     return fit, selection
 
 
@@ -155,7 +167,9 @@ def _short_scan(
         temperatures = temperatures_for(graph, q) if is_earlier else short_temperatures(graph, q)
     scanner = Scanner(graph, q, request.engine(resources), resources, in_ripples=not is_earlier)
     sweeps = _sweeps(settings, sweeps_for(graph.n_points))
-    return scanner.strengths(temperatures, sweeps, settings.checkpoint)
+    strengths = scanner.strengths(temperatures, sweeps, settings.checkpoint)
+    resources.ran["sweeps"] = scanner.engine.name
+    return strengths
 
 
 def timed_fit(

@@ -3,6 +3,7 @@
 import os
 from typing import Any
 
+from spc_gpu.api.checking import check_entries
 from spc_gpu.api.estimator import restored
 from spc_gpu.archive.container import read_archive
 from spc_gpu.archive.records import record_from
@@ -33,8 +34,11 @@ def load(path: str | os.PathLike) -> Any:
     header, arrays = read_archive(path, ("model", "scan"))
     try:
         entries = header["values"] | arrays
+        check_entries(entries, header["kind"])
         if header["kind"] == "scan":
             return record_from(Scan, entries)
         return restored(header["parameters"], entries)
     except (KeyError, TypeError) as error:
         raise ValueError(f"{path} is damaged: it lacks or misnames {error}") from error
+    except ValueError as error:
+        raise ValueError(f"{path} is damaged: {error}") from error

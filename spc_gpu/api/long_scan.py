@@ -5,7 +5,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from spc_gpu.api.backend import BackendRequest, scan_job
+from spc_gpu.api.backend import BackendRequest
+from spc_gpu.api.cost import Job
 from spc_gpu.graph.record import Graph
 from spc_gpu.runtime.arrays import Later
 from spc_gpu.runtime.naming import exported_privately
@@ -14,8 +15,10 @@ from spc_gpu.sampling.equilibration import THRIFTY, WHOLE, checked_scan
 from spc_gpu.sampling.resolving import resolved
 from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.sampling.settings import SweepSettings, require_room
-from spc_gpu.sampling.temperatures import N_TEMPERATURES, choose_temperatures
+from spc_gpu.sampling.temperatures import N_TEMPERATURES, PILOT_SWEEPS, choose_temperatures
 from spc_gpu.scan.record import Scan
+
+_ADDED, _THRIFTY_START = 0.7, 0.33  # what they usually cost, against the scan itself
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,14 @@ class ScanPlan:
     @property
     def n_temperatures(self) -> int:
         return N_TEMPERATURES if self.temperatures is None else len(self.temperatures)
+
+    def job(self, n_points: int, n_edges: int, dimensions: int = 0) -> Job:
+        """With the pilot, the added temperatures and the other start, as further sweeps."""
+        n_sweeps = (self.sweeps.burn_in + self.sweeps.n_sweeps) * (1 + _ADDED * self.resolve)
+        n_sweeps *= 1 + self.check_starts * (_THRIFTY_START if self.is_thrifty else 1)
+        n_sweeps += 2 * PILOT_SWEEPS * (self.temperatures is None)
+        scan = self.n_temperatures, self.sweeps.n_replicas, int(n_sweeps)
+        return Job(n_points, dimensions, n_edges, *scan)
 
     def run(
         self, graph: Graph, request: BackendRequest, resources: Resources, checkpoint: Any = None
@@ -68,7 +79,7 @@ class LongScan:
         if isinstance(plan := self.content, Scan):
             return plan
         graph, shape = self.graph, (plan.n_temperatures, plan.sweeps)
-        with self.request.resources(scan_job(graph, *shape)) as resources:
+        with self.request.resources(plan.job(graph.n_points, graph.n_edges)) as resources:
             require_room(graph.n_points, graph.n_edges, *shape, resources.n_threads)
             self.content = scan = plan.run(graph, self.request, resources, self.checkpoint)[0]
         return scan

@@ -22,9 +22,9 @@ metric : str, default="euclidean"
     is ignored. In a sparse one only stored pairs can be neighbours; a pair may be stored once.
     "affinity" takes a symmetric matrix of weights, dense or sparse, as the magnet's couplings.
 search : {"auto", "exact", "approximate", "kdtree", "blas", "faiss"}, default="auto"
-    "auto" may turn approximate in more than 12 dimensions: in a default fit from some 10,000
-    points, and otherwise from 100,000 if FAISS is installed. `Graph.recall` says how well it did.
-    The last three name an exact search, and give the same graph.
+    "auto" may turn approximate for many points in more than a few dimensions: in a default fit
+    from some 10,000, and otherwise from 100,000. `Graph.recall` says how well it did. The last
+    three name an exact search, and give the same graph; "faiss" is "blas" on the CPU.
 q : int, default=20
     Spin states, from 2 to 256. It is not a number of clusters.
 burn_in : int, optional
@@ -36,9 +36,10 @@ init : {"ordered", "random"}, default="ordered"
 random_state : int, NumPy generator or None, default=0
     The seed. None takes a fresh one.
 backend : {"auto", "cpu", "cuda", "reference"}, default="auto"
-    Where it runs, which changes no result of an exact search. "auto" takes a GPU for jobs long
-    enough to repay it, and falls back stage by stage with a warning; "cuda" raises an error
-    instead. "reference" is the slow engine in NumPy that the others must equal.
+    Where it runs, which changes no result of an exact search. "auto" takes a GPU for a long scan
+    of 4000 points or more, for any job that repays it, and if `labeler` or `device` asks for one.
+    It falls back stage by stage with a warning; "cuda" raises an error instead.
+    "reference" is the slow engine in NumPy that the others must equal.
 labeler : {"auto", "union-find", "cugraph"}, default="auto"
     What labels the frozen clusters on a GPU.
 device : int, optional

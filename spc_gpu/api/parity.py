@@ -25,6 +25,7 @@ from spc_gpu.runtime.threads import thread_count
 from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.sampling.settings import SweepSettings
 from spc_gpu.scan.record import Scan, same_integers
+from spc_gpu.search import device_cells
 from spc_gpu.search.pairs import pair_keys
 
 
@@ -114,7 +115,8 @@ def check_sweeps(
 
 
 def check_inverted_file(device: int, n_points: int) -> Outcome:
-    X = np.random.default_rng(0).normal(size=(max(n_points, 400), 16))
+    rng, n_points = np.random.default_rng(0), max(n_points, 4 * device_cells.POINTS_PER_CELL)
+    X = rng.normal(size=(n_points, 3)) @ rng.normal(size=(3, 12))
 
     def is_near(found: Graph, exact: Graph) -> bool:
         shared = np.intersect1d(pair_keys(*found.edges.T), pair_keys(*exact.edges.T))

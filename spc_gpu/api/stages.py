@@ -7,7 +7,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from spc_gpu.api.arguments import graph_settings, optional_temperatures, sweep_settings
-from spc_gpu.api.backend import BackendRequest, scan_job, searched_dimensions
+from spc_gpu.api.backend import BackendRequest, searched_dimensions
 from spc_gpu.api.cost import Job
 from spc_gpu.api.long_scan import LongScan, ScanPlan
 from spc_gpu.api.matrix_cautions import warn_of_similarities
@@ -127,7 +127,7 @@ def simulate(
         return LongScan(graph, plan, request, checkpoint).scan
     pairs = checked_pairs("pairs", pairs, graph.n_points)
     if plan.temperatures is None:
-        with request.resources(scan_job(graph, plan.n_temperatures, sweeps)) as resources:
+        with request.resources(plan.job(graph.n_points, graph.n_edges)) as resources:
             scanner = Scanner(graph, sweeps.q, request.engine(resources), resources)
             plan = replace(plan, temperatures=choose_temperatures(scanner, sweeps))
     scan = LongScan(with_uncoupled(graph, pairs), plan, request, checkpoint).scan

@@ -5,6 +5,7 @@ from html import escape
 import numpy as np
 
 from spc_gpu.api.fit import Fit
+from spc_gpu.hierarchy.editing import numbers_of
 from spc_gpu.hierarchy.selection import Selection
 from spc_gpu.scan.hysteresis import hysteresis
 from spc_gpu.scan.record import Scan
@@ -15,12 +16,14 @@ _SIZES_SHOWN = 12
 def summary_rows(fit: Fit, selection: Selection) -> list[tuple[str, str]]:
     """It starts no scan, and gives temperatures only once one has run."""
     graph, sizes = fit.long_scan.graph, np.bincount(selection.labels + 1)
+    sizes = np.r_[sizes[0], sizes[1:][sizes[1:] > 0]]
     approximate = f", approximate search with recall {graph.recall:.3f}" if graph.recall < 1 else ""
     shown = ", ".join(map(str, sizes[1 : _SIZES_SHOWN + 1]))
     shown += ", ..." * (len(sizes) > _SIZES_SHOWN + 1)
-    counts = ", ".join(map(str, selection.levels.max(axis=1) + 1))
+    counts = ", ".join(str(len(numbers_of(level))) for level in selection.levels)
     return [
         ("Graph", f"{graph.n_points} points, {graph.n_edges} edges{approximate}"),
+        *_stage_rows(dict(fit.ran or {})),
         *(
             _scan_rows(fit.long_scan.scan)
             if fit.long_scan.is_ready
@@ -30,6 +33,12 @@ def summary_rows(fit: Fit, selection: Selection) -> list[tuple[str, str]]:
         ("Clusters", f"{len(sizes) - 1} (sizes {shown})" if len(sizes) > 1 else "0"),
         ("Unassigned", f"{sizes[0]} points"),
     ]
+
+
+def _stage_rows(ran: dict[str, str]) -> list[tuple[str, str]]:
+    rows = [("GPU", ran.pop("GPU"))] if "GPU" in ran else []
+    stages = "; ".join(f"{stage}: {runner}" for stage, runner in ran.items())
+    return [("Stages", stages)] * bool(ran) + rows
 
 
 def _scan_rows(scan: Scan) -> list[tuple[str, str]]:

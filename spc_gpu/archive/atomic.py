@@ -7,10 +7,16 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from spc_gpu.archive.claims import clear_leavings, own_prefix
+
+
+def _draft_name() -> str:
+    return f"{own_prefix()}{os.urandom(8).hex()}.part"
+
 
 def check_writable(folder: Path, wanted: Path) -> None:
     """Tries it, since permission bits do not tell. The error names `wanted`, not the trial."""
-    trial = folder / f".{os.urandom(8).hex()}.part"
+    trial = folder / _draft_name()
     try:
         trial.touch()
     except OSError as error:
@@ -28,7 +34,8 @@ def replacing(paths: Sequence[str | os.PathLike]) -> Iterator[list[Path]]:
         if target.is_dir():
             raise IsADirectoryError(f"cannot write {target}: it is a folder")
         check_writable(target.parent, target)
-    drafts = [target.with_name(f".{os.urandom(8).hex()}.part") for target in targets]
+        clear_leavings(target.parent)
+    drafts = [target.with_name(_draft_name()) for target in targets]
     try:
         yield drafts
         for draft in drafts:

@@ -60,4 +60,4 @@ def _read_array(archive: zipfile.ZipFile, name: str) -> NDArray:
         array = np.lib.format.read_array(member, allow_pickle=False)
         if member.read(1):  # reading to the end is also what checks the CRC
             raise ValueError(f"{name} is longer than its shape says")
-    return array
+    return np.asarray(array, order="C")

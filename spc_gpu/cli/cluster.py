@@ -1,103 +1,131 @@
 """`spc-gpu cluster` and `spc-gpu demo`."""
 
 import argparse
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from spc_gpu.api.estimator import SPC, fit_named, fit_of, selection_of
+from spc_gpu.api.known import numbered_classes
 from spc_gpu.api.summary import summary_rows
+from spc_gpu.archive.claims import claimed
 from spc_gpu.cli.embedding import embedding_columns, read_embedding
-from spc_gpu.cli.scaling import arcsinh, standardized, warn_if_one_column_decides
+from spc_gpu.cli.preparing import prepared, read_files, read_options
+from spc_gpu.cli.scaling import scales_of, warn_if_one_column_decides
 from spc_gpu.datasets import make_rings
 from spc_gpu.readers.dataset import Dataset, read_dataset
 from spc_gpu.readers.table import Column, ReadOptions
+from spc_gpu.report.page import Subject, is_scanned
 from spc_gpu.report.results import check_folder, write_results
 from spc_gpu.report.scores import agreement_with
 from spc_gpu.search.data import MATRICES
 
+_WITHOUT_SCALES = (*MATRICES, "haversine", "jaccard")
+
 
 def cluster(options: argparse.Namespace) -> int:
-    is_matrix = options.model_metric in MATRICES
-    is_as_given = options.model_metric in (*MATRICES, "haversine", "jaccard")
-    for flag in ("standardize", "arcsinh"):
-        if is_as_given and getattr(options, flag):
-            raise ValueError(f"--{flag} is for features, not for --metric {options.model_metric}")
-    for source in filter(None, (options.file, options.embedding)):
-        check_folder(options.output, options.overwrite, Path(source))
-    shared = (
-        "key",
-        "encoding",
-        "delimiter",
-        "decimal",
-        "columns",
-        "exclude",
-        "id_column",
-        "truth_column",
-        "weight_column",
-        "transpose",
-        "skip_missing",
-    )
-    reading = ReadOptions(
-        header=options.header and options.header == "yes",
-        is_matrix=is_matrix,
-        is_graph=options.model_metric == "affinity",
-        **{name: getattr(options, name) for name in shared},
-    )
-    exclude = [*reading.exclude, *embedding_columns(options.embedding) * (not reading.columns)]
-    dataset = read_dataset(options.file, replace(reading, exclude=exclude))
-    embedding = None
-    if options.embedding:
-        embedding = read_embedding(options.embedding, options.file, reading, dataset)
-    if cofactor := options.arcsinh:
-        note = f"Took the arcsinh, with the cofactor {cofactor:g}."
-        dataset = replace(dataset, X=arcsinh(dataset.X, cofactor), notes=(*dataset.notes, note))
-    if options.standardize:
-        notes = (*dataset.notes, "Standardized.")
-        dataset = replace(dataset, X=standardized(dataset.X), notes=notes)
-    elif not is_as_given and options.model_metric != "hamming":
-        warn_if_one_column_decides(dataset.X, dataset.feature_names)
-    return _run(dataset, options.file.name, options, embedding)
+    metric, files = options.model_metric, options.files
+    _check_flags(options)
+    with _own_folder(options, [*files, *[Path(options.embedding or "")] * bool(options.embedding)]):
+        reading = read_options(options, metric)
+        exclude = [*reading.exclude, *embedding_columns(options.embedding) * (not reading.columns)]
+        dataset = read_files(files, replace(reading, exclude=exclude))
+        embedding = _embedding(options, reading, exclude, dataset) if options.embedding else None
+        is_in_degrees = metric == "haversine" and abs(dataset.X).max() > 2 * np.pi + 1e-6
+        if is_in_degrees and not options.degrees:
+            raise ValueError(
+                f"{files[0]}: these angles are not radians. For degrees, use --degrees"
+            )
+        steps = {name: getattr(options, name) for name in ("degrees", "arcsinh", "compensate")}
+        if options.standardize:
+            steps["scales"] = scales_of(prepared(dataset, steps).X)
+        dataset = prepared(dataset, steps)
+        if not options.standardize and metric not in (*_WITHOUT_SCALES, "hamming"):
+            warn_if_one_column_decides(dataset.X, dataset.feature_names)
+        title = files[0].name + f" and {len(files) - 1} more" * (len(files) > 1)
+        _finish(replace(_fitted(dataset, title, options, steps), embedding=embedding), options)
+    return 0
 
 
 def demo(options: argparse.Namespace) -> int:
-    if options.output is not None:
-        check_folder(options.output, options.overwrite, None)
     X, y = make_rings()
     notes = ("Three noisy concentric rings of 2400, 1600 and 800 points.",)
     dataset = Dataset(X, truth=Column("ring", y), notes=notes, feature_names=["x", "y"])
-    default = SPC(backend=options.model_backend or "auto").fit(X)
-    options.model_selection = "paper"
-    _run(dataset, "Three rings, by the paper's procedure", options, beside=default)
+    with _own_folder(options, []):
+        default = SPC(backend=options.model_backend or "auto").fit(X)
+        subject = _fitted(dataset, "Three rings, by the paper's procedure", options, {})
+        _finish(replace(subject, beside=default), options)
     scores = agreement_with(default.labels_, y.astype(str))
     print(f"The default rule finds {default.n_clusters_} clusters: {scores}")
     return 0
 
 
-def _run(
-    dataset: Dataset,
-    title: str,
-    options: argparse.Namespace,
-    embedding: Any = None,
-    beside: SPC | None = None,
-) -> int:
+def _check_flags(options: argparse.Namespace) -> None:
+    metric = options.model_metric
+    for flag in ("standardize", "arcsinh"):
+        if metric in _WITHOUT_SCALES and getattr(options, flag):
+            raise ValueError(f"--{flag} is for features, not for --metric {metric}")
+    if options.degrees and metric != "haversine":
+        raise ValueError("--degrees is for --metric haversine")
+    if options.known_column and options.level is not None:
+        raise ValueError("known labels make a level of their own: leave out --level")
+
+
+@contextmanager
+def _own_folder(options: argparse.Namespace, sources: list[Path]) -> Iterator[None]:
+    if options.output is None:
+        yield
+        return
+    check_folder(options.output, True, sources)
+    with claimed(options.output):  # no other run can add results after this check
+        check_folder(options.output, options.overwrite, sources)
+        yield
+
+
+def _embedding(options: Any, reading: ReadOptions, exclude: list[str], dataset: Dataset) -> Any:
+    if len(options.files) == 1:
+        return read_embedding(options.embedding, options.files[0], reading, dataset)
+    if Path(options.embedding).exists():
+        raise ValueError("with several files, --embedding must name columns or an array of each")
+    own = replace(reading, exclude=exclude)
+    return pd.concat(
+        read_embedding(options.embedding, file, reading, read_dataset(file, own))
+        for file in options.files
+    )
+
+
+def _fitted(dataset: Dataset, title: str, options: Any, steps: dict[str, Any]) -> Subject:
     for note in dataset.notes:
         print(note, flush=True)
     given = {name: value for name, value in vars(options).items() if value is not None}
     model = SPC(**{n.removeprefix("model_"): v for n, v in given.items() if n.startswith("model_")})
-    fit_named(model, dataset.X, dataset.weights, dataset.feature_names)
-    if given.get("level") is not None:
+    known, classes = (
+        numbered_classes(dataset.kept_cells(dataset.known)) if dataset.known else (None, [])
+    )
+    record = steps | {"features": dataset.feature_names, "classes": classes}
+    fit_named(model, dataset.X, dataset.weights, record, known)
+    if "level" in given:
         model.select(level=options.level)
-    fit = fit_of(model)
-    _ = fit.long_scan.scan  # the summary and the files give temperatures
-    scores = []
-    if truth := dataset.truth:
-        scores = [
-            (f"Against {truth.name}", agreement_with(model.labels_, dataset.kept_cells(truth)))
-        ]
-    for name, value in summary_rows(fit, selection_of(model)) + scores:
+    scores = [
+        (f"Against {truth.name}", agreement_with(model.labels_, dataset.kept_cells(truth)))
+        for truth in filter(None, [dataset.truth])
+    ]
+    return Subject(model, dataset, title, scores)
+
+
+def _finish(subject: Subject, options: argparse.Namespace) -> None:
+    """The labels are on disk before the long scan starts."""
+    model, folder = subject.model, options.output
+    if not is_scanned(model) and not options.no_scan:
+        write_results(folder, subject, with_report=False)
+        print(f"The labels are in {folder}. Now scanning the temperatures; --no-scan skips this.")
+        _ = fit_of(model).long_scan.scan
+    for name, value in summary_rows(fit_of(model), selection_of(model)) + subject.scores:
         print(f"{name + ':':<19} {value}")
-    if options.output is not None:
-        names = write_results(options.output, model, dataset, title, scores, embedding, beside)
-        print(f"Wrote {', '.join(names)} to {options.output}")
-    return 0
+    if folder is not None:
+        print(f"Wrote {', '.join(write_results(folder, subject))} to {folder}")

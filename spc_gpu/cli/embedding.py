@@ -1,5 +1,6 @@
 """`--embedding`: the user's own places for the points, from a file, two columns or an array."""
 
+import csv
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -18,13 +19,17 @@ _HOLDS_ARRAYS = re.compile(r"(?i)\.(h5|hdf5|zarr|npz|mat|xls|zip)")
 def embedding_columns(given: str | None) -> list[str]:
     """Those of the input that it names, which are then no features."""
     is_list = given is not None and "," in given and not Path(given).exists()
-    return [name.strip() for name in str(given).split(",")] if is_list else []
+    return (
+        [name.strip() for name in next(csv.reader([str(given)], skipinitialspace=True))]
+        if is_list
+        else []
+    )
 
 
 def read_embedding(given: str, file: Path, options: ReadOptions, dataset: Dataset) -> Any:
     """A row for each point of `dataset`, which is `file` as `options` read it."""
     own = replace(options, columns=(), exclude=(), truth_column=None, weight_column=None)
-    own = replace(own, is_matrix=False, is_graph=False, transpose=False)
+    own = replace(own, known_column=None, is_matrix=False, is_graph=False, transpose=False)
     if columns := embedding_columns(given):
         own = replace(own, columns=columns)
     elif Path(given).exists():

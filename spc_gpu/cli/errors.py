@@ -1,10 +1,12 @@
 """Errors and warnings as a terminal shows them."""
 
 import os
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Callable
-from contextlib import redirect_stderr, redirect_stdout
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from typing import Any
 
 
@@ -26,6 +28,25 @@ class _Forgiving:
         return len(text)
 
 
+class _Terminated(KeyboardInterrupt):
+    """SIGTERM unwinds as Ctrl-C does, so drafts and scratch files go."""
+
+
+@contextmanager
+def _unwinding_on_sigterm() -> Iterator[None]:
+    def terminate(*_: object) -> None:
+        raise _Terminated
+
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, terminate)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
 def run_politely(program: str, command: Callable[[], int]) -> int:
     """Turns what a user can cause into one line on stderr and status 1."""
     for stream in (sys.stdout, sys.stderr):
@@ -37,9 +58,10 @@ def run_politely(program: str, command: Callable[[], int]) -> int:
             warnings.showwarning = lambda message, *_: print(
                 f"{program}: warning: {message}", file=sys.stderr
             )
-            return command()
-    except KeyboardInterrupt:
-        return 130
+            with _unwinding_on_sigterm():
+                return command()
+    except KeyboardInterrupt as stop:
+        return 143 if isinstance(stop, _Terminated) else 130
     except (ValueError, OSError, MemoryError, ImportError, RuntimeError) as error:
         reason = str(error) or type(error).__name__
         if isinstance(error, OSError) and error.filename and error.strerror:

@@ -16,6 +16,7 @@ def command_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"spc-gpu {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     _add_clustering(commands)
+    _add_prediction(commands)
     _add_doctor(commands)
     legacy = commands.add_parser("legacy", help="act as the original SPC executable")
     legacy.add_argument("runfile", metavar="RUNFILE")
@@ -36,7 +37,16 @@ def _add_doctor(commands: Any) -> None:
 def _add_clustering(commands: Any) -> None:
     cluster = commands.add_parser("cluster", help="cluster the rows of a file", allow_abbrev=False)
     cluster.add_argument(
-        "file", type=Path, help="a table or matrix: see docs/command-line.md for the formats"
+        "files",
+        type=Path,
+        nargs="+",
+        metavar="FILE",
+        help="a table or matrix, or several samples: see docs/command-line.md for the formats",
+    )
+    cluster.add_argument(
+        "--no-scan",
+        action="store_true",
+        help="write only what needs no temperature, which is quicker",
     )
     _add_output(cluster, required=True)
     cluster.add_argument(
@@ -44,7 +54,12 @@ def _add_clustering(commands: Any) -> None:
         metavar="SOURCE",
         help="draw the points there: a file, an array of the input (X_umap), or two columns (A,B)",
     )
-    _add_reading(cluster.add_argument_group("reading"))
+    _add_reading(reading := cluster.add_argument_group("reading"))
+    add = reading.add_argument
+    add("--truth-column", metavar="NAME", help="classes to score against")
+    add("--known-column", metavar="NAME", help="classes of some rows, which spread to the others")
+    add("--weight-column", metavar="NAME", help="a weight of 3 counts as three copies of the row")
+    add("--standardize", action="store_true", help="give each feature mean 0 and variance 1")
     _add_model(cluster.add_argument_group("clustering (as the parameters of SPC)"))
     cluster.set_defaults(run=("cluster", "cluster"))
 
@@ -53,7 +68,21 @@ def _add_clustering(commands: Any) -> None:
     demo.add_argument(
         "--backend", dest="model_backend", metavar="NAME", help="auto, cpu, cuda or reference"
     )
-    demo.set_defaults(run=("cluster", "demo"))
+    demo.set_defaults(run=("cluster", "demo"), model_selection="paper")
+
+
+def _add_prediction(commands: Any) -> None:
+    predict = commands.add_parser("predict", help="label new rows by a model", allow_abbrev=False)
+    add = predict.add_argument
+    add("model", type=Path, metavar="MODEL", help="a model.spc")
+    add(
+        "file", type=Path, metavar="FILE", help="the new rows, which are scaled as the model's were"
+    )
+    add("-o", "--output", type=Path, metavar="CSV", help="the default is the standard output")
+    add("--overwrite", action="store_true", help="replace that file")
+    add("--novelty", type=float, metavar="SHARE", help="give -1 above this novelty, such as 0.95")
+    _add_reading(predict.add_argument_group("reading"))
+    predict.set_defaults(run=("predict", "predict"))
 
 
 def _add_output(parser: Any, required: bool) -> None:
@@ -74,18 +103,24 @@ def _add_reading(group: Any) -> None:
     )
     add("--exclude", type=_names, default=(), metavar="LIST", help="columns to leave out")
     add("--id-column", metavar="NAME", help="copied into labels.csv")
-    add("--truth-column", metavar="NAME", help="known classes to score against")
-    add("--weight-column", metavar="NAME", help="a weight of 3 counts as three copies of the row")
     add(
         "--arcsinh",
         type=_positive,
         metavar="COFACTOR",
         help="take arcsinh(x / COFACTOR): usually 5 for mass cytometry, and 150 for flow",
     )
-    add("--standardize", action="store_true", help="give each feature mean 0 and variance 1")
+    add("--compensate", action="store_true", help="apply an FCS file's spillover matrix")
+    add("--degrees", action="store_true", help="latitudes and longitudes are in degrees")
+    add(
+        "--feature-types",
+        type=_names,
+        default=(),
+        metavar="LIST",
+        help="those of a 10x file to take, or all (Gene Expression)",
+    )
     add("--transpose", action="store_true", help="cluster the columns instead of the rows")
     add("--skip-missing", action="store_true", help="give incomplete rows the label -1")
-    add("--key", metavar="NAME", help="the array or sheet, where the file has several")
+    add("--key", metavar="NAME", help="the array, sheet or data set, where the file has several")
     add("--header", choices=("yes", "no"), help="whether the first row names the columns")
     add("--delimiter", type=_delimiter, metavar="CHAR", help="a character, tab or space")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
@@ -114,6 +149,7 @@ def _add_model(group: Any) -> None:
         ("selection", _selection, "RULE", "auto, paper, leaf, wave_clus or a temperature"),
         ("min-cluster-size", int, "N", "in points of the median weight"),
         ("backend", str, "NAME", "auto, cpu, cuda or reference"),
+        ("labeler", str, "NAME", "auto, union-find or cugraph"),
         ("device", int, "N", "the CUDA device"),
         ("n-jobs", int, "N", "threads (all cores)"),
         ("checkpoint", str, "FILE", "resume a killed run from here"),

@@ -4,6 +4,7 @@ import warnings
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spc_gpu.search.inputs import as_points, is_sparse
 
@@ -15,18 +16,29 @@ def arcsinh(X: Any, cofactor: float) -> Any:
     return (X / cofactor).arcsinh() if is_sparse(X) else np.arcsinh(X / cofactor)
 
 
-def standardized(X: Any) -> Any:
-    """Sparse data is not centred, which would fill it and change no Euclidean distance."""
-    if is_sparse(X):
-        from sklearn.preprocessing import maxabs_scale, scale
+def scales_of(X: Any) -> list[list[float]]:
+    """What to take from each column and to divide it by, for mean 0 and variance 1.
 
-        return scale(maxabs_scale(X.tocsr()), with_mean=False)
-    points = as_points(X)
-    centred = points - points.mean(axis=0)
-    varies = centred.min(axis=0) < centred.max(axis=0)
-    centred[:, varies] /= abs(centred[:, varies]).max(axis=0)  # keeps squares within range
-    centred[:, varies] /= centred[:, varies].std(axis=0)
-    return centred
+    Sparse data is not centred, which would fill it and change no Euclidean distance.
+    """
+    if is_sparse(X):
+        centre, largest = np.zeros(X.shape[1]), abs(X).max(axis=0).toarray().ravel()
+    else:
+        centre = (X := as_points(X)).mean(axis=0)
+        largest = abs(X - centre).max(axis=0) * (X.min(axis=0) < X.max(axis=0))
+    unit = scaled(X, centre, np.where(largest > 0, largest, 1))  # keeps squares within range
+    spread = np.sqrt(((unit * unit).mean(axis=0) - unit.mean(axis=0) ** 2).clip(0))
+    return [centre.tolist(), np.where(largest * spread > 0, largest * spread, 1).tolist()]
+
+
+def scaled(X: Any, centre: NDArray, unit: NDArray) -> Any:
+    if X.shape[1] != len(unit):
+        raise ValueError(f"it has {X.shape[1]} features, but the model has {len(unit)}")
+    if is_sparse(X) and not centre.any():
+        X = X.tocsr(copy=True)
+        X.data /= unit[X.indices]
+        return X
+    return (as_points(X) - centre) / unit
 
 
 def warn_if_one_column_decides(X: Any, names: list[str] | None) -> None:

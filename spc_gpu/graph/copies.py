@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from spc_gpu.graph.constants import CONSTANTS
 from spc_gpu.graph.record import Graph
 from spc_gpu.runtime.arrays import beside, fetched, module_of
-from spc_gpu.runtime.kernels import components
+from spc_gpu.runtime.kernels import components, tallied
 from spc_gpu.runtime.native import join_pairs
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.search.matrices import smallest_entries
@@ -34,7 +34,7 @@ def near_copies(
     if not is_leap.any():
         return None
     group = components(n, edges.compress(~is_leap, axis=0))
-    sizes = xp.bincount(group, minlength=n)
+    sizes = tallied(group, n)
     is_small = (sizes > 1) & (sizes <= most)
     if not is_small.any():
         return None

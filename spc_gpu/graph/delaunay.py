@@ -5,6 +5,7 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
+from spc_gpu.runtime.threads import interruptibly
 from spc_gpu.search.pairs import pair_keys
 
 
@@ -25,7 +26,7 @@ def delaunay_keys(points: NDArray) -> NDArray:
         chain = first[np.argsort(offsets @ axes[0], kind="stable")]
         return np.concatenate([*keys, pair_keys(chain[:-1], chain[1:])])
     try:
-        mesh = Delaunay(centred if used.all() else offsets @ axes[used].T)
+        mesh = interruptibly(lambda: Delaunay(centred if used.all() else offsets @ axes[used].T))
     except QhullError as error:
         raise ValueError("X is too degenerate to triangulate: use neighbors='mutual'") from error
     sides = [mesh.simplices[:, pair] for pair in combinations(range(used.sum() + 1), 2)]

@@ -1,6 +1,6 @@
 """The paper's graph: neighbours, the spanning tree and the couplings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,7 @@ from spc_gpu.runtime.arrays import fetched, module_of
 from spc_gpu.runtime.cuda import CudaUnavailableError, on_device
 from spc_gpu.runtime.memory import require_memory
 from spc_gpu.runtime.resources import Resources
-from spc_gpu.search.choice import check_search, neighbors_of
+from spc_gpu.search.choice import Query, check_search, space_for
 from spc_gpu.search.data import Data, count_points
 from spc_gpu.search.pairs import listed_pairs, pairs_of, sorted_distinct
 from spc_gpu.search.space import Neighbors
@@ -60,7 +60,7 @@ def paper_graph(
         f"A graph of {n:,} points with {k:,} neighbours each",
         "Lower n_neighbors, or use fewer points.",
     )
-    job = data, settings, resources, k, bool(min_listed), source_rows
+    job = data, settings, resources, k, source_rows
     check_search(settings.search, settings.metric)
     if isinstance(data, np.ndarray):
         if settings.neighbors == "delaunay":  # it is the host's work
@@ -80,14 +80,15 @@ def _searched(
     settings: GraphSettings,
     resources: Resources,
     k: int,
-    needs_lists: bool,
     source_rows: NDArray | None,
 ) -> tuple[Graph, Neighbors]:
     n = count_points(data)
     resources.begin("neighbours")
-    request = settings.metric, settings.search, settings.may_descend, needs_lists
-    space, lists = neighbors_of(data, k, *request, resources, source_rows)
-    keys = []
+    query = Query(k, settings.metric, settings.search, settings.may_descend, settings.is_former)
+    if settings.neighbors == "delaunay":
+        query = replace(query, search="exact")
+    space = space_for(data, query, resources, source_rows)
+    lists, keys, resources.ran["graph"] = space.nearest(k), [], space.route
     if settings.mst:
         resources.begin("spanning tree")
         keys.append(space.spanning_tree(lists))

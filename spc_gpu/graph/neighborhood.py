@@ -22,6 +22,7 @@ from spc_gpu.runtime.arrays import (
     module_of,
     working_on,
 )
+from spc_gpu.runtime.kernels import tallied
 from spc_gpu.runtime.naming import exported_privately
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.search.data import Data
@@ -113,7 +114,7 @@ def hub_share(neighborhood: Neighborhood) -> float:
     if len(links) < 50 * _NEAREST:
         return 0.0
     with working_on(links, _STAGE):
-        return largest(module_of(links).bincount(links.ravel() + 1)[1:]) / len(links)
+        return largest(tallied(links.ravel() + 1, 1)[1:]) / len(links)
 
 
 def robust_graph(

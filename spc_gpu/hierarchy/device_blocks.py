@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from spc_gpu.runtime.arrays import upload
 from spc_gpu.runtime.cuda import import_cupy
-from spc_gpu.runtime.kernels import for_each, roots_of
+from spc_gpu.runtime.kernels import for_each, roots_of, tallied
 from spc_gpu.search.pairs import sorted_distinct
 
 _HEARD = 11  # as in kernels/common/leaves.h
@@ -39,7 +39,7 @@ def gather(links: Any, link_weights: Any, closeness: NDArray, full_size: int) ->
 
     def regroup(group: Any) -> int:
         """Numbers the groups from 0, and counts them."""
-        number = cupy.cumsum(cupy.bincount(group) > 0, dtype=np.int32) - 1
+        number = cupy.cumsum(tallied(group, 1) > 0, dtype=np.int32) - 1
         at[:, 0] = group = number[group]
         values.update(_members(group, n_groups := int(number[-1]) + 1))
         values["appeal"] = cupy.empty(n_groups, dtype=np.float32)

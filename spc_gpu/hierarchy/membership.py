@@ -52,4 +52,23 @@ def walked_shares(near: Neighborhood, labels: NDArray) -> Any:
     walk = with_unit_rows((couplings + diags_array(1.0 * (couplings.sum(axis=1) == 0))).tocsr())
     for _ in range(int(CONSTANTS["walk"]) * (labels.max() > 0)):
         shares = pruned(walk @ shares)
-    return shares
+    return shares + _strays(near, labels, walk, shares) if labels.max() > 0 else shares
+
+
+def _strays(near: Neighborhood, labels: NDArray, walk: Any, shares: Any) -> Any:
+    """The change if some walks from a cluster's thin parts end in the cluster that it touches most.
+
+    A short walk sees only borders. This also ranks the points that lie far from any.
+    """
+    from scipy.sparse import diags_array
+
+    closeness, count = near.closeness.astype(float), labels.max() + 1
+    for _ in range(int(CONSTANTS["walk"])):
+        closeness = walk @ closeness
+    np.maximum.at(densest := np.full(count, -np.inf), labels, closeness)
+    touching = (indicator(labels, count).T @ shares).tolil()
+    touching.setdiag(0)
+    touching = touching.tocsr()
+    rival = np.where(touching.sum(axis=1) > 0, touching.argmax(axis=1), -1)[labels]
+    straying = CONSTANTS["stray"] * -np.expm1(closeness - densest[labels]) * (rival >= 0)
+    return diags_array(straying) @ (indicator(rival, count) - shares)

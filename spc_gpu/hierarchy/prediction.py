@@ -1,5 +1,6 @@
 """Labels for new points, from the nearest fitted point."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,9 @@ from spc_gpu.graph.neighborhood import Neighborhood
 from spc_gpu.graph.record import Graph
 from spc_gpu.runtime.checks import finite_array
 from spc_gpu.runtime.resources import Resources
+from spc_gpu.search.index import PointIndex
 from spc_gpu.search.inputs import (
     ANGULAR,
-    as_directions,
     as_points,
     is_sparse,
     rounding_floor,
@@ -27,60 +28,53 @@ from spc_gpu.search.sphere import arcs_of, checked_places, on_sphere
 _REACH = 4  # in mean lengths of the nearest point's edges
 
 
-def nearest_fitted(
-    X: Any, points: Any, fitted: NDArray, metric: str, resources: Resources
-) -> tuple[NDArray, NDArray]:
-    """Each new row's nearest among the `fitted` rows, or -1, and its distance.
+class Finder:
+    """Finds each new row's nearest among the `fitted` rows. With no `points`, X holds distances."""
 
-    With no `points`, X holds distances.
-    """
-    if metric == "affinity":
-        return _strongest_in(affinities(X))
-    if points is None:
-        return _nearest_in_matrix(X)
-    if metric in SET_METRICS:
-        return _nearest_set(set_rows(X, metric), points, fitted, metric, resources)
-    if metric == "haversine":
-        queries, points = on_sphere(checked_places(as_points(X))), on_sphere(points)
-        nearest, chords = nearest_fitted(queries, points, fitted, "euclidean", resources)
-        return nearest, arcs_of(chords)
-    if is_sparse(points):
-        return _nearest_sparse(SparseRows.checked(X), points, fitted, metric, resources)
-    from sklearn.neighbors import NearestNeighbors
+    def __init__(self, points: Any, fitted: NDArray, metric: str, resources: Resources) -> None:
+        self.points, self.fitted, self.metric, self.resources = points, fitted, metric, resources
 
-    queries, angular = as_points(X), metric in ANGULAR
-    nearest, distances = np.full(len(queries), -1), np.full(len(queries), np.inf)
-    asking = ~(angular & without_direction(queries, metric))
-    if not asking.any():
+    def nearest(self, X: Any) -> tuple[NDArray, NDArray]:
+        """The row, or -1, and its distance."""
+        if self.metric == "affinity":
+            return _strongest_in(affinities(X))
+        if self.points is None:
+            return _nearest_in_matrix(X)
+        if self.metric in SET_METRICS:
+            queries = set_rows(X, self.metric)
+            return _nearest_set(queries, self.points, self.fitted, self.metric, self.resources)
+        if is_sparse(self.points):
+            return self._nearest_sparse(SparseRows.checked(X))
+        points = as_points(X)
+        if self.metric == "haversine":
+            index, chords = self._index.query(on_sphere(checked_places(points)))
+            return self.fitted[index], arcs_of(chords)
+        nearest, distances = np.full(len(points), -1), np.full(len(points), np.inf)
+        if (asking := ~((self.metric in ANGULAR) & without_direction(points, self.metric))).any():
+            index, distances[asking] = self._index.query(points[asking])
+            nearest[asking] = self.fitted[index]
         return nearest, distances
-    queries, points = queries[asking], points[fitted]
-    if angular:
-        queries, points = as_directions(queries, metric), as_directions(points, metric)
-    # scikit-learn expands squared norms, which an offset or an extreme unit would ruin.
-    centre = np.median(points[:: max(1, len(points) // 1000)], axis=0)
-    unit = np.ldexp(1.0, np.frexp(np.abs(points - centre).max())[1])
-    search = NearestNeighbors(n_neighbors=1, p=1 if metric == "manhattan" else 2)
-    distance, index = search.fit((points - centre) / unit).kneighbors((queries - centre) / unit)
-    distance = distance[:, 0] * unit
-    nearest[asking], distances[asking] = (
-        fitted[index[:, 0]],
-        distance**2 / 2 if angular else distance,
-    )
-    return nearest, distances
 
+    @cached_property
+    def _index(self) -> Any:
+        points = self.points
+        points = points if len(self.fitted) == points.shape[0] else points[self.fitted]
+        if is_sparse(points):
+            return SparseSpace(SparseRows(points), self.metric, self.resources)
+        if self.metric == "haversine":
+            return PointIndex(on_sphere(points), "euclidean", self.resources)
+        return PointIndex(np.ascontiguousarray(points), self.metric, self.resources)
 
-def _nearest_sparse(
-    queries: SparseRows, points: Any, fitted: NDArray, metric: str, resources: Resources
-) -> tuple[NDArray, NDArray]:
-    nearest, distances = np.full(queries.n_points, -1), np.full(queries.n_points, np.inf)
-    asking = np.flatnonzero(np.diff(queries.matrix.indptr) + (metric != "cosine"))
-    if len(asking):
-        base = SparseSpace(SparseRows(points[fitted]), metric, resources)
-        own = SparseSpace(SparseRows(queries.matrix[asking]), metric, resources, base.exponent)
-        found = own.nearest_in(base, np.arange(len(asking)), 1, np.empty(0, dtype=np.int32))
-        nearest[asking] = fitted[found.indices[:, 0]]
-        distances[asking] = in_users_units(found.distances[:, 0], metric, base.exponent)
-    return nearest, distances
+    def _nearest_sparse(self, queries: SparseRows) -> tuple[NDArray, NDArray]:
+        metric, base = self.metric, self._index
+        nearest, distances = np.full(queries.n_points, -1), np.full(queries.n_points, np.inf)
+        if len(asking := np.flatnonzero(np.diff(queries.matrix.indptr) + (metric != "cosine"))):
+            rows = SparseRows(queries.matrix[asking])
+            own = SparseSpace(rows, metric, self.resources, base.exponent)
+            found = own.nearest_in(base, np.arange(len(asking)), 1, np.empty(0, dtype=np.int32))
+            nearest[asking] = self.fitted[found.indices[:, 0]]
+            distances[asking] = in_users_units(found.distances[:, 0], metric, base.exponent)
+        return nearest, distances
 
 
 def _nearest_set(
@@ -113,6 +107,13 @@ def _nearest_in_matrix(X: Any) -> tuple[NDArray, NDArray]:
     if (distance < rounding_floor(values)).any():
         raise ValueError("Negative values in data: a dissimilarity must not be negative")
     return index, distance
+
+
+def isolations(graph: Graph, near: Neighborhood) -> NDArray:
+    """Each fitted row's distance to its nearest other, in rising order."""
+    nearest = np.full(graph.n_points, np.inf)
+    np.minimum.at(nearest, graph.edges.ravel(), np.repeat(graph.distances, 2))
+    return np.sort(nearest[near.distinct_of >= 0])
 
 
 def reach_of(graph: Graph, near: Neighborhood, labels: NDArray, metric: str) -> NDArray:

@@ -21,7 +21,7 @@ def effect_sizes(points: Any, labels: NDArray) -> Iterator[NDArray]:
         points = points[order]
         points.data /= abs(points).max(axis=0).toarray().ravel()[points.indices]
     else:
-        points = points[order] - points[order[:1]].sum(axis=0)
+        points = points[order] - points[order[:1]].sum(axis=0, dtype=float)
         points /= np.abs(points).max(axis=0, initial=np.finfo(float).tiny)
 
     def sums(rows: Any) -> NDArray:

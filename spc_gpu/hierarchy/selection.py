@@ -1,6 +1,6 @@
 """Gives the user's rows their levels, labels and tree, by the rule that was asked for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,23 @@ class Selection:
     levels: NDArray
     level: int
     temperatures: NDArray | None  # of the levels, if the rule is the paper's
+    # If the last level is the user's own, by splits, merges or known labels: the one it began as.
+    edited_from: int | None = None
+
+    @property
+    def is_edited(self) -> bool:
+        return self.edited_from is not None and self.level == len(self.levels) - 1
+
+
+def edited(selection: Selection, labels: NDArray) -> Selection:
+    """With these labels as a last level, in place of any earlier edit."""
+    base = selection.edited_from if selection.is_edited else selection.level
+    n_kept = len(selection.levels) - (selection.edited_from is not None)
+    levels = np.vstack([selection.levels[:n_kept], labels.astype(np.int32)])
+    heat, tree = selection.temperatures, selection.hierarchy
+    heat = None if heat is None else np.r_[heat[:n_kept], heat[base]]
+    of_nodes = labels_of_nodes(tree, labels)
+    return Selection(tree, labels.astype(np.int64), None, of_nodes, levels, n_kept, heat, base)
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +153,8 @@ class Selector:
         if level == selection.level:
             return selection
         tree, levels = selection.hierarchy, selection.levels
-        return self._selection(tree, levels, level, selection.temperatures)
+        found = self._selection(tree, levels, level, selection.temperatures)
+        return replace(found, edited_from=selection.edited_from)
 
     def _selection(
         self, tree: Hierarchy, levels: NDArray, level: int, temperatures: NDArray | None

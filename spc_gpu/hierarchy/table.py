@@ -22,35 +22,29 @@ from spc_gpu.search.pairs import pair_keys, pairs_of
 _CLOSE_CALL = 0.5
 
 
-def cluster_table(tree: Hierarchy, labels: NDArray, network: Network, timer: Timer) -> Any:
+def cluster_table(
+    tree: Hierarchy | None, labels: NDArray, network: Network, timer: Timer | None
+) -> Any:
+    """`tree` has the clusters as nodes, if any has. With no `timer` there are no temperatures."""
     import pandas as pd
 
     near, merges = network.near, tree
-    if split_evidence(tree) is None:
+    if merges is None or split_evidence(merges) is None:
         divided = divide_around(network, labels[near.rows], 1)
         leaf, is_loose = near.per_row(divided.splits.leaf, 0), labels < 0
         merges = with_timer(tree_of_splits(divided.splits, leaf, is_loose, 1), timer)
-        tree = merges if is_single_link(tree) else tree
-    nodes, evidence = nodes_of_clusters(tree, labels), split_evidence(merges)
+    tree = merges if tree is None or is_single_link(tree) else tree
+    merged_as, evidence = nodes_of_clusters(merges, labels), split_evidence(merges)
     assert evidence is not None
-    melting = np.zeros(len(nodes) + 1)  # the last takes the nodes of several clusters
-    of_node = labels_of_nodes(tree, labels)
-    np.maximum.at(melting, of_node, tree.melting)
-    merged_as = nodes_of_clusters(merges, labels)
+    columns = {"cluster": np.arange(len(merged_as)), "size": np.bincount(labels + 1)[1:]}
+    if timer is not None:
+        melting = np.zeros(len(merged_as) + 1)  # the last takes the nodes of several clusters
+        np.maximum.at(melting, labels_of_nodes(tree, labels), tree.melting)
+        columns |= {"birth": tree.birth[nodes_of_clusters(tree, labels)], "melting": melting[:-1]}
+    rival = _rivals(merges.parent.tolist(), merged_as.tolist(), labels[near.rows], network)
     confidence = 1 - np.exp(-evidence[merged_as].clip(0))
-    return pd.DataFrame(
-        {
-            "cluster": np.arange(len(nodes)),
-            "size": np.bincount(labels + 1)[1:],
-            "birth": tree.birth[nodes],
-            "melting": melting[:-1],
-            "rival": _rivals(
-                merges.parent.tolist(), merged_as.tolist(), labels[near.rows], network
-            ),
-            "confidence": confidence,
-            "close_call": confidence < _CLOSE_CALL,
-        }
-    )
+    columns |= {"rival": rival, "confidence": confidence, "close_call": confidence < _CLOSE_CALL}
+    return pd.DataFrame(columns)
 
 
 def _rivals(parent: list[int], nodes: list[int], labels: NDArray, network: Network) -> NDArray:

@@ -161,6 +161,10 @@ def with_timer(tree: Hierarchy, timer: Any) -> Hierarchy:
     return tree
 
 
+def homes_of(tree: Hierarchy) -> NDArray:
+    return tree._home
+
+
 def split_evidence(tree: Hierarchy) -> NDArray | None:
     return tree._evidence
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from spc_gpu.api.estimator import selection_of
 from spc_gpu.hierarchy.tree import labels_of_nodes, nodes_of_clusters
-from spc_gpu.plot.colours import LOOSE, colours_like, level_colours
+from spc_gpu.plot.colours import LOOSE, colours_like, model_colours
 from spc_gpu.plot.parameters import with_parameters
 from spc_gpu.plot.view import (
     MOST_DRAWN,
@@ -45,7 +45,7 @@ def points(
     >>> plot.points(model).get_xlabel()
     'feature 1'
     """
-    labels, known = fitted(model).labels_, level_colours(model.levels_)
+    labels, known = fitted(model).labels_, model_colours(model)
     colours = known[model.level_]
     if temperature is not None:
         labels = large_clusters_at(model, model.scan_, temperature)
@@ -70,7 +70,7 @@ def _add_legend(ax: Any, labels: NDArray, colours: NDArray) -> None:
     from matplotlib.lines import Line2D
 
     sizes = np.bincount(labels + 1)
-    shown = [*range(min(len(sizes) - 1, _LABELS_SHOWN)), *[-1] * bool(sizes[0])]
+    shown = [*np.flatnonzero(sizes[1:])[:_LABELS_SHOWN].tolist(), *[-1] * bool(sizes[0])]
     ax.legend(
         [Line2D([], [], color=colours[label], marker="o", linestyle="") for label in shown],
         [f"{label if label >= 0 else 'none'} ({sizes[label + 1]:,})" for label in shown],
@@ -122,7 +122,7 @@ def hierarchy(model: Any, ax: Any = None) -> Any:
         left[node] = free[node] = free[parent]
         free[parent] += n_leaves[node]
     x = left + n_leaves / 2
-    known = level_colours(model.levels_)
+    known = model_colours(model)
     colours = np.where(labels < 0, "#909090", known[model.level_][labels])
     if not hasattr(model, "temperatures_") and len(known) > 1:  # all levels are nodes
         for level, palette in zip(model.levels_, known, strict=True):
@@ -134,7 +134,8 @@ def hierarchy(model: Any, ax: Any = None) -> Any:
     )
     ax.vlines(x, tree.birth, tree.melting, colors=colours, linewidths=widths)
     for label, node in enumerate(nodes_of_clusters(tree, model.labels_)[:_LABELS_SHOWN].tolist()):
-        _add_badge(ax, x[node], tree.birth[node], label, known[model.level_][label])
+        if labels[node] == label:  # an edited cluster may be no node
+            _add_badge(ax, x[node], tree.birth[node], label, known[model.level_][label])
     if hasattr(model, "temperatures_"):  # the paper writes the sizes on its trees
         for node in np.argsort(-tree.size, kind="stable")[:_SIZES_SHOWN].tolist():
             place = x[node], (tree.birth[node] + tree.melting[node]) / 2

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from spc_gpu.api.estimator import SPC, selection_of
+
 PALETTE = ("#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#7b3294", "#8c564b")
 LOOSE = "#c8c8c8"
 _FIRST_HUE = 250  # blue, in OKLCH's degrees
@@ -88,6 +90,20 @@ def level_colours(levels: NDArray) -> list[NDArray]:
     return [np.array([*(c.colour for c in row), LOOSE]) for row in family_tree(levels)[1]]
 
 
+def model_colours(model: SPC) -> list[NDArray]:
+    """In a level of the user's own, each number keeps the colour that it had before the edits."""
+    if (base := selection_of(model).edited_from) is None:
+        return level_colours(model.levels_)
+    known, count = level_colours(model.levels_[:-1]), model.levels_[-1].max() + 1
+    kept = known[base][:-1][:count].tolist()
+    return [*known, np.array([*kept, *map(_spare, range(len(kept), count)), LOOSE])]
+
+
+def _spare(label: int) -> str:
+    """The golden angle keeps such hues apart."""
+    return _hex(0.62 + _STEPS[label % len(_STEPS)], 137.5 * label)
+
+
 def colours_like(labels: NDArray, levels: NDArray, known: list[NDArray]) -> NDArray:
     """For another partition: each cluster takes the colour of the one that it resembles most."""
     colours, best = np.full(labels.max() + 2, LOOSE), np.zeros(labels.max() + 1)
@@ -97,7 +113,7 @@ def colours_like(labels: NDArray, levels: NDArray, known: list[NDArray]) -> NDAr
         best = np.maximum(best, likeness)
     taken = {LOOSE}
     for label in np.argsort(-best, kind="stable").tolist():
-        if colours[label] in taken:  # the golden angle keeps such hues apart
-            colours[label] = _hex(0.62 + _STEPS[label % len(_STEPS)], 137.5 * label)
+        if colours[label] in taken:
+            colours[label] = _spare(label)
         taken.add(colours[label])
     return colours

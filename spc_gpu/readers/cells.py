@@ -72,7 +72,7 @@ class Body:
         return columns, np.flatnonzero(is_filled) + self.first_line
 
     def _parsed(self, plain: set[int], width: int, is_exact: bool) -> list[Any]:
-        lines, opening = self.lines(), ["x" + f"{self.delimiter}x" * (width - 1) + "\n"]
+        lines, opening = self.lines(), [self.delimiter.join(map(str, range(width))) + "\n"]
 
         def block(size: int) -> str:
             return opening.pop() if opening else "".join(islice(lines, 1 + 10**4 // width))

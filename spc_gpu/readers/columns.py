@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from spc_gpu.readers.kinds import dwarfs
+from spc_gpu.readers.kinds import counts_rows, dwarfs
 from spc_gpu.readers.numbers import decimal_mark, to_floats
 from spc_gpu.readers.table import Column, Matrix, ReadOptions, Table, names_column
 
@@ -28,6 +28,10 @@ def matrix_of(table: Table, options: ReadOptions) -> Matrix:
             doubt = "its large, distinct whole numbers are taken for an ID"
             columns[k] = replace(columns[k], kind="index", doubt=doubt)
             del values[k]
+        elif len(values) > 1 and values[k].ndim == 1 and counts_rows(values[k]):
+            doubt = "it only counts the rows" * (values[k][0] not in (0, 1))
+            columns[k] = replace(columns[k], kind="index", doubt=doubt)
+            del values[k]
     _warn_of_doubts([column for column in columns if column.kind and column.doubt])
 
     ids = _ids_among(columns)
@@ -37,7 +41,7 @@ def matrix_of(table: Table, options: ReadOptions) -> Matrix:
         notes.append(f"Left out: {listed(left)}")
     about_rows = [names_column(ids.name, _texts(ids))] if ids else []
     for column, original in zip(columns, table.columns, strict=True):
-        if column.kind == "truth":
+        if column.kind in ("truth", "known"):
             about_rows.append(replace(column, cells=_texts(column)))
         elif column.kind == "weight":
             alike = [table.columns[k] for k in used] + [original]

@@ -13,6 +13,8 @@ from spc_gpu.readers.formats import read_file
 from spc_gpu.readers.table import Column, Matrix, ReadOptions, Table, names_column
 from spc_gpu.search.inputs import is_sparse
 
+_WIDE = 100_000  # past this, the empty columns of a sparse matrix go: they would cost the most
+
 
 @dataclass(frozen=True)
 class Dataset:
@@ -25,10 +27,17 @@ class Dataset:
     feature_names: list[str] | None = None
     kept: NDArray | None = None  # None if all are
     weights: NDArray | None = None  # of the kept rows
+    known: Column | None = None
+    samples: Column | None = None  # the file that each row is from, if there are several
 
     @property
     def is_kept(self) -> NDArray:
         return np.ones(self.X.shape[0], dtype=bool) if self.kept is None else self.kept
+
+    def for_all_rows(self, values: NDArray, skipped: float) -> list:
+        found = np.full(len(self.is_kept), skipped, dtype=values.dtype)
+        found[self.is_kept] = values
+        return found.tolist()
 
     def kept_cells(self, column: Column) -> NDArray:
         cells = np.array([str(cell) for cell in column.cells], dtype=object)
@@ -66,6 +75,14 @@ def _chosen(matrix: Matrix, options: ReadOptions) -> Matrix:
         about = [replace(c, cells=[c.cells[k] for k in kept]) for c in about]
         matrix = replace(matrix, about_columns=about, place=lambda row, k: place(row, kept[k]))
         values = values[:, kept]
+    is_features = is_sparse(values) and not (options.is_matrix or options.transpose)
+    if is_features and not matrix.about_columns and values.shape[1] > max(values.nnz, _WIDE):
+        used, indices = np.unique((values := values.tocsr()).indices, return_inverse=True)
+        values = type(values)(
+            (values.data, indices, values.indptr), (values.shape[0], max(1, len(used)))
+        )
+        matrix = replace(matrix, about_columns=[names_column("column", used + 1)] * bool(len(used)))
+        matrix.place = lambda row, k: place(row, used[k])
     form = "sparse matrix" if is_sparse(values) else "matrix"
     note = "Used a {} of {:,} rows and {:,} columns.".format(form, *values.shape)
     return replace(matrix, values=values.astype(np.float64), notes=[*matrix.notes, note])
@@ -86,7 +103,7 @@ def _transposed(matrix: Matrix, options: ReadOptions) -> Matrix:
 
 
 def _dataset(matrix: Matrix, options: ReadOptions) -> Dataset:
-    roles = {"ID": _index(matrix.about_rows), "truth": None, "weight": None}
+    roles = {"ID": _index(matrix.about_rows), "truth": None, "weight": None, "known": None}
     for role, name in options.roles.items():
         found = [c for c in matrix.about_rows if name == c.name or role == c.kind]
         if not found and not (role == "ID" and roles[role] and name.isdigit()):
@@ -102,7 +119,7 @@ def _dataset(matrix: Matrix, options: ReadOptions) -> Dataset:
         notes += (f"Skipped {(~kept).sum():,} incomplete rows, which get the label -1.",)
     titles = features.cells if (features := _index(matrix.about_columns)) else None
     weights = _weights(roles["weight"], kept)
-    return Dataset(X, roles["ID"], roles["truth"], notes, titles, kept, weights)
+    return Dataset(X, roles["ID"], roles["truth"], notes, titles, kept, weights, roles["known"])
 
 
 def _weights(column: Column | None, kept: NDArray | None) -> NDArray | None:

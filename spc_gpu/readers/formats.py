@@ -3,10 +3,10 @@
 import re
 from collections.abc import Callable
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
-from spc_gpu.readers import arrays, expression, frames, instruments, learning, single_cell
+from spc_gpu.archive.claims import scratch_folder
+from spc_gpu.readers import arrays, clouds, expression, fcs, frames, learning, single_cell
 from spc_gpu.readers.delimited import read_delimited
 from spc_gpu.readers.edges import edges_in_table, edges_in_text
 from spc_gpu.readers.phylip import is_phylip, read_phylip
@@ -26,9 +26,9 @@ _BY_LIBRARY: tuple[tuple[str, str, bytes, Reader], ...] = (
     ("Parquet", "parquet pq", rb"PAR1\x15", frames.read_arrow),
     ("Arrow", "arrow feather ipc", rb"ARROW1|FEA1|\xff\xff\xff\xff", frames.read_arrow),
     ("Excel", "xlsx xlsm", rb"PK\x03\x04", frames.read_workbook),
-    ("FCS", "fcs lmd", rb"FCS\d\.\d", instruments.read_fcs),
-    ("PLY", "ply", rb"ply\r?\nformat|ply\r?\ncomment", instruments.read_ply),
-    ("PCD", "pcd", rb"(#.*\n)*(VERSION .*\n)?FIELDS .*\nSIZE", instruments.read_pcd),
+    ("FCS", "fcs lmd", rb"FCS\d\.\d", fcs.read_fcs),
+    ("PLY", "ply", rb"ply\r?\nformat|ply\r?\ncomment", clouds.read_ply),
+    ("PCD", "pcd", rb"(#.*\n)*(VERSION .*\n)?FIELDS .*\nSIZE", clouds.read_pcd),
 )
 _LIBSVM = r"(#.*\n)*+([-+\d.,e]+( +(qid|\d+):\S+)+ *(#.*)?\n){2}"
 _GEO = r'\s*"?(!series_|!sample_|\^(database|dataset|series|sample|platform))'
@@ -46,8 +46,10 @@ _OF_TEXT: tuple[tuple[str, str, Reader], ...] = (
 
 
 def read_file(path: Path, options: ReadOptions) -> Table | Matrix:
-    with TemporaryDirectory() as scratch:
-        plain = unpacked(path, Path(scratch), options)
+    with scratch_folder() as scratch:
+        plain = unpacked(path, scratch, options)
+        if options.compensate and (plain.is_dir() or not start_of(plain).startswith(b"FCS")):
+            raise ValueError("--compensate is for FCS files")
         if plain.is_dir():
             return _guarded("zarr", single_cell.read_zarr, plain, options)
         suffix, start = plain.suffix[1:].lower(), start_of(plain)
@@ -64,8 +66,7 @@ def read_file(path: Path, options: ReadOptions) -> Table | Matrix:
         )
         content = edges or read(text, options)
         if suffix == "mtx":
-            for place in (path, plain):
-                single_cell.add_10x_names(content, place, Path(scratch))
+            single_cell.add_10x_names(content, (path, plain), scratch, options)
         content.notes[:0] = text.notes
         return content
 

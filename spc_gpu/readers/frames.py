@@ -4,12 +4,12 @@ import csv
 import json
 from dataclasses import replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from spc_gpu.archive.claims import scratch_folder
 from spc_gpu.readers.delimited import read_delimited
 from spc_gpu.readers.kinds import column_of, vector_column
 from spc_gpu.readers.numbers import is_number
@@ -61,7 +61,7 @@ def read_workbook(path: Path, options: ReadOptions) -> Table:
     likely = [name for name in sheets if counts[name] > 2] or [*sheets][:1]
     rows = sheets[options.choose("sheet", sheets, likely)]
     width = max(map(len, rows), default=0)
-    with TemporaryDirectory() as folder:  # a sheet has titles and headers as a CSV file has
+    with scratch_folder() as folder:  # a sheet has titles and headers as a CSV file has
         with open(copy := Path(folder, path.name), "w", encoding="utf-8", newline="") as file:
             csv.writer(file).writerows([*row, *[""] * (width - len(row))] for row in rows)
         return read_delimited(Text(copy, "utf-8"), replace(options, delimiter=","))

@@ -39,7 +39,14 @@ class Layout:
         if start == len(rows):
             raise ValueError("it has a header but no data")
         skipped = [row for row in rows[:start] if header is None or row[0] != header[0]]
+        has_title = header is None and any(not any(map(is_number, c)) for _, c in skipped[:1])
         for line, cells in skipped:
+            # Below a title, a lone number is no point; nor is a row with words for numbers.
+            values = self._values(cells)
+            if has_title and (
+                len(cells) == 1 or not all(is_number(v) or is_missing(v) for v in values)
+            ):
+                continue
             is_below = (header is None or line > header[0]) and not is_comment(cells)
             if is_below and len(cells) != self.width and are_mostly_numbers(cells):
                 raise ragged(line, cells, self.width)

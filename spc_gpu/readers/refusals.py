@@ -4,6 +4,7 @@ import re
 
 _R = "write.csv(x, 'x.csv') in R"
 _NUMPY = "load it in Python, and use numpy.save"
+_PLACES = "geopandas.read_file(...).get_coordinates()[['y', 'x']].to_csv('x.csv')"
 _PANDAS = "pandas.read_{}(...).to_csv('x.csv')".format
 # A name, suffixes, a pattern for the first bytes, and the way.
 _REFUSED: tuple[tuple[str, str, bytes | None, str], ...] = (
@@ -13,6 +14,8 @@ _REFUSED: tuple[tuple[str, str, bytes | None, str], ...] = (
     ("a pickle", "pkl pickle joblib", rb"\x80[\x02-\x05]", f"if you trust it, {_NUMPY}"),
     ("a PyTorch or safetensors", "pt pth safetensors", None, _NUMPY),
     ("a loom", "loom", None, "anndata.io.read_loom(...).write_h5ad('x.h5ad')"),
+    ("a BIOM", "biom", rb'(?s)\s*\{.*"Biological Observation', "biom convert --to-tsv"),
+    ("a GeoJSON", "geojson", rb'(?s)\s*\{.*"type": ?"FeatureCollection"', _PLACES),
     ("an SQLite", "sqlite db", rb"SQLite format", _PANDAS("sql")),
     ("a Stata", "dta", rb"<stata_dta>", _PANDAS("stata")),
     ("an SPSS", "sav zsav", rb"\$FL[23]", _PANDAS("spss")),

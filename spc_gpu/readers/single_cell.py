@@ -1,6 +1,7 @@
 """AnnData, and 10x Genomics' matrices. Only the array that is wanted is read."""
 
 from io import BytesIO
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,8 @@ from spc_gpu.readers.unpacking import unpacked
 from spc_gpu.runtime.extras import optional
 from spc_gpu.runtime.memory import require_memory
 
+_GENES = "Gene Expression"
+
 
 def read_zarr(path: Path, options: ReadOptions) -> Matrix:
     return _anndata(optional("zarr", "a zarr store").open_group(path, mode="r"), options)
@@ -24,19 +27,53 @@ def read_hdf5(path: Path, options: ReadOptions) -> Table | Matrix:
         if "obs" in file:
             return _anndata(file, options)
         if not (genomes := [name for name in file if f"{name}/barcodes" in file]):
-            return from_arrays({n: a for n, a in file.items() if hasattr(a, "dtype")}, options)
+            items: dict[str, Any] = {}
+            file.visititems(items.__setitem__)
+            arrays = {name: item for name, item in items.items() if hasattr(item, "dtype")}
+            on_top = {name: item for name, item in arrays.items() if "/" not in name}
+            is_on_top = options.key in on_top or (
+                not options.key and any(a.ndim == 2 for a in on_top.values())
+            )
+            return from_arrays(on_top if is_on_top else arrays, options)
         group = file[options.choose("genome", genomes, genomes)]
         genes = group["features/name" if "features" in group else "gene_names"]
         cells = [names_column("barcode", _texts(group["barcodes"]))]
         counts = _sparse(group, "csc", group["shape"][...]).T
-        return Matrix(counts, cells, [names_column("gene", _texts(genes))])
+        types = _texts(group["features/feature_type"]) if "features/feature_type" in group else []
+        kept, notes = _of_wanted_types(types, options)
+        names = np.array(_texts(genes), dtype=object)[kept]
+        return Matrix(
+            counts[:, kept] if notes else counts, cells, [names_column("gene", names)], notes
+        )
+
+
+def _of_wanted_types(types: list[str], options: ReadOptions) -> tuple[Any, list[str]]:
+    """Antibody counts and guides are not on the scale of genes, so they need asking for."""
+    present = list(dict.fromkeys(types))
+    is_free = _GENES not in present or (options.columns and not options.transpose)
+    wanted = [*options.feature_types] or (present if is_free else [_GENES])
+    if unknown := [name for name in wanted if name not in (*present, "all")]:
+        raise ValueError(
+            f"it has no feature type {unknown[0]!r}, only {', '.join(present) or 'genes'}"
+        )
+    if "all" in wanted or not (others := [name for name in present if name not in wanted]):
+        return slice(None), []
+    note = f"Left out the features of {', '.join(others)}: --feature-types takes them."
+    return np.flatnonzero(np.isin(types, wanted)), [note]
+
+
+def _members(group: Any) -> list[str]:
+    """zarr would open each of them, and fail on one of a type that it does not know."""
+    if not hasattr(group, "store_path"):
+        return sorted(group)
+    return sorted(own.name for own in Path(group.store.root, group.path).iterdir() if own.is_dir())
 
 
 def _anndata(file: Any, options: ReadOptions) -> Matrix:
     places = {"X": "X"} if "X" in file and getattr(file["X"], "shape", ()) is not None else {}
     places |= {"raw": "raw/X"} if "raw/X" in file else {}
     for holder in (own for own in ("obsm", "layers", "obsp") if hasattr(file.get(own), "keys")):
-        for name in sorted(file[holder]):
+        for name in _members(file[holder]):
             places |= {name if name not in places else f"{holder}/{name}": f"{holder}/{name}"}
     key, wanted = options.key or "X", [*options.roles.values()]
     if (place := places.get(key, key)) not in places.values():
@@ -67,7 +104,7 @@ def _sparse(group: Any, kind: str, shape: Any) -> Any:
 
 def _frame(frame: Any, title: str, wanted: list[str]) -> list[Column]:
     """Its index, and the columns that are `wanted`. Before anndata 0.7 a frame was one array."""
-    names = sorted(frame) if hasattr(frame, "keys") else frame.dtype.names
+    names = _members(frame) if hasattr(frame, "keys") else frame.dtype.names
     index = _texts([frame.attrs.get("_index", names[0])])[0]
     first = names_column(title if index in ("_index", "index") else index, _cells(frame, index))
     others = [name for name in names if name not in (index, "__categories")]
@@ -104,17 +141,24 @@ def read_matrix_market(text: Text, options: ReadOptions) -> Matrix:
         raise ValueError(f"it is not a readable Matrix Market file ({error})") from error
 
 
-def add_10x_names(matrix: Any, path: Path, scratch: Path) -> None:
-    """From the files beside a matrix.mtx, or in the folder `path`."""
-    path = path / "matrix.mtx" if path.is_dir() else path
-    prefix, is_10x, _ = path.name.rpartition("matrix.mtx")
+def add_10x_names(
+    matrix: Any, places: tuple[Path, ...], scratch: Path, options: ReadOptions
+) -> None:
+    """From the files beside a matrix.mtx, or in its folder."""
     sides = [(0, "features", "feature"), (0, "genes", "feature"), (1, "barcodes", "barcode")]
-    for axis, stem, title in sides if is_10x else ():
-        for name in (f"{prefix}{stem}.tsv", f"{prefix}{stem}.tsv.gz"):
-            if path.with_name(name).is_file():
-                lines = Text(unpacked(path.with_name(name), scratch, ReadOptions())).lines()
-                names = [line.strip().split("\t")[:2][-1] for line in lines if line.strip()]
-                if len(names) == matrix.values.shape[axis]:
-                    about = matrix.about_columns if axis else matrix.about_rows
-                    about[:] = [names_column(title, names)]
-    matrix.notes = ["Its columns are cells: use --transpose."] * bool(matrix.about_columns)
+    types: list[str] = []
+    for place, (axis, stem, title), suffix in product(places, sides, (".tsv", ".tsv.gz")):
+        path = place / "matrix.mtx" if place.is_dir() else place
+        prefix, is_10x, _ = path.name.rpartition("matrix.mtx")
+        if is_10x and (side := path.with_name(prefix + stem + suffix)).is_file():
+            lines = Text(unpacked(side, scratch, ReadOptions())).lines()
+            rows = [line.strip().split("\t") for line in lines if line.strip()]
+            if len(rows) == matrix.values.shape[axis]:
+                about = matrix.about_columns if axis else matrix.about_rows
+                about[:] = [names_column(title, (cells[:2][-1] for cells in rows))]
+                types = [c[2] for c in rows] if not axis and min(map(len, rows)) > 2 else types
+    kept, notes = _of_wanted_types(types, options)
+    if notes:
+        matrix.values = sparse.csr_array(matrix.values)[kept]
+        matrix.about_rows[0].cells = [matrix.about_rows[0].cells[k] for k in kept]
+    matrix.notes = notes + ["Its columns are cells: use --transpose."] * bool(matrix.about_columns)

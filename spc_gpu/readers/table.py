@@ -58,6 +58,9 @@ class ReadOptions:
     id_column: str | None = None
     truth_column: str | None = None
     weight_column: str | None = None
+    known_column: str | None = None
+    feature_types: Sequence[str] = ()
+    compensate: bool = False
     is_matrix: bool = False
     is_graph: bool = False  # a matrix of affinities, or an edge list
     transpose: bool = False
@@ -66,6 +69,7 @@ class ReadOptions:
     @property
     def roles(self) -> dict[str, str]:
         given = {"ID": self.id_column, "truth": self.truth_column, "weight": self.weight_column}
+        given["known"] = self.known_column
         return {role: name for role, name in given.items() if name is not None}
 
     def choose(self, what: str, everything: Any, likely: list[str]) -> str:

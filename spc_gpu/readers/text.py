@@ -87,7 +87,9 @@ def delimiter_of(text: Text) -> str:
         rows = [cells for cells in rows if any(map(is_number, cells))][:100]
         width = Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
         cells = [cell for row in rows for cell in row[:100] if cell]
-        return sum(map(is_number, cells)) / len(cells) if width > 1 else 0.0
+        # A mark that only some cells hold, as in lists, leaves rows of many widths.
+        regular = sum(len(row) == width for row in rows) / max(len(rows), 1)
+        return regular * sum(map(is_number, cells)) / len(cells) if width > 1 else 0.0
 
     shares = {mark: numeric_share(mark) if mark in text.start else 0.0 for mark in "\t;|,"}
     best = max(shares, key=shares.__getitem__)

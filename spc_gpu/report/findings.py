@@ -1,12 +1,15 @@
 """What was found, in the terms of the user's file: the tables of clusters and of classes."""
 
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from spc_gpu.api.estimator import SPC, fit_of
+from spc_gpu.api.estimator import SPC, fit_of, selection_of
+from spc_gpu.api.known import class_names
+from spc_gpu.hierarchy.editing import compact
 from spc_gpu.hierarchy.profiles import effect_sizes
 from spc_gpu.readers.dataset import Dataset
 from spc_gpu.report.scores import has_class
@@ -28,16 +31,28 @@ class Findings:
         return [self.feature_names[k] for k in self.heat_columns]
 
 
-def findings_of(model: SPC, dataset: Dataset) -> Findings:
+def findings_by_level(model: SPC, dataset: Dataset, chosen: Findings, scan: bool) -> list[Findings]:
+    return [
+        chosen if k == model.level_ else findings_of(copy(model).select(level=k), dataset, scan)
+        for k in range(len(model.levels_))
+    ]
+
+
+def findings_of(model: SPC, dataset: Dataset, scan: bool) -> Findings:
     if dataset.ids is not None:
         ids = dataset.kept_cells(dataset.ids)
     else:
         ids = 1 + np.flatnonzero(dataset.is_kept)
-    clusters, points = model.describe(ids=ids), fit_of(model).points
+    clusters, points = model.describe(ids=ids, scan=scan), fit_of(model).points
     # Every cluster's first feature comes before any cluster's second.
     by_rank = [own[k] for k in range(5) for own in clusters["features"][:MOST_ROWS] if k < len(own)]
     shown = list(dict.fromkeys(by_rank))[:MOST_COLUMNS]
-    heat = [row.tolist() for row in effect_sizes(points[:, shown], model.labels_)] if shown else []
+    labels = compact(model.labels_)
+    heat = [row.tolist() for row in effect_sizes(points[:, shown], labels)] if shown else []
+    clusters.index = clusters["cluster"].to_numpy()
+    if names := (fit_of(model).preparation or {}).get("classes"):
+        names = class_names(names * selection_of(model).is_edited, model.labels_.max() + 1)
+        clusters["name"] = [names[k] for k in clusters["cluster"]]
 
     def name(k: int) -> str:
         given = dataset.feature_names[k] if dataset.feature_names else str(k + 1)

@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from importlib.util import find_spec
 from typing import Any
@@ -12,44 +12,60 @@ from jinja2 import Environment, PackageLoader
 from spc_gpu import plot
 from spc_gpu.api.estimator import SPC, fit_of, selection_of
 from spc_gpu.api.summary import summary_html, summary_rows
-from spc_gpu.plot.colours import level_colours
+from spc_gpu.plot.colours import model_colours
+from spc_gpu.readers.dataset import Dataset
 from spc_gpu.report.explorer import explorer_data
-from spc_gpu.report.findings import MOST_COLUMNS, MOST_ROWS, Findings
+from spc_gpu.report.findings import MOST_COLUMNS, MOST_ROWS, Findings, findings_by_level
 from spc_gpu.runtime.extras import install_command
 
+_OF_THE_CLUSTERS = ("Levels", "Clusters", "Unassigned")
 
-def report_html(
-    model: SPC,
-    title: str,
-    notes: Sequence[str],
-    scores: list[tuple[str, str]],
-    findings: Findings,
-    embedding: Any = None,
-    beside: SPC | None = None,
-) -> str:
+
+@dataclass(frozen=True)
+class Subject:
+    """What a report is about."""
+
+    model: SPC
+    dataset: Dataset
+    title: str
+    scores: list[tuple[str, str]]
+    embedding: Any = None
+    beside: SPC | None = None  # a default fit to show next to it
+
+
+def report_html(subject: Subject, findings: Findings) -> str:
+    """It starts no scan."""
+    model, dataset, embedding = subject.model, subject.dataset, subject.embedding
     explorer = plotly = None
     if find_spec("plotly"):
         from plotly.offline import get_plotlyjs
 
-        explorer, plotly = explorer_data(model, findings, embedding), get_plotlyjs()
+        explorer, plotly = explorer_data(model, dataset, findings, embedding), get_plotlyjs()
+    rows, has_scan = summary_rows(fit_of(model), selection_of(model)), is_scanned(model)
     return (
         Environment(loader=PackageLoader(__package__), autoescape=True)
         .get_template("report.html")
         .render(
-            title=title,
-            summary=summary_html(summary_rows(fit_of(model), selection_of(model)) + scores),
-            notes=notes,
+            title=subject.title,
+            summary=summary_html([r for r in rows if r[0] in _OF_THE_CLUSTERS] + subject.scores),
+            physics=summary_html([r for r in rows if r[0] not in _OF_THE_CLUSTERS]),
+            notes=dataset.notes,
             explorer=explorer,
             plotly=plotly,
             install=install_command("plot"),
-            colours=level_colours(model.levels_)[model.level_],
-            findings=findings,
+            palettes=model_colours(model),
+            levels=findings_by_level(model, dataset, findings, has_scan),
+            chosen=model.level_,
             most_rows=MOST_ROWS,
             most_columns=MOST_COLUMNS,
-            sweeps=model.scan_.n_sweeps * model.scan_.n_replicas,
-            figures=_figures(model, embedding, beside) if find_spec("matplotlib") else [],
+            sweeps=has_scan and model.scan_.n_sweeps * model.scan_.n_replicas,
+            figures=_figures(model, embedding, subject.beside) if find_spec("matplotlib") else [],
         )
     )
+
+
+def is_scanned(model: SPC) -> bool:
+    return fit_of(model).long_scan.is_ready
 
 
 def _figures(model: SPC, embedding: Any, beside: SPC | None) -> list[tuple[str, str, bool]]:
@@ -71,7 +87,7 @@ def _figures(model: SPC, embedding: Any, beside: SPC | None) -> list[tuple[str, 
         caption = "The default rule, which divides the magnet's domains further."
         pictures.insert(3, (caption, lambda _, ax: plot.points(beside, ax), 1))
     figures = []
-    for caption, draw, n_axes in pictures:
+    for caption, draw, n_axes in pictures if is_scanned(model) else pictures[:1]:
         figure = Figure(
             figsize=(5.6 * min(n_axes, 2), 4.2 if n_axes == 1 else 3.4), layout="constrained"
         )

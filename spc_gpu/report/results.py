@@ -1,93 +1,121 @@
 """The folder that `spc-gpu cluster` writes."""
 
-import csv
-import io
-import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from spc_gpu.api.estimator import SPC, selection_of
+from spc_gpu.api.estimator import SPC, fit_of, selection_of
+from spc_gpu.api.known import class_names
 from spc_gpu.archive.atomic import check_writable, replacing
+from spc_gpu.hierarchy.tree import nodes_of_clusters
 from spc_gpu.readers.dataset import Dataset
 from spc_gpu.report.findings import findings_of
-from spc_gpu.report.page import report_html
+from spc_gpu.report.page import Subject, is_scanned, report_html
+from spc_gpu.report.tables import Columns, csv_bytes
 
 FILES = ("labels.csv", "scan.csv", "hierarchy.csv", "clusters.csv", "model.spc", "report.html")
-WITH_TRUTH = "classes.csv"
-_FORMULA_START = ("=", "+", "-", "@", "\t", "\r")
-_SIGNED_NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
+_AT_TIMES = ("classes.csv", "samples.csv")
 
 
-def check_folder(folder: Path, overwrite: bool, source: Path | None) -> None:
+def check_folder(folder: Path, overwrite: bool, sources: list[Path]) -> None:
     """Call it before the fit, so that a bad folder costs no time."""
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not existing.is_dir():
         raise NotADirectoryError(f"cannot write results to {folder}: {existing} is not a folder")
     check_writable(existing, folder)
-    earlier = [folder / name for name in (*FILES, WITH_TRUTH) if (folder / name).exists()]
-    if source is not None and source.exists() and any(map(source.samefile, earlier)):
-        raise ValueError(f"the results would replace the input {source}: choose another folder")
+    earlier = [folder / name for name in (*FILES, *_AT_TIMES) if (folder / name).exists()]
+    for source in sources:
+        if source.exists() and any(map(source.samefile, earlier)):
+            raise ValueError(f"the results would replace the input {source}: choose another folder")
     if earlier and not overwrite:
         raise FileExistsError(f"{earlier[0]} already exists. Use --overwrite, or another folder")
 
 
-def write_results(
-    folder: Path,
-    model: SPC,
-    dataset: Dataset,
-    title: str,
-    scores: list[tuple[str, str]],
-    embedding: Any = None,
-    beside: SPC | None = None,
-) -> list[str]:
-    """Returns the names of the files."""
-    findings = findings_of(model, dataset)
-    names = [*FILES, *[WITH_TRUTH] * (findings.classes is not None)]
-    folder.mkdir(parents=True, exist_ok=True)
+def write_results(folder: Path, subject: Subject, with_report: bool = True) -> list[str]:
+    """Returns the names of the files. It starts no scan, and gives temperatures if one has run."""
+    model, dataset, has_scan = subject.model, subject.dataset, is_scanned(subject.model)
+    findings = findings_of(model, dataset, has_scan)
+    tables = {"labels.csv": _labels(model, dataset), "clusters.csv": _clusters(model, findings)}
+    if (counts := findings.classes) is not None:
+        tables["classes.csv"] = _grid(counts)
+    if dataset.samples is not None:
+        sample = dataset.kept_cells(dataset.samples)
+        shares = pd.crosstab(model.labels_, sample, normalize="columns")[pd.unique(sample)]
+        tables["samples.csv"] = _grid(shares.round(6))
+    writers: dict[str, Callable[[Path], Any]] = {
+        name: lambda path, own=own: path.write_bytes(csv_bytes(own))  # type: ignore[misc]
+        for name, own in tables.items()
+    }
+    writers["hierarchy.csv"] = lambda path: _tree(model, has_scan).to_csv(path, index=False)
+    writers["model.spc"] = model.save
+    if has_scan:
+        writers["scan.csv"] = lambda path: model.scan_.table().to_csv(path, index=False)
+    if with_report:
+        page = report_html(subject, findings)
+        writers["report.html"] = lambda path: path.write_text(page, "utf-8", "replace")
+    names = [name for name in (*FILES, *_AT_TIMES) if name in writers]
     with replacing([folder / name for name in names]) as drafts:
-        labels, scan, tree, clusters, saved, report, *classes = drafts
-        _write_csv(labels, _labels(model, dataset))
-        model.scan_.table().to_csv(scan, index=False)
-        tree_labels = selection_of(model).tree_labels
-        model.hierarchy_.table().assign(label=tree_labels).to_csv(tree, index=False)
-        _write_csv(clusters, _flat_columns(findings.clusters))
-        for draft in classes:
-            counts = findings.classes
-            _write_csv(
-                draft,
-                [("cluster", counts.index.tolist()), *((n, c.tolist()) for n, c in counts.items())],
-            )
-        model.save(saved)
-        page = report_html(model, title, dataset.notes, scores, findings, embedding, beside)
-        report.write_text(page, encoding="utf-8", errors="replace")
-    if not classes:
-        (folder / WITH_TRUTH).unlink(missing_ok=True)  # it would describe the results just replaced
+        for name, draft in zip(names, drafts, strict=True):
+            writers[name](draft)
+    for name in {*FILES, *_AT_TIMES} - writers.keys():
+        (folder / name).unlink(missing_ok=True)  # it would describe the results just replaced
     return names
 
 
-def as_text(cell: str) -> str:
-    """An apostrophe stops a spreadsheet from running the cell as a formula."""
-    runs = cell.startswith(_FORMULA_START) and not _SIGNED_NUMBER.fullmatch(cell)
-    return f"'{cell}" if runs else cell
-
-
-def _labels(model: SPC, dataset: Dataset) -> list[tuple[str, list]]:
-    kept = dataset.is_kept
-    labels, probabilities = np.full(len(kept), -1), np.zeros(len(kept))
-    labels[kept], probabilities[kept] = model.labels_, model.probabilities_.round(4)
-    columns = {"label": labels.tolist(), "probability": probabilities.tolist()}
-    for level, own in enumerate(model.levels_):
-        labels[kept] = own
-        columns[f"level_{level}"] = labels.tolist()
+def with_ids(columns: dict[str, list], dataset: Dataset) -> Columns:
     if (ids := dataset.ids) is not None:
         name = "id" if ids.name in columns or ids.name.isdigit() else ids.name
         columns = {name: [str(cell) for cell in ids.cells], **columns}
     return list(columns.items())
 
 
-def _flat_columns(clusters: Any) -> list[tuple[str, list]]:
+def names_of(model: SPC, labels: list[int]) -> dict[str, list]:
+    """The column `name`, if the fit had known classes with names."""
+    classes = (fit_of(model).preparation or {}).get("classes")
+    if not classes or not selection_of(model).is_edited:
+        return {}
+    names = [*class_names(classes, model.labels_.max() + 1), ""]
+    return {"name": [names[label] for label in labels]}
+
+
+def _labels(model: SPC, dataset: Dataset) -> Columns:
+    columns = {
+        "label": dataset.for_all_rows(model.labels_, -1),
+        "probability": dataset.for_all_rows(model.probabilities_.round(4), 0),
+    }
+    for level, own in enumerate(model.levels_):
+        columns[f"level_{level}"] = dataset.for_all_rows(own, -1)
+    columns |= names_of(model, columns["label"])
+    columns |= {"sample": dataset.samples.cells} if dataset.samples else {}
+    return with_ids(columns, dataset)
+
+
+def _tree(model: SPC, has_scan: bool) -> Any:
+    tree, nodes = model.hierarchy_, np.arange(len(model.hierarchy_))
+    plain = {"cluster": nodes, "parent": tree.parent, "size": tree.size, "is_leaf": tree.is_leaf}
+    table = tree.table() if has_scan else pd.DataFrame(plain)
+    return table.assign(label=selection_of(model).tree_labels, node=nodes)
+
+
+def _grid(frame: Any) -> Columns:
+    return [("cluster", frame.index.tolist()), *((n, own.tolist()) for n, own in frame.items())]
+
+
+def _clusters(model: SPC, findings: Any) -> Columns:
+    labels = findings.clusters["cluster"].tolist()
+    nodes = nodes_of_clusters(model.hierarchy_, model.labels_)[labels]
+    sizes = findings.clusters["size"].to_numpy()
+    is_node = (selection_of(model).tree_labels[nodes] == labels) & (
+        (model.hierarchy_.size[nodes] == sizes) | (not selection_of(model).is_edited)
+    )
+    more = [("label", labels), ("node", np.where(is_node, nodes, -1).tolist())]
+    return _flat_columns(findings.clusters) + more
+
+
+def _flat_columns(clusters: Any) -> Columns:
     """A column for each place in the lists, so that every name is a cell of its own."""
 
     def nth(name: str, k: int) -> list:
@@ -105,21 +133,3 @@ def _flat_columns(clusters: Any) -> list[tuple[str, list]]:
         effects = [effect and round(effect, 3) for effect in nth("effects", k)]
         columns += [(f"feature_{k + 1}", nth("features", k)), (f"effect_{k + 1}", effects)]
     return columns + [(f"typical_{k + 1}", nth("typical", k)) for k in places("typical")]
-
-
-def _write_csv(path: Path, columns: list[tuple[str, list]]) -> None:
-    header = [as_text(name) for name, _ in columns]
-    cells = [[as_text(c) if isinstance(c, str) else c for c in own] for _, own in columns]
-    # Unquoted, a semicolon starts a new cell in many locales, and Excel takes a leading "ID" for
-    # the mark of another format.
-    words = (cell for own in (header, *cells) for cell in own if isinstance(cell, str))
-    risky = header[0].startswith("ID") or re.search("[;\t]", "".join(words))
-    text = io.StringIO()
-    writer = csv.writer(
-        text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC if risky else csv.QUOTE_MINIMAL
-    )
-    writer.writerow(header)
-    writer.writerows(zip(*cells, strict=True))
-    # Excel reads UTF-8 only after a byte-order mark.
-    content = text.getvalue()
-    path.write_bytes(content.encode("utf-8" if content.isascii() else "utf-8-sig", "replace"))

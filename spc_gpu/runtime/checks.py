@@ -49,7 +49,7 @@ def on_host(value: Any) -> Any:
     return value.get() if is_on_device(value) else value
 
 
-def finite_array(name: str, value: Any) -> NDArray:
+def finite_array(name: str, value: Any, may_stay_single: bool = False) -> NDArray:
     """`value` as float64, with no copy where it already is."""
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked (missing) values")
@@ -63,7 +63,8 @@ def finite_array(name: str, value: Any) -> NDArray:
         found = "text" if array.dtype.kind in "UST" else f"values of type {array.dtype}"
         raise ValueError(f"{name} must be numeric, but holds {found}")
     try:
-        array = array.astype(np.float64, copy=False)
+        is_kept = may_stay_single and array.dtype == np.float32
+        array = array if is_kept else array.astype(np.float64, copy=False)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be numeric, but holds text or objects: {error}") from error
     if array.size and not (np.isfinite(array.min()) and np.isfinite(array.max())):

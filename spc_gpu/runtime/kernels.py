@@ -14,7 +14,7 @@ import numpy as np
 from spc_gpu.runtime.cuda import import_cupy, per_process
 from spc_gpu.runtime.native import core, join_pairs
 
-BLOCK = (32, 8)  # as in batch.cuh
+BLOCK, NARROW_BLOCK = (32, 8), (16, 16)  # as in batch.cuh
 _MAX_BLOCKS = 4096  # fills any current device; threads stride over the rest
 _FIRST_SPAN, _SPAN_SECONDS = 1 << 14, 0.2
 _TYPES = {
@@ -77,9 +77,13 @@ class Launch:
     `values` by name."""
 
     def __init__(
-        self, name: str, grid: tuple[int, int], values: dict[str, Any], rows: int = BLOCK[1]
+        self,
+        name: str,
+        grid: tuple[int, int],
+        values: dict[str, Any],
+        block: tuple[int, int] = BLOCK,
     ) -> None:
-        self.grid, self.block = grid, (BLOCK[0], rows)
+        self.grid, self.block = grid, block
         self.kernel = compiled_kernels(import_cupy().cuda.runtime.getDevice())[name]
         self.arguments = tuple(_checked(name, p, values[p.name]) for p in signatures()[name])
 
@@ -87,10 +91,10 @@ class Launch:
         self.kernel(self.grid, self.block, self.arguments)
 
 
-def grid_for(n_lanes: int, n_rows: int) -> tuple[int, int]:
+def grid_for(n_lanes: int, n_rows: int, block: tuple[int, int] = BLOCK) -> tuple[int, int]:
     """Several rows per thread repay each block's reduction."""
-    across = -(-n_lanes // BLOCK[0])
-    return across, max(1, min(-(-n_rows // (8 * BLOCK[1])), _MAX_BLOCKS // across))
+    across = -(-n_lanes // block[0])
+    return across, max(1, min(-(-n_rows // (8 * block[1])), _MAX_BLOCKS // across))
 
 
 def for_each(name: str, n_items: int, /, **values: Any) -> None:
@@ -124,6 +128,14 @@ def components(n_points: int, pairs: Any) -> Any:
     parent = import_cupy().arange(n_points, dtype=np.uint32)
     for_each("unite_pairs", len(pairs), pairs=pairs, parent=parent, n_pairs=len(pairs))
     return roots_of(parent)
+
+
+def tallied(numbers: Any, n_bins: int) -> Any:
+    """As `bincount`. Without weights, CuPy's takes a workspace of all bins for each block."""
+    if isinstance(numbers, np.ndarray):
+        return np.bincount(numbers, minlength=n_bins)
+    cupy = import_cupy()
+    return cupy.bincount(numbers, cupy.ones(len(numbers), dtype=float), n_bins).astype(np.int64)
 
 
 def _checked(kernel: str, parameter: Parameter, value: Any) -> Any:

@@ -13,7 +13,11 @@ def available_bytes() -> int:
     for path in map(Path, _CGROUP_LIMITS):
         if path.exists() and (limit := path.read_text().strip()).isdigit():
             available = min(available, int(limit) - psutil.Process().memory_info().rss)
-    return available
+    if hasattr(psutil, "RLIMIT_AS"):
+        process = psutil.Process()
+        if (most := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
+            available = min(available, most - process.memory_info().vms)
+    return max(available, 0)
 
 
 def require_memory(needed: int, job: str, advice: str) -> None:

@@ -30,18 +30,25 @@ class Resources:
         is_strict: bool = True,
     ) -> None:
         self.n_threads, self.device = n_threads, device
-        self.is_strict, self.has_fallen_back = is_strict, False
+        self.is_strict = is_strict
         self.sweep_device = device  # it stays when the search has to leave
         self.resident: Any = None
+        self.ran: dict[str, str] = {}  # what ran each stage, and under "GPU" why none did
         self.seconds: defaultdict[str, float] = defaultdict(float)  # of each finished stage
         self._bar, self._stage, self._since = ProgressBar(progress), "start", time.perf_counter()
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *error: object) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        stage = self._stage
         self._clock("end")
         self._bar.close()
+        if kind is MemoryError and str(error) in ("", "std::bad_alloc"):
+            raise MemoryError(
+                f"Memory ran out at the stage {stage!r}. Use fewer points, or raise this "
+                "process's limit (ulimit -v)."
+            ) from error
 
     def begin(self, stage: str, total: float = 1) -> None:
         self._clock(stage)
@@ -56,7 +63,7 @@ class Resources:
         """Warns that a stage leaves the GPU, or raises the error."""
         if self.is_strict:
             raise error
-        self.has_fallen_back = True
+        self.ran["GPU"] = f"{instead}. {error}"
         warn_of_fallback(error, instead)
 
     def tick(self, done: float) -> None:

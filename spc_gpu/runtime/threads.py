@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -51,6 +51,22 @@ def map_threads(
         if stop is not None:
             stop.set()
         pool.shutdown(wait=not is_interrupted, cancel_futures=True)
+
+
+def interruptibly(work: Callable[[], Result]) -> Result:
+    """For a library's long call that hears no Ctrl-C. After one, it ends by itself, unheeded."""
+    outcome: Future[Result] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    while not wait([outcome], 0.1).done:  # on Windows, only a wait that ends hears Ctrl-C
+        pass
+    return outcome.result()
 
 
 def spans(length: int, step: int) -> list[slice]:

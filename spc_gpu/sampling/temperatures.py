@@ -13,7 +13,7 @@ from spc_gpu.sampling.settings import SweepSettings
 from spc_gpu.scan.partition import macroscopic_size
 from spc_gpu.scan.record import Scan
 
-_PILOT_SWEEPS = 32
+PILOT_SWEEPS = 32
 _PILOT_RANGE = np.geomspace(0.1, 4, N_TEMPERATURES)  # of the paper's estimate
 _MAX_PILOTS = 8
 _FAR_TOO_COLD = 0.15
@@ -28,8 +28,8 @@ def choose_temperatures(scanner: Scanner, sweeps: SweepSettings) -> NDArray:
     min_size = macroscopic_size(int(weights.sum()))
     pilot_sweeps = replace(
         sweeps,
-        n_sweeps=min(sweeps.n_sweeps, _PILOT_SWEEPS),
-        burn_in=min(sweeps.n_sweeps, _PILOT_SWEEPS),
+        n_sweeps=min(sweeps.n_sweeps, PILOT_SWEEPS),
+        burn_in=min(sweeps.n_sweeps, PILOT_SWEEPS),
         n_replicas=1,
         init="ordered",
     )

@@ -1,129 +1,148 @@
 """The one interface to all searches, and the one place that chooses among them."""
 
-from functools import partial
-from importlib.util import find_spec
-from typing import Any
+from dataclasses import dataclass
+from math import inf
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.runtime.cuda import NothingInstalledError, free_device_bytes
+from spc_gpu.runtime.cuda import NothingInstalledError, free_device_bytes, is_out_of_memory
 from spc_gpu.runtime.resources import Resources, warn_of_fallback
-from spc_gpu.search.candidates import CandidateSpace
+from spc_gpu.search.approximate import ApproximateSpace
 from spc_gpu.search.data import Data
 from spc_gpu.search.descent import descended
 from spc_gpu.search.device_candidates import DeviceCandidateSpace
+from spc_gpu.search.device_cells import searched_by_cells
 from spc_gpu.search.device_faiss import MAX_K, DeviceFaiss
 from spc_gpu.search.device_products import DeviceProducts
 from spc_gpu.search.device_tree import DeviceTreeSpace
-from spc_gpu.search.inverted import InvertedSpace
+from spc_gpu.search.former import inverted_file
 from spc_gpu.search.points import TreeSpace, safe_exponent
-from spc_gpu.search.proposers import import_faiss, propose_with_faiss
 from spc_gpu.search.pruned import PrunedSpace
 from spc_gpu.search.sets import SET_METRICS, SetSpace
-from spc_gpu.search.space import Neighbors, Space
+from spc_gpu.search.space import Space
 from spc_gpu.search.sparse import SparseRows, SparseSpace
 from spc_gpu.search.sphere import SphereSpace, on_sphere
 
 SEARCHES = ("auto", "exact", "approximate", "kdtree", "blas", "faiss")
 TREE_DIMENSIONS, DEVICE_TREE_DIMENSIONS = 12, 8
-APPROXIMATE_FROM, DEVICE_APPROXIMATE_FROM = 100_000, 1_000_000
-APPROXIMATE_ABOVE_DIMENSIONS = 12
-# Scanning lists costs several times as much per pair as a matrix product does, and on a device,
-# where only the product is free of the memory's limit, some fifty times.
-_WORTHWHILE_PROBED_SHARE, _DEVICE_PROBED_SHARE = 0.125, 0.02
-# An inverted file probes by the length of its lists, so that length decides its edges.
-_LISTED_IF_INVERTED = 40
+# On a device, and for a magnet whose `n_sweeps` is given, fewer points are searched exactly.
+APPROXIMATE_FROM = 100_000
+# For each kind of data and up to so many dimensions: the points from which the descent is tried,
+# and those from which it may settle for less than its recall. See benchmarks.routes.
+DESCENT_FROM = (
+    ("products", 8, inf, inf),
+    ("products", 10, 250_000, 250_000),
+    ("products", TREE_DIMENSIONS, 80_000, 80_000),
+    ("products", inf, 7000, 30_000),
+    ("manhattan", 6, inf, inf),
+    ("manhattan", TREE_DIMENSIONS, 50_000, 50_000),
+    ("manhattan", inf, 8000, 8000),
+    ("sets", inf, 6000, 6000),
+)
 _DEVICE_BYTES_PER_POINT = 100  # besides its coordinates and lists
 
 
+@dataclass(frozen=True)
+class Query:
+    k: int
+    metric: str = "euclidean"
+    search: str = "auto"
+    may_descend: bool = False  # below APPROXIMATE_FROM
+    is_former: bool = False  # as format versions 1 to 3 searched, for their checkpoints
+
+
 def check_search(search: str, metric: str) -> None:
-    possible = ("auto", "exact", "kdtree")[: 2 if metric in SET_METRICS else 3]
+    possible = ("auto", "exact", "approximate", "kdtree")[: 3 if metric in SET_METRICS else 4]
     if metric in ("manhattan", *SET_METRICS) and search not in possible:
         raise ValueError(f"search={search!r} cannot serve metric={metric!r}: use 'auto'")
 
 
-def neighbors_of(
-    data: Data,
-    k: int,
-    metric: str,
-    search: str,
-    may_descend: bool,
-    wants_long_lists: bool,
-    resources: Resources,
-    source_rows: NDArray | None,
-) -> tuple[Space, Neighbors]:
-    """At least k neighbours of each point, and the space that gives their tree and distances.
+def space_for(
+    data: Data, query: Query, resources: Resources, source_rows: NDArray | None = None
+) -> Space:
+    """The space that gives each point's neighbours, their tree and their distances.
 
     Where `resources` has a device, call it inside `on_device`. The lists may then lie there.
+    `source_rows` are the rows of the user's X that the data holds, if not all.
     """
     if isinstance(data, SparseRows):
-        is_sets = metric in SET_METRICS
-        data = (
-            SetSpace(data.matrix, metric, resources)
-            if is_sets
-            else SparseSpace(data, metric, resources)
-        )
+        if query.metric not in SET_METRICS:
+            return SparseSpace(data, query.metric, resources)
+        sets = SetSpace(data.matrix, query.metric, resources)
+        is_tried, insists = descent_rule(*data.matrix.shape, query)
+        return (is_tried and descended(sets, query.k, insists)) or sets
     if not isinstance(data, np.ndarray):
-        return data, data.nearest(k)
-    if metric == "haversine":
-        sphere = SphereSpace(point_space(on_sphere(data), "euclidean", k, search, resources))
-        return sphere, sphere.nearest(k)
-    n, dimensions = data.shape
-    # The exact search costs n products per point, and the descent a few thousand slower ones.
-    pays = dimensions > TREE_DIMENSIONS and n >= 7000 * (1 + 30 / dimensions) * max(1, k / 20) ** 2
-    is_free = (
-        may_descend and search == "auto" and metric != "manhattan" and resources.device is None
-    )
-    if is_free and pays and (found := descended(TreeSpace(data, metric, resources), k)):
-        return found
-    rows = np.arange(n) if source_rows is None else source_rows
-    space = point_space(data, metric, k, search, resources, rows)
-    if wants_long_lists and isinstance(space, InvertedSpace):
-        k = min(max(k, _LISTED_IF_INVERTED), n - 1)
-    return space, space.nearest(k)
+        return data
+    if query.metric == "haversine":
+        chords = Query(query.k, "euclidean", query.search)
+        return SphereSpace(_of_points(on_sphere(data), chords, resources, None))
+    rows = np.arange(len(data)) if source_rows is None else source_rows
+    return _of_points(data, query, resources, rows)
 
 
-def point_space(
-    points: NDArray,
-    metric: str,
-    k: int,
-    search: str,
-    resources: Resources,
-    source_rows: NDArray | None = None,
-) -> TreeSpace | InvertedSpace:
-    """`source_rows` are the rows of the user's X that the points are."""
-    n, dimensions = points.shape
-    needs_tree, is_exact = search == "kdtree" or metric == "manhattan", search in ("auto", "exact")
-    may_invert = search == "auto" and dimensions > APPROXIMATE_ABOVE_DIMENSIONS
-    few = dimensions <= DEVICE_TREE_DIMENSIONS
-    if search != "blas" and (few or not needs_tree) and _suits_device(points, k, resources):
-        if few and (needs_tree or is_exact):
+def descent_rule(n: int, dimensions: int, query: Query) -> tuple[bool, bool]:
+    """Whether the host tries the descent, and whether it insists."""
+    metric = query.metric
+    kind = "sets" if metric in SET_METRICS else metric if metric == "manhattan" else "products"
+    if query.search != "auto":
+        is_asked_for = query.search == "approximate" and n > 4 * query.k and not query.is_former
+        return is_asked_for, is_asked_for
+    tried, insisted = next(r[2:] for r in DESCENT_FROM if r[0] == kind and dimensions <= r[1])
+    is_wide = kind == "products" and dimensions > TREE_DIMENSIONS
+    # Narrow products are cheap, and the descent's cost grows with the square of its lists.
+    size = n / max(1, query.k / 20) ** 2
+    is_tried = size >= tried * (1 + 30 / dimensions * is_wide)
+    if query.is_former:
+        return is_tried and is_wide and query.may_descend, False
+    return is_tried and (query.may_descend or n >= APPROXIMATE_FROM), size >= insisted
+
+
+def _of_points(
+    points: NDArray, query: Query, resources: Resources, source_rows: NDArray | None
+) -> Space:
+    (n, dimensions), metric, search = points.shape, query.metric, query.search
+    needs_tree = search == "kdtree" or metric == "manhattan"
+    is_few = dimensions <= DEVICE_TREE_DIMENSIONS
+    if (
+        search != "blas"
+        and (is_few or not needs_tree)
+        and _suits_device(points, query.k, resources)
+    ):
+        if is_few and search != "faiss":
             return DeviceTreeSpace(points, metric, resources, source_rows)
-        proposer = _device_proposer(k, resources)
-        exact: Any = partial(DeviceCandidateSpace, resources=resources, proposer=proposer)
-        space = exact(points, metric, source_rows=source_rows)
-        if isinstance(proposer, DeviceProducts):
-            return space
-        share, pays = _DEVICE_PROBED_SHARE, may_invert and n >= DEVICE_APPROXIMATE_FROM
-    elif needs_tree or (is_exact and dimensions <= TREE_DIMENSIONS):
+        proposer = device_proposer(query.k, resources)
+        there = DeviceCandidateSpace(points, metric, resources, proposer, source_rows)
+        is_wanted = search == "approximate" or (search == "auto" and n >= APPROXIMATE_FROM)
+        return (is_wanted and _by_cells(there, query.k)) or there
+    is_tried, insists = descent_rule(n, dimensions, query)
+    if is_tried:
+        rough = TreeSpace(points, metric, resources, may_stay_single=not query.is_former)
+        if found := descended(rough, query.k, insists):
+            return found
+    if needs_tree or (search in ("auto", "exact") and dimensions <= TREE_DIMENSIONS):
         return TreeSpace(points, metric, resources)
-    else:
-        exact = partial(PrunedSpace, resources=resources)
-        if search == "faiss":
-            propose = partial(propose_with_faiss, n_threads=resources.n_threads)
-            exact = partial(CandidateSpace, resources=resources, propose=propose)
-        space, share = exact(points, metric), _WORTHWHILE_PROBED_SHARE
-        pays = may_invert and n >= APPROXIMATE_FROM and _has_faiss(resources)
-    if search == "approximate":
-        return InvertedSpace(space, exact, 1.0)
-    return InvertedSpace(space, exact, share) if pays else space
+    exact = PrunedSpace(points, metric, resources)
+    if query.is_former and search in ("auto", "approximate"):
+        return inverted_file(exact, query.k, search == "approximate") or exact
+    return exact
+
+
+def _by_cells(exact: DeviceCandidateSpace, k: int) -> ApproximateSpace | None:
+    """The exact search needs less memory, and takes over if that runs out."""
+    try:
+        return searched_by_cells(exact, k)
+    except Exception as error:
+        if not is_out_of_memory(error):
+            raise
+    exact.proposer.discard_resources()
+    return None
 
 
 def _suits_device(points: NDArray, k: int, resources: Resources) -> bool:
-    if resources.device is None or safe_exponent(max(points.max(), -points.min())):
+    if resources.device is None or safe_exponent(float(max(points.max(), -points.min()))):
         return False
-    needed = points.nbytes + len(points) * (_DEVICE_BYTES_PER_POINT + 28 * k)
+    needed = 8 * points.size + len(points) * (_DEVICE_BYTES_PER_POINT + 28 * k)
     if needed < 0.8 * free_device_bytes():
         return True
     cause = f"It needs {needed / 2**20:,.0f} MiB on device {resources.device}. Free some of it."
@@ -131,19 +150,10 @@ def _suits_device(points: NDArray, k: int, resources: Resources) -> bool:
     return False
 
 
-def _device_proposer(k: int, resources: Resources) -> DeviceFaiss | DeviceProducts:
+def device_proposer(k: int, resources: Resources) -> DeviceFaiss | DeviceProducts:
     assert resources.device is not None
     try:
         return DeviceFaiss(resources.device) if k + 16 <= MAX_K else DeviceProducts()
     except NothingInstalledError as absence:
         warn_of_fallback(absence, "Searching on the GPU with CuPy alone")
         return DeviceProducts()
-
-
-def _has_faiss(resources: Resources) -> bool:
-    try:
-        return find_spec("faiss") is not None and import_faiss() is not None
-    except ImportError as error:
-        if not resources.has_fallen_back:
-            warn_of_fallback(error, "Searching exactly")
-        return False

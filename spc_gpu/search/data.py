@@ -35,7 +35,7 @@ def checked_data(X: Any, metric: str, may_stay_sparse: bool) -> Data:
         return set_rows(X, metric)
     if is_sparse(X) and may_stay_sparse and metric in SPARSE_METRICS and is_better_sparse(X):
         return SparseRows.checked(X)
-    return checked_places(as_points(X)) if metric == "haversine" else as_points(X)
+    return checked_places(as_points(X)) if metric == "haversine" else as_points(X, True)
 
 
 def count_points(data: Any) -> int:

@@ -56,13 +56,15 @@ class DeviceSpace(TreeSpace):
     def blank(self, n_rows: int, k: int) -> Neighbors:
         return Neighbors(*(self.cupy.empty((n_rows, k), dtype=t) for t in (np.int32, np.float64)))
 
-    def abroad(self, rows: Any, component: Any, reach: Any) -> Neighbors:
+    def foreign_on_device(self, rows: Any, component: Any, reach: Any) -> Neighbors:
         """`foreign`, for arguments that lie on the device."""
         raise NotImplementedError
 
     def spanning_tree(self, neighbors: Neighbors, component: NDArray | None = None) -> NDArray:
         rounding = self.values["rounding"]
-        return grow_forest(neighbors, rounding, self.abroad, self.resources, component)[0]
+        return grow_forest(neighbors, rounding, self.foreign_on_device, self.resources, component)[
+            0
+        ]
 
     def distances(self, pairs: NDArray) -> NDArray:
         distances = self.cupy.empty(len(pairs), dtype=np.float64)

@@ -16,7 +16,8 @@ from spc_gpu.search.device_faiss import DeviceFaiss
 from spc_gpu.search.device_products import DeviceProducts
 from spc_gpu.search.space import Neighbors
 
-_MIN_TILE = 256
+_MIN_TILE, _MOST_PARTS = 256, 256
+_CELLS_PER_SEARCH = 16 * CELLS_PER_LAUNCH  # of `search_all`, whose warps share each point they load
 _PRODUCTS_PER_WAIT = 1 << 42  # Ctrl-C is heard between waits
 
 
@@ -32,29 +33,56 @@ class DeviceCandidateSpace(DeviceSpace, ProvenSpace):
         super().__init__(points, metric, resources)
         self.send_points(source_rows)
         self.proposer, self.epsilon = proposer, proposer.epsilon
+        self.route = f"exact, {proposer.library} on the GPU"
         self.values |= {"centre": upload(self.centre), "unit": self.unit}
         self.budget, self.norms = free_device_bytes() // 4, np.empty(self.n_points)
         for span in spans(self.n_points, max(_MIN_TILE, self.budget // (8 * self.dimensions))):
-            single = self._single(self.cupy.arange(span.start, span.stop, dtype=np.int32))
+            single = self.single_of(self.cupy.arange(span.start, span.stop, dtype=np.int32))
             self.norms[span] = fetched((single * single).sum(axis=1)) ** 0.5
 
     def nearest(self, k: int) -> Neighbors:
         rows, numbers = np.arange(self.n_points), self.cupy.arange(self.n_points, dtype=np.int32)
-        found, last = self._lists(numbers, numbers, k)
+        found, last = self.lists_among(numbers, numbers, k)
         reach = fetched(found.distances[:, -1])
-        if len(again := self._unproven(rows, reach, self.horizon(rows, last))):
-            for whole, part in zip(found, self.search_tree(again, k), strict=True):
+        if len(again := self._unproven(rows, reach, self.horizon(self.norms[rows], last))):
+            for whole, part in zip(found, self.exactly(again, k), strict=True):
                 whole[upload(again)] = upload(part)
         return found
 
-    def among(self, rows: NDArray, base: NDArray, k: int) -> tuple[Neighbors, NDArray]:
-        found, last = self._lists(upload(rows.astype(np.int32)), upload(base.astype(np.int32)), k)
-        return Neighbors(*map(fetched, found)), self.horizon(rows, last)
+    def exactly(
+        self, rows: NDArray, k: int, component: NDArray | None = None, reach: NDArray | None = None
+    ) -> Neighbors:
+        cupy, n, found = self.cupy, self.n_points, Neighbors.blank(len(rows), k)
+        numbers, n_parts = cupy.arange(n, dtype=np.int32), min(_MOST_PARTS, 1 + n // (8 * k))
+        values = self.values | {"k": k, "n_parts": n_parts, "width": n_parts * k, "is_first": True}
+        values |= {"base": numbers, "n_base": n}
+        values["component"] = numbers if component is None else upload(component)
+        at_once = min(_CELLS_PER_SEARCH // self.points.size, self.budget // (16 * n_parts * k))
+        for span in spans(len(rows), at_once):
+            own = upload(rows[span].astype(np.int32))
+            (columns, lengths), lists = self.blank(len(own), n_parts * k), self.blank(len(own), k)
+            values |= {"rows": own, "n_rows": len(own), "columns": columns, "lengths": lengths}
+            for_each("search_all", len(own) * n_parts, **values)
+            scores, last = (cupy.zeros(size, np.float32) for size in (columns.size, len(own)))
+            merged = {"index": lists.indices, "distance": lists.distances, "last": last}
+            for_each("rank", len(own), scores=scores, **merged, **values)
+            found.indices[span], found.distances[span] = map(fetched, lists)
+            self.resources.tick(0)
+        return found
 
-    def abroad(self, rows: Any, component: Any, reach: Any) -> Neighbors:
+    def part(self, rows: NDArray) -> "DeviceCandidateSpace":
+        return DeviceCandidateSpace(self.points[rows], "euclidean", self.resources, self.proposer)
+
+    def among(self, rows: NDArray, base: NDArray, k: int) -> tuple[Neighbors, NDArray]:
+        found, last = self.lists_among(
+            upload(rows.astype(np.int32)), upload(base.astype(np.int32)), k
+        )
+        return Neighbors(*map(fetched, found)), self.horizon(self.norms[rows], last)
+
+    def foreign_on_device(self, rows: Any, component: Any, reach: Any) -> Neighbors:
         return self.foreign(fetched(rows), fetched(component), fetched(reach))
 
-    def _lists(self, rows: Any, base: Any, k: int) -> tuple[Neighbors, NDArray]:
+    def lists_among(self, rows: Any, base: Any, k: int) -> tuple[Neighbors, NDArray]:
         """With the lowest float32 score from which points may have been left out of each."""
         found, last = self.blank(len(rows), k), self.cupy.empty(len(rows), dtype=np.float32)
         width, start = k + 1 + SPARE, 0
@@ -83,18 +111,18 @@ class DeviceCandidateSpace(DeviceSpace, ProvenSpace):
             free_device_bytes()
         return found, fetched(last)
 
-    def _single(self, rows: Any) -> Any:
+    def single_of(self, rows: Any) -> Any:
         single = self.cupy.empty((len(rows), self.dimensions), dtype=np.float32)
         values = {"rows": rows, "single": single, "n_rows": len(rows), **self.values}
         for_each("make_single", single.size, **values)
         return single
 
     def _fill(self, lists: dict[str, Any], rows: Any, base: Any, tile: int, wanted: int) -> None:
-        (n, k), queries = lists["index"].shape, self._single(rows)
+        (n, k), queries = lists["index"].shape, self.single_of(rows)
         for part in spans(len(base), tile):
             width = min(wanted, size := part.stop - part.start)
             columns, scores = (self.cupy.empty((n, width), dtype=t) for t in (np.int32, np.float32))
-            self.proposer.propose(queries, self._single(base[part]), columns, scores, self.budget)
+            self.proposer.propose(queries, self.single_of(base[part]), columns, scores, self.budget)
             proposed = {"columns": columns, "scores": scores, "width": width, "n_base": size}
             tiles = {"rows": rows, "base": base[part], "is_first": part.start == 0}
             for_each("rank", n, n_rows=n, k=k, **lists, **proposed, **tiles, **self.values)

@@ -59,7 +59,7 @@ def _trial_failure(device: int) -> str | None:
 class DeviceFaiss:
     """Call it with the device current, on the default stream."""
 
-    epsilon = 2.0**-24
+    epsilon, library = 2.0**-24, "FAISS"
 
     def __init__(self, device: int) -> None:
         self.faiss, self.device = faiss_for(device), device

@@ -12,6 +12,8 @@ _PRODUCTS_PER_LAUNCH, _MOVES_PER_LAUNCH = 1 << 37, 1 << 21
 
 
 class DeviceProducts:
+    library = "CuPy"
+
     @property
     def epsilon(self) -> float:
         """CuPy multiplies with ten bits if it is told to."""

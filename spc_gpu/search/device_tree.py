@@ -14,6 +14,8 @@ _LEAF_SIZE = 16  # as in kdtree.cuh
 
 
 class DeviceTreeSpace(DeviceSpace):
+    route = "k-d tree, CuPy"
+
     def __init__(
         self, points: NDArray, metric: str, resources: Resources, source_rows: NDArray | None = None
     ) -> None:
@@ -51,11 +53,11 @@ class DeviceTreeSpace(DeviceSpace):
             self.resources.tick(0.8 * len(rows) / self.n_points)
         return found
 
-    def abroad(self, rows: Any, component: Any, reach: Any) -> Neighbors:
+    def foreign_on_device(self, rows: Any, component: Any, reach: Any) -> Neighbors:
         index, distance = found = self.blank(len(rows), 1)
         groups = {"component": component, "owners": self._ranges(component), "reach": reach}
         for span in paced(len(rows)):
             own = {"rows": rows[span], "index": index[span], "distance": distance[span]}
             n = len(own["rows"])
-            for_each("search_abroad", n, n_rows=n, **own, **groups, **self.values)
+            for_each("search_foreign", n, n_rows=n, **own, **groups, **self.values)
         return found

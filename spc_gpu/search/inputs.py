@@ -1,4 +1,4 @@
-"""Turns what users pass as X into checked float64 data. Their array is never written to."""
+"""Turns what users pass as X into checked data. Their array is never written to."""
 
 import re
 import sys
@@ -9,13 +9,16 @@ from numpy.typing import NDArray
 
 from spc_gpu.runtime.checks import finite_array
 from spc_gpu.runtime.memory import require_memory
+from spc_gpu.runtime.naming import warn_caller
 from spc_gpu.runtime.threads import spans
 from spc_gpu.search.pairs import MAX_POINTS
 
 # Matrices computed in float32, or printed to six digits, are symmetric only this far.
 SYMMETRY_TOLERANCE = 1e-5
+_FEWEST_SINGLES = 1 << 22
 ANGULAR = ("cosine", "correlation")
-_NO_NUMBER = re.compile(r"(?i)date|time|duration|(large_)?string|categorical|enum|dictionary")
+_TEXT = re.compile(r"(?i)(large_)?string|categorical|enum|dictionary")
+_DATES = re.compile("date|time|duration")
 
 
 def is_sparse(X: Any) -> bool:
@@ -34,27 +37,36 @@ def check_shape(shape: tuple[int, ...]) -> None:
 
 
 def check_columns(X: Any) -> None:
-    """Converting a frame to an array would turn its dates into numbers without a word."""
+    """Names the column of a frame that holds no numbers. Text that spells them is taken."""
     if hasattr(X, "obsm"):
         raise ValueError(
             "X is an AnnData. Use spc_gpu.annotate(adata), or pass one of its arrays, such as "
             "adata.obsm['X_pca']"
         )
     if hasattr(getattr(X, "dtypes", None), "items"):  # pandas
-        odd = [
-            name
-            for k, (name, dtype) in enumerate(X.dtypes.items())
-            if dtype.kind not in "biufc" and X.iloc[:, k].infer_objects().dtype.kind not in "biuf"
-        ]
-    elif hasattr(X, "schema"):  # polars, or Arrow
-        schema = X.schema
-        is_polars = hasattr(schema, "items")
-        types = schema.items() if is_polars else zip(schema.names, schema.types, strict=True)
-        odd = [name for name, kind in types if _NO_NUMBER.match(str(kind))]
+        kinds = enumerate(X.dtypes.items())
+        doubtful = ((name, X.iloc[:, k]) for k, (name, own) in kinds if own.kind not in "biufc")
+    elif hasattr(getattr(X, "schema", None), "items"):  # polars, which makes numbers of its dates
+        if dates := [name for name, kind in X.schema.items() if kind.is_temporal()]:
+            warn_caller(f"column {dates[0]!r} of X holds dates or times, which count as numbers.")
+        doubtful = ((name, X[name]) for name, own in X.schema.items() if _TEXT.match(str(own)))
+    elif hasattr(X, "schema"):  # Arrow
+        doubtful = (
+            (own.name, X[own.name])
+            for own in X.schema
+            if _TEXT.match(str(own.type)) or _DATES.match(str(own.type))
+        )
     else:
-        odd = []
-    if odd:
-        raise ValueError(f"X must be numeric, but its column {odd[0]!r} holds text or dates")
+        return
+    for name, cells in doubtful:
+        try:
+            np.array(
+                cells.to_pylist() if hasattr(cells, "to_pylist") else list(cells), object
+            ).astype(float)
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"X must be numeric, but its column {name!r} holds text or dates"
+            ) from None
 
 
 def _check_square(shape: tuple[int, ...]) -> None:
@@ -63,16 +75,20 @@ def _check_square(shape: tuple[int, ...]) -> None:
         raise ValueError(f"a precomputed matrix must be square, but its shape is {shape}")
 
 
-def as_points(X: Any) -> NDArray:
+def as_points(X: Any, may_stay_single: bool = False) -> NDArray:
+    """A large, wide float32 array may stay as it is: the descent needs no copy in float64."""
+    shape = getattr(X, "shape", ())
+    is_large = len(shape) == 2 and shape[1] > 16 and shape[0] * shape[1] > _FEWEST_SINGLES
+    is_kept = may_stay_single and is_large and getattr(X, "dtype", None) == np.float32
     if hasattr(X, "shape") and len(X.shape) == 2:
         check_shape(X.shape)
         require_memory(
-            24 * X.shape[0] * X.shape[1],
+            (12 if is_kept else 24) * X.shape[0] * X.shape[1],
             f"Searching {X.shape[0]:,} points in {X.shape[1]:,} dimensions",
             "Use fewer points or dimensions (PCA, or TruncatedSVD). Sparse data stays sparse "
             "with the Euclidean or the cosine metric and the default search.",
         )
-    points = finite_array("X", X.toarray() if is_sparse(X) else X)
+    points = finite_array("X", X.toarray() if is_sparse(X) else X, is_kept)
     check_shape(points.shape)
     return np.ascontiguousarray(points)
 

@@ -15,7 +15,7 @@ _BLOCK_ENTRIES = 1 << 21
 
 
 class DenseMatrix:
-    recall = 1.0
+    recall, route = 1.0, "given distances"
 
     def __init__(self, matrix: NDArray) -> None:
         self.matrix = matrix
@@ -55,7 +55,7 @@ class DenseMatrix:
 class SparseMatrix:
     """Only the given pairs can be neighbours. A pair may be given in one direction or both."""
 
-    recall = 1.0
+    recall, route = 1.0, "given distances"
 
     def __init__(self, n_points: int, i: NDArray, j: NDArray, values: NDArray) -> None:
         check_not_negative(i, j, values, rounding_floor(values))

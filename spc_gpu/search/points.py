@@ -9,24 +9,37 @@ from numpy.typing import NDArray
 from spc_gpu.runtime.native import core, vector_path
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.search.boruvka import grow_forest
-from spc_gpu.search.inputs import ANGULAR, as_directions, direction_steps
+from spc_gpu.search.inputs import (
+    ANGULAR,
+    as_directions,
+    direction_steps,
+    why_no_direction,
+    without_direction,
+)
 from spc_gpu.search.space import Neighbors
 
 
 class TreeSpace:
-    recall = 1.0
+    recall, route = 1.0, "k-d tree"
 
-    def __init__(self, points: NDArray, metric: str, resources: Resources) -> None:
+    def __init__(
+        self, points: NDArray, metric: str, resources: Resources, may_stay_single: bool = False
+    ) -> None:
+        """Distances are worked out in float64 in either case, but the k-d tree needs it stored."""
         self.metric, self.resources = metric, resources
         self.n_points, self.dimensions = points.shape
-        size = np.concatenate(resources.in_blocks(lambda rows: _sizes(points[rows]), *points.shape))
-        self.exponent = 0
-        self.steps = direction_steps(points, metric) if metric in ANGULAR else None
+        self.exponent, self.steps = 0, None
+        kind = points.dtype if may_stay_single else np.dtype(float)
         if metric in ANGULAR:
-            points, size = as_directions(points, metric, self.steps), np.ones(self.n_points)
-        elif exponent := safe_exponent(size.max()):
-            self.exponent = exponent
-            points, size = np.ldexp(points, -self.exponent), np.ldexp(size, -self.exponent)
+            points, self.steps = _directions(points, metric, kind, resources)
+            size = np.ones(self.n_points)
+        else:
+            points = points.astype(kind, copy=False)
+            sizes = resources.in_blocks(lambda rows: _sizes(points[rows]), *points.shape)
+            size = np.concatenate(sizes).astype(float)
+            if exponent := safe_exponent(size.max()):
+                self.exponent = exponent
+                points, size = np.ldexp(points, -exponent), np.ldexp(size, -exponent)
         self.points = points
         terms = np.sqrt(self.dimensions) if metric == "manhattan" else 1
         self.rounding_factor = 4 * np.finfo(np.float64).eps * terms
@@ -68,6 +81,23 @@ class TreeSpace:
         distances = np.empty(len(pairs))
         self.native.distances(self.resources.team(0.3), pairs, distances)
         return in_users_units(distances, self.metric, self.exponent)
+
+
+def _directions(
+    points: NDArray, metric: str, kind: np.dtype, resources: Resources
+) -> tuple[NDArray, tuple[NDArray, NDArray]]:
+    """With their `direction_steps`."""
+    if (flat := without_direction(points, metric)).any():
+        raise ValueError(why_no_direction(flat, metric))
+    directions = np.empty(points.shape, dtype=kind)
+
+    def turn(rows: slice) -> tuple[NDArray, NDArray]:
+        steps = direction_steps(own := points[rows].astype(float, copy=False), metric)
+        directions[rows] = as_directions(own, metric, steps)
+        return steps
+
+    shifts, divisors = zip(*resources.in_blocks(turn, *points.shape), strict=True)
+    return directions, (np.concatenate(shifts), np.concatenate(divisors))
 
 
 def safe_exponent(largest: float) -> int:

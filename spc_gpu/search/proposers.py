@@ -1,16 +1,11 @@
 """Brute-force float32 searches on the CPU, which propose candidates."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cache
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.runtime.cuda import CudaUnavailableError, import_library
-from spc_gpu.runtime.extras import install_command
 from spc_gpu.runtime.native import core, vector_path
 from spc_gpu.runtime.threads import map_threads, spans
 
@@ -69,30 +64,3 @@ def propose_with_blas(
     with one_blas_thread():
         map_threads(search, spans(len(queries), TILE), n_threads)
     return kept.index, kept.scores
-
-
-def import_faiss() -> ModuleType:
-    try:
-        return import_library("faiss", "This search needs FAISS")
-    except CudaUnavailableError as error:
-        cure = f"With no GPU, the extra is `cpu`: run {install_command('cpu')}."
-        raise ImportError(f"{error} {cure}") from error
-
-
-@contextmanager
-def faiss_threads(n_threads: int) -> Iterator[ModuleType]:
-    faiss = import_faiss()
-    before = faiss.omp_get_max_threads()
-    faiss.omp_set_num_threads(n_threads)
-    try:
-        yield faiss
-    finally:
-        faiss.omp_set_num_threads(before)
-
-
-def propose_with_faiss(
-    queries: NDArray, base: NDArray, k: int, n_threads: int
-) -> tuple[NDArray, NDArray]:
-    with faiss_threads(n_threads) as faiss:
-        squared, index = faiss.knn(queries, base, k)
-    return index, squared

@@ -5,14 +5,16 @@ through their groups' centres, and a cluster's shadow stays narrow however many 
 The groups decide only the speed.
 """
 
-from functools import cached_property, partial
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.runtime.threads import map_threads, spans
-from spc_gpu.search.candidates import BEYOND_TIES, SPARE, CandidateSpace
+from spc_gpu.search.candidates import BEYOND_TIES, SPARE, ProvenSpace
+from spc_gpu.search.points import TreeSpace
 from spc_gpu.search.proposers import (
     TILE,
     SmallestScores,
@@ -112,10 +114,32 @@ def _centres_of(points: NDArray) -> NDArray:
     return centres
 
 
-class PrunedSpace(CandidateSpace):
+def exact_part(whole: TreeSpace) -> Callable[[NDArray], TreeSpace]:
+    """Makes exact spaces of some rows. Those are unit vectors already, where that matters."""
+    if whole.metric == "manhattan":
+        return lambda rows: TreeSpace(whole.points[rows], "manhattan", whole.resources)
+    return lambda rows: PrunedSpace(whole.points[rows], "euclidean", whole.resources)
+
+
+class PrunedSpace(ProvenSpace):
+    route = "exact, matrix products"
+
     def __init__(self, points: NDArray, metric: str, resources: Resources) -> None:
-        propose = partial(propose_with_blas, n_threads=resources.n_threads)
-        super().__init__(points, metric, resources, propose)
+        super().__init__(points, metric, resources)
+        self.norms = np.sqrt(np.einsum("ij,ij->i", self.single, self.single), dtype=float)
+
+    def among(self, rows: NDArray, base: NDArray, k: int) -> tuple[Neighbors, NDArray]:
+        width, n_threads = min(k + 1 + SPARE, len(base)), self.resources.n_threads
+        columns, squared = propose_with_blas(self.single[rows], self.single[base], width, n_threads)
+        last = np.where(columns[:, -1] < 0, 0, squared[:, -1] if width < len(base) else np.inf)
+        found = self.rank(rows, np.where(columns < 0, -1, base[columns]), k)
+        return found, self.horizon(self.norms[rows], last)
+
+    def nearest(self, k: int) -> Neighbors:
+        (found, horizon), rows = self.proposed_nearest(k), np.arange(self.n_points)
+        if len(again := self._unproven(rows, found.distances[:, -1], horizon)):
+            found.indices[again], found.distances[again] = self.exactly(again, k)
+        return found
 
     @cached_property
     def _groups(self) -> Groups:
@@ -125,7 +149,7 @@ class PrunedSpace(CandidateSpace):
     def _ranked(self, places: NDArray, kept: SmallestScores, k: int) -> tuple[Neighbors, NDArray]:
         order = self._groups.order
         rows, candidates = order[places], np.where(kept.index < 0, -1, order[kept.index])
-        return self.rank(rows, candidates, k), self.horizon(rows, kept.scores[:, -1])
+        return self.rank(rows, candidates, k), self.horizon(self.norms[rows], kept.scores[:, -1])
 
     def proposed_nearest(self, k: int) -> tuple[Neighbors, NDArray]:
         """Each pair is scored at most once, for both of its points."""

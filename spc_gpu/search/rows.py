@@ -28,9 +28,8 @@ def first_copies(data: Data, resources: Resources) -> NDArray:
         factors = np.random.default_rng(0).integers(0, 2**64, points.shape[1], dtype=np.uint64) | 1
 
         def hashed(rows: slice) -> NDArray:
-            return (
-                _mixed((points[rows] + 0.0).view(np.uint64)) @ factors
-            )  # adding 0 turns -0 into 0
+            own = np.add(points[rows], 0.0, dtype=float)  # adding 0 turns -0 into 0
+            return _mixed(own.view(np.uint64)) @ factors
 
         hashes = np.concatenate(resources.in_blocks(hashed, *points.shape))
     else:

@@ -15,6 +15,7 @@ from spc_gpu.search.sparse import SparseRows
 
 SET_METRICS = ("jaccard", "hamming")
 _COMMON = 0.08  # a member of this share of the sets costs less as a bit than in the index
+_FEW_MEMBERS = 512  # and so do all, if there are no more than this
 
 
 def set_rows(X: Any, metric: str) -> SparseRows:
@@ -39,7 +40,8 @@ def members_of(matrix: Any) -> tuple[Any, int]:
     from scipy.sparse import csr_array, hstack
 
     def sets(members: NDArray) -> Any:
-        members = np.unique(members, return_inverse=True)[1]
+        if members.max(initial=0) > max(len(members), _FEW_MEMBERS):
+            members = np.unique(members, return_inverse=True)[1]
         shape = matrix.shape[0], members.max(initial=0) + 1
         return csr_array((np.ones(len(members), dtype=np.uint8), members, matrix.indptr), shape)
 
@@ -51,15 +53,20 @@ def members_of(matrix: Any) -> tuple[Any, int]:
 
 
 class SetSpace:
-    recall = 1.0
+    recall, route = 1.0, "exact, population counts"
 
     def __init__(self, matrix: Any, metric: str, resources: Resources) -> None:
         self.n_points, self.resources = matrix.shape[0], resources
+        self.matrix, self.metric, self.rounding = matrix, metric, np.zeros(matrix.shape[0])
         sets, per_column = members_of(matrix)
         is_common = np.bincount(sets.indices, minlength=sets.shape[1]) > _COMMON * self.n_points
+        is_common |= sets.shape[1] <= _FEW_MEMBERS
         common, rare = sets[:, is_common], sets[:, ~is_common].sorted_indices()
         common.resize((self.n_points, -(-common.shape[1] // 64) * 64))
-        bits = np.packbits(common.toarray(), axis=1).view(np.uint64)
+        packed = resources.in_blocks(
+            lambda rows: np.packbits(common[rows].toarray(), axis=1), self.n_points, 16
+        )
+        bits = np.concatenate(packed).view(np.uint64)
         self._arrays = [bits, np.diff(sets.indptr).astype(np.int32)]
         for form in (rare, rare.tocsc()):
             self._arrays += [form.indptr.astype(np.int64), form.indices.astype(np.int32)]
@@ -78,11 +85,14 @@ class SetSpace:
     def nearest(self, k: int) -> Neighbors:
         return self.search(np.arange(self.n_points), k, self.n_points)
 
-    def spanning_tree(self, neighbors: Neighbors) -> NDArray:
+    def part(self, rows: NDArray) -> "SetSpace":
+        return SetSpace(self.matrix[rows], self.metric, self.resources)
+
+    def spanning_tree(self, neighbors: Neighbors, component: NDArray | None = None) -> NDArray:
         def foreign(rows: NDArray, component: NDArray, reach: NDArray) -> Neighbors:
             return self.search(rows, 1, self.n_points, component)
 
-        return grow_forest(neighbors, np.zeros(self.n_points), foreign, self.resources)[0]
+        return grow_forest(neighbors, self.rounding, foreign, self.resources, component)[0]
 
     def distances(self, pairs: NDArray) -> NDArray:
         distances = np.empty(len(pairs))

@@ -20,6 +20,7 @@ class Neighbors(NamedTuple):
 class Space(Protocol):
     n_points: int
     recall: float
+    route: str  # for the summary
 
     def nearest(self, k: int) -> Neighbors:
         """The k nearest others of every point, for k below `n_points`."""

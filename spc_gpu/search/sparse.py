@@ -68,7 +68,7 @@ class SparseRows:
 
 
 class SparseSpace:
-    recall = 1.0
+    recall, route = 1.0, "exact, sparse products"
 
     def __init__(
         self, rows: SparseRows, metric: str, resources: Resources, exponent: int | None = None

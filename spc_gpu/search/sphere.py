@@ -38,11 +38,10 @@ class SphereSpace:
 
     def __init__(self, chords: Space) -> None:
         self.chords, self.n_points = chords, chords.n_points
-        self.recall = chords.recall
+        self.recall, self.route = chords.recall, chords.route
 
     def nearest(self, k: int) -> Neighbors:
-        found, self.recall = self.chords.nearest(k), self.chords.recall
-        return found
+        return self.chords.nearest(k)
 
     def spanning_tree(self, neighbors: Neighbors) -> NDArray:
         return self.chords.spanning_tree(neighbors)

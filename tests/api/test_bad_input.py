@@ -60,7 +60,7 @@ def test_metrics_and_graphs_that_do_not_suit_the_data(run):
         (X[:, [0, 0]], {"metric": "correlation"}, "row 0 of X is constant"),
         (np.eye(5), {"neighbors": "delaunay"}, "at most 3 dimensions"),
         (X, {"neighbors": "delaunay", "metric": "cosine"}, "euclidean"),
-        (X, {"search": "approximate", "metric": "manhattan"}, "manhattan"),
+        (X, {"search": "blas", "metric": "manhattan"}, "manhattan"),
     ]:
         with pytest.raises(ValueError, match=cause):
             run(data, **settings)

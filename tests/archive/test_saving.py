@@ -73,8 +73,8 @@ def test_damage_anywhere_is_an_error_or_harmless(tmp_path):
 
 def test_newer_files_and_checkpoints_are_named(tmp_path):
     with zipfile.ZipFile(tmp_path / "new", "w") as archive:
-        archive.writestr("header.json", json.dumps({"format": "spc-gpu", "version": 4}))
-    with pytest.raises(ValueError, match=r"version 4.*Upgrade"):
+        archive.writestr("header.json", json.dumps({"format": "spc-gpu", "version": 99}))
+    with pytest.raises(ValueError, match=r"version 99.*Upgrade"):
         load(tmp_path / "new")
     with pytest.raises(ValueError, match="holds a checkpoint"):
         load(VERSION_1 / "checkpoint.spc")

@@ -133,7 +133,9 @@ def test_arcsinh(tmp_path):
 def test_an_embedding_comes_from_a_file_columns_or_an_array(tmp_path, monkeypatch, capsys):
     X, seen = blobs(60, 3)[0], []
     places = X[:, :2] ** 2
-    monkeypatch.setattr(results, "report_html", lambda model, *a: seen.append((model, a[-1])) or "")
+    monkeypatch.setattr(
+        results, "report_html", lambda own, _: seen.append((own.model, own.embedding)) or ""
+    )
     monkeypatch.chdir(tmp_path)
     frame = pd.DataFrame(np.c_[X, places], [f"p{k}" for k in range(60)], [*"xyzvu"])
     frame.to_csv("all.csv")
@@ -144,6 +146,7 @@ def test_an_embedding_comes_from_a_file_columns_or_an_array(tmp_path, monkeypatc
     np.savez("both.npz", X=X, X_umap=places)
     given = {
         "v,u": "all.csv",
+        '"v", "u"': "all.csv",
         "backwards.csv": "X.csv",
         "places.npy": "X.csv",
         "X_umap": "both.npz",

@@ -6,6 +6,7 @@ import pytest
 from spc_gpu.api import backend
 from spc_gpu.engines.cuda import chains
 from spc_gpu.runtime.cuda import CudaUnavailableError, device_count
+from spc_gpu.search import device_cells
 
 from ..support import need
 from . import doubles, emulator
@@ -30,6 +31,12 @@ def every_job_is_long(monkeypatch):
     """So that backend="auto" takes the device for the tiny jobs that emulation can run."""
     monkeypatch.setattr(backend, "_COLD_SECONDS", -1e9)
     monkeypatch.setattr(backend, "_WARM_SECONDS", -1e9)
+
+
+@pytest.fixture(autouse=True)
+def small_cells(monkeypatch):
+    """So that the few points that emulation can take fill an inverted file."""
+    monkeypatch.setattr(device_cells, "POINTS_PER_CELL", 40)
 
 
 @pytest.fixture

@@ -11,6 +11,11 @@ from spc_gpu.runtime import kernels
 EMULATION = Path(__file__).parent / "emulation"
 RUNTIMES = {"thread": "libtsan.so", "address": "libasan.so"}
 _HOOKS = ["--param=asan-instrumentation-with-call-threshold=0", "--param=asan-globals=0"]
+# No hook reports arithmetic, so the x86-64 assembly gets a count before each float64 instruction.
+# It uses a register that the compiler leaves free, and changes no flag.
+_HOOKS += ["-ffixed-r11", "-fno-tree-vectorize", "-Wl,-Bsymbolic"]
+_FLOAT64 = re.compile(r"(?m)^(?=\t(?:add|sub|mul|div|sqrt|min|max|u?comi)sd\t)")
+_COUNT_ONE = "movq n_doubles(%rip), %r11; leaq 1(%r11), %r11; movq %r11, n_doubles(%rip)\n"
 # The flags of the kernels, and those of the scheduler.
 BUILDS = {
     None: ([], ["-DN_WORKERS=2"]),
@@ -39,17 +44,17 @@ def build(folder, kind=None, sources=None, only="*.cu"):
     lines = [*(f'#include "{path}"' for path in files), *(f"EXPORT_KERNEL({n})" for n in names)]
     (folder / "all.cpp").write_text("\n".join(lines) + "\n")
     helpers = ["scheduler", "counters"][: 1 + (kind == "counting")]
-    commands = [
-        *(
-            [*scheduling, "-c", EMULATION / f"{h}.cpp"]
-            for h in helpers
-            if not (folder / f"{h}.o").exists()
-        ),
-        [*checks, "-include", "cuda_emulation.h", "-c", "all.cpp"],
-        [*checks, "-shared", "-pthread", "all.o", *(f"{h}.o" for h in helpers), "-o", "kernels.so"],
-    ]
-    for command in commands:
+
+    def run(*command):
         subprocess.run([*_COMPILE, f"-I{EMULATION}", *command], cwd=folder, check=True)
+
+    for helper in helpers:
+        if not (folder / f"{helper}.o").exists():
+            run(*scheduling, "-c", EMULATION / f"{helper}.cpp")
+    run(*checks, "-include", "cuda_emulation.h", "-S", "all.cpp")
+    if kind == "counting":
+        (folder / "all.s").write_text(_FLOAT64.sub(_COUNT_ONE, (folder / "all.s").read_text()))
+    run(*checks, "-shared", "-pthread", "all.s", *(f"{h}.o" for h in helpers), "-o", "kernels.so")
     return folder / "kernels.so"
 
 

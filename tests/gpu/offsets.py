@@ -35,7 +35,7 @@ def sweep(emulator, n_lanes):
         name: untouched((rows, n_lanes), dtype)
         for name, rows, dtype in [
             ("spins", N, "u1"), ("labels", N, "u4"), ("counts", N_EDGES, "u4"), ("tally", Q, "u4"),
-            ("populations", 41, "u4"), ("energies", 41, "u8"),
+            ("populations", 41, "u4"), ("energies", 41, "u8"), ("recent", N_EDGES, "u1"),
         ]
     }  # fmt: skip
     outputs = {

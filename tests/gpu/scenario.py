@@ -29,7 +29,7 @@ from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.sampling.settings import SweepSettings
 from spc_gpu.search import device, device_candidates, device_products
 from spc_gpu.search.boruvka import grow_forest
-from spc_gpu.search.choice import point_space
+from spc_gpu.search.choice import Query, space_for
 from spc_gpu.search.points import TreeSpace
 from spc_gpu.search.space import Neighbors
 
@@ -65,6 +65,14 @@ def lanes(machine):
     same(moments.get(), [300_000, 300_000**2 % 2**32, 300_000**2 // 2**32])
 
 
+def carries(machine):
+    """Counts that pass a byte, in narrow blocks."""
+    graph, plan = random_graph(6, 9), SweepSettings(3, 270, 0, 1, "ordered", 0)
+    engines = CudaEngine(0, "union-find", False), CpuEngine(1)
+    gpu, cpu = (Scanner(graph, 3, e, Resources()).scan(np.array([0, 0.2]), plan) for e in engines)
+    assert same_scan(gpu, cpu) and gpu.counts.max() == 270
+
+
 def cugraph(machine):
     assert_same_sweeps("cugraph", False)
 
@@ -82,7 +90,7 @@ def assert_same_search(X, metric="euclidean", k=7, rows=None):
     resources.resident = None if rows is None else doubles.cupy.asarray(X)
     own = np.ascontiguousarray(X if rows is None else X[rows], dtype=float)
     gpu, cpu = (
-        point_space(own, metric, k, "exact", resources, rows),
+        space_for(own, Query(k, metric, "exact"), resources, rows),
         TreeSpace(own, metric, resources),
     )
     found, expected = gpu.nearest(k), cpu.nearest(k)
@@ -116,11 +124,12 @@ def tree_search(machine):
 
 def proven_search(machine):
     far = blobs(70, 19)[0] * 1e-3 + 1e4  # float32 resolves it only once it is centred
-    assert "tree" not in vars(assert_same_search(far, k=5))
+    assert_same_search(far, k=5)
+    assert not machine.kernels["search_all"]
     # Each point has more rivals within float32's error than are proposed.
     rng = np.random.default_rng(0)
     tight = np.repeat(rng.normal(size=(3, 10)), 20, axis=0) + 1e-5 * rng.normal(size=(60, 10))
-    assert "tree" in vars(assert_same_search(tight, k=3))
+    assert "tree" not in vars(assert_same_search(tight, k=3)) and machine.kernels["search_all"]
     assert_same_search(np.r_[blobs(30, 9)[0], [[1e30] * 9, [-1e30] * 9]], k=3)
     machine.capacity = 65_000
     with patch.object(device_candidates, "_MIN_TILE", 16):
@@ -258,8 +267,8 @@ def wide_tables(machine):
 PARTS = {
     part.__name__: part
     for part in (
-        lanes, cugraph, blocks, tree_search, proven_search, own_search, forest, edges, tree,
-        exits, ranking, small_launches, whole_fit, wide_tables,
+        lanes, carries, cugraph, blocks, tree_search, proven_search, own_search, forest, edges,
+        tree, exits, ranking, small_launches, whole_fit, wide_tables,
     )
 }  # fmt: skip
 

@@ -12,7 +12,6 @@ import pytest
 
 from spc_gpu import SPC, build_graph, simulate
 from spc_gpu.cli import main
-from spc_gpu.search import choice
 
 from ..support import assert_same_graph, assert_same_integers, blobs, random_graph
 from .doubles import cupy, faiss
@@ -56,11 +55,9 @@ def test_a_library_that_does_not_load(break_library, every_job_is_long, name, sw
         fit("cuda", labeler="cugraph")
 
 
-def test_a_broken_faiss_does_not_end_a_fit_on_the_cpu(break_library, monkeypatch):
+def test_a_broken_faiss_does_not_touch_a_fit_on_the_cpu(break_library, recwarn):
     break_library("faiss", "RuntimeError")
-    monkeypatch.setattr(choice, "APPROXIMATE_FROM", 10)
-    with pytest.warns(RuntimeWarning, match="Searching exactly.*corrupt"):
-        assert build_graph(blobs(90, 30)[0], backend="cpu").recall == 1
+    assert build_graph(blobs(90, 30)[0], search="faiss", backend="cpu").recall == 1 and not recwarn
 
 
 @pytest.mark.parametrize("card", [61, 100, 120])
@@ -121,10 +118,10 @@ def test_points_that_do_not_fit_are_searched_on_the_cpu(machine):
         assert_same_graph(build_graph(X, backend="cuda"), build_graph(X, backend="cpu"))
 
 
-def test_the_approximate_index_gives_way_to_the_exact_search_when_memory_runs_out(machine):
+def test_the_inverted_file_gives_way_to_the_exact_search_when_memory_runs_out(machine):
     points, machine.faiss_byte_limit = blobs(1200, 16)[0], 60_000
     assert build_graph(points, mst=False, search="approximate", backend="cuda").recall == 1
-    assert machine.events["out of memory"] and not machine.events["faiss index search"]
+    assert machine.events["out of memory"]
 
 
 def test_a_fit_in_another_thread_waits_for_a_capture_to_end(machine, monkeypatch):

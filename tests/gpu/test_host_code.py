@@ -127,7 +127,7 @@ def test_the_user_chooses_the_device(machine):
     scan(device=1)
     for dimensions, search in ((3, "exact"), (12, "exact"), (12, "approximate")):
         build_graph(cupy.asarray(blobs(90, dimensions)[0]), search=search, backend="cuda", device=1)
-    assert machine.events["faiss search"] and machine.events["faiss index search"]
+    assert machine.events["faiss search"]
     assert machine.launched_on == {1}
     with pytest.raises(ValueError, match="device is 2"):
         scan(device=2)

@@ -161,7 +161,7 @@ def kinds_of_data():
         "histogram": (np.repeat(np.arange(14.0), 30)[:, None], {}),
         "background": (thin, {}),
         "pieces": (X, {"mst": False, "n_neighbors": 2}),
-        "told": (X, {"n_clusters": 28}),
+        "told": (X, {"n_clusters": 25}),
         "huge": (X * 1e200, {}),
         "delaunay": (X, {"neighbors": "delaunay"}),
         "long lists": (blobs(60, 30)[0], {"n_neighbors": 45, "selection": "leaf"}),

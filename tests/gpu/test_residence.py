@@ -12,9 +12,10 @@ from spc_gpu.api import parity
 from spc_gpu.api.cost import Job
 from spc_gpu.cli import main
 from spc_gpu.engines.cuda import engine
-from spc_gpu.hierarchy import device_terrain
+from spc_gpu.hierarchy import blocks
 from spc_gpu.runtime import kernels
-from spc_gpu.search import choice, device_faiss, device_products
+from spc_gpu.runtime.native import join_pairs
+from spc_gpu.search import choice, device_cells, device_faiss, device_products
 
 from ..support import assert_same_graph, assert_same_integers, blobs, random_graph
 from .doubles import cupy, faiss, pylibcugraph
@@ -96,28 +97,38 @@ def test_the_users_own_device_stays_current(machine):
     assert machine.device == 0 and machine.launched_on == {1}
 
 
-@pytest.mark.parametrize("search", ["auto", "approximate"])
-def test_a_card_without_faiss_searches_on_the_gpu_at_any_size(machine, monkeypatch, search):
+def test_a_card_without_faiss_searches_on_the_gpu(machine, monkeypatch):
     machine.cards, points = (120, 120), blobs(200, 20)[0]
-    for name in ("APPROXIMATE_FROM", "DEVICE_APPROXIMATE_FROM"):
-        monkeypatch.setattr(choice, name, 10)
     monkeypatch.setattr(device_products, "_PRODUCTS_PER_LAUNCH", 100_000)
-    monkeypatch.setattr(faiss, "index_factory", None)
     with pytest.warns(RuntimeWarning, match="on the GPU with CuPy alone"):
-        found = build_graph(points, search=search, backend="cuda")
+        found = build_graph(points, backend="cuda")
     assert_same_graph(found, build_graph(points, search="exact", backend="cpu"))
     assert machine.events["products"] >= 200 * points.size
     assert machine.events["most products"] <= 100_000
 
 
-def test_the_device_has_its_own_threshold(machine, monkeypatch):
-    points = blobs(4000, 13, k=1)[0]
-    monkeypatch.setattr(choice, "APPROXIMATE_FROM", 10)
-    assert build_graph(points[:400], mst=False, backend="cuda").recall == 1
-    assert not machine.events["faiss index search"]
-    monkeypatch.setattr(choice, "DEVICE_APPROXIMATE_FROM", 10)
-    assert build_graph(points, 2, mst=False, backend="cuda").recall == 1  # 2% of 100 lists fail
-    assert machine.events["faiss index search"] == 2
+@pytest.mark.filterwarnings("ignore:.*CuPy alone")
+@pytest.mark.parametrize("card", [80, 120])
+def test_the_inverted_file_and_its_tree_compare_few_pairs(machine, monkeypatch, card):
+    machine.cards, X = (card, card), blobs(2400, 3, k=6)[0]
+    points = X @ np.random.default_rng(0).normal(size=(3, 12))
+    monkeypatch.setattr(choice, "APPROXIMATE_FROM", len(X))
+    monkeypatch.setattr(device_cells, "_SAMPLE", 100)
+    found, exact = (
+        build_graph(points, backend=b, search=s) for b, s in (("cuda", "auto"), ("cpu", "exact"))
+    )
+    assert machine.events["products"] < 0.5 * len(X) * points.size
+    assert 0.95 <= found.recall < 1 and not join_pairs(len(X), found.edges)[1].any()
+    assert len({*map(tuple, found.edges)} & {*map(tuple, exact.edges)}) >= 0.93 * exact.n_edges
+
+
+def test_new_points_are_searched_on_the_device_that_fitted(machine):
+    points = blobs(150, 20)[0]
+    gpu, cpu = (SPC(backend=b).fit(points[:100]) for b in ("cuda", "cpu"))
+    gpu.predict(points[:1])
+    machine.events.clear()
+    np.testing.assert_array_equal(gpu.novelty(points[100:]), cpu.novelty(points[100:]))
+    assert machine.events["faiss search"] == 1 and machine.events["bytes up"] == 50 * 20 * 4
 
 
 def test_launches_shrink_on_a_slow_card_and_grow_on_a_fast_one(machine, monkeypatch):
@@ -146,7 +157,7 @@ def test_small_graphs_take_many_sweeps_in_one_launch(machine):
 
 
 def test_a_huge_leaf_is_summed_on_the_host(machine, monkeypatch):
-    monkeypatch.setattr(device_terrain, "_LARGEST_GROUP", 2)
+    monkeypatch.setattr(blocks, "_LARGEST_ON_DEVICE", 2)
     np.testing.assert_array_equal(SPC(backend="cuda").fit(X).levels_, SPC().fit(X).levels_)
     assert not machine.kernels["survey"]
 
@@ -190,20 +201,21 @@ def test_the_doctors_report_outlives_cugraph(machine, monkeypatch, tmp_path):
 
 
 def test_the_doctor_finds_a_wrong_inverted_file(machine, monkeypatch):
-    monkeypatch.setattr(faiss.GpuIndexIVF, "search", lambda *a: int("cublas"))
+    monkeypatch.setattr(faiss, "bfKnn", lambda *a: int("cublas"))
     assert "cublas" in parity.check_inverted_file(0, 90).failure
 
 
 def test_the_model_knows_how_many_threads_a_scan_can_use():
     small, large = (Job(n, 0, 4 * n, 32, 1, 2500) for n in (6000, 1_000_000))
-    assert small.cpu_seconds(64) == small.cpu_seconds(2) < 0.6 * small.cpu_seconds(1)
-    assert large.cpu_seconds(64) < large.cpu_seconds(16) < large.cpu_seconds(1) / 8
+    assert small.cpu_seconds(64) == small.cpu_seconds(2) < small.cpu_seconds(1)
+    assert large.cpu_seconds(64) < large.cpu_seconds(16) < large.cpu_seconds(2)
     assert list(small.work()) == ["sweeps by chain"] and list(large.work()) == ["sweeps by lane"]
 
 
 def test_auto_follows_the_model(machine, monkeypatch):
     graph = random_graph(20, 40)
+    monkeypatch.setattr("spc_gpu.api.backend.compiling_seconds", lambda: 5)
     monkeypatch.setattr(Job, "cpu_seconds", lambda job, n_threads: 100)
-    for seconds, backend in ((99, "cpu"), (90, "cuda"), (99, "cuda"), (101, "cpu")):
+    for seconds, backend in ((99, "cpu"), (95, "cpu"), (90, "cuda"), (99, "cuda"), (101, "cpu")):
         monkeypatch.setattr(Job, "gpu_seconds", lambda job, seconds=seconds: seconds)
         assert simulate(graph, 0.3, n_sweeps=2).backend.startswith(backend)

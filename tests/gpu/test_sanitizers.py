@@ -41,8 +41,8 @@ NO_CAS = (
 NO_ATOMIC_ADD = ("measure.cu", "atomicAdd(energy + lane, sum);", "energy[lane] += sum;")
 OVERRUN = (
     "measure.cu",
-    "row_energy[kBlockRows][kBlockLanes]",
-    "row_energy[kBlockRows - 1][kBlockLanes]",
+    "row_energy[kBlockRows * kBlockLanes]",
+    "row_energy[kBlockRows * kBlockLanes - 1]",
 )
 
 
@@ -54,6 +54,9 @@ NOT_CENTRED = ("candidates.cu", " - centre[d])", ")")
 FORGETS_TILES = ("candidates.cu", "list = is_first ?", "list = true ?")
 LOSES_TIES = ("kdtree.cu", "loses_ties ? list.inner() : list.outer()", "list.inner()")
 ONE_REPLICA = ("transfer.cu", "replica < n_replicas;", "replica < 1;")
+NO_CARRY = ("measure.cu", "+= 256;", "+= 255;")
+SKIPS_A_PART = ("candidates.cu", "j < end; ++j", "j + 1 < end; ++j")
+OWN_COMPONENT = ("candidates.cu", "component[j] != component[i]", "j != i")
 NO_HIGH_HALF = ("series.cuh", "square >> 32", "0 * square")
 
 
@@ -80,6 +83,9 @@ def test_the_kernels_equal_the_cpu(emulated_kernels, part):
         (FORGETS_TILES, None, "proven_search", "AssertionError"),
         (LOSES_TIES, None, "tree_search", "AssertionError"),
         (ONE_REPLICA, None, "lanes", "AssertionError"),
+        (NO_CARRY, None, "carries", "AssertionError"),
+        (SKIPS_A_PART, None, "proven_search", "AssertionError"),
+        (OWN_COMPONENT, None, "proven_search", "AssertionError"),
         (NO_HIGH_HALF, None, "lanes", "AssertionError"),
     ],
 )

@@ -9,8 +9,7 @@ from scipy.spatial.distance import cdist
 
 from spc_gpu import Graph, build_graph
 from spc_gpu.runtime.native import core
-from spc_gpu.runtime.resources import Resources
-from spc_gpu.search import choice, inverted, pruned
+from spc_gpu.search import pruned
 from spc_gpu.search.proposers import SmallestScores, propose_with_blas
 
 from ..support import assert_same_graph, blobs, need_module, shared
@@ -180,10 +179,7 @@ def test_many_identical_points():
     assert graph.n_edges == 49_999 + 3 and np.isfinite(graph.couplings).all()
 
 
-@pytest.mark.parametrize("bridge_sample", [4096, 8])
-def test_approximate_search_has_its_recall_and_one_component(monkeypatch, bridge_sample):
-    need_module("faiss")
-    monkeypatch.setattr(inverted, "_BRIDGE_SAMPLE", bridge_sample)
+def test_approximate_search_has_its_recall_and_one_component():
     X = blobs(6000, 32, k=20)[0]
     graph, exact = (
         build_graph(X, neighbors="union", search=how) for how in ("approximate", "exact")
@@ -192,20 +188,6 @@ def test_approximate_search_has_its_recall_and_one_component(monkeypatch, bridge
     assert graph.recall >= 0.95
     links = sparse.coo_array((graph.couplings, graph.edges.T), shape=(6000, 6000))
     assert connected_components(links)[0] == 1
-
-
-def test_auto_turns_approximate_only_past_its_size_and_can_be_forbidden(monkeypatch):
-    need_module("faiss")
-    monkeypatch.setattr(choice, "APPROXIMATE_FROM", 100)
-
-    def is_approximate(n, dimensions, how):
-        space = choice.point_space(blobs(n, dimensions)[0], "euclidean", 10, how, Resources())
-        return isinstance(space, inverted.InvertedSpace)
-
-    assert is_approximate(100, 13, "auto")
-    assert not any(
-        is_approximate(*case) for case in [(99, 13, "auto"), (100, 12, "auto"), (100, 64, "exact")]
-    )
 
 
 def test_from_edges_sorts_and_leaves_its_input_alone():

@@ -4,11 +4,13 @@ import json
 
 import numpy as np
 import pytest
-from spc_gpu.hierarchy.constants import CONSTANTS
+from sklearn.metrics import adjusted_rand_score
 
 from benchmarks import fit_rule, generated, measure, speed
 from benchmarks.sets import LabelledSet
+from benchmarks.soft_cut import SoftCut
 from spc_gpu import SPC
+from spc_gpu.graph.constants import ROWS, WEIGHTS
 
 from ..support import python
 
@@ -44,14 +46,13 @@ def test_a_ratio_compares_the_turns_of_one_round():
 @pytest.mark.parametrize("draw", [generated.mixture, generated.figures, generated.measurements])
 def test_the_fit_of_the_rule_scores_what_the_user_gets(draw):
     X, y = draw(np.random.default_rng(3))
-    labelled = LabelledSet("any", "any", X, [y])
-    model, k = SPC(random_state=1).fit(X), len(set(y) - {-1})
-    expected = 0.6 * labelled.score(model.labels_) + 0.4 * labelled.score(
-        model.select(n_clusters=k).labels_
-    )
-    found = fit_rule.tree_score(fit_rule.case_of(labelled))
-    assert found == pytest.approx(expected, abs=0.05)  # the borders are redrawn afterwards
+    problems = fit_rule.case_of(LabelledSet("any", "any", X, [y]), "euclidean").problems
+    weights = np.array(list(WEIGHTS["points"].values()))
+    (found,) = SoftCut(problems, np.zeros(1)).evaluate(weights, 1e-3)
+    labels = SPC(random_state=1, assign_all=True).fit_predict(X)
+    assert found == pytest.approx(adjusted_rand_score(y[y >= 0], labels[y >= 0]), abs=0.05)
 
 
-def test_the_script_fits_every_constant_and_there_are_at_most_ten():
-    assert list(CONSTANTS) == [*fit_rule.START, "cloud_bar"] and len(CONSTANTS) <= 10
+def test_the_script_fits_every_constant_that_the_table_calls_fitted():
+    assert [row["name"] for row in ROWS if row["set by"] == "fit"] == fit_rule.NAMES
+    assert all(list(fold) == fit_rule.NAMES for fold in json.loads(fit_rule.FOLDS.read_text()))

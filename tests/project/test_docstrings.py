@@ -21,7 +21,7 @@ def public_names():
             yield name, (thing := getattr(module, name))
             for member in vars(thing) if inspect.isclass(thing) else ():
                 is_ours = not member.startswith(("_", "set_fit_request"))  # scikit-learn adds it
-                if is_ours and inspect.isroutine(getattr(thing, member)):
+                if is_ours and callable(getattr(thing, member)):
                     yield f"{name}.{member}", getattr(thing, member)
 
 

@@ -41,6 +41,6 @@ def test_the_recipe_gives_its_table(name, tmp_path, monkeypatch):
     exec("".join(blocks(page, "python")), names)
     print(names["scores"])
     stated = re.findall(r"^\| .* \| (0\.\d\d) \|$", page.read_text(encoding="utf-8"), re.M)
-    (ours, theirs), (our_row, their_row) = names["scores"].values(), map(float, stated)
+    (*ours, theirs), (*our_row, their_row) = names["scores"].values(), map(float, stated)
     # The peers draw random numbers, and the texts change with SciPy.
     assert ours == pytest.approx(our_row, abs=0.1) and theirs == pytest.approx(their_row, abs=0.25)

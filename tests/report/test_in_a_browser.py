@@ -30,8 +30,10 @@ def opened(tmp_path):
     X[:, 0] += 40 * (X[:, 0] > 18)
     X[0, 1] = 3.5
     ids, path = [HOSTILE, *(f"p{k}" for k in range(239))], tmp_path / "<b>my data.csv"
-    pd.DataFrame({"id": ids, HOSTILE: X[:, 0], LINK: X[:, 1]}).to_csv(path, index=False)
-    assert main(["cluster", str(path), "-o", str(tmp_path)]) == 0
+    pd.DataFrame({"id": ids, HOSTILE: X[:, 0], LINK: X[:, 1], "kind": [LINK, "b"] * 120}).to_csv(
+        path, index=False
+    )
+    assert main(["cluster", str(path), "-o", str(tmp_path), "--truth-column", "kind"]) == 0
     address, trouble, requests = (tmp_path / "report.html").as_uri(), [], []
     flags = ["--host-resolver-rules=MAP * ~NOTFOUND", "--enable-unsafe-swiftshader"]
     with playwright.sync_playwright() as driver:
@@ -72,8 +74,11 @@ def test_the_page_can_be_explored(opened):
     page.mouse.wheel(0, -400)
     page.wait_for_function(f"points.layout.xaxis.range[1] < {whole}")
 
+    rows = ".findings:visible .clusters tbody tr"
+    assert page.locator(rows).count() == 4
     page.press("#level", "Home")
     page.wait_for_selector("#reading:has-text('Level 0: 2 clusters')")
+    assert page.locator(rows).count() == 2
     assert clusters()["1"] == [colours[0][1], (model.levels_[0] == 1).sum()]
     assert page.evaluate("tree.layout.shapes[0].y0") == -0.5
     assert page.evaluate("points._fullLayout.xaxis.range[1]") < whole
@@ -84,3 +89,19 @@ def test_the_page_can_be_explored(opened):
 
     page.press("#temperature", "End")
     page.wait_for_selector("#reading:has-text('T = ')")
+
+
+def test_axes_and_colours_can_be_chosen(opened):
+    page, model = opened
+    assert page.locator("h2:visible").all_inner_texts()[-1] == "The magnet"
+    page.select_option("#across", "3")
+    page.wait_for_function("points.data.some(t => t.customdata[0] === 0 && t.x[0] === 3.5)")
+    assert page.text_content("#points .xtitle") == LINK
+    page.select_option("#colour", label="kind")
+    page.wait_for_function("points.data.length === 2 && points.data[0].x.length === 120")
+    assert not page.query_selector("#points a[href]")
+    page.select_option("#colour", "probability")
+    page.wait_for_function("points.data.length === 1")
+    assert page.evaluate("points.data[0].marker.color") == pytest.approx(model.probabilities_)
+    page.select_option("#colour", "3")
+    page.wait_for_function("points.data[0].marker.color[0] === 3.5")

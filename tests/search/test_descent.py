@@ -7,9 +7,11 @@ from sklearn.metrics import adjusted_rand_score
 from spc_gpu import SPC, build_graph
 from spc_gpu.runtime.native import core, join_pairs
 from spc_gpu.runtime.resources import Resources
+from spc_gpu.search.choice import APPROXIMATE_FROM, Query, descent_rule
 from spc_gpu.search.descent import descended
 from spc_gpu.search.points import TreeSpace
 from spc_gpu.search.pruned import PrunedSpace
+from spc_gpu.search.sets import SET_METRICS, SetSpace, set_rows
 
 from ..support import assert_same_graph, blobs
 
@@ -20,8 +22,15 @@ def embedded(n, dimensions, seed=0):
     return X @ np.linalg.qr(np.random.default_rng(seed).normal(size=(dimensions, 6)))[0].T, y
 
 
-def lists_of(X, metric="euclidean", n_threads=2):
-    return descended(TreeSpace(X, metric, Resources(n_threads)), 20)
+def exact_space(X, metric, n_threads=2):
+    if metric in SET_METRICS:
+        return SetSpace(set_rows(X > 0, metric).matrix, metric, Resources(n_threads))
+    return TreeSpace(X, metric, Resources(n_threads))
+
+
+def lists_of(X, metric="euclidean", n_threads=2, insists=False):
+    space = descended(exact_space(X, metric, n_threads), 20, insists)
+    return space and (space, space.lists)
 
 
 DISGUISES = {
@@ -44,12 +53,13 @@ def test_the_recall_over_all_points_is_what_the_sample_says(disguise, dimensions
     assert (np.diff(np.sort(found.indices), axis=1) > 0).all()
 
 
-def test_neither_threads_nor_vector_paths_change_a_list(monkeypatch):
-    X = embedded(9000, 40)[0]
-    first = lists_of(X, n_threads=1)[1]
+@pytest.mark.parametrize("metric", ["euclidean", "manhattan", "jaccard"])
+def test_neither_threads_nor_vector_paths_change_a_list(monkeypatch, metric):
+    X = embedded(4000, 40)[0]
+    first = lists_of(X, metric, 1, True)[1]
     for path in core.targets():
         monkeypatch.setenv("SPC_GPU_SIMD", path)
-        np.testing.assert_array_equal(lists_of(X, n_threads=5)[1].indices, first.indices)
+        np.testing.assert_array_equal(lists_of(X, metric, 5, True)[1].indices, first.indices)
 
 
 def test_it_declines_where_it_cannot_reach_its_recall():
@@ -57,6 +67,7 @@ def test_it_declines_where_it_cannot_reach_its_recall():
     assert lists_of(rng.normal(size=(8000, 60))) is None
     X, y = embedded(8000, 30)  # clusters so far apart that 16 bits cannot tell their points apart
     assert lists_of(X + 1e7 * y[:, None]) is None
+    assert lists_of(X + 1e7 * y[:, None], insists=True) is None
 
 
 def test_only_a_default_fit_takes_it_and_its_graph_is_connected(monkeypatch):
@@ -72,3 +83,54 @@ def test_only_a_default_fit_takes_it_and_its_graph_is_connected(monkeypatch):
     for settings in ({"search": "exact"}, {"n_sweeps": 2, "temperatures": [0.1]}):
         assert_same_graph(SPC(**settings).fit(X).graph_, build_graph(X))
     assert calls == [1]
+
+
+@pytest.mark.parametrize(
+    ("metric", "dimensions"), [("manhattan", 30), ("hamming", 100), ("jaccard", 700)]
+)
+def test_every_metric_has_the_recall_that_it_reports_and_the_exact_labels(metric, dimensions):
+    rng, y = np.random.default_rng(0), np.arange(3000) % 4
+    X = 2 * rng.normal(size=(4, dimensions))[y] + rng.normal(size=(3000, dimensions))
+    X -= 4 * (metric == "jaccard")  # so that most members are rare
+    space, found = lists_of(X, metric, insists=True)
+    truth = exact_space(X, metric).nearest(20).distances
+    assert space.recall == pytest.approx(
+        (found.distances <= truth[:, -1:] * (1 + 1e-9)).mean(), abs=0.03
+    )
+    assert found.distances.sum() < 1.03 * truth.sum()
+    model = SPC(metric=metric, search="approximate").fit(X > 0 if metric in SET_METRICS else X)
+    assert adjusted_rand_score(y, model.labels_) > 0.99 and "descent" in model._repr_html_()
+
+
+def test_equidistant_neighbours_are_settled_for():
+    X = np.random.default_rng(0).normal(size=(8000, 100))
+    space, found = lists_of(X, insists=True)
+    truth = PrunedSpace(X, "euclidean", Resources(2)).nearest(20).distances
+    assert space.recall < 0.95 and found.distances.sum() < 1.03 * truth.sum()
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "cosine", "manhattan", "hamming", "jaccard"])
+def test_no_large_wide_search_is_quadratic_unless_it_is_asked_to_be(metric):
+    for may_descend in (False, True):
+        assert descent_rule(APPROXIMATE_FROM, 50, Query(20, metric, "auto", may_descend)) == (1, 1)
+    assert not descent_rule(10**7, 50, Query(20, metric, "exact", True))[0]
+    assert not descent_rule(APPROXIMATE_FROM - 1, 50, Query(20, metric))[0]
+
+
+@pytest.mark.parametrize("search", ["kdtree", "blas", "faiss"])
+def test_the_released_names_give_the_exact_graph(search):
+    X = embedded(500, 20)[0]
+    assert_same_graph(build_graph(X, search=search), build_graph(X, search="exact"))
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "cosine"])
+def test_float32_stays_float32_and_gives_the_same_clusters(metric, monkeypatch, tmp_path):
+    monkeypatch.setattr("spc_gpu.search.inputs._FEWEST_SINGLES", 0)
+    X = embedded(3000, 40)[0].astype(np.float32)
+    for search in ("approximate", "exact"):
+        single, double = (SPC(metric=metric, search=search).fit(X.astype(t)) for t in ("f4", "f8"))
+        assert adjusted_rand_score(single.labels_, double.labels_) > 0.98
+    assert_same_graph(single.graph_, double.graph_)
+    single.save(tmp_path / "model")
+    assert np.load(tmp_path / "model")["points"].dtype == np.float32
+    assert not single.novelty(X[:50]).any() and len(single.describe(scan=False))

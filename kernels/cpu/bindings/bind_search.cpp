@@ -22,13 +22,34 @@ void bind_points(nb::module_& module) {
             },
             exact(), exact(), nb::arg(), nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>())
         .def(
+            "__init__",
+            [](Points* self, const Array<const float, 2>& x, const Array<const double>& rounding,
+               bool manhattan) {
+                require(rounding.size() == x.shape(0));
+                new (self)
+                    Points{nullptr, rounding.data(), x.shape(0), x.shape(1), manhattan, x.data()};
+            },
+            exact(), exact(), nb::arg(), nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>())
+        .def(
+            "search",
+            [](const Points& self, Team& team, const Array<const Index>& rows,
+               const Array<Index, 2>& index, const Array<double, 2>& distance) {
+                require(index.shape(0) == rows.size() && distance.size() == index.size());
+                team.spans(rows.size(), 8, [&](size_t first, size_t end) {
+                    self.search(&rows(first), end - first, index.shape(1), &index(first, 0),
+                                &distance(first, 0));
+                });
+            },
+            nb::arg(), nb::arg(), exact(), exact(), WithoutGil())
+        .def(
             "distances",
             [](const Points& self, Team& team, const Array<const std::int64_t, 2>& pairs,
                const Array<double>& out) {
                 require(pairs.shape(0) == out.size() && pairs.shape(1) == 2);
                 team.spans(out.size(), 1 + (1 << 17) / self.dimensions, [&](size_t first, size_t end) {
                     for (size_t e = first; e < end; ++e) {
-                        __builtin_prefetch(self.row(pairs(std::min(e + 12, end - 1), 1)));
+                        const size_t ahead = pairs(std::min(e + 12, end - 1), 1) * self.dimensions;
+                        self.with_rows([=](const auto* rows) { __builtin_prefetch(rows + ahead); });
                         out(e) = self.distance(pairs(e, 0), pairs(e, 1));
                     }
                 });
@@ -55,9 +76,22 @@ void bind_tree(nb::module_& module) {
         .def(
             "__init__",
             [](KdTree* self, Team& team, const char* target, const Points& points) {
+                require(points.coordinates);
                 new (self) KdTree(team, target_named(target), points);
             },
             WithoutGil(), nb::keep_alive<1, 4>())
+        .def(
+            "query",
+            [](const KdTree& self, Team& team, const Array<const double, 2>& queries,
+               const Array<Index>& index, const Array<double>& distance) {
+                require(queries.shape(1) == self.points.dimensions &&
+                        index.size() == queries.shape(0) && distance.size() == index.size());
+                team.spans(index.size(), 64, [&](size_t first, size_t end) {
+                    for (size_t r = first; r < end; ++r)
+                        std::tie(distance(r), index(r)) = self.nearest_to(&queries(r, 0));
+                });
+            },
+            nb::arg(), nb::arg(), exact(), exact(), WithoutGil())
         .def(
             "search",
             [](const KdTree& self, Team& team, const Array<const Index>& rows,
@@ -74,31 +108,35 @@ void bind_tree(nb::module_& module) {
 }
 
 void bind_descent(nb::module_& module) {
+    nb::class_<Ruler>(module, "Ruler");
+    nb::class_<CodeRuler, Ruler>(module, "CodeRuler")
+        .def(
+            "__init__",
+            [](CodeRuler* self, const char* target, const Points& points,
+               const Array<const double>& centre, double radius) {
+                require(centre.size() == points.dimensions);
+                new (self) CodeRuler(target_named(target), points, centre.data(), radius);
+            },
+            nb::keep_alive<1, 3>());
+    nb::class_<SetRuler, Ruler>(module, "SetRuler")
+        .def(nb::init<const Sets&>(), nb::keep_alive<1, 2>());
     nb::class_<Descent>(module, "Descent")
         .def(
             "__init__",
-            [](Descent* self, Team& team, const char* target, const Points& points,
-               const Array<const double>& centre, double radius, size_t k, size_t n_trees) {
-                require(centre.size() == points.dimensions && points.n > 1 && k);
-                new (self)
-                    Descent(team, target_named(target), points, centre.data(), radius, k, n_trees);
+            [](Descent* self, Team& team, Ruler& ruler, size_t k, size_t n_trees) {
+                require(ruler.n > 1 && k);
+                new (self) Descent(team, ruler, k, n_trees);
             },
-            WithoutGil())
+            WithoutGil(), nb::keep_alive<1, 3>())
         .def("improve", &Descent::improve, WithoutGil())
-        .def("lists",
-             [](const Descent& self, const Array<const Index>& rows) {
-                 std::vector<Index> lists(rows.size() * self.listed());
-                 for (size_t r = 0; r < rows.size(); ++r)
-                     self.list_of(rows(r), &lists[r * self.listed()]);
-                 return to_numpy(std::move(lists));
-             })
         .def(
             "rank",
-            [](const Descent& self, Team& team, const Points& points, const Array<Index, 2>& index,
-               const Array<double, 2>& distance) {
-                require(points.n == self.size() && index.shape(0) == points.n &&
+            [](const Descent& self, Team& team, const Array<const Index>& rows,
+               const Array<Index, 2>& index, const Array<double, 2>& distance) {
+                require(index.shape(0) == (rows.size() ? rows.size() : self.size()) &&
                         distance.size() == index.size());
-                self.rank(team, points, index.shape(1), index.data(), distance.data());
+                self.rank(team, rows.data(), rows.size(), index.shape(1), index.data(),
+                          distance.data());
             },
             nb::arg(), nb::arg(), exact(), exact(), WithoutGil());
 }

@@ -4,7 +4,7 @@
 #pragma once
 
 #include "../runtime/team.hpp"
-#include "neighbors.hpp"
+#include "rulers.hpp"
 
 namespace spc {
 
@@ -58,23 +58,19 @@ class Descent {
     using size_t = std::size_t;
 
 public:
-    Descent(Team& team, const Target& target, const Points& points, const double* centre, double radius,
-            size_t k, size_t n_trees)
-        : target(target),
-          n(points.n),
-          width((points.dimensions + 15) / 16 * 16),
-          codes(n * width, Unset()),
-          norms(n, Unset()),
+    Descent(Team& team, Ruler& ruler, size_t k, size_t n_trees)
+        : ruler(ruler),
+          n(ruler.n),
           order(n, Unset()),
           place(n, Unset()),
           lists(team, n, k),
           fresh(team, n, kSampled),
           stale(team, n, kSampled) {
         std::iota(order.begin(), order.end(), 0);
-        encode(team, points, centre, radius);
+        ruler.arrange(team, order.data());
         Buffer<Index> line = leaves_of_tree(team, 0);
         std::swap(order, line);
-        encode(team, points, centre, radius);
+        ruler.arrange(team, order.data());
         team.each(n, [&](size_t p) { place[order[p]] = line[p] = (Index)p; });
         for (size_t tree = 0; tree < n_trees; ++tree) {
             if (tree) line = leaves_of_tree(team, tree);
@@ -114,30 +110,25 @@ public:
         });
     }
 
-    // The user's numbers of a point's list, padded with -1.
-    void list_of(Index point, Index* out) const {
-        const u64* own = lists.of(place[point]);
-        for (size_t c = 0; c < lists.k; ++c)
-            out[c] = own[c] == Smallests::kNone ? -1 : order[point_of(own[c])];
-    }
-
-    void rank(Team& team, const Points& points, size_t k, Index* index, double* distance) const {
-        team.spans(n, 256, [&](size_t first, size_t end) {
+    // The lists of `rows`, or of all points if there are none, by exact distance.
+    void rank(Team& team, const Index* rows, size_t n_rows, size_t k, Index* index,
+              double* distance) const {
+        team.spans(n_rows ? n_rows : n, 256, [&](size_t first, size_t end) {
             std::vector<Index> candidates(lists.k);
-            for (size_t p = first; p < end; ++p) {
-                const size_t i = order[p];
-                list_of((Index)i, candidates.data());
-                points.rank((Index)i, candidates.data(), lists.k, k, index + i * k, distance + i * k);
+            for (size_t r = first; r < end; ++r) {
+                const size_t p = n_rows ? place[rows[r]] : r, at = (n_rows ? r : order[p]) * k;
+                for (size_t c = 0; c < lists.k; ++c)
+                    candidates[c] =
+                        lists.of(p)[c] == Smallests::kNone ? -1 : order[point_of(lists.of(p)[c])];
+                ruler.rank(order[p], candidates.data(), lists.k, k, index + at, distance + at);
             }
         });
     }
 
     size_t size() const { return n; }
-    size_t listed() const { return lists.k; }
 
 private:
-    static constexpr size_t kSampled = 20, kLargestLeaf = 96;
-    static constexpr double kLongest = 23000;  // of a code, so that squared distances fit 31 bits
+    static constexpr size_t kSampled = 20, kLargestLeaf = Ruler::kMost;
 
     static u64 mixed(u64 x) {
         x = (x ^ x >> 30) * 0xBF58476D1CE4E5B9ull;
@@ -145,9 +136,8 @@ private:
         return x ^ x >> 31;
     }
 
-    // A key is a squared distance, above a point, above the mark of being new.
+    // A key is a distance, above a point, above the mark of being new.
     static u32 point_of(u64 key) { return (u32)key >> 1; }
-    const short* code(size_t p) const { return &codes[p * width]; }
 
     size_t n_leaves() const {
         size_t count = 1;
@@ -155,46 +145,20 @@ private:
         return count;
     }
 
-    void encode(Team& team, const Points& points, const double* centre, double radius) {
-        team.spans(n, 1024, [&](size_t first, size_t end) {
-            for (size_t p = first; p < end; ++p) {
-                const double* row = points.row(order[p]);
-                const double length = std::sqrt(measure_between(row, centre, points.dimensions, false));
-                // Truncation towards 0 never lengthens a code.
-                const double scale = kLongest / std::max(length, radius);
-                short* own = &codes[p * width];
-                for (size_t d = 0; d < points.dimensions; ++d)
-                    own[d] = (short)(int)((row[d] - centre[d]) * scale);
-                std::fill(own + points.dimensions, own + width, 0);
-                int norm = 0;
-                for (size_t d = 0; d < width; ++d) norm += own[d] * own[d];
-                norms[p] = norm;
-            }
-        });
-    }
-
-    // Each node is halved along the line through two of its points.
+    // Each node is halved between two of its points.
     Buffer<Index> leaves_of_tree(Team& team, u64 tree) const {
         Buffer<Index> line(n, Unset()), node(n);
         Buffer<int> along(n, Unset());
         std::iota(line.begin(), line.end(), 0);
         for (size_t n_nodes = 1; n_nodes < n_leaves(); n_nodes *= 2) {
             const auto start = [&](size_t v) { return v * n / n_nodes; };
-            Buffer<short> axes(n_nodes * width, Unset());
+            Buffer<Index> poles(2 * n_nodes, Unset());
             team.each(n_nodes, [&](size_t v) {
                 const size_t size = start(v + 1) - start(v), seed = mixed(tree << 40 | (n_nodes + v));
-                const short* a = code(line[start(v) + seed % size]);
-                const short* b = code(line[start(v) + (seed + 1 + mixed(seed) % (size - 1)) % size]);
-                for (size_t d = 0; d < width; ++d) axes[v * width + d] = (short)((a[d] - b[d]) / 2);
+                poles[2 * v] = line[start(v) + seed % size];
+                poles[2 * v + 1] = line[start(v) + (seed + 1 + mixed(seed) % (size - 1)) % size];
             });
-            team.spans(n, 2048, [&](size_t first, size_t end) {
-                for (size_t p = first; p < end; ++p) {
-                    const short *axis = &axes[node[p] * width], *own = code(p);
-                    int sum = 0;
-                    for (size_t d = 0; d < width; ++d) sum += axis[d] * own[d];
-                    along[p] = sum;
-                }
-            });
+            ruler.project(team, poles.data(), n_nodes, node.data(), along.data());
             team.spans(n_nodes, 1 + n_nodes / 256, [&](size_t first, size_t end) {
                 std::vector<std::int64_t> keys, sorted;
                 for (size_t v = first; v < end; ++v) {
@@ -228,25 +192,16 @@ private:
     // Offers each of the first `n_fresh` members to all later ones, and those to it.
     void join(const Index* members, size_t n_fresh, size_t count) const {
         if (!n_fresh) return;
-        const short* rows[kLargestLeaf + 8];
-        u32 norm[kLargestLeaf], limit[kLargestLeaf];
-        int found[2][kLargestLeaf + 8];
-        for (size_t c = 0; c < count + 8; ++c) rows[c] = code(members[std::min(c, count - 1)]);
+        u32 limit[kLargestLeaf], table[kLargestLeaf * Ruler::kStride];
         for (size_t c = 0; c < count; ++c)
             for (size_t at = 0; at < lists.k; at += 8) __builtin_prefetch(lists.of(members[c]) + at);
-        for (size_t c = 0; c < count; ++c)
-            __builtin_prefetch(rows[c]), norm[c] = norms[members[c]],
-                                         limit[c] = lists.limit(members[c]);
+        for (size_t c = 0; c < count; ++c) limit[c] = lists.limit(members[c]);
+        ruler.measure(members, n_fresh, count, table);
         for (size_t a = 0; a < n_fresh; ++a) {
-            if (a % 2 == 0)
-                target.products(rows + a, rows + a + 1, (count - a + 2) / 4 * 4, width,
-                                found[0] + a + 1, found[1] + a + 1);
             // Listing the hits first keeps unpredictable branches out of the search for them.
             u8 hits[kLargestLeaf];
-            u32 distance[kLargestLeaf];
+            const u32* distance = table + a * Ruler::kStride;
             size_t n_hits = 0;
-            for (size_t b = a + 1; b < count; ++b)
-                distance[b] = norm[a] + norm[b] - 2 * (u32)found[a % 2][b];
             for (size_t b = a + 1; b < count; ++b)
                 hits[n_hits] = (u8)b, n_hits += distance[b] <= std::max(limit[a], limit[b]);
             for (size_t h = 0; h < n_hits; ++h) {
@@ -260,10 +215,8 @@ private:
         }
     }
 
-    const Target& target;
-    const size_t n, width;
-    Buffer<short> codes;
-    Buffer<int> norms;
+    Ruler& ruler;
+    const size_t n;
     Buffer<Index> order, place;  // the user's number of each point, and back
     const Smallests lists, fresh, stale;
     u64 n_rounds = 0;

@@ -46,6 +46,13 @@ public:
     double* low(size_t id) const { return &boxes[2 * id * points.dimensions]; }
     double* high(size_t id) const { return low(id) + points.dimensions; }
 
+    // For a point that is not in the tree: the distance to the nearest that is, and its number.
+    std::pair<double, Index> nearest_to(const double* x) const {
+        std::pair<double, Index> best = {kInfinity, std::numeric_limits<Index>::max()};
+        approach(0, x, best);
+        return {points.distance_of(best.first), best.second};
+    }
+
     const Target& target;
     const Points points;
     Buffer<Index> order;  // the points, leaf by leaf
@@ -57,6 +64,24 @@ private:
     struct Branch {
         size_t id, first, end;  // its node, and its leaves
     };
+
+    void approach(size_t id, const double* x, std::pair<double, Index>& best) const {
+        double gap = 0;
+        for (size_t d = 0; d < points.dimensions; ++d)
+            gap += measure_of(std::max({low(id)[d] - x[d], x[d] - high(id)[d], 0.0}), points.manhattan);
+        if (gap > best.first) return;
+        const Node& node = nodes[id];
+        if (node.right) {
+            const bool is_left = x[node.axis] < node.split;
+            approach(is_left ? id + 1 : node.right, x, best);
+            return approach(is_left ? node.right : id + 1, x, best);
+        }
+        double measures[kLeaf];
+        target.leaf_to_point(leaf_data(node.leaf), x, 1, points.dimensions, points.manhattan, 0,
+                             measures);
+        for (size_t p = 0; p < size_of(node.leaf); ++p)
+            best = std::min(best, {measures[p], order[node.leaf * kLeaf + p]});
+    }
 
     size_t widest_axis(size_t first, size_t end) const {
         const size_t step = std::max<size_t>(1, (end - first) / 64), dimensions = points.dimensions;

@@ -32,9 +32,16 @@ struct Sets {
     double distance(std::size_t i, std::size_t j) const {
         int shared;
         target->shared_bits(bits + i * words, 1, bits + j * words, 1, words, &shared);
-        for (const Index* member = rare.begin(i); member < rare.end(i); ++member)
-            shared += std::binary_search(rare.begin(j), rare.end(j), *member);
-        return distance(i, j, shared);
+        return distance(i, j, shared + shared_rare(i, j));
+    }
+
+    int shared_rare(std::size_t i, std::size_t j) const {
+        int shared = 0;
+        for (const Index *a = rare.begin(i), *b = rare.begin(j); a < rare.end(i) && b < rare.end(j);) {
+            const Index left = *a, right = *b;
+            shared += left == right, a += left <= right, b += right <= left;
+        }
+        return shared;
     }
 
     // The k nearest of the first `n_base` sets that are of another component than the asking one.

@@ -47,6 +47,8 @@ struct Target {
     // The products of two rows with each of `count`, a multiple of 4. `width` is a multiple of 16.
     void (*products)(const short* const* two, const short* const* rows, std::size_t count,
                      std::size_t width, int* first, int* second);
+    // The same for their summed absolute differences, each halved.
+    decltype(products) differences;
     // The bits that each of `some` rows of `words` words shares with each of `all`.
     void (*shared_bits)(const u64* some, std::size_t n_some, const u64* all, std::size_t n_all,
                         std::size_t words, int* shared);

@@ -16,8 +16,8 @@ constexpr Sweeper kSweeper = {sizeof(typename Lanes::Label), Sweep<Lanes>::run};
 
 template <class Lanes, class SmallLanes = Lanes>
 constexpr Target target_of(const char* name) {
-    return {name,      kSweeper<SmallLanes>, kSweeper<Lanes>, leaf_to_point, leaf_to_box,
-            shortlist, keep_smallest,        products,        shared_bits};
+    return {name,      kSweeper<SmallLanes>, kSweeper<Lanes>,      leaf_to_point,       leaf_to_box,
+            shortlist, keep_smallest,        sums_of_codes<false>, sums_of_codes<true>, shared_bits};
 }
 
 }  // namespace

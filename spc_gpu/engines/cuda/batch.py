@@ -9,14 +9,14 @@ from spc_gpu.engines.numbering import EngineGraph
 from spc_gpu.engines.segment import Reduced, Reduction, Segment, Tally
 from spc_gpu.runtime.arrays import upload
 from spc_gpu.runtime.cuda import import_cupy
-from spc_gpu.runtime.kernels import Launch, for_each, grid_for
+from spc_gpu.runtime.kernels import BLOCK, NARROW_BLOCK, Launch, for_each, grid_for
 
 
 def bytes_per_lane(graph: EngineGraph, segment: Segment) -> int:
     """With the variates and new spins of a whole replica, which lanes in fact share, and the
     copies that are made for the bus."""
     series = segment.n_measured * (8 + 4 * segment.n_ranks)
-    return 12 * graph.n_edges + 7 * graph.n_points + 4 * graph.q + series + 16
+    return 13 * graph.n_edges + 7 * graph.n_points + 4 * graph.q + series + 16
 
 
 def zeros(size: int, dtype: type) -> Any:
@@ -53,6 +53,7 @@ class Batch:
             "by_chain": by_chain,
             "spins": zeros(n * self.n_lanes, np.uint8),
             "counts": zeros(n_edges * self.n_lanes, np.uint32),
+            "recent": zeros(1 if by_chain else n_edges * self.n_lanes, np.uint8),
             "populations": zeros(segment.n_measured * self.n_lanes * segment.n_ranks, np.uint32),
             "energies": zeros(segment.n_measured * self.n_lanes, np.uint64),
             "moments": zeros(3 * len(segment.temperatures), np.uint64),
@@ -72,7 +73,8 @@ class Batch:
             self.launch("load_spins", n, rows=upload(starts), n_starts=starts.size // n)()
 
     def launch(self, name: str, n_rows: int, **more: Any) -> Launch:
-        return Launch(name, grid_for(self.n_lanes, n_rows), self.values | more)
+        block = NARROW_BLOCK if self.n_lanes <= NARROW_BLOCK[0] else BLOCK
+        return Launch(name, grid_for(self.n_lanes, n_rows, block), self.values | more, block)
 
     def sweep(self, label: Any, measure: bool) -> list[Any]:
         """The steps of one sweep. `label` freezes bonds and leaves a forest in `labels`."""

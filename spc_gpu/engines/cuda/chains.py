@@ -5,7 +5,7 @@ from typing import Any
 
 from spc_gpu.engines.cuda.batch import Batch
 from spc_gpu.engines.cuda.union_find import UnionFind
-from spc_gpu.runtime.kernels import Launch
+from spc_gpu.runtime.kernels import BLOCK, Launch
 from spc_gpu.runtime.threads import spans
 
 MOST_POINTS = 9216  # as in chains.cu
@@ -27,6 +27,6 @@ class Chains(UnionFind):
             first, done = segment.first_sweep + done, done + count
             for span in spans(count, _EDGES_PER_LAUNCH // (size + 4096)):
                 own = {"first_sweep": first + span.start, "end_sweep": first + span.stop}
-                Launch("sweep_chains", (batch.n_lanes, 1), batch.values | own, rows)()
+                Launch("sweep_chains", (batch.n_lanes, 1), batch.values | own, (BLOCK[0], rows))()
 
         return sweep

@@ -1,4 +1,4 @@
-// The scatter, its two sliders and the tree. Users' text reaches the page only as text.
+// The scatter, its controls and the tree. Users' text reaches the page only as text.
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
 const scatter = byId("points"), tree = byId("tree"), tip = byId("tip");
@@ -11,7 +11,7 @@ const config = {
 };
 const escaped = (text) => text.replace(/[&<>]/g, (mark) => `&#${mark.charCodeAt(0)};`);
 const count = (n) => n.toLocaleString("en");
-let plane, values, shown, picked = null, queue = Promise.resolve(), latest = 0;
+let plane, values, probabilities, shown, picked = null, queue = Promise.resolve(), latest = 0;
 
 async function unpacked(text, Kind) {
   const bytes = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
@@ -23,28 +23,48 @@ async function labelsOf(view) {
   return (view.array ??= await unpacked(view.labels, Int32Array));
 }
 
+// What an axis or the colours can show: the plane's two coordinates, and then the features.
+const titles = [...data.axes, ...data.features];
+function valueOf(choice) {
+  if (choice === "probability") return (i) => probabilities[i];
+  const k = Number(choice);
+  return k < 2 ? (i) => plane[k * data.ids.length + i] : (i) => values[i * data.features.length + k - 2];
+}
+
+function traceOf(rows, name, marker) {
+  const [x, y] = ["across", "up"].map((id) => Float64Array.from(rows, valueOf(byId(id).value)));
+  return {
+    type: hasWebGL ? "scattergl" : "scatter", mode: "markers", hoverinfo: "none", name, x, y,
+    customdata: Int32Array.from(rows),
+    marker: { size: Math.max(2.5, Math.min(9, 350 / Math.sqrt(data.ids.length))), ...marker },
+  };
+}
+
 // The first trace, which lies underneath, holds the unassigned points and those not picked.
-function scatterTraces(view, within) {
-  const n = data.ids.length, nClusters = view.sizes.length - 1;
+function groupTraces(view, within) {
+  const nClusters = view.sizes.length - 1;
   const groups = Array.from({ length: 1 + Math.min(nClusters, OWN_TRACES + 1) }, () => []);
-  for (let i = 0; i < n; i += stride) {
+  for (let i = 0; i < data.ids.length; i += stride) {
     const isOut = within && within[i] !== picked.label;
     groups[isOut ? 0 : 1 + Math.min(view.array[i], OWN_TRACES)].push(i);
   }
   return groups.map((rows, k) => {
     const label = k - 1, isRest = label === OWN_TRACES;
     const name = isRest ? `${count(nClusters - OWN_TRACES)} more`
-      : k ? `${label} (${count(view.sizes[k])})` : within ? "others" : `none (${count(view.sizes[0])})`;
-    return {
-      type: hasWebGL ? "scattergl" : "scatter", mode: "markers", hoverinfo: "none", name,
-      legendrank: k || 1e6, customdata: Int32Array.from(rows),
-      x: Float64Array.from(rows, (i) => plane[i]), y: Float64Array.from(rows, (i) => plane[n + i]),
-      marker: {
-        size: Math.max(2.5, Math.min(9, 350 / Math.sqrt(n))),
-        color: isRest ? rows.map((i) => view.colours[view.array[i]]) : view.colours.at(label),
-      },
-    };
+      : k ? `${escaped(String(view.names?.[label] ?? label))} (${count(view.sizes[k])})`
+      : within ? "others" : `none (${count(view.sizes[0])})`;
+    const color = isRest ? rows.map((i) => view.colours[view.array[i]]) : view.colours.at(label);
+    return { ...traceOf(rows, name, { color }), legendrank: k || 1e6 };
   }).filter((trace) => trace.x.length);
+}
+
+async function scatterTraces(view, within) {
+  const [kind, k] = byId("colour").value.split(":");
+  if (kind === "cluster") return groupTraces(view, within);
+  if (kind === "class") return await labelsOf(data.classes[k]), groupTraces(data.classes[k], within);
+  const rows = [...data.ids.keys()].filter((i) => i % stride === 0 && (!within || within[i] === picked.label));
+  const marker = { color: rows.map(valueOf(kind)), colorscale: "Viridis", showscale: true };
+  return [{ ...traceOf(rows, "", marker), showlegend: false }];
 }
 
 function drawTree(level) {
@@ -73,16 +93,20 @@ function drawTree(level) {
 async function draw(view) {
   await labelsOf(view);
   const within = picked && await labelsOf(data.levels[picked.level]);
-  const level = "T" in view ? null : data.levels.indexOf(view), n = view.sizes.length - 1;
-  const axis = (k) => ({ title: { text: escaped(data.axes[k]) }, zeroline: false });
-  await Plotly.react(scatter, scatterTraces(view, within), {
-    height: 600, margin: { l: 60, r: 150, t: 26, b: 46, autoexpand: false }, uirevision: "kept",
+  const level = "T" in view ? null : data.levels.indexOf(view), n = view.sizes.slice(1).filter(Boolean).length;
+  const [across, up] = ["across", "up"].map((id) => byId(id).value);
+  const axis = (k) => ({ title: { text: escaped(titles[k]) }, zeroline: false });
+  const colouring = escaped(byId("colour").selectedOptions[0].textContent);
+  await Plotly.react(scatter, await scatterTraces(view, within), {
+    height: 600, margin: { l: 60, r: 150, t: 26, b: 46, autoexpand: false }, uirevision: `${across} ${up}`,
     dragmode: "pan", hovermode: "closest", showlegend: true,
-    legend: { itemsizing: "constant", uirevision: latest, title: { text: "cluster (points)" } },
-    xaxis: axis(0), yaxis: { ...axis(1), scaleanchor: "x" },
+    legend: { itemsizing: "constant", uirevision: latest, title: { text: `${colouring} (points)` } },
+    xaxis: axis(across), yaxis: { ...axis(up), scaleanchor: Math.max(across, up) < 2 && "x" },
   }, config);
   await drawTree(level);
   shown = view;
+  for (const tables of level === null ? [] : document.querySelectorAll(".findings"))
+    tables.hidden = Number(tables.dataset.level) !== level;
   const where = level === null ? `T = ${view.T.toPrecision(3)}` : `Level ${level}`;
   const chosen = level === data.level ? " (the chosen one)" : "";
   byId("reading").textContent = `${where}${chosen}: ${count(n)} cluster${n === 1 ? "" : "s"}`;
@@ -97,7 +121,7 @@ function show(view) {
 
 function describe({ points: [point], event }) {
   const i = point.data.customdata[point.pointIndex], label = shown.array[i], width = data.features.length;
-  const lines = data.features.map((name, k) => `${name}: ${Number(values[i * width + k].toPrecision(5))}`);
+  const lines = data.features.slice(0, data.hovered).map((name, k) => `${name}: ${Number(values[i * width + k].toPrecision(5))}`);
   tip.textContent = [data.ids[i], label < 0 ? "no cluster" : `cluster ${label}`, ...lines].join("\n");
   Object.assign(tip.style, { display: "block", left: `${event.clientX + 14}px`, top: `${event.clientY + 14}px` });
 }
@@ -110,9 +134,11 @@ function pick({ points: [{ customdata: [level, label] }] }) {
 
 (async () => {
   [plane, values] = await Promise.all([unpacked(data.plane, Float64Array), unpacked(data.values, Float32Array)]);
+  probabilities = await unpacked(data.probabilities, Float32Array);
   await show(data.levels[data.level]);
+  for (const id of ["across", "up", "colour"]) byId(id).addEventListener("change", () => show(shown));
   byId("level").addEventListener("input", (event) => show(data.levels[event.target.value]));
-  byId("temperature").addEventListener("input", (event) => show(data.temperatures[event.target.value]));
+  byId("temperature")?.addEventListener("input", (event) => show(data.temperatures[event.target.value]));
   scatter.on("plotly_hover", describe);
   scatter.on("plotly_unhover", () => (tip.style.display = "none"));
   tree.on("plotly_click", pick);

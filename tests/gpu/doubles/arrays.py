@@ -12,6 +12,7 @@ from . import hardware
 from .hardware import require
 
 _GUARD = 64  # bytes before and after each array, which no kernel may write
+_SECTOR = 32  # a device aligns its arrays at least so far
 _UNSET = 0x7B  # what new memory holds
 
 
@@ -46,7 +47,8 @@ def allocated(shape, dtype):
         raise MemoryError(f"Out of memory allocating {size} bytes")
     state.used += size
     state.peak = max(state.peak, state.used)
-    memory = np.full(size + 2 * _GUARD, _UNSET, dtype=np.uint8)
+    memory = np.full(size + 2 * _GUARD + _SECTOR, _UNSET, dtype=np.uint8)
+    memory = memory[-memory.ctypes.data % _SECTOR :]
     array = ndarray(np.ndarray(shape, dtype, memory, _GUARD))
     array._guards = memory[:_GUARD], memory[size + _GUARD :]
     weakref.finalize(array, _release, state, size)
@@ -222,8 +224,9 @@ for _name, _parameters in {
 
 def _in_any_order(x, weights=None, minlength=0):
     """A device adds weights by atomics."""
+    require(weights is not None, "without weights, CuPy's workspace holds all bins for each block")
     order = hardware.state.rng.permutation(len(x))
-    return np.bincount(x[order], None if weights is None else weights[order], minlength)
+    return np.bincount(x[order], weights[order], minlength)
 
 
 def _nearly_exp(x):

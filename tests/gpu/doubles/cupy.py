@@ -63,7 +63,7 @@ class RawKernel:
         _require(self._device == _hardware.state.device, "the kernel was loaded on another device")
         is_wide = self._name == "sweep_chains" and block[0] == 32 and 0 < block[1] <= 32
         _require(min(grid) > 0 and grid[1] <= 65535, "bad grid")
-        _require(block == (32, 8) or is_wide, "bad block")
+        _require(block in ((32, 8), (16, 16)) or is_wide, "bad block")
         _require(isinstance(args, tuple) and len(args) == len(signature), "wrong argument count")
         for value, wanted in zip(args, signature, strict=True):
             kind = ndarray if wanted[0] == "*" else np.generic

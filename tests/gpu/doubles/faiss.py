@@ -14,14 +14,6 @@ def get_num_gpus():
     return _hardware.state.n_devices
 
 
-def omp_get_max_threads():
-    return 1
-
-
-def omp_set_num_threads(num_threads):
-    _require(num_threads >= 1, "at least one thread")
-
-
 class StandardGpuResources:
     def __init__(self):
         _require(_hardware.state.n_devices, "FAISS aborts the process without a device")
@@ -99,43 +91,3 @@ def bfKnn(res, params):
     outputs = (array(pointer, p.numQueries, p.k) for pointer in (p.outDistances, p.outIndices))
     for output, values in zip(outputs, _search(queries, base, p.k), strict=True):
         output[:] = values
-
-
-class GpuIndexIVF:
-    """Loses true neighbours unless enough lists are probed."""
-
-    __slots__ = ("_base", "_place", "_trained", "nprobe")
-
-    def __getattr__(self, name):
-        _require(name == "quantizer" and not self._place, "only an index on the host has that")
-        return self
-
-    def train(self, x):
-        self._trained = len(x)
-
-    def add(self, x):
-        _require(self._trained, "train first")
-        if self._place:
-            self._place[0]._use(self._place[1], x.nbytes)
-        self._base = x.copy()
-
-    def search(self, x, k):
-        _require(type(self.nprobe) is int and self.nprobe <= 2048, "at most 2048 probes")
-        _hardware.state.events["faiss index search"] += bool(self._place)
-        squared, found = _search(x, self._base, k)
-        lost = _hardware.state.rng.random(found.shape) < 0.3**self.nprobe
-        return squared, np.where(lost, -1, found)
-
-
-def index_factory(d, description):
-    _require(type(d) is int and description.startswith("IVF"), "an inverted file")
-    index = GpuIndexIVF()
-    index._place = None
-    return index
-
-
-def index_cpu_to_gpu(provider, device, index):
-    _require(isinstance(provider, StandardGpuResources), "resources come first")
-    provider._use(device, 0)
-    index._place = provider, device
-    return index

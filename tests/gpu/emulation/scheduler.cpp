@@ -20,6 +20,10 @@
 #define TSAN(statement)
 #endif
 
+extern "C" {
+unsigned long long n_thread_blocks;  // for counters.cpp
+}
+
 namespace emulation {
 namespace {
 
@@ -60,6 +64,7 @@ void run_thread() {
 
 void run_block(Dim index, Dim grid, Dim shape) {
     const unsigned n_threads = shape.x * shape.y;
+    __atomic_fetch_add(&n_thread_blocks, 1, __ATOMIC_RELAXED);
     Fiber* ready[kMaxThreads];
     for (unsigned t = 0; t < n_threads; ++t) {
         Fiber& fiber = *(ready[t] = &worker->fibers[t]);

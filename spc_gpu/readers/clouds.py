@@ -1,4 +1,4 @@
-"""What instruments write: a cytometer's FCS, and point clouds as PLY and PCD."""
+"""Point clouds, as PLY and PCD."""
 
 import re
 from io import BytesIO
@@ -7,20 +7,6 @@ from typing import Any
 
 from spc_gpu.readers.table import Column, ReadOptions, Table
 from spc_gpu.runtime.extras import optional
-
-
-def read_fcs(path: Path, options: ReadOptions) -> Table:
-    with open(path, "rb") as file:
-        tube = optional("flowio", "an FCS file").FlowData(file)
-    events, markers, columns = tube.as_array(), [name.strip() for name in tube.pns_labels], []
-    if len(events) != tube.event_count:
-        raise ValueError(f"it should hold {tube.event_count} events, but has {len(events)}")
-    for marker, detector, cells in zip(markers, tube.pnn_labels, events.T, strict=True):
-        name = marker if marker and markers.count(marker) == 1 else f"{marker} {detector}".strip()
-        columns.append(Column(name, cells, "time" * (detector.lower() == "time")))
-    has_spillover = any("spill" in key for key in tube.text)
-    notes = ["Its spillover matrix is not applied: compensate it first."] * has_spillover
-    return Table(columns, range(1, len(events) + 1), notes)
 
 
 def read_ply(path: Path, options: ReadOptions) -> Table:

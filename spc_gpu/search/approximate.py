@@ -1,0 +1,61 @@
+"""What the approximate searches share: the measures of their lists, and their spanning tree."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spc_gpu.runtime.arrays import beside, fetched, module_of
+from spc_gpu.search.boruvka import grow_forest
+from spc_gpu.search.pairs import pair_keys, pairs_of
+from spc_gpu.search.space import Neighbors
+
+TARGET_RECALL = 0.965  # on a sample, which leaves a margin over 0.95 on the whole
+# Where neighbours are all but equidistant, recall stalls and says little. Lists that are too long
+# by only the first share then serve as well as the true ones, and beyond the second they fail.
+LEAST_STRETCH, MOST_STRETCH = 0.02, 0.1
+
+
+def sample_of(n_points: int, size: int) -> NDArray:
+    return np.sort(np.random.default_rng(size).permutation(n_points)[:size])
+
+
+def quality_of(found: NDArray, truth: NDArray) -> tuple[float, float]:
+    """The recall of lists of distances, and the share by which they are too long."""
+    least = truth.sum(axis=1)
+    stretch = (found.sum(axis=1)[least > 0] / least[least > 0]).clip(1, 2) - 1
+    return float((found <= truth[:, -1:]).mean()), float(stretch.sum() / max(len(stretch), 1))
+
+
+@dataclass
+class ApproximateSpace:
+    exact: Any
+    lists: Neighbors
+    recall: float
+    route: str
+    part: Callable[[NDArray], Any]  # an exact space of some of the rows
+    n_bridged: int = 1024
+
+    @property
+    def n_points(self) -> int:
+        return self.exact.n_points
+
+    def nearest(self, k: int) -> Neighbors:
+        return self.lists
+
+    def distances(self, pairs: NDArray) -> NDArray:
+        return self.exact.distances(pairs)
+
+    def spanning_tree(self, neighbors: Neighbors) -> NDArray:
+        """That of the listed pairs, with its pieces joined exactly on a sample of their points."""
+        forest, component = grow_forest(neighbors, self.exact.rounding, None, self.exact.resources)
+        component = fetched(component)
+        if len(firsts := np.unique(component, return_index=True)[1]) == 1:
+            return forest
+        rows = np.union1d(firsts, sample_of(self.n_points, self.n_bridged))
+        sample = self.part(rows)
+        bridges = fetched(sample.spanning_tree(sample.nearest(1), component[rows]))
+        keys = beside(forest, pair_keys(*rows[pairs_of(bridges)].T))
+        return module_of(forest).concatenate([forest, keys])

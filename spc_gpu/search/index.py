@@ -1,0 +1,89 @@
+"""The nearest fitted point of new ones. An index is built once, and serves any number of calls."""
+
+from contextlib import nullcontext
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spc_gpu.runtime.arrays import fetched, upload
+from spc_gpu.runtime.cuda import free_device_bytes, import_cupy, on_device
+from spc_gpu.runtime.resources import Resources
+from spc_gpu.runtime.threads import map_threads, spans
+from spc_gpu.search.candidates import SPARE, ProvenSpace
+from spc_gpu.search.choice import TREE_DIMENSIONS, device_proposer
+from spc_gpu.search.inputs import ANGULAR, as_directions
+from spc_gpu.search.proposers import SmallestScores, as_columns, as_rows, one_blas_thread
+
+_QUERIES, _SCORES = 1024, 1 << 17  # at a time
+_DEVICE_CELLS = 1 << 24
+
+
+class PointIndex(ProvenSpace):
+    """A k-d tree in few dimensions. In many, float32 proposes, on a device if there is one."""
+
+    def __init__(self, points: NDArray, metric: str, resources: Resources) -> None:
+        super().__init__(points, metric, resources)
+        self.is_wide = metric != "manhattan" and self.dimensions > TREE_DIMENSIONS
+
+    def query(self, queries: NDArray) -> tuple[NDArray, NDArray]:
+        """Each one's nearest point, and the distance in the user's units."""
+        queries = as_directions(queries, self.metric) if self.metric in ANGULAR else queries
+        with np.errstate(over="ignore"):
+            queries = np.ldexp(queries, -self.exponent).clip(-1e150, 1e150)
+            parts = [self._nearest(queries[span]) for span in spans(len(queries), _QUERIES)]
+            index, distance = map(np.concatenate, zip(*parts, strict=True))
+            is_angle = self.metric in ANGULAR
+            return index, distance**2 / 2 if is_angle else np.ldexp(distance, self.exponent)
+
+    def _nearest(self, queries: NDArray) -> tuple[NDArray, NDArray]:
+        if not self.is_wide or self.n_points <= SPARE:
+            return self._in_the_tree(queries)
+        single = self.converted(queries)
+        propose = self._on_the_host if self.resources.device is None else self._on_the_device
+        found, scores = propose(single)
+        found = np.sort(found.clip(0), axis=1)
+        distances = np.linalg.norm(self.points[found] - queries[:, None], axis=2)
+        index, distance = found[np.arange(len(found)), distances.argmin(axis=1)], distances.min(1)
+        horizon = self.horizon(np.linalg.norm(single.astype(float), axis=1), scores[:, -1])
+        # A point so far out that float32 clips it is a stranger, whichever point is nearest.
+        if len(again := np.flatnonzero((distance > horizon) & (np.abs(single).max(axis=1) < 1e6))):
+            index[again], distance[again] = self._in_the_tree(queries[again])
+        return index, distance
+
+    def _in_the_tree(self, queries: NDArray) -> tuple[NDArray, NDArray]:
+        index, distance = np.empty(len(queries), dtype=np.int32), np.empty(len(queries))
+        self.tree.query(self.resources.team(), np.ascontiguousarray(queries), index, distance)
+        return index, distance
+
+    @cached_property
+    def _columns(self) -> NDArray:
+        columns = np.empty((self.n_points, self.dimensions + 2), dtype=np.float32)
+        self.resources.in_blocks(
+            lambda rows: np.copyto(columns[rows], as_columns(self.converted(self.points[rows]))),
+            *self.points.shape,
+        )
+        return columns
+
+    def _on_the_host(self, single: NDArray) -> tuple[NDArray, NDArray]:
+        left, right = as_rows(as_columns(single)), self._columns
+        kept = SmallestScores(len(single), SPARE)
+
+        def search(part: slice) -> None:
+            kept.take(left @ right[part].T, 0, np.arange(part.start, part.stop, dtype=np.int32))
+
+        parts = spans(self.n_points, min(max(_SCORES // len(left), 384), 1 << 15))
+        with one_blas_thread() if len(parts) > 1 else nullcontext():
+            map_threads(search, parts, self.resources.n_threads)
+        return kept.index, kept.scores
+
+    def _on_the_device(self, single: NDArray) -> tuple[NDArray, NDArray]:
+        assert self.resources.device is not None
+        with on_device(self.resources.device, "Searching for new points"):
+            if not hasattr(self, "proposer"):
+                self.proposer = device_proposer(SPARE, self.resources)
+                self.epsilon, self.base = self.proposer.epsilon, upload(self._columns[:, :-2])
+            lists = [import_cupy().empty((len(single), SPARE), kind) for kind in ("i4", "f4")]
+            budget = min(free_device_bytes() // 4, 16 * _DEVICE_CELLS)
+            self.proposer.propose(upload(single), self.base, lists[0], lists[1], budget)
+            return fetched(lists[0]), fetched(lists[1])
