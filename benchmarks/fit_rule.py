@@ -95,7 +95,7 @@ def case_of(labelled: LabelledSet, metric: str) -> Case | None:
         pairs = sizes.sum() * (sizes.sum() - 1)
         changes = -2 * np.c_[(left * right).sum(axis=1), left.sum(1) * right.sum(1)] / pairs
         together = (sizes * (sizes - 1)).sum() / pairs
-        problems.append(Problem(*shared, changes, together, np.count_nonzero(sizes)))
+        problems.append(Problem(*shared, changes, together, int(np.count_nonzero(sizes))))
     return Case(labelled.group, labelled.family, problems)
 
 

@@ -199,7 +199,7 @@ def rings(rng: Generator) -> Labelled:
 
 def tiny_groups(rng: Generator) -> Labelled:
     d, k = int(rng.choice([1, 2, 2, 3, 10, 30])), int(between(rng, 2, 40))
-    y = np.repeat(np.arange(k), rng.integers(3, 5 + between(rng, 1, 16), k))
+    y = np.repeat(np.arange(k), rng.integers(3, 5 + int(between(rng, 1, 16)), k))
     steps = np.unravel_index(
         rng.permutation(2 * k)[:k], [int((2 * k) ** (1 / min(d, 4))) + 1] * min(d, 4)
     )

@@ -118,7 +118,7 @@ def staged_seconds(model: Any, X: NDArray) -> tuple[float, dict[str, float]]:
     stages: dict[str, float] = {}
     leave = Resources.__exit__
 
-    def leave_and_tell(resources: Resources, *error: object) -> None:
+    def leave_and_tell(resources: Resources, *error: Any) -> None:
         leave(resources, *error)
         stages.update(resources.seconds)
 

@@ -171,7 +171,7 @@ def paper_table() -> str:
     X, model = Case("landsat").load()[0], SPC(selection="paper", progress=False)
     scan, theirs = model.fit(X).scan_, 0.0
     equal = partial(simulate, scan.graph, scan.temperatures, n_sweeps=scan.n_sweeps, progress=False)
-    calls = {
+    calls: dict[str, Any] = {
         "The call, on all cores": partial(model.fit, X),
         "An equal scan, on all cores": equal,
         "An equal scan, on one core": partial(equal, n_jobs=1),

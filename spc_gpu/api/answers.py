@@ -74,12 +74,9 @@ class Answers:
         table = cluster_table(tree, compact(selection.labels), self.network, timer)
         return table.assign(cluster=numbers, rival=np.r_[numbers, -1][table["rival"]])
 
-    def stability(self, n_refits: int, min_size: int | None, is_default: bool) -> NDArray:
-        labels, tree = self.selection.labels, self.fit.tree
-        count = len(numbers_of(labels))
-        is_free = is_default and tree is not None and tree.splits.n_kept == count
-        settings = min_size, None if is_free else max(count, 1), n_refits
-        return stabilities(labels, self.network, self.fit.points, self.metric, *settings)
+    def stability(self, n_refits: int, min_size: int | None) -> NDArray:
+        points, labels = self.fit.points, self.selection.labels
+        return stabilities(labels, self.network, points, self.metric, min_size, n_refits)
 
     def split(self, cluster: Any, count: int | None) -> Selection:
         labels, network, near = self.selection.labels, self.network, self.fit.neighborhood

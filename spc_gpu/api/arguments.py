@@ -100,8 +100,8 @@ def checked_known(known: Any, n_points: int) -> NDArray | None:
         return None
     import pandas as pd
 
-    given = checks.on_host(known)
-    given = given.astype(object).filled(-1) if np.ma.isMaskedArray(given) else np.asarray(given)
+    given: Any = checks.on_host(known)
+    given = np.ma.filled(given.astype(object), -1) if np.ma.is_masked(given) else np.asarray(given)
     if given.shape != (n_points,):
         raise ValueError(f"known has shape {given.shape}, but X has {n_points} rows")
     stated = given[is_stated := ~pd.isna(given)]

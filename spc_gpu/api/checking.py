@@ -22,7 +22,7 @@ _ARRAYS: dict[str, tuple[str, str, tuple]] = {
     "scan/counts": ("u2 u4", "TE", (0, "samples+")),
     "?scan/equilibrated": ("b1", "T", _ANY),
     "?scan/pairs": ("i8", "P2", (0, "N")),
-    "?scan/pair_counts": ("u2 u4", "TP", (0, "samples+")),
+    "?scan/pair_counts": ("u2 u4 i8", "TP", (0, "samples+")),
     "?scanplan/temperatures": ("f8", "T", _POSITIVE),
     "neighborhood/rows": ("i4 i8", "D", (0, "N")),
     "neighborhood/distinct_of": ("i4 i8", "N", (-1, "D")),

@@ -4,11 +4,12 @@ import os
 from dataclasses import replace
 from functools import cached_property
 from numbers import Real
-from typing import Any, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, ClusterMixin, clone
+from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from spc_gpu.api.answers import Answers
@@ -105,6 +106,10 @@ class SPC(ClusterMixin, BaseEstimator):
     >>> SPC().fit(X).n_clusters_
     3
     """
+
+    # Otherwise scikit-learn would take these for metadata, and add a method to route each.
+    __metadata_request__split: ClassVar = dict.fromkeys(("cluster", "n_clusters"), UNUSED)
+    __metadata_request__predict: ClassVar = {"novelty": UNUSED}
 
     def __init__(
         self,
@@ -276,8 +281,8 @@ class SPC(ClusterMixin, BaseEstimator):
     def stability(self, n_refits: int = 10) -> NDArray:
         """Each cluster's mean Jaccard index with its best match, over refits on subsamples.
 
-        The refits reuse the neighbour lists and the magnet, and follow the default rule. Unless
-        the clusters are that rule's own choice, the refits are told their number.
+        The refits reuse the neighbour lists and the magnet, build the default rule's tree, and are
+        cut in as many clusters.
 
         Parameters
         ----------
@@ -294,9 +299,8 @@ class SPC(ClusterMixin, BaseEstimator):
         >>> bool(SPC().fit(datasets.make_rings()[0]).stability().min() > 0.9)
         True
         """
-        n_refits, answers = checks.whole_number("n_refits", n_refits, 1), self._answers()
-        is_default = (self.selection, self.n_clusters, self._edited_from) == ("auto", None, None)
-        return answers.stability(n_refits, self.min_cluster_size, is_default)
+        n_refits = checks.whole_number("n_refits", n_refits, 1)
+        return self._answers().stability(n_refits, self.min_cluster_size)
 
     def select(
         self,
@@ -707,8 +711,8 @@ def fit_named(
     given = Input(data, weights, names, X, checked_known(known, count_points(data)))
     fit, selection = run_fit(given, model._settings(edges), request)
     model._keep(replace(fit, preparation=preparation), selection)
-    vars(model).pop("feature_names_in_", None)
-    vars(model).update({name: own for name, own in vars(door).items() if name.endswith("_in_")})
+    model.__dict__.pop("feature_names_in_", None)
+    model.__dict__.update({name: own for name, own in vars(door).items() if name.endswith("_in_")})
     return model
 
 

@@ -89,7 +89,11 @@ class LongScan:
         """The same, but it runs only once one of its results is read."""
         if isinstance(plan := self.content, Scan):
             return plan
-        known = {"graph": self.graph, "pairs": None, "_pair_counts": None} | asdict(plan.sweeps)
+        known: Any = asdict(plan.sweeps) | {
+            "graph": self.graph,
+            "pairs": None,
+            "_pair_counts": None,
+        }
         return Scan(
             *(
                 known.get(name, Later(lambda name=name: getattr(self.scan, name)))  # type: ignore[misc]

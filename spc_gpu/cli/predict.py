@@ -40,7 +40,7 @@ def predict(options: argparse.Namespace) -> int:
         raise ValueError(f"{options.file}: {error}") from error
     for note in dataset.notes:
         print(note, file=sys.stderr)
-    vars(model).pop("feature_names_in_", None)  # they are matched above
+    model.__dict__.pop("feature_names_in_", None)  # they are matched above
     content = csv_bytes(_predictions(model, dataset, options.novelty))
     if options.output is None:
         print(content.decode("utf-8-sig"), end="")

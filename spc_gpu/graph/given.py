@@ -30,7 +30,7 @@ def affinities(X: Any) -> Any:
         matrix.data = finite_array("X", matrix.data)
     else:
         check_shape((dense := finite_array("X", X)).shape)
-        require_memory(40 * np.count_nonzero(dense), "This matrix", "Pass a sparse one.")
+        require_memory(40 * int(np.count_nonzero(dense)), "This matrix", "Pass a sparse one.")
         matrix = csr_array(dense)
     if matrix.nnz and matrix.data.min() < 0:
         i, j = divmod(int(matrix.argmin()), matrix.shape[1])

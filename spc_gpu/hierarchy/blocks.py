@@ -1,6 +1,6 @@
 """The steps that touch every point: gathering them into blocks, summing those, moving borders."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,7 +48,7 @@ def _basins(links: NDArray, counts: NDArray) -> NDArray:
 
 def surveyed(network: Network, block: NDArray) -> Survey:
     near, sizes = network.near, np.bincount(block)
-    values = block, len(sizes), near.link_sums, near.closeness, near.mass
+    values: Any = block, len(sizes), near.link_sums, near.closeness, near.mass
     if is_on_device(network.edges) and sizes.max() <= _LARGEST_ON_DEVICE:
         with working_on(network.edges, STAGE):
             blocks, keys, walls = device_blocks.survey(*network.links, *values)

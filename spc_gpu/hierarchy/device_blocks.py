@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.runtime.arrays import upload
+from spc_gpu.runtime.arrays import fetched, upload
 from spc_gpu.runtime.cuda import import_cupy
 from spc_gpu.runtime.kernels import for_each, roots_of, tallied
 from spc_gpu.search.pairs import sorted_distinct
@@ -68,7 +68,7 @@ def survey(
     walls = cupy.empty((len(keys), 4), dtype=np.float64)
     values |= _members(values["block"], n_blocks) | {"first_key": _starts(keys >> 32, n_blocks)}
     for_each("survey", n_blocks, keys=keys, blocks=blocks, walls=walls, **values)
-    return blocks.get(), keys.get(), walls.get()
+    return blocks.get(), fetched(keys), walls.get()
 
 
 def redraw(

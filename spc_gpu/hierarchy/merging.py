@@ -65,7 +65,9 @@ def merged(network: Network, leaf: NDArray, domain: NDArray, min_size: float) ->
     splits["separation"] = np.where(is_unjoined, np.inf, -nodes["outer_tie"][smaller])
     return Merged(
         Splits(fused[leaf], splits[is_real], n),
-        *(nodes[own[is_real]] for own in (smaller, larger, np.where(is_unjoined, 0, n + rank))),
+        nodes[smaller[is_real]],
+        nodes[larger[is_real]],
+        nodes[np.where(is_unjoined, 0, n + rank)[is_real]],
         (is_unjoined | (stage == _ACROSS_DOMAINS))[is_real],
         is_apart[leaf],
         fused[touching],

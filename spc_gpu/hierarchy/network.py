@@ -62,10 +62,9 @@ class Network:
             own = beside(self.edges, group)
             first, second = own.take(self.edges[:, 0]), own.take(self.edges[:, 1])
             is_kept = (first != second) | (first < 0)
-            parts = {name: getattr(self, name) for name in ("edges", "lengths", "strengths")}
-            return replace(
-                self, **{name: fetched(a.compress(is_kept, axis=0)) for name, a in parts.items()}
-            )
+            parts = self.edges, self.lengths, self.strengths
+            edges, lengths, strengths = (fetched(a.compress(is_kept, axis=0)) for a in parts)
+            return replace(self, edges=edges, lengths=lengths, strengths=strengths)
 
     def attached(self, labels: NDArray) -> NDArray:
         """Points at -1 take the label at the end of their strongest path, or else the commonest."""

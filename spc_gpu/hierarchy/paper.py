@@ -39,7 +39,8 @@ def paper_levels(
     mass = cores.upwards(sizes)
     found.sort(key=lambda own: -own.stability)
     levels = [(own.temperature, _alive(cores, own.temperature, mass >= large)) for own in found]
-    lasting = _lasting(cores, levels[0][1], mass, least_domain(network.n_points))
+    stable = CONSTANTS["stable"] + CONSTANTS["thin_stable"] * near.thinness
+    lasting = _lasting(cores, levels[0][1], mass, least_domain(network.n_points), stable)
     middle = (cores.birth + cores.melting) / 2
     mixed = [(np.average(middle, weights=mass * own), own) for own in (lasting, cores.is_leaf)]
     if assign_all:
@@ -77,7 +78,9 @@ def _alive(cores: Cores, temperature: float, is_large: NDArray) -> NDArray:
     return is_alive if is_alive.any() else is_born & (cores.is_leaf | (temperature < cores.melting))
 
 
-def _lasting(cores: Cores, is_chosen: NDArray, mass: NDArray, least: float) -> NDArray:
+def _lasting(
+    cores: Cores, is_chosen: NDArray, mass: NDArray, least: float, stable: float
+) -> NDArray:
     """Divides the chosen cores for as long as the parts last. A crumb that does not is let go."""
     children: list[list[int]] = [[] for _ in mass]
     for node, above in enumerate(cores.parent.tolist()[1:], 1):
@@ -91,7 +94,7 @@ def _lasting(cores: Cores, is_chosen: NDArray, mass: NDArray, least: float) -> N
             end[node] = end[major[0]]
         if {*major} <= {*kept} and len(below := [p for c in kept for p in parts[c]]) > 1:
             parts[node] = below
-        is_stable = end[node] >= CONSTANTS["stable"] * cores.birth[node] and mass[node] >= least
+        is_stable = end[node] >= stable * cores.birth[node] and mass[node] >= least
         lasts[node] = is_stable or len(parts[node]) > 1
     chosen = [part for node in np.flatnonzero(is_chosen) for part in parts[node]]
     return np.isin(np.arange(len(mass)), chosen)

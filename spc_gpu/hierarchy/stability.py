@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from spc_gpu.graph.constants import CONSTANTS
 from spc_gpu.hierarchy.dividing import default_min_size, divide
+from spc_gpu.hierarchy.editing import numbers_of
 from spc_gpu.hierarchy.network import Network
 
 
@@ -17,11 +18,11 @@ def stabilities(
     points: Any,
     metric: str,
     min_size: int | None,
-    count: int | None,
     n_refits: int,
 ) -> NDArray:
-    """By cluster number. Each refit is cut in `count` clusters, or as it sees fit."""
+    """By cluster number. Each refit is cut in as many clusters."""
     near, rng = network.near, np.random.default_rng(0)
+    count = max(1, len(numbers_of(labels)))
     sums, turns = np.zeros((2, labels.max() + 1))
     for _ in range(n_refits):
         size = max(1, round(CONSTANTS["subsample"] * network.n_points))
@@ -29,7 +30,7 @@ def stabilities(
         part, rows = _subsample(network, kept), near.rows[kept]
         own = None if points is None else points[rows]
         splits = divide(part, own, metric, min_size or default_min_size(part)).splits
-        again = splits.cut(min(count or splits.n_kept, splits.n_leaves))[splits.leaf]
+        again = splits.cut(min(count, splits.n_leaves))[splits.leaf]
         is_held = labels[rows] >= 0
         found = _best_jaccard(labels[rows][is_held], again[is_held], len(sums))
         sums, turns = sums + found, turns + (found > 0)

@@ -36,7 +36,10 @@ def cluster_table(
     tree = merges if tree is None or is_single_link(tree) else tree
     merged_as, evidence = nodes_of_clusters(merges, labels), split_evidence(merges)
     assert evidence is not None
-    columns = {"cluster": np.arange(len(merged_as)), "size": np.bincount(labels + 1)[1:]}
+    columns: dict[str, Any] = {
+        "cluster": np.arange(len(merged_as)),
+        "size": np.bincount(labels + 1)[1:],
+    }
     if timer is not None:
         melting = np.zeros(len(merged_as) + 1)  # the last takes the nodes of several clusters
         np.maximum.at(melting, labels_of_nodes(tree, labels), tree.melting)

@@ -20,13 +20,15 @@ _FLOAT_BITS = {"f": 32, "d": 64}
 
 
 def read_fcs(path: Path, options: ReadOptions) -> Table:
+    flowio = optional("flowio", "an FCS file")
     require_memory(12 * path.stat().st_size, "Reading this FCS file", "Export fewer events.")
     content, notes = bytearray(path.read_bytes()), list[str]()
     sets = _data_sets(content)
     key = options.choose("data set", sets, ["1"])
     if len(sets) > 1:
         notes.append(f"Read data set {key} of {len(sets)}. --key chooses another.")
-    tube = _opened(content, *sets[key], notes)
+    start, keywords = sets[key]
+    tube = _opened(flowio, content, start, keywords, notes)
     if not is_number(step := tube.text.pop("timestep", "1").strip()):
         notes.append(f"Its $TIMESTEP is {step!r}, which is no number. The time is left as it is.")
     elif re.fullmatch(r"[\d.eE+-]+", step):
@@ -35,7 +37,8 @@ def read_fcs(path: Path, options: ReadOptions) -> Table:
     if len(events) != tube.event_count:
         raise ValueError(f"it should hold {tube.event_count} events, but has {len(events)}")
     events = compensated(events, detectors, tube.text, options.compensate, notes)
-    markers, columns = [name.strip() for name in tube.pns_labels], []
+    mark = chr(content[start + _offset(content, start + 10)])  # FlowIO leaves some escaped
+    markers, columns = [name.strip().replace(2 * mark, mark) for name in tube.pns_labels], []
     for marker, detector, cells in zip(markers, detectors, events.T, strict=True):
         name = marker if marker and markers.count(marker) == 1 else f"{marker} {detector}".strip()
         kind = "time" if detector.lower() == "time" else "clock or counter" * _only_rises(cells)
@@ -84,7 +87,9 @@ def _keywords(content: bytearray, start: int) -> dict[str, str]:
     return {key.strip().upper(): value.strip() for key, value in pairs}
 
 
-def _opened(content: bytearray, start: int, keywords: dict[str, str], notes: list[str]) -> Any:
+def _opened(
+    flowio: Any, content: bytearray, start: int, keywords: dict[str, str], notes: list[str]
+) -> Any:
     try:
         kind, n_events = keywords["$DATATYPE"].lower(), int(keywords["$TOT"])
         channels = range(1, int(keywords["$PAR"]) + 1)
@@ -114,7 +119,7 @@ def _opened(content: bytearray, start: int, keywords: dict[str, str], notes: lis
     is_plain &= last - first < size or (sum(bits) > 8 * len(bits) and start + last <= len(content))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*incorrect data offset")  # the size has been checked
-        tube = optional("flowio", "an FCS file").FlowData(
+        tube = flowio.FlowData(
             BytesIO(content),
             ignore_offset_error=True,
             ignore_offset_discrepancy=True,

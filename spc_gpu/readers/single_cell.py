@@ -19,7 +19,10 @@ _GENES = "Gene Expression"
 
 
 def read_zarr(path: Path, options: ReadOptions) -> Matrix:
-    return _anndata(optional("zarr", "a zarr store").open_group(path, mode="r"), options)
+    zarr = optional("zarr", "a zarr store")
+    # From version 3 it would parse the joined metadata of all arrays, and fail on any odd one.
+    more = {} if zarr.__version__.startswith("2.") else {"use_consolidated": False}
+    return _anndata(zarr.open_group(path, mode="r", **more), options)
 
 
 def read_hdf5(path: Path, options: ReadOptions) -> Table | Matrix:

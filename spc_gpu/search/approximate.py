@@ -38,9 +38,8 @@ class ApproximateSpace:
     part: Callable[[NDArray], Any]  # an exact space of some of the rows
     n_bridged: int = 1024
 
-    @property
-    def n_points(self) -> int:
-        return self.exact.n_points
+    def __post_init__(self) -> None:
+        self.n_points: int = self.exact.n_points
 
     def nearest(self, k: int) -> Neighbors:
         return self.lists

@@ -70,7 +70,7 @@ def space_for(
         if query.metric not in SET_METRICS:
             return SparseSpace(data, query.metric, resources)
         sets = SetSpace(data.matrix, query.metric, resources)
-        is_tried, insists = descent_rule(*data.matrix.shape, query)
+        is_tried, insists = descent_rule(data.n_points, data.matrix.shape[1], query)
         return (is_tried and descended(sets, query.k, insists)) or sets
     if not isinstance(data, np.ndarray):
         return data

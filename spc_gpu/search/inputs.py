@@ -77,7 +77,7 @@ def _check_square(shape: tuple[int, ...]) -> None:
 
 def as_points(X: Any, may_stay_single: bool = False) -> NDArray:
     """A large, wide float32 array may stay as it is: the descent needs no copy in float64."""
-    shape = getattr(X, "shape", ())
+    shape: Any = getattr(X, "shape", ())
     is_large = len(shape) == 2 and shape[1] > 16 and shape[0] * shape[1] > _FEWEST_SINGLES
     is_kept = may_stay_single and is_large and getattr(X, "dtype", None) == np.float32
     if hasattr(X, "shape") and len(X.shape) == 2:

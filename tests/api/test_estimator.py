@@ -16,8 +16,13 @@ from spc_gpu import SPC, build_graph
 
 from ..support import assert_same_graph, blobs
 
+# These two take whatever has predict_proba for a classifier. test_sparse.py covers sparse input.
+FOR_CLASSIFIERS = {
+    f"check_estimator_sparse_{form}": "it reads classifier_tags" for form in ("array", "matrix")
+}
 
-@parametrize_with_checks([SPC()])
+
+@parametrize_with_checks([SPC()], expected_failed_checks=lambda _: FOR_CLASSIFIERS)
 def test_scikit_learn_checks(estimator, check, monkeypatch):
     monkeypatch.setenv("SCIPY_ARRAY_API", "1")
     check(estimator)

@@ -35,7 +35,9 @@ def test_annotate_writes_what_a_fit_finds(adata):
     assert (told["level"], told["n_levels"]) == (model.level_, len(model.levels_))
 
     copy = annotate(adata, "X", copy=True)  # all of X is alike, so there is one level
-    assert list(copy.obs) == ["spc", "spc_level_0"] and len(adata.obs.columns) > 2
+    assert (
+        list(copy.obs) == ["spc", "spc_level_0", "spc_probability"] and len(adata.obs.columns) > 3
+    )
 
 
 def test_annotate_names_what_is_missing(adata):
@@ -119,6 +121,7 @@ def test_a_date_column_is_named(library):
     columns = {"x": X[:, 0], "y": X[:, 1]}
     dates = pd.date_range("2020-01-01", periods=len(X)).to_numpy()
     for call in (SPC().fit, build_graph):
-        with pytest.raises(ValueError, match="'day' holds text or dates"):
+        said = (pytest.warns, UserWarning) if library == "polars" else (pytest.raises, ValueError)
+        with said[0](said[1], match="'day' holds .*dates"):
             call(frame(columns | {"day": dates}))
     assert SPC().fit(frame(columns)).n_clusters_ == 3

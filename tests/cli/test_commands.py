@@ -33,7 +33,7 @@ def cluster(path, *more):
 def test_outputs(table, model, capsys):
     assert cluster(table, "--truth-column", "class") == 0
     out, printed = table.parent / "out", capsys.readouterr().out
-    assert {path.name for path in out.iterdir()} == {*results.FILES, results.WITH_TRUTH}
+    assert {path.name for path in out.iterdir()} == {*results.FILES, "classes.csv"}
     labels = pd.read_csv(out / "labels.csv", dtype={"'=id": str})
     assert (
         labels["label"].tolist()

@@ -23,7 +23,7 @@ def test_a_batch_fills_most_of_the_free_memory(machine, by_lane, monkeypatch, la
     monkeypatch.setattr(engine, "_room", watched)
     simulate(graph, [0.1, 0.2], q=200, n_sweeps=3, burn_in=0, backend="cuda", labeler=labeler)
     (free, lanes, each), n_edges = rooms[0], graph.n_edges
-    assert each == (12 + more) * n_edges + (7 + more) * 60 + 4 * 200 + 12 * 3 + 16
+    assert each == (13 + more) * n_edges + (7 + more) * 60 + 4 * 200 + 12 * 3 + 16
     assert lanes * each <= 0.8 * free - 24 * n_edges < (lanes + 1) * each
     assert cugraph.CuGraph().max_lanes(graph) == 1 << 20
 

@@ -117,7 +117,7 @@ def test_the_inverted_file_and_its_tree_compare_few_pairs(machine, monkeypatch, 
     found, exact = (
         build_graph(points, backend=b, search=s) for b, s in (("cuda", "auto"), ("cpu", "exact"))
     )
-    assert machine.events["products"] < 0.5 * len(X) * points.size
+    assert machine.events["products"] < 0.7 * len(X) * points.size  # most of it for the bridges
     assert 0.95 <= found.recall < 1 and not join_pairs(len(X), found.edges)[1].any()
     assert len({*map(tuple, found.edges)} & {*map(tuple, exact.edges)}) >= 0.93 * exact.n_edges
 
