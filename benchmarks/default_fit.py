@@ -9,6 +9,7 @@ from statistics import geometric_mean, median
 from typing import Any, NamedTuple
 
 import numpy as np
+import psutil
 from numpy.typing import NDArray
 from sklearn.metrics import adjusted_rand_score
 
@@ -74,6 +75,7 @@ def alone(case: str) -> dict[str, Any]:
     """One fit in a process of its own, which must find the generated clusters."""
     (X, y), model = JOBS[case].load(), SPC(progress=False)
     model.fit(X[:2000])
+    before = psutil.Process().memory_info().rss / 2**20
     row: dict[str, Any] = attentive_seconds(model.fit, X)
     row |= {
         "title": "{}, {:,} × {}".format(JOBS[case].title, *X.shape),
@@ -84,6 +86,8 @@ def alone(case: str) -> dict[str, Any]:
         "clusters": model.n_clusters_,
         "recall": model.graph_.recall,
     }
+    row["arrays"] = (row["peak_mib"] - before) / row["array_mib"]
+    row["predict"] = median(seconds_of(model.predict, 1.001 * X[[k]]) for k in range(7))
     if y is not None and (ari := adjusted_rand_score(y[:200_000], model.labels_[:200_000])) < 0.95:
         raise SystemExit(f"the clusters of {case} are wrong (ARI {ari:.2f}): nothing was timed")
     return row
@@ -122,10 +126,12 @@ def tables(results: dict[str, dict[str, Any]]) -> str:
     shares = [[row["title"], *(f"{s:.0%}" for s in row["shares"].values())] for row in timed]
     sizes = [
         [r["title"], f"{r['alone']:.3g}", f"{r['peak_mib']:.0f}", f"{r['array_mib']:.0f}",
-         f"{r['recall']:.3f}", f"{r['deaf']:.1f}"]
+         f"{r['arrays']:.1f}", f"{r['recall']:.3f}", f"{r['deaf']:.1f}",
+         f"{r['predict'] / r['alone']:.2%}"]
         for r in results.values()
     ]  # fmt: skip
-    more = ["Seconds", "Peak MiB", "Array MiB", "Recall", "Longest wait for Ctrl-C, s"]
+    more = ["Seconds", "Peak MiB", "Array MiB", "Arrays added", "Recall"]
+    more += ["Longest wait for Ctrl-C, s", "One more `predict`"]
     return "\n".join(
         [
             table(["Data", "Peer", "SPC, s", "Peer, s", "Times as fast"], rows),

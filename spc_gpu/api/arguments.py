@@ -10,6 +10,7 @@ from spc_gpu.graph.edges import NEIGHBORS, GraphSettings
 from spc_gpu.hierarchy.selection import SelectionSettings
 from spc_gpu.runtime import checks
 from spc_gpu.runtime.checks import finite_array, flag, one_of, whole_number
+from spc_gpu.runtime.naming import warn_caller
 from spc_gpu.sampling.settings import MAX_Q, MAX_SWEEPS, SweepSettings
 from spc_gpu.search.choice import SEARCHES
 from spc_gpu.search.data import METRICS
@@ -116,6 +117,8 @@ def checked_known(known: Any, n_points: int) -> NDArray | None:
             f"known must hold whole numbers from 0 to {MOST_KNOWN:,}, and -1 or a missing value "
             f"for unknown, but row {bad[0]} holds {labels[bad[0]]:g}"
         )
+    if labels.max() < 0:
+        warn_caller("known holds no label, so the clusters are those of a plain fit.")
     return labels.astype(np.int64)
 
 

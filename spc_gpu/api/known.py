@@ -13,7 +13,7 @@ _UNKNOWN = {"", "-1", "nan", "none", "na", "<na>", "n/a", "null", "?"}
 
 def numbered_classes(cells: Any) -> tuple[NDArray, list[str]]:
     """A number for each cell, and the name of each number. Small whole numbers stay as they are."""
-    texts = [re.sub(r"^(-?\d+)\.0$", r"\1", str(cell).strip()) for cell in cells]
+    texts = [re.sub(r"^(-?\d+)\.0$", r"\1", " ".join(str(cell).split())) for cell in cells]
     names = sorted(name for name in set(texts) if name.lower() not in _UNKNOWN)
     if all(re.fullmatch("0|[1-9][0-9]{0,4}", name) and int(name) <= MOST_KNOWN for name in names):
         number, names = {name: int(name) for name in names}, []

@@ -1,6 +1,7 @@
 """Edge lists: a row for each pair of nodes, with its weight or without."""
 
 import re
+from collections.abc import Iterable
 from itertools import chain
 from typing import Any
 
@@ -14,21 +15,39 @@ from spc_gpu.readers.table import Matrix, ReadOptions, Table, names_column
 from spc_gpu.readers.text import Row, Text, rows_of
 
 _END = re.compile(r"(?i)source|target|from|to|src|dst|(node|vertex|id)[ _]?[12ab]|[ij]|[uv]")
+_WEIGHT = re.compile(r"(?i)weights?|w|affinity|similarity|coupling")
 
 
 def edges_in_text(text: Text, options: ReadOptions) -> Matrix | None:
     """None if it is no edge list."""
-    first = next((line for line in text.head if line.strip() and not is_comment([line])), "")
-    delimiter = options.delimiter or next((mark for mark in "\t;,|" if mark in first), " ")
-    head = [row for row in rows_of(text.head, delimiter) if not is_comment(row[1])]
-    if not _is_edge_list([cells for _, cells in head]):
+    top = [line for line in text.head[:30] if line.strip() and not is_comment([line])]
+    marks = (mark for mark in "\t;,|" if 2 * sum(mark in line for line in top) > len(top))
+    delimiter = options.delimiter or next(marks, " ")
+    if not _is_edge_list([cells for _, cells in _wanted(rows_of(text.head, delimiter))]):
         return None
-    rows = [row for row in rows_of(text.lines(), delimiter) if not is_comment(row[1])]
+    rows = _wanted(rows_of(text.lines(), delimiter))
+    for _, cells in rows if options.decimal == "," or delimiter == ";" else ():
+        cells[2:] = [cell.replace(",", ".") for cell in cells[2:]]
     names = rows[0][1]
     is_named = all(map(_END.fullmatch, names[:2])) or not all(map(is_number, names[2:]))
     if options.header is None and len(rows) > 1 and all(map(is_number, rows[1][1])):
         is_named |= not any(map(is_number, names))
     return _matrix(rows[is_named if options.header is None else options.header :], len(names))
+
+
+def _wanted(given: Iterable[Row]) -> list[Row]:
+    """Under a header that names both ends, those and the weight; or else the filled columns."""
+    rows = [row for row in given if any(row[1]) and not is_comment(row[1])]
+    for start, (_, names) in enumerate(rows[:20]):
+        ends = [k for k, name in enumerate(names) if _END.fullmatch(name)]
+        weights = [k for k, name in enumerate(names) if _WEIGHT.fullmatch(name)]
+        others = [k for k, name in enumerate(names) if name and k not in ends]
+        if len(ends) == 2 and (len(weights) == 1 or len(others) <= 1):
+            kept, rows = ends + (weights or others), rows[start:]
+            return [(n, [c[k] for k in kept] if len(c) == len(names) else c) for n, c in rows]
+    while rows and not any(cells[-1] for _, cells in rows):
+        rows = [(line, cells[:-1]) for line, cells in rows]
+    return rows
 
 
 def edges_in_table(table: Table) -> Matrix | None:

@@ -89,7 +89,8 @@ def test_known_labels_spread_and_keep_their_numbers(unknown, tmp_path):
     assert (model.labels_ == np.array([7, 2, 8])[y]).mean() > 0.93 and model.n_clusters_ == 3
     same(model.labels_[:15][y[:15] < 2], known[:15][y[:15] < 2])
     same(reopened(model, tmp_path)[0].labels_, model.labels_)
-    same(SPC().fit(X, y).labels_, SPC().fit(X, known=np.full(900, -1)).labels_)
+    with pytest.warns(UserWarning, match="no label"):
+        same(SPC().fit(X, y).labels_, SPC().fit(X, known=np.full(900, -1)).labels_)
 
 
 @pytest.mark.parametrize(

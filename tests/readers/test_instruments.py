@@ -212,3 +212,17 @@ def test_expansion_has_a_limit_and_a_full_disk_is_named(tmp_path, monkeypatch):
     monkeypatch.setattr(unpacking, "_copied", full)
     with pytest.raises(OSError, match=r"cannot write.*No space left.*TMPDIR"):
         read(path)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a,b,0.5,\n,,,\nb,c,2,\n",
+        "My network\nweight,note,source,target\n0.5,x,a,b\n2,,b,c\n",
+        "from;to;strength\na;b;0,5\nb;c;2\n",
+    ],
+)
+def test_an_edge_list_as_a_spreadsheet_saves_it(tmp_path, text):
+    (path := tmp_path / "a.csv").write_text(text)
+    found = read(path, is_graph=True, is_matrix=True).X.toarray()
+    assert found.tolist() == [[0, 0.5, 0], [0.5, 0, 2], [0, 2, 0]]
