@@ -92,7 +92,7 @@ def test_a_measurement_that_is_left_out_is_warned_of(style, tmp_path):
 @pytest.mark.parametrize(
     ("name", "content", "called"),
     [
-        ("a.rds", gzip.compress(b"X\n\0\0\0\3"), "an R "),
+        ("a.rds", gzip.compress(b"X\n\0\0\0\3", mtime=0), "an R "),
         ("a.dat", b"SQLite format 3\0", "SQLite"),
         ("a.loom", b"\x89HDF", "loom"),
         ("a.txt", b"\x80\x04\x95", "pickle"),

@@ -7,13 +7,13 @@ from sklearn.metrics import adjusted_rand_score
 from spc_gpu import SPC, build_graph
 from spc_gpu.runtime.native import core, join_pairs
 from spc_gpu.runtime.resources import Resources
-from spc_gpu.search.choice import APPROXIMATE_FROM, Query, descent_rule
+from spc_gpu.search.choice import APPROXIMATE_FROM, Query, descent_rule, space_for
 from spc_gpu.search.descent import descended
 from spc_gpu.search.points import TreeSpace
 from spc_gpu.search.pruned import PrunedSpace
 from spc_gpu.search.sets import SET_METRICS, SetSpace, set_rows
 
-from ..support import assert_same_graph, blobs
+from ..support import assert_same_graph, blobs, need_module
 
 
 def embedded(n, dimensions, seed=0):
@@ -134,3 +134,14 @@ def test_float32_stays_float32_and_gives_the_same_clusters(metric, monkeypatch, 
     single.save(tmp_path / "model")
     assert np.load(tmp_path / "model")["points"].dtype == np.float32
     assert not single.novelty(X[:50]).any() and len(single.describe(scan=False))
+
+
+def test_checkpoints_of_earlier_versions_get_the_searches_that_began_them():
+    need_module("faiss")
+    X, exact = embedded(3000, 20)[0], Query(20, search="exact")
+    space = space_for(X, Query(20, search="approximate", is_former=True), Resources())
+    truth = space_for(X, exact, Resources()).nearest(20).distances
+    assert "inverted file" in space.route
+    assert (space.nearest(20).distances[:, :20] <= truth[:, -1:]).mean() > 0.95
+    assert descent_rule(10**6, 50, Query(20, may_descend=True, is_former=True)) == (True, False)
+    assert not descent_rule(10**6, 50, Query(20, "jaccard", "auto", True, True))[0]
