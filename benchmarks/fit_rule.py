@@ -50,7 +50,7 @@ _IMPORTANCE = defaultdict(
 _IMPORTANCE |= {"shapes": 3, "more-shapes": 5, "real": 1, "more-real": 3, "field": 1.5}
 _IMPORTANCE |= {
     "measurements": 1.2,
-    "random": 8,
+    "random": 16,  # at 8 the search splits some, and the first split then costs too much
     "clouds as graphs": 5,
     "plain": 1,
     "tiny": 2,

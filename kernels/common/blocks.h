@@ -7,7 +7,7 @@ namespace spc {
 
 constexpr double kLowest = -1.7976931348623157e308;
 
-struct Block {
+struct BlockSums {
     double mass = 0, count = 0;
     double closeness = 0;  // summed over its points
     double peak = kLowest;
@@ -33,7 +33,7 @@ struct Survey {
 
     // `wall_to(block)` gives the Wall to another block, as seen from this point's.
     template <class WallTo>
-    SPC_METHOD void add_point(u64 i, Block& sums, WallTo wall_to) const {
+    SPC_METHOD void add_point(u64 i, BlockSums& sums, WallTo wall_to) const {
         const double own = closeness[i], unit = link_sums[i] / kWholeWeight;
         sums.mass += mass[i], sums.count += 1, sums.closeness += own, sums.peak = most(sums.peak, own);
         links.of(i, [&](Index j, u16 weight) {

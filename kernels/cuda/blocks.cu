@@ -25,10 +25,10 @@ SPC_KERNEL survey(const int* links, const u16* link_weights, const int* block, c
                 ((Index)keys[middle] <= other ? low : end) = middle;
             return ((Wall*)walls)[low];
         };
-        Block own;
+        BlockSums own;
         for (i64 place = starts[g]; place < starts[g + 1]; ++place)
             sums.add_point(members[place], own, wall_to);
-        ((Block*)blocks)[g] = own;
+        ((BlockSums*)blocks)[g] = own;
     });
 }
 

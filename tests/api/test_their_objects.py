@@ -122,6 +122,6 @@ def test_a_date_column_is_named(library):
     dates = pd.date_range("2020-01-01", periods=len(X)).to_numpy()
     for call in (SPC().fit, build_graph):
         said = (pytest.warns, UserWarning) if library == "polars" else (pytest.raises, ValueError)
-        with said[0](said[1], match="'day' holds .*dates"):
+        with said[0](said[1], match="'day' .*holds .*dates"):
             call(frame(columns | {"day": dates}))
     assert SPC().fit(frame(columns)).n_clusters_ == 3

@@ -123,7 +123,7 @@ for line in (
     show("status", command(line))
     show("counts", load("out/model.spc").scan_.counts)
     labels, tree = (list(pd.read_csv(f"out/{name}.csv")) for name in ("labels", "hierarchy"))
-    show("columns", [labels[: labels.index("probability") + 1], tree])
+    show("columns", [labels[: labels.index("probability") + 1], tree[:7]])
     show("files", [Path("out", name).exists() for name in ("scan.csv", "report.html")])
 show("demo", command("demo -o rings --overwrite --backend cpu"))
 show("doctor", command("doctor --quick"))

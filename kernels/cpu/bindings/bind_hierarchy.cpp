@@ -86,11 +86,11 @@ nb::tuple survey(Team& team, const Array<const Index, 2>& index, const Array<con
 nb::tuple merge(Team& team, const Table& leaves, const Indices& domain,
                 const Array<const std::int64_t>& keys, const Table& walls,
                 const Array<const double>& settings) {
-    require(leaves.nbytes() == domain.size() * sizeof(Block) &&
+    require(leaves.nbytes() == domain.size() * sizeof(BlockSums) &&
             walls.nbytes() == keys.size() * sizeof(Wall) && settings.nbytes() == sizeof(MergeSettings));
     const Merger merger = [&] {
         const nb::gil_scoped_release without_gil;
-        return Merger(team, (const Block*)leaves.data(), domain.data(), domain.size(),
+        return Merger(team, (const BlockSums*)leaves.data(), domain.data(), domain.size(),
                       (const i64*)keys.data(), (const Wall*)walls.data(), keys.size(),
                       *(const MergeSettings*)settings.data());
     }();

@@ -9,7 +9,7 @@ namespace spc {
 
 // Each wall is seen from both of its sides. A key is the block << 32 | the other block.
 struct Surveyed {
-    std::vector<Block> blocks;
+    std::vector<BlockSums> blocks;
     std::vector<i64> keys;  // sorted
     std::vector<Wall> walls;
 };
@@ -17,7 +17,7 @@ struct Surveyed {
 inline Surveyed surveyed(Team& team, const Survey& survey, std::size_t n_blocks) {
     using std::size_t;
     const Members members(team, survey.links.n, n_blocks, [&](size_t i) { return survey.block[i]; });
-    Surveyed found = {std::vector<Block>(n_blocks), {}, {}};
+    Surveyed found = {std::vector<BlockSums>(n_blocks), {}, {}};
     std::vector<std::vector<Tally<Wall>::Entry>> seen(n_blocks);
     members.in_spans(team, [&](size_t first, size_t end) {
         Tally<Wall> tally;

@@ -48,7 +48,7 @@ public:
     };
 
     // A key is leaf << 32 | leaf. A pair may come in both orders. A `domain` of -1 is free.
-    Merger(Team& team, const Block* leaves, const Index* domain, size_t n_leaves, const i64* keys,
+    Merger(Team& team, const BlockSums* leaves, const Index* domain, size_t n_leaves, const i64* keys,
            const Wall* walls, size_t n_walls, const MergeSettings& settings)
         : settings(settings),
           domain(domain, domain + n_leaves),
@@ -100,7 +100,7 @@ private:
         }
     }
 
-    void start_leaf(Index a, const Block& leaf) {
+    void start_leaf(Index a, const BlockSums& leaf) {
         const Wall border = border_of(a);
         const double volume = 2 * leaf.coupling + border.coupling + 1e-300;
         nodes.push_back({leaf.mass, leaf.count, leaf.closeness, leaf.peak, volume,
