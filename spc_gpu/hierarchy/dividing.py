@@ -8,12 +8,13 @@ from numpy.typing import NDArray
 
 from spc_gpu.graph.constants import CONSTANTS
 from spc_gpu.graph.neighborhood import Neighborhood
+from spc_gpu.hierarchy.background import find_background
 from spc_gpu.hierarchy.blocks import gathered, settled
 from spc_gpu.hierarchy.domains import lasting_domains
 from spc_gpu.hierarchy.evidence import cut, scores_of
 from spc_gpu.hierarchy.merging import ALONE, Merged, merged
 from spc_gpu.hierarchy.network import Network
-from spc_gpu.hierarchy.noise import background, remote_points
+from spc_gpu.hierarchy.noise import remote_points
 from spc_gpu.hierarchy.splits import Splits
 from spc_gpu.hierarchy.valleys import valley_depths
 
@@ -57,7 +58,7 @@ def divide(
         valley = valley_depths(points, metric, near, tree.splits, is_loose)
     splits = cut(tree.splits, scores_of(tree, near, valley), tree.is_certain)
     is_loose = tree.is_apart | (is_remote & (near.mass < min_size))
-    is_loose |= background(near, splits, tree.touching)
+    is_loose |= find_background(near, splits, tree.touching)
     is_loose &= not is_loose.all()
     return Divided(_without_small_leaves(network, splits, is_loose, min_size), is_loose, min_size)
 
