@@ -26,6 +26,8 @@ from .sets import GROUPS, LabelledSet, labelled_file, public_sets
 
 SEEDS = (0, 2, 3)  # the rule was fitted at 1
 _EVOC_FROM_DIMENSIONS = 3
+_UNASSIGNED, _STRICT, _FITTED = "Share unassigned", "Unassigned as a cluster", "SPC, fitted"
+_N_WORST = 8
 
 
 def told(labelled: LabelledSet, cluster: Callable[[int], NDArray]) -> float:
@@ -59,6 +61,8 @@ def our_scores(labelled: LabelledSet, held_out: dict[str, float]) -> dict[str, f
     is_exact = model.graph_.recall == 1
     scores = {
         "clusters": float(model.n_clusters_),
+        _UNASSIGNED: float(np.mean(model.labels_ < 0)),
+        _STRICT: labelled.score_as_given(model.labels_),
         "SPC, fitted, over three seeds": float(np.mean([labelled.score(run) for run in runs])),
         "Between seeds": float(
             np.mean([adjusted_rand_score(*pair) for pair in combinations(runs, 2)])
@@ -118,6 +122,23 @@ def tables(sets: list[LabelledSet], results: dict[str, dict[str, float]]) -> str
     return "\n".join([table(["Set", *columns], per_set), table(["Mean ARI", *GROUPS], means)])
 
 
+def worst_tables(results: dict[str, dict[str, float]]) -> str:
+    """Return tables of the sets with the lowest scores, and with the most unassigned points.
+
+    The score attaches unassigned points to clusters, so a mean can hide a fit that has lost most.
+    """
+    columns = ["clusters", _UNASSIGNED, _FITTED, _STRICT]
+    orders = {
+        "Lowest scores": sorted(results, key=lambda name: results[name][_FITTED]),
+        "Most unassigned": sorted(results, key=lambda name: -results[name][_UNASSIGNED]),
+    }
+    texts = []
+    for title, names in orders.items():
+        rows = [[name, *(f"{results[name][c]:.3g}" for c in columns)] for name in names[:_N_WORST]]
+        texts.append(table([title, *columns], rows))
+    return "\n".join(texts)
+
+
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--only", choices=("spc", "peers"))
@@ -129,7 +150,9 @@ def main() -> None:
         | ({} if options.only == "spc" else peer_scores(s))
         for s in [*sets, labelled_file(DATA / "real" / "letter.npz")]
     }
-    text = tables(sets, results) + ("" if options.only == "peers" else f"\n{generated_table()}")
+    text = tables(sets, results)
+    if options.only != "peers":
+        text = "\n".join([text, worst_tables(results), generated_table()])
     publish(options.output, f"quality-{options.only or 'all'}", text, results)
 
 

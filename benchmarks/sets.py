@@ -40,6 +40,10 @@ class LabelledSet:
             labels[loose] = labels[~loose][search.kneighbors(self.X[loose])[1][:, 0]]
         return max(adjusted_rand_score(y[y >= 0], labels[y >= 0]) for y in self.references)
 
+    def score_as_given(self, labels: NDArray) -> float:
+        """Return the best adjusted Rand index, with unassigned points and noise as one cluster."""
+        return max(adjusted_rand_score(y, labels) for y in self.references)
+
 
 def labelled_file(path: Path) -> LabelledSet:
     group = path.parent.name

@@ -31,6 +31,18 @@ def warn_of_empty_rows(empty: NDArray, metric: str, assign_all: bool) -> None:
         warn_caller(f"{why_no_direction(empty, metric)}. Such rows {fate}.")
 
 
+def warn_if_mostly_unassigned(labels: NDArray, neighborhood: Neighborhood) -> None:
+    """Warn if most rows have no cluster. Rows that were set aside have a warning of their own."""
+    share = np.mean(labels[neighborhood.distinct_of >= 0] < 0)
+    if share > 1 / 2:
+        warn_caller(
+            f"{share:.0%} of the points are unassigned (label -1), as a thin background, as "
+            "outliers, or as groups smaller than min_cluster_size. To attach them to the clusters, "
+            "use assign_all=True (--assign-all). To find clusters among them, ask for more with "
+            "n_clusters (--n-clusters), take a finer row of levels_, or lower min_cluster_size."
+        )
+
+
 def warn_of_hubs(data: Data, neighborhood: Neighborhood, metric: str) -> None:
     """Sparse rows share few entries, so their distances mostly measure how long they are."""
     if (

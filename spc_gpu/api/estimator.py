@@ -351,9 +351,14 @@ class SPC(ClusterMixin, BaseEstimator):
         fit = fit_of(self)
         if selection == "paper" and self.selection != "paper":
             fit = replace(fit, long_scan=self._for_the_paper())
+        # A background branch changes the levels with `assign_all`, so a level goes by its count.
+        has_branch = fit.tree is not None and fit.tree.in_background_branch.any()
+        keeps_count = has_branch and is_same_tree and selection == "auto" and not chosen.is_edited
         with self._host() as resources:
             selector = fit.selector(self.metric, resources)
-            if level is None or not is_same_tree or assign_all is not None:
+            if level is None and keeps_count:
+                chosen = selector.select(replace(settings, n_clusters=self.n_clusters_))
+            elif level is None or not is_same_tree or assign_all is not None:
                 chosen = selector.select(settings)
                 if level is None and is_same_tree and len(chosen.levels) == len(self.levels_):
                     level = self.level_
@@ -578,7 +583,8 @@ class SPC(ClusterMixin, BaseEstimator):
         resolves = selection.rule == "paper" and temperatures is None and not is_thrifty
         plan = ScanPlan(sweeps, temperatures, check, resolves, is_thrifty)
         may_descend = is_thrifty and not earlier_run(self.checkpoint)
-        edges = replace(edges, may_descend=may_descend, is_former=is_former)
+        joins_hubs = not earlier_run(self.checkpoint, 5)
+        edges = replace(edges, may_descend=may_descend, is_former=is_former, joins_hubs=joins_hubs)
         return FitSettings(edges, plan, selection, is_short, self.burn_in, self.checkpoint)
 
     def _for_the_paper(self) -> LongScan:

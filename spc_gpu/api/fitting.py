@@ -127,6 +127,8 @@ def staged_fit(
         resources.begin("known labels")
         labels = spread_labels(X.known, selection.labels, fit.network(resources))
         selection = edited(selection, labels.clip(0 if rule.assign_all else -1))
+    if rule.rule == "auto":
+        cautions.warn_if_mostly_unassigned(selection.labels, near)
     return fit, selection
 
 

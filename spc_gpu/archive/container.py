@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from spc_gpu.archive.atomic import replacing
 from spc_gpu.runtime.memory import require_memory
 
-FORMAT, VERSION = "spc-gpu", 4
+FORMAT, VERSION = "spc-gpu", 5
 _HEADER = "header.json"
 
 

@@ -14,13 +14,21 @@ from spc_gpu.search.space import Neighbors
 
 _TIE = 1e-6
 _NEAREST = 10
+_SAMPLE, _FEWEST_LISTERS = 2000, 100
 
 
 def near_copies(
-    graph: Graph, lists: Neighbors, most: float, resources: Resources
+    graph: Graph,
+    lists: Neighbors,
+    most: float,
+    resources: Resources,
+    ratio: float = CONSTANTS["near_copy"],
 ) -> NDArray | None:
-    """For each point the first of its near-copies, or None if there are none. A tight group of
-    more than `most` points is left as the cluster that it is."""
+    """Return, for each point, the first of its near-copies, or None if there are none.
+
+    Near-copies lie `ratio` times closer to each other than to anything else. A tight group of more
+    than `most` points is left as the cluster that it is.
+    """
     n, edges, lengths, xp = graph.n_points, graph.edges, graph.distances, module_of(graph.edges)
     if lists.distances.shape[1] < 3 or not graph.n_edges:
         return None
@@ -28,7 +36,7 @@ def near_copies(
 
     def leaps(part: slice) -> NDArray:
         ends = spacing.take(edges[part])
-        return lengths[part] / CONSTANTS["near_copy"] > xp.minimum(ends[:, 0], ends[:, 1])
+        return lengths[part] / ratio > xp.minimum(ends[:, 0], ends[:, 1])
 
     is_leap = xp.concatenate(resources.over(edges, leaps))
     if not is_leap.any():
@@ -43,11 +51,42 @@ def near_copies(
     xp.maximum.at(width, ends[:, 0][inner], lengths[inner])
     for end in range(2):
         xp.minimum.at(gap, ends[:, end][~inner], lengths[~inner])
-    is_tight = is_small & (gap < np.inf) & (gap / CONSTANTS["near_copy"] > width)
+    is_tight = is_small & (gap < np.inf) & (gap / ratio > width)
     if 2 * sizes[is_tight].sum() > n:  # the jitter is then known, also where originals lie close
         is_jitter = lengths <= 3 * xp.median(width[is_tight])
         return fetched(components(n, edges.compress(is_jitter, axis=0)))
     return fetched(xp.where(is_tight[group], group, xp.arange(n))) if is_tight.any() else None
+
+
+def find_hub_groups(
+    graph: Graph, lists: Neighbors, most: float, resources: Resources
+) -> NDArray | None:
+    """Return `near_copies` for the tight groups that many other points list, or None.
+
+    In many dimensions the middle of the data is near to every point. A tight group there fills
+    everyone's neighbour list, so it must count as one point, even if it is only fairly tight.
+    """
+    n_points, ratio = graph.n_points, CONSTANTS["hub_gap"]
+    if n_points <= _FEWEST_LISTERS or lists.indices.shape[1] < 3:
+        return None
+    step = max(1, n_points // _SAMPLE)
+    indices, distances = (fetched(part[::step].copy()) for part in lists)
+    # Members of other tight groups must list some far points, so their far entries do not count.
+    indices[distances / ratio > distances[:, 1:2]] = -1
+    n_listed = len(indices) * max(CONSTANTS["hub_listers"], _FEWEST_LISTERS / n_points)
+    hubs = np.flatnonzero(np.bincount(indices[indices >= 0]) >= n_listed)
+    if not len(hubs):
+        return None
+    # Ordinary data has hubs too, but those are not much closer to their own neighbours.
+    spacing = fetched(lists.distances[beside(lists.indices, hubs)])[:, 1]
+    listed_from = np.array([np.median(distances[indices == hub]) for hub in hubs])
+    hubs = hubs[spacing < listed_from / ratio]
+    group = near_copies(graph, lists, most, resources, ratio) if len(hubs) else None
+    if group is None:
+        return None
+    numbers = np.arange(n_points)
+    group = np.where(np.isin(group, group[hubs]), group, numbers)
+    return None if (group == numbers).all() else group
 
 
 def log_masses(copies: NDArray, links: NDArray) -> NDArray:

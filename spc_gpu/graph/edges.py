@@ -30,6 +30,7 @@ class GraphSettings:
     search: str = "auto"
     may_descend: bool = False  # whether "auto" may take the approximate search of a default fit
     is_former: bool = False  # the magnet of format versions 1 to 3, for their checkpoints
+    joins_hubs: bool = True  # False for the checkpoints of format versions 1 to 4
 
     @property
     def may_stay_sparse(self) -> bool:

@@ -8,7 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.graph.constants import CONSTANTS
-from spc_gpu.graph.copies import as_counts, former_crowding, grid_lists, log_masses, near_copies
+from spc_gpu.graph.copies import (
+    as_counts,
+    find_hub_groups,
+    former_crowding,
+    grid_lists,
+    log_masses,
+    near_copies,
+)
 from spc_gpu.graph.density import LISTED, surroundings
 from spc_gpu.graph.edges import GraphSettings, host_graph, paper_graph
 from spc_gpu.graph.record import Graph, paper_couplings
@@ -145,11 +152,15 @@ def _magnet(
     rows, distinct_of = _distinct(first, weights > 0)
     graph, lists = paper_graph(rows_of(data, rows), settings, resources, LISTED, rows)
     most = np.sqrt(len(rows)) * (1 + settings.is_former)
-    with working_on(graph.edges, _STAGE):
-        alike, is_group = near_copies(graph, lists, most, resources), None
-    if alike is not None:
+    is_group = None
+    for find_groups in (near_copies, find_hub_groups) if settings.joins_hubs else (near_copies,):
+        with working_on(graph.edges, _STAGE):
+            alike = find_groups(graph, lists, most, resources)
+        if alike is None:
+            continue
         del graph, lists
-        is_group = np.bincount(alike)[np.unique(alike)] > 1
+        n_members = np.bincount(alike, None if is_group is None else 1 + is_group)
+        is_group = n_members[np.unique(alike)] > 1
         rows, distinct_of = _distinct(rows[alike][distinct_of], weights > 0)
         graph, lists = paper_graph(rows_of(data, rows), settings, resources, LISTED, rows)
     resources.begin("densities")

@@ -32,7 +32,9 @@ def find_background(near: Neighborhood, splits: Splits, touching: NDArray) -> ND
     sizes = np.bincount(cluster, minlength=n_clusters)
     is_large = sizes >= max(CONSTANTS["large_cluster"] * n_points, LISTED + 1)
 
-    is_backdrop = _find_background_clusters(near, cluster, cluster_of_leaf[touching], peak, is_large)
+    is_backdrop = _find_background_clusters(
+        near, cluster, cluster_of_leaf[touching], peak, is_large
+    )
     is_defining = is_large & ~is_backdrop
     if np.count_nonzero(is_defining) < 2:
         return nothing
@@ -57,7 +59,9 @@ def _are_tails(log_densities: NDArray, floor: float, n_points: int) -> bool:
     return bool(np.median(log_densities) > floor - np.log(CONSTANTS["tail_depth"]))
 
 
-def _measure_peak_densities(near: Neighborhood, splits: Splits, cluster_of_leaf: NDArray) -> NDArray:
+def _measure_peak_densities(
+    near: Neighborhood, splits: Splits, cluster_of_leaf: NDArray
+) -> NDArray:
     """Return the log density that the densest tenth of each cluster reaches, taken by leaves."""
     leaf_sizes = np.bincount(splits.leaf, minlength=splits.n_leaves)
     leaf_density = np.bincount(splits.leaf, near.closeness, splits.n_leaves) / leaf_sizes.clip(1)

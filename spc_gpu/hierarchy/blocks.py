@@ -46,9 +46,9 @@ def _basins(links: NDArray, counts: NDArray) -> NDArray:
     return np.unique(top, return_inverse=True)[1].astype(np.int32)
 
 
-def surveyed(network: Network, block: NDArray) -> Survey:
+def surveyed(network: Network, block: NDArray, log_density: NDArray) -> Survey:
     near, sizes = network.near, np.bincount(block)
-    values: Any = block, len(sizes), near.link_sums, near.closeness, near.mass
+    values: Any = block, len(sizes), near.link_sums, log_density, near.mass
     if is_on_device(network.edges) and sizes.max() <= _LARGEST_ON_DEVICE:
         with working_on(network.edges, STAGE):
             blocks, keys, walls = device_blocks.survey(*network.links, *values)

@@ -14,7 +14,7 @@ from spc_gpu.hierarchy.domains import lasting_domains
 from spc_gpu.hierarchy.evidence import cut, scores_of
 from spc_gpu.hierarchy.merging import ALONE, Merged, merged
 from spc_gpu.hierarchy.network import Network
-from spc_gpu.hierarchy.noise import remote_points
+from spc_gpu.hierarchy.outliers import find_outliers, find_scattered_outliers
 from spc_gpu.hierarchy.splits import Splits
 from spc_gpu.hierarchy.valleys import valley_depths
 
@@ -24,6 +24,19 @@ class Divided:
     splits: Splits
     is_loose: NDArray  # per distinct point. Such a point has a leaf too, for `assign_all`.
     min_size: int
+
+    @property
+    def in_background_branch(self) -> NDArray:
+        """A mask of the points in the tree's background branch, which most trees lack.
+
+        A background that holds most of the points keeps its part of the tree, to the right of the
+        highest split. Every other leaf has assigned points.
+        """
+        splits = self.splits
+        if splits.n_leaves == 1 or 2 * np.count_nonzero(self.is_loose) <= len(self.is_loose):
+            return np.zeros_like(self.is_loose)
+        is_right = splits.leaf > splits.from_the_top[0]
+        return is_right & self.is_loose[is_right].all()
 
     def parts(self) -> dict[str, Any]:
         """As plain arrays and numbers, for files and pickles."""
@@ -50,7 +63,8 @@ def divide(
     """`points` are the user's rows, a matrix of distances, or None. The `finest` leaves are single
     points."""
     network.resources.begin("tree")
-    near, is_remote = network.near, remote_points(network)
+    near = network.near
+    is_remote = find_outliers(network) | find_scattered_outliers(network)
     tree = tree_of(network, is_remote, min_size, finest)
     network.resources.begin("selection")
     is_loose, valley = tree.is_apart | is_remote, None
@@ -58,9 +72,26 @@ def divide(
         valley = valley_depths(points, metric, near, tree.splits, is_loose)
     splits = cut(tree.splits, scores_of(tree, near, valley), tree.is_certain)
     is_loose = tree.is_apart | (is_remote & (near.mass < min_size))
-    is_loose |= find_background(near, splits, tree.touching)
+    is_background = find_background(near, splits, tree.touching)
+    is_loose |= is_background
     is_loose &= not is_loose.all()
-    return Divided(_without_small_leaves(network, splits, is_loose, min_size), is_loose, min_size)
+    foreground = _without_small_leaves(network, splits, is_loose, min_size)
+    if is_background.mean() <= 1 / 2 or not is_loose.any():
+        return Divided(foreground, is_loose, min_size)
+    branch = _without_small_leaves(network, splits, ~is_background, min_size)
+    return Divided(foreground.with_branch(branch, is_background), is_loose, min_size)
+
+
+def prepare_to_assign_all(network: Network, tree: Divided, n_clusters: int | None) -> Divided:
+    """Return a tree whose cut in `n_clusters` has a real cluster for every point.
+
+    Up to the default number of clusters, a background is dealt out among the clusters. Above it,
+    the background is divided like any other part of the data.
+    """
+    if not tree.in_background_branch.any() or (n_clusters or 0) >= tree.splits.n_kept:
+        return tree
+    splits = _without_small_leaves(network, tree.splits, tree.is_loose, tree.min_size)
+    return replace(tree, splits=splits)
 
 
 def with_groups(tree: Divided, near: Neighborhood) -> Divided:
@@ -83,7 +114,9 @@ def tree_of(network: Network, is_remote: NDArray, min_size: int, finest: bool = 
     if (is_heavy := is_remote & (near.mass >= min_size)).any():
         domain = np.where(is_heavy, ALONE, domain)
         leaf = np.unique(np.where(is_heavy, ~numbers, leaf), return_inverse=True)[1]
-    tree = merged(network, leaf.astype(np.int32, copy=False), domain, min_size)
+    tree = merged(
+        network, leaf.astype(np.int32, copy=False), domain, min_size, is_remote & ~is_heavy
+    )
     if finest or near.is_histogram:
         return tree
     if not near.has_distances:  # nothing led the first blocks, so their walls say little

@@ -17,9 +17,27 @@ def effective_counts(splits: Splits) -> NDArray:
     return -np.log(np.r_[1, 1 - np.cumsum(parted)].clip(1e-12))
 
 
-def level_counts(splits: Splits, required: set[int]) -> list[int]:
-    """The numbers of clusters, rising. A cut is well supported if the merge that ends it is much
-    more separated than the merge that made it. Each level keeps its distance from the others."""
+def level_counts(splits: Splits, required: set[int], n_foreground: int = 0) -> list[int]:
+    """Return the number of clusters in each level, rising, with the default and `required` ones.
+
+    If the tree has a background branch, `n_foreground` is the default number of clusters. The cuts
+    up to the default one leave that branch out, so they have one cluster less than they have parts.
+    """
+    if not n_foreground:
+        return _choose_cuts(splits, {splits.n_kept, *required}, MOST_LEVELS)
+    # The splits that the score supports inside the background make a level too.
+    n_supported = 1 + int(np.count_nonzero(splits.splits["evidence"] > 0))
+    cuts = _choose_cuts(splits, {splits.n_kept}, MOST_LEVELS - len(required) - 1)
+    counts = {count - 1 if count <= splits.n_kept else count for count in cuts}
+    return sorted(counts | required | {n_supported})
+
+
+def _choose_cuts(splits: Splits, required: set[int], n_levels: int) -> list[int]:
+    """Return the numbers of parts of the best supported cuts, rising.
+
+    A cut is well supported if the merge that ends it is much more separated than the merge that
+    made it. Each level keeps its distance from the others.
+    """
     most = min(splits.n_leaves, max(2 * splits.n_kept, int(2 * np.sqrt(len(splits.leaf)))))
     fineness = effective_counts(splits)
     separation = np.nan_to_num(splits.splits["separation"][splits.from_the_top], posinf=99)
@@ -34,7 +52,7 @@ def level_counts(splits: Splits, required: set[int]) -> list[int]:
     counts = sorted(
         required | ({int(coarser.argmax()) + 1} if coarser.max(initial=0) > 1 else set())
     )
-    while len(counts) < MOST_LEVELS:
+    while len(counts) < n_levels:
         room = np.abs(fineness[:most, None] - fineness[np.array(counts) - 1]).min(axis=1)
         if not (worth := support * np.sqrt(room)).any():
             break

@@ -6,8 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.graph.constants import CONSTANTS
-from spc_gpu.hierarchy.blocks import Survey, surveyed
+from spc_gpu.hierarchy.blocks import Survey
 from spc_gpu.hierarchy.network import Network
+from spc_gpu.hierarchy.outliers import raise_outlier_densities
+from spc_gpu.hierarchy.spikes import survey_without_spikes
 from spc_gpu.hierarchy.splits import SPLIT, Splits, lined_up
 from spc_gpu.runtime.native import core, join_pairs
 from spc_gpu.search.pairs import pair_keys, pairs_of
@@ -33,10 +35,19 @@ class Merged:
     touching: NDArray  # pairs of leaves that links join
 
 
-def merged(network: Network, leaf: NDArray, domain: NDArray, min_size: float) -> Merged:
-    """`domain` is per point, with -1 for those that may join any."""
+def merged(
+    network: Network,
+    leaf: NDArray,
+    domain: NDArray,
+    min_size: float,
+    is_outlier: NDArray | None = None,
+) -> Merged:
+    """Return the tree over the leaves. `domain` is per point, and -1 may join any domain."""
     leaf, domain = _within_domains(leaf, domain)
-    survey, n = surveyed(network, leaf), len(domain)
+    log_density = network.near.closeness
+    if is_outlier is not None:
+        log_density = raise_outlier_densities(log_density, is_outlier)
+    survey, n = survey_without_spikes(network, leaf, log_density), len(domain)
     touching = pairs_of(survey.keys)
     island = join_pairs(n, touching)[1]
     is_apart = (np.bincount(island, survey.blocks[:, 0])[island] < min_size) & (domain < 0)
@@ -45,6 +56,11 @@ def merged(network: Network, leaf: NDArray, domain: NDArray, min_size: float) ->
     # A lone point's copies are coupled to each other.
     survey.blocks[:, 4] += (survey.blocks[:, 1] == 1) * (survey.blocks[:, 0] - 1).clip(0)
     keys, walls = _with_bridges(network, survey, leaf, island, domain)
+    if is_outlier is not None:
+        # A leaf of outliers would merge last, and its low score would veto the real splits below
+        # it. Without mass it merges first.
+        outlying_mass = np.bincount(leaf[is_outlier], network.near.mass[is_outlier], n)
+        survey.blocks[:, 0] = (survey.blocks[:, 0] - outlying_mass).clip(0)
     thinness = network.near.thinness
     dip = CONSTANTS["dip"] * np.sqrt(2 / thinness)
     power = CONSTANTS["power" if network.near.has_distances else "graph_power"]

@@ -11,7 +11,7 @@ from spc_gpu.hierarchy.domains import least_domain
 from spc_gpu.hierarchy.levels import MOST_LEVELS
 from spc_gpu.hierarchy.melting import Cores, letting_go, melting_cores
 from spc_gpu.hierarchy.network import Network
-from spc_gpu.hierarchy.noise import remote_points
+from spc_gpu.hierarchy.outliers import find_outliers
 from spc_gpu.scan.partition import macroscopic_size
 from spc_gpu.scan.record import Scan, orders_of
 from spc_gpu.scan.subphases import Subphase, find_orders, subphases
@@ -57,7 +57,7 @@ def paper_levels(
 def _sizes_of_points(network: Network) -> NDArray:
     """Their masses, with a mean of about 1. A heavy point is a core of its own only if it is
     remote: otherwise every one would be, as the magnet melts around it."""
-    mass, is_remote = network.near.mass, remote_points(network)
+    mass, is_remote = network.near.mass, find_outliers(network)
     usual = mass.mean(where=~is_remote | is_remote.all(), dtype=float)
     return np.where(is_remote, mass, np.minimum(mass / usual, CONSTANTS["heaviest"]))
 

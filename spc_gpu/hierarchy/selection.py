@@ -7,7 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.hierarchy import wave_clus
-from spc_gpu.hierarchy.dividing import Divided, default_min_size, divide, divide_around, with_groups
+from spc_gpu.hierarchy.dividing import (
+    Divided,
+    default_min_size,
+    divide,
+    divide_around,
+    prepare_to_assign_all,
+    with_groups,
+)
 from spc_gpu.hierarchy.levels import level_counts
 from spc_gpu.hierarchy.network import Network
 from spc_gpu.hierarchy.nodes import tree_of_cores, tree_of_splits
@@ -68,8 +75,10 @@ class Selector:
         if settings.rule in ("auto", "leaf"):
             tree = self._large_enough(self.tree_for(settings), settings)
             wanted = tree.splits.n_leaves if settings.rule == "leaf" else settings.n_clusters
+            if settings.assign_all:
+                tree = prepare_to_assign_all(self.network, tree, wanted)
             finest = {tree.splits.n_leaves} if near.is_mostly_groups else set()
-            return self._cuts(tree, wanted or tree.splits.n_kept, settings.assign_all, finest)
+            return self._cuts(tree, wanted, settings.assign_all, finest)
         if settings.rule == "paper":
             return self._of_the_paper(settings)
         scan = self.source.scan
@@ -79,7 +88,7 @@ class Selector:
         else:
             labels = large_only(scan.labels(settings.rule), near.originals, min_size)
         tree = divide_around(self.network, labels[near.rows], min_size)
-        return self._cuts(tree, tree.splits.n_kept, settings.assign_all, set())
+        return self._cuts(tree, None, settings.assign_all, set())
 
     def tree_for(self, settings: SelectionSettings) -> Divided:
         min_size = settings.min_size or default_min_size(self.network)
@@ -109,29 +118,36 @@ class Selector:
         return tree
 
     def _cuts(
-        self, divided: Divided, n_clusters: int, assign_all: bool, more: set[int]
+        self, divided: Divided, n_clusters: int | None, assign_all: bool, more: set[int]
     ) -> Selection:
         """`more` are further numbers of clusters that must be levels."""
         near, splits, min_size = self.network.near, divided.splits, divided.min_size
-        held = np.flatnonzero(~divided.is_loose | assign_all)
+        in_branch = divided.in_background_branch
+        # Up to this number of clusters, the background branch is left unassigned.
+        n_foreground = splits.n_kept - 1 if in_branch.any() and not assign_all else 0
+        n_clusters = n_clusters or n_foreground or splits.n_kept
+        is_unassigned = divided.is_loose & ~in_branch
+        held = np.flatnonzero(~is_unassigned | assign_all)
         weights = np.bincount(splits.leaf[held], near.copies[held], splits.n_leaves)
         firsts = np.full(splits.n_leaves, len(splits.leaf))
         np.minimum.at(firsts, splits.leaf[held], held)
 
         def labels_of_leaves(count: int) -> NDArray:
             """By falling size, ties to the lowest member. The last entry is for loose rows."""
-            cut = splits.cut(count)
-            starts = np.searchsorted(cut, np.arange(count))
-            keys = np.minimum.reduceat(firsts, starts), -np.add.reduceat(weights, starts)
-            return np.r_[np.argsort(np.lexsort(keys))[cut], -1].astype(np.int32)
+            cut = splits.cut(count + (count <= n_foreground))
+            starts = np.searchsorted(cut, np.arange(cut[-1] + 1))
+            lowest = np.minimum.reduceat(firsts, starts)[:count]
+            sizes = np.add.reduceat(weights, starts)[:count]
+            label_of_cluster = np.r_[np.argsort(np.lexsort((lowest, -sizes))), -1]
+            return np.r_[label_of_cluster[cut], -1].astype(np.int32)
 
         counts = (
-            level_counts(splits, {splits.n_kept, n_clusters, *more}) if len(held) else [n_clusters]
+            level_counts(splits, {n_clusters, *more}, n_foreground) if len(held) else [n_clusters]
         )
         tables, level = np.array([labels_of_leaves(k) for k in counts]), counts.index(n_clusters)
         # Rows that were set aside stand with the largest leaf of the largest cluster.
         leaf = near.per_row(splits.leaf, np.argmax(weights * (tables[level, :-1] == 0)))
-        is_loose = near.per_row(divided.is_loose, True) & (not assign_all)
+        is_loose = near.per_row(is_unassigned, True) & (not assign_all)
         tree = with_timer(
             tree_of_splits(splits, leaf, is_loose, min_size), Timer(self.source, near)
         )

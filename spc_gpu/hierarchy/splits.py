@@ -69,6 +69,28 @@ class Splits:
         splits["separation"][is_new] = self.splits["separation"].min(initial=0)
         return Splits(leaf.astype(np.int32), splits, self.first_kept + n_new)
 
+    def with_branch(self, branch: "Splits", is_in_branch: NDArray) -> "Splits":
+        """Return a tree whose highest split parts this tree from `branch`, which takes some points.
+
+        The default cut keeps the new split and this tree's own. The splits that the default cut of
+        `branch` keeps come next.
+        """
+        top = np.zeros(1, dtype=SPLIT)
+        splits = np.concatenate([self.splits, top, branch.splits])
+        priority = np.r_[
+            2 * (self.splits["rank"] >= self.first_kept),
+            3,
+            branch.splits["rank"] >= branch.first_kept,
+        ]
+        splits["rank"] = np.argsort(np.lexsort((splits["rank"], priority)))
+        # An infinite separation means that no edge crosses a split, which is not so in the branch.
+        separation, place = splits["separation"], len(self.splits)
+        widest = separation[np.isfinite(separation)].max()
+        separation[place:] = np.minimum(separation[place:], widest)
+        separation[place], splits["evidence"][place] = widest, np.inf
+        leaf = np.where(is_in_branch, self.n_leaves + branch.leaf, self.leaf)
+        return Splits(leaf.astype(np.int32), splits, int(np.count_nonzero(priority < 2)))
+
     def keeping(self, is_kept: NDArray) -> "Splits":
         """Without the other leaves, whose points get -1."""
         kept, by_rank = np.flatnonzero(is_kept), np.argsort(self.splits["rank"])

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.graph.constants import CONSTANTS
-from spc_gpu.hierarchy.dividing import default_min_size, divide
+from spc_gpu.hierarchy.dividing import default_min_size, divide, prepare_to_assign_all
 from spc_gpu.hierarchy.editing import numbers_of
 from spc_gpu.hierarchy.network import Network
 
@@ -29,7 +29,8 @@ def stabilities(
         kept = np.sort(rng.permutation(network.n_points)[:size])
         part, rows = _subsample(network, kept), near.rows[kept]
         own = None if points is None else points[rows]
-        splits = divide(part, own, metric, min_size or default_min_size(part)).splits
+        tree = divide(part, own, metric, min_size or default_min_size(part))
+        splits = prepare_to_assign_all(part, tree, count).splits
         again = splits.cut(min(count, splits.n_leaves))[splits.leaf]
         is_held = labels[rows] >= 0
         found = _best_jaccard(labels[rows][is_held], again[is_held], len(sums))

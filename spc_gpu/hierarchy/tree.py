@@ -19,7 +19,8 @@ class Hierarchy:
     """The tree of clusters. Every cluster of `labels_` and `levels_` is one of its nodes.
 
     Parents are numbered before their children, and coarse splits before fine ones. The root holds
-    all rows. Where some are unassigned, its one child holds the others.
+    all rows. Where some are unassigned, its one child holds the others. A background that holds
+    most of the rows is a branch of its own, so that the finer levels can divide it.
 
     Attributes
     ----------
@@ -121,8 +122,9 @@ class Hierarchy:
         -------
         ndarray of shape (n_points - 1, 4)
             A linkage matrix. ``fcluster(linkage, k, "maxclust")`` gives the clusters of
-            ``n_clusters=k``, and puts each unassigned row in one of them. Heights rise with the
-            separation of the two sides, and are 0 within a leaf.
+            ``n_clusters=k``, and puts each unassigned row in one of them. A background that holds
+            most of the rows counts as one more cluster. Heights rise with the separation of the two
+            sides, and are 0 within a leaf.
 
         Examples
         --------

@@ -233,7 +233,9 @@ def tree(machine):
     gpu = Network(near, there.edges, there.distances, upload(here.couplings), Resources())
     cpu = Network(expected, here.edges, here.distances, here.couplings, Resources())
     same(gathered(gpu), leaf := gathered(cpu))
-    for ours, theirs in zip(surveyed(gpu, leaf), surveyed(cpu, leaf), strict=True):
+    for ours, theirs in zip(
+        *(surveyed(own, leaf, own.near.closeness) for own in (gpu, cpu)), strict=True
+    ):
         same(ours, theirs)
     same(cores_at(gpu, 0.05), cores_at(cpu, 0.05))
     same(gpu.attached(leaf % 3 - 1), cpu.attached(leaf % 3 - 1))
