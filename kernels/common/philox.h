@@ -18,21 +18,24 @@ SPC_INLINE Product<u32> multiply_wide(u32 a, u32 b) {
     return {(u32)(product >> 32), (u32)product};
 }
 
+constexpr u32 kPhiloxRounds = 10;
+
+template <class Word>
+SPC_INLINE void philox_round(Word (&x)[4], u64 seed, u32 round) {
+    const u32 key0 = (u32)seed + round * 0x9E3779B9u, key1 = (u32)(seed >> 32) + round * 0xBB67AE85u;
+    const Product<Word> a = multiply_wide(x[0], 0xD2511F53u);
+    const Product<Word> b = multiply_wide(x[2], 0xCD9E8D57u);
+    x[0] = b.high ^ x[1] ^ key0;
+    x[1] = b.low;
+    x[2] = a.high ^ x[3] ^ key1;
+    x[3] = a.low;
+}
+
 // Replaces the counter (index, sweep, replica, stream) by four random words.
 template <class Word>
 SPC_INLINE void philox(Word (&x)[4], u64 seed) {
-    u32 key0 = (u32)seed, key1 = (u32)(seed >> 32);
     SPC_UNROLL
-    for (int round = 0; round < 10; ++round) {
-        const Product<Word> a = multiply_wide(x[0], 0xD2511F53u);
-        const Product<Word> b = multiply_wide(x[2], 0xCD9E8D57u);
-        x[0] = b.high ^ x[1] ^ key0;
-        x[1] = b.low;
-        x[2] = a.high ^ x[3] ^ key1;
-        x[3] = a.low;
-        key0 += 0x9E3779B9u;
-        key1 += 0xBB67AE85u;
-    }
+    for (u32 round = 0; round < kPhiloxRounds; ++round) philox_round(x, seed, round);
 }
 
 // A spin in [0, q).

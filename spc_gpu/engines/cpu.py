@@ -17,6 +17,8 @@ from spc_gpu.runtime.progress import Tick
 from spc_gpu.runtime.threads import map_threads, spans
 
 _WORK_PER_CALL = 3_000_000  # edges × sweeps: about 0.1 s, after which Ctrl-C is heard
+_WIDE_COST = 1.6  # the time of a block of 32 lanes, against one of 16
+_MOST_POINTS_FOR_WIDE_BLOCKS = 1 << 18  # a wide block takes twice the memory
 
 
 def lane_blocks(temperatures: NDArray, width: int) -> list[NDArray]:
@@ -36,9 +38,23 @@ class CpuEngine:
     staggered: bool = False
     name: str = "cpu"
 
+    def _choose_width(self, graph: EngineGraph, segment: Segment) -> int:
+        """Return the lanes of a block. Wide blocks are faster, if every thread still gets one."""
+        widest = core.most_lanes(vector_path())
+        # The staggered streams are defined for blocks of 16 lanes.
+        if self.staggered or graph.n_points > _MOST_POINTS_FOR_WIDE_BLOCKS:
+            return core.LANES
+
+        def count_rounds(width: int) -> int:
+            n_blocks = -(-len(segment.temperatures) // width) * len(segment.replicas)
+            return -(-n_blocks // self.n_threads)
+
+        is_faster = _WIDE_COST * count_rounds(widest) < count_rounds(core.LANES)
+        return widest if is_faster else core.LANES
+
     def run(self, graph: EngineGraph, segment: Segment, spins: NDArray, tick: Tick) -> Tally:
         tally = Tally.blank(graph, segment)
-        blocks = lane_blocks(segment.temperatures, core.LANES)
+        blocks = lane_blocks(segment.temperatures, self._choose_width(graph, segment))
         locks = [threading.Lock() for _ in blocks]
         stop = threading.Event()
         per_block = self.n_threads // (len(blocks) * len(segment.replicas))
@@ -74,6 +90,7 @@ class CpuEngine:
                 tally.populations[r][rows, lanes] = populations
                 tally.energies[r][rows, lanes] = energies
                 tick(part.n_sweeps * len(lanes))
+            chains.finish()
             with locks[task[1]]:
                 for lane, t in enumerate(lanes):
                     if stop.is_set():

@@ -19,6 +19,7 @@ def vector_path() -> str:
     """The fastest instruction set of this processor, unless SPC_GPU_SIMD names another."""
     available = core.targets()
     chosen = os.environ.get("SPC_GPU_SIMD") or available[0]
+    chosen = "portable" if chosen == "wide" else chosen  # a path that the portable one has replaced
     if chosen not in available:
         raise ValueError(f"SPC_GPU_SIMD is {chosen!r}, but this processor runs only {available}")
     return chosen

@@ -38,8 +38,8 @@ int main() {
     Renumbering(team, n, pairs.data(), couplings.data(), n_edges, 8192,
                 {lower.data(), upper.data(), ordered.data(), position.data()});
     Block block = {n, padded, lower.data(), upper.data(), ordered.data()};
-    std::copy_n(temperatures.begin(), kLanes, block.temperature);
-    block.q = 20, block.spin_bits = 5;
+    std::copy_n(temperatures.begin(), kNarrowLanes, block.temperature);
+    block.q = 20;
 
     for (auto target = available_targets(); *target; ++target) {
         std::cout << (*target)->name;
@@ -50,13 +50,13 @@ int main() {
         KdSearch(team, tree, {rows.data(), n, k, index.data(), distance.data()}).run(team);
         for (Index neighbor : index) std::cout << ' ' << neighbor;
 
-        std::vector<u32> largest(n_sweeps * kLanes);
+        std::vector<u32> largest(n_sweeps * kNarrowLanes);
         std::vector<u64> energies(largest.size());
-        Chains chains(**target, block, kLanes, std::vector<u8>(n * kLanes).data(), 8);
+        Chains chains(**target, block, kNarrowLanes, std::vector<u8>(n * kNarrowLanes).data(), 8);
         chains.measure(0, n_sweeps, 1, largest.data(), energies.data());
         for (u32 value : largest) std::cout << ' ' << value;
         for (u64 value : energies) std::cout << ' ' << value;
-        for (int lane = 0; lane < kLanes; ++lane) {
+        for (int lane = 0; lane < kNarrowLanes; ++lane) {
             std::vector<u32> counts(n_edges);
             chains.add_counts(lane, counts.data(), n_edges);
             for (u32 place : position) std::cout << ' ' << counts[place];

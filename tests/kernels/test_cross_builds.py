@@ -61,7 +61,7 @@ def test_arm64_linux_under_qemu(tmp_path):
     subprocess.run(
         [compiler, "-static", *objects([compiler], False, tmp_path), "-o", program], check=True
     )
-    assert paths_that_match_the_reference([emulator, program]) == ["portable", "wide"]
+    assert paths_that_match_the_reference([emulator, program]) == ["portable"]
 
 
 def test_windows_under_wine(tmp_path):

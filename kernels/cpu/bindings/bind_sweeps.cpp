@@ -19,15 +19,11 @@ void construct(Chains* self, const char* target_name, const Array<const u32>& lo
     shape.replica = replica;
     shape.staggered = staggered;
     shape.q = q;
-    shape.spin_bits = 5;  // at least the four bits by which a point's number becomes its row
-    while (1u << shape.spin_bits < q) ++shape.spin_bits;
     require(shape.n_edges % kChunk == 0 && upper.size() == shape.n_edges &&
-            coupling.size() == shape.n_edges && temperatures.size() <= kLanes &&
+            coupling.size() == shape.n_edges && (int)temperatures.size() <= target.most_lanes() &&
             spins.shape(0) == temperatures.size() && q <= 256 && count_bits <= 32 && n_parts);
     std::copy_n(temperatures.data(), temperatures.size(), shape.temperature);
-    const bool fits = (u64)shape.n_points << shape.spin_bits <= 1ull << 32;
-    new (self) Chains(fits ? target : target_named("wide"), shape, (int)temperatures.size(),
-                      spins.data(), count_bits, n_parts);
+    new (self) Chains(target, shape, (int)temperatures.size(), spins.data(), count_bits, n_parts);
 }
 
 template <class Count>
@@ -86,21 +82,29 @@ void bind_counts(nb::module_& module) {
 void bind_sweeps(nb::module_& module) {
     bind_counts<u16>(module);
     bind_counts<u32>(module);
-    module.attr("LANES") = kLanes;
+    module.attr("LANES") = kNarrowLanes;
+    module.def("most_lanes", [](const char* name) { return target_named(name).most_lanes(); });
     module.attr("CHUNK") = kChunk;
     module.attr("EDGES_PER_PART") = Parts::kFewestEdges;
     nb::class_<Chains>(module, "Chains")
         .def("__init__", construct, nb::arg(), exact(), exact(), exact(), nb::arg(), nb::arg(),
              nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), WithoutGil(),
              nb::keep_alive<1, 3>(), nb::keep_alive<1, 4>(), nb::keep_alive<1, 5>())
-        .def("discard", &Chains::discard, WithoutGil())
+        .def(
+            "discard",
+            [](Chains& self, u32 first_sweep, u32 n_sweeps) {
+                require(!self.is_finished());
+                self.discard(first_sweep, n_sweeps);
+            },
+            WithoutGil())
+        .def("finish", &Chains::finish)
         .def(
             "measure",
             [](Chains& self, u32 first_sweep, const Array<u32, 3>& populations,
                const Array<u64, 2>& energies) {
                 require(populations.shape(0) == energies.shape(0) && populations.shape(2) <= self.q() &&
                         (int)populations.shape(1) == self.lanes() &&
-                        (int)energies.shape(1) == self.lanes());
+                        (int)energies.shape(1) == self.lanes() && !self.is_finished());
                 self.measure(first_sweep, energies.shape(0), populations.shape(2), populations.data(),
                              energies.data());
             },

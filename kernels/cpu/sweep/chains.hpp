@@ -2,8 +2,8 @@
 #pragma once
 
 #include <algorithm>
-#include <functional>
 #include <limits>
+#include <utility>
 #include <vector>
 
 #include "../targets/target.hpp"
@@ -20,81 +20,58 @@ public:
     Chains(const Target& target, const Block& shape, int n_lanes, const u8* spins, int count_bits,
            size_t n_parts = 1)
         : team(n_parts),
-          parts(team, shape, n_parts),
-          sweeper(shape.n_points <= 1 << 16 ? target.small : target.large),
+          sweeper(target.sweeper_for(shape.n_points, n_lanes)),
+          parts(team, shape, sweeper.width, n_parts),
           block(shape),
           n_lanes(n_lanes),
           count_bits(std::max(count_bits, kRecentPlanes)),
-          labels((shape.n_points + kChunk) * kLanes * sweeper.label_bytes),
-          lane_spins((shape.n_points + kChunk) * kLanes),
-          bonds(shape.n_edges),
-          recent(shape.n_edges * kRecentPlanes),
-          counts(shape.n_edges * this->count_bits) {
+          halves(sweeper.width / 16),
+          labels((shape.n_points + kChunk) * sweeper.width * sweeper.label_bytes, Unset()),
+          lane_spins((shape.n_points + kChunk) * sweeper.width),
+          hooked((shape.n_points + kChunk) * halves),
+          bonds(shape.n_edges * halves),
+          recent(shape.n_edges * halves * kRecentPlanes),
+          counts(shape.n_edges * halves * this->count_bits) {
         block.labels = labels.data();
         block.spins = lane_spins.data();
+        block.hooked = hooked.data();
         block.bonds = bonds.data();
         block.recent = recent.data();
-        std::fill(block.temperature + n_lanes, block.temperature + kLanes,
+        block.counts = counts.data();
+        block.count_bits = this->count_bits;
+        std::fill(block.temperature + n_lanes, block.temperature + kWideLanes,
                   std::numeric_limits<float>::infinity());
-        if (std::all_of(spins, spins + n_lanes * block.n_points, [](u8 spin) { return !spin; })) {
-            std::fill(bonds.begin(), bonds.end(), (LaneMask)~0);  // the ordered start
-            return;
-        }
-        team.each(block.n_points, [&](size_t i) {
-            for (int lane = 0; lane < n_lanes; ++lane)
-                lane_spins[i * kLanes + lane] = spins[lane * block.n_points + i];
-        });
-        team.each(block.n_edges, [&](size_t e) {
-            const u8* x = &lane_spins[(size_t)block.lower[e] * kLanes];
-            const u8* y = &lane_spins[(size_t)block.upper[e] * kLanes];
-            u32 aligned = 0;
-            for (int lane = 0; lane < kLanes; ++lane) aligned |= (u32)(x[lane] == y[lane]) << lane;
-            bonds[e] = (LaneMask)aligned;
-        });
+        start_from(spins);
     }
 
     void discard(u32 first_sweep, u32 n_sweeps) {
-        for (u32 s = 0; s < n_sweeps; ++s) sweep(first_sweep + s, kAlign);
+        for (u32 s = 0; s < n_sweeps; ++s) sweep(first_sweep + s, kSettle);
     }
 
     // `populations` is [sweep][lane][rank] and `energies` is [sweep][lane].
     void measure(u32 first_sweep, u32 n_sweeps, u32 n_ranks, u32* populations, u64* energies) {
-        std::vector<u32> column(block.q);
-        for (u32 s = 0; s < n_sweeps; ++s) {
+        for (size_t s = 0; s < n_sweeps; ++s) {
             sweep(first_sweep + s, kMeasure);
+            record(n_ranks, populations + s * n_lanes * n_ranks, energies + s * n_lanes);
             if (++n_recent == (1 << kRecentPlanes) - 1) carry_recent();
-            for (int lane = 0; lane < n_lanes; ++lane) {
-                u64 energy = 0;
-                std::fill(column.begin(), column.end(), 0);
-                for (const Part& part : parts.all) {
-                    energy += part.energy[lane];
-                    for (u32 spin = 0; spin < block.q; ++spin)
-                        column[spin] += part.tally[spin * kLanes + lane];
-                }
-                std::partial_sort(column.begin(), column.begin() + n_ranks, column.end(),
-                                  std::greater<>());
-                populations = std::copy_n(column.begin(), n_ranks, populations);
-                *energies++ = energy;
-            }
         }
     }
 
+    // Frees what only further sweeps would need, before the counts are written out.
+    void finish() { labels = Buffer<u8>(0); }
+    bool is_finished() const { return !labels.size(); }
+
     void read_spins(int lane, u8* out) const {
-        for (size_t i = 0; i < block.n_points; ++i) out[i] = lane_spins[i * kLanes + lane];
+        for (size_t i = 0; i < block.n_points; ++i) out[i] = lane_spins[i * sweeper.width + lane];
     }
 
     template <class Count>
     void add_counts(int lane, Count* out, size_t n_edges) {
         if (n_recent) carry_recent();
-        each_chunk([&](size_t first) {
-            Count sums[kChunk] = {};
-            for (int p = 0; p < count_bits; ++p) {
-                const LaneMask* plane = &counts[first * count_bits + p * kChunk];
-                for (size_t i = 0; i < kChunk; ++i) sums[i] |= (Count)((plane[i] >> lane) & 1) << p;
-            }
-            for (size_t i = 0; i < std::min(kChunk, n_edges - std::min(first, n_edges)); ++i)
-                out[first + i] += sums[i];
-        });
+        if (halves == 1)
+            add_counts_from<u16>(lane, out, n_edges);
+        else
+            add_counts_from<u32>(lane, out, n_edges);
     }
 
     size_t n_points() const { return block.n_points; }
@@ -103,17 +80,58 @@ public:
     u32 q() const { return block.q; }
 
 private:
+    void start_from(const u8* spins) {
+        if (std::all_of(spins, spins + n_lanes * block.n_points, [](u8 spin) { return !spin; })) {
+            std::fill(bonds.begin(), bonds.end(), 0xFFFF);  // the ordered start
+            return;
+        }
+        const size_t width = sweeper.width;
+        team.each(block.n_points, [&](size_t i) {
+            for (int lane = 0; lane < n_lanes; ++lane)
+                lane_spins[i * width + lane] = spins[lane * block.n_points + i];
+        });
+        team.each(block.n_edges, [&](size_t e) {
+            for (size_t half = 0; half < halves; ++half) {
+                const u8* x = &lane_spins[block.lower[e] * width + 16 * half];
+                const u8* y = &lane_spins[block.upper[e] * width + 16 * half];
+                u32 aligned = 0;
+                for (int lane = 0; lane < 16; ++lane) aligned |= (u32)(x[lane] == y[lane]) << lane;
+                bonds[e * halves + half] = (u16)aligned;
+            }
+        });
+    }
+
+    void run_together(u32 sweep, Phase phase) {
+        team.spans(parts.all.size(), 1,
+                   [&](size_t k, size_t) { sweeper.run(block, parts.all[k], sweep, phase); });
+    }
+
     void sweep(u32 number, Phase last) {
-        const auto together = [&](Phase phase) {
-            team.spans(parts.all.size(), 1,
-                       [&](size_t k, size_t) { sweeper.run(block, parts.all[k], number, phase); });
-        };
-        together(kGrow);
+        run_together(number, kGrow);
         if (parts.all.size() > 1) {
             for (Part& part : parts.all) sweeper.run(block, part, number, kBridge);
-            together(kReach), together(kSettle);
+            run_together(number, kShare);
         }
-        together(last);
+        run_together(number, last);
+    }
+
+    // Writes each lane's `n_ranks` highest numbers of one spin, and its energy.
+    void record(u32 n_ranks, u32* populations, u64* energies) {
+        const size_t width = sweeper.width;
+        Part& total = parts.all[0];
+        for (size_t k = 1; k < parts.all.size(); ++k) {
+            for (size_t i = 0; i < block.q * width; ++i) total.tally[i] += parts.all[k].tally[i];
+            for (int lane = 0; lane < n_lanes; ++lane) total.energy[lane] += parts.all[k].energy[lane];
+        }
+        for (int lane = 0; lane < n_lanes; ++lane) {
+            energies[lane] = total.energy[lane];
+            for (u32 rank = 0; rank < n_ranks; ++rank) {
+                u64 best = 0;  // the number << 32 | its place, so that no comparison branches
+                for (size_t i = lane; i < block.q * width; i += width)
+                    best = std::max(best, (u64)total.tally[i] << 32 | i);
+                *populations++ = std::exchange(total.tally[(u32)best], 0);
+            }
+        }
     }
 
     template <class Work>
@@ -123,34 +141,32 @@ private:
         });
     }
 
-    // Counts are bit-sliced, a plane of lane masks per binary digit. Sweeps touch only the few
-    // recent planes, which stay in cache, and this adder moves them into the full counter.
-    void carry_recent() {
+    template <class Mask, class Count>
+    void add_counts_from(int lane, Count* out, size_t n_edges) {
         each_chunk([&](size_t first) {
-            LaneMask carry[kChunk] = {}, none[kChunk] = {};
+            Count sums[kChunk] = {};
             for (int p = 0; p < count_bits; ++p) {
-                LaneMask* __restrict sum = &counts[first * count_bits + p * kChunk];
-                LaneMask* __restrict add =
-                    p < kRecentPlanes ? &recent[first * kRecentPlanes + p * kChunk] : none;
-                for (size_t i = 0; i < kChunk; ++i) {
-                    const LaneMask odd = sum[i] ^ add[i], both = sum[i] & add[i];
-                    sum[i] = odd ^ carry[i];
-                    carry[i] = both | (odd & carry[i]);
-                    add[i] = 0;
-                }
+                const Mask* plane = (const Mask*)counts.data() + first * count_bits + p * kChunk;
+                for (size_t i = 0; i < kChunk; ++i) sums[i] |= (Count)((plane[i] >> lane) & 1) << p;
             }
+            for (size_t i = 0; i < std::min(kChunk, n_edges - std::min(first, n_edges)); ++i)
+                out[first + i] += sums[i];
         });
+    }
+
+    void carry_recent() {
+        run_together(0, kCarry);
         n_recent = 0;
     }
 
     Team team;
-    Parts parts;
     const Sweeper sweeper;
+    Parts parts;
     Block block;
     int n_lanes, count_bits, n_recent = 0;
+    size_t halves;  // masks are stored as 16-bit halves, of which they have one or two
     Buffer<u8> labels, lane_spins;
-    Buffer<LaneMask> bonds;
-    Buffer<LaneMask> recent, counts;
+    Buffer<u16> hooked, bonds, recent, counts;
 };
 
 }  // namespace spc

@@ -8,7 +8,7 @@
 
 namespace spc {
 
-extern const Target kAvx512, kAvx2, kPortable, kWide;
+extern const Target kAvx512, kAvx2, kPortable;
 
 #ifdef SPC_X86
 // __builtin_cpu_supports needs a runtime library that Clang does not link on every system.
@@ -37,7 +37,7 @@ const Target* const* available_targets() {
 #ifdef SPC_X86
         add_x86_targets(found);
 #endif
-        found.insert(found.end(), {&kPortable, &kWide, nullptr});
+        found.insert(found.end(), {&kPortable, nullptr});
         return found;
     }();
     return targets.data();

@@ -26,13 +26,15 @@ struct Smallest {
 };
 
 struct Sweeper {
+    int width;  // in lanes
     std::size_t label_bytes;
     void (*run)(const Block&, Part&, u32 sweep, Phase);
 };
 
 struct Target {
     const char* name;
-    Sweeper small, large;  // for up to 65,536 points, and for more
+    // For up to 65,536 points, and for more. The second of each is the target's widest.
+    Sweeper small[2], large[2];
     // Both write the kLeaf measures (squared Euclidean, or Manhattan) of a [dimension][point]
     // leaf, from a point or from a box, and return a bit for each that is within its limit.
     u32 (*leaf_to_point)(const double* leaf, const double* point, std::size_t stride,
@@ -52,6 +54,11 @@ struct Target {
     // The bits that each of `some` rows of `words` words shares with each of `all`.
     void (*shared_bits)(const u64* some, std::size_t n_some, const u64* all, std::size_t n_all,
                         std::size_t words, int* shared);
+
+    int most_lanes() const { return small[1].width; }
+    Sweeper sweeper_for(std::size_t n_points, int n_lanes) const {
+        return (n_points <= kMostShortPoints ? small : large)[n_lanes > kNarrowLanes];
+    }
 };
 
 // The targets that this processor can run, fastest first, ending with a null.

@@ -12,12 +12,20 @@ namespace spc {
 namespace {
 
 template <class Lanes>
-constexpr Sweeper kSweeper = {sizeof(typename Lanes::Label), Sweep<Lanes>::run};
+constexpr Sweeper kSweeper = {Lanes::kLanes, sizeof(typename Lanes::Label), Sweep<Lanes>::run};
 
-template <class Lanes, class SmallLanes = Lanes>
+template <template <int, class> class Lanes, int kMostLanes>
 constexpr Target target_of(const char* name) {
-    return {name,      kSweeper<SmallLanes>, kSweeper<Lanes>,      leaf_to_point,       leaf_to_box,
-            shortlist, keep_smallest,        sums_of_codes<false>, sums_of_codes<true>, shared_bits};
+    return {name,
+            {kSweeper<Lanes<kNarrowLanes, u16>>, kSweeper<Lanes<kMostLanes, u16>>},
+            {kSweeper<Lanes<kNarrowLanes, u32>>, kSweeper<Lanes<kMostLanes, u32>>},
+            leaf_to_point,
+            leaf_to_box,
+            shortlist,
+            keep_smallest,
+            sums_of_codes<false>,
+            sums_of_codes<true>,
+            shared_bits};
 }
 
 }  // namespace

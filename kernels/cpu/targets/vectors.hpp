@@ -2,11 +2,18 @@
 // Define SPC_VECTOR_BYTES first.
 #pragma once
 
+#include <type_traits>
+
 #include "../../common/types.h"
 
 #if defined(__SSE2__)
 #include <immintrin.h>
 #endif
+
+#define SPC_NOINLINE_METHOD __attribute__((noinline))
+#define SPC_NOINLINE static SPC_NOINLINE_METHOD
+#define SPC_INLINE_METHOD inline __attribute__((always_inline))
+#define SPC_INLINE_LAMBDA __attribute__((always_inline))
 
 namespace spc {
 
@@ -17,6 +24,16 @@ typedef u32 Words __attribute__((vector_size(SPC_VECTOR_BYTES)));
 typedef int Ints __attribute__((vector_size(SPC_VECTOR_BYTES)));
 typedef float Reals __attribute__((vector_size(SPC_VECTOR_BYTES)));
 typedef double Doubles __attribute__((vector_size(SPC_VECTOR_BYTES)));
+
+template <class Element, int kBytes>
+struct VectorType {
+    typedef Element type __attribute__((vector_size(kBytes)));
+};
+template <class Element, int kBytes>
+using VectorOf = typename VectorType<Element, kBytes>::type;
+
+template <int kBits>
+using MaskOf = std::conditional_t<kBits == 16, u16, u32>;
 
 template <class Vector>
 SPC_INLINE Vector load(const void* from) {
@@ -51,12 +68,25 @@ SPC_INLINE u32 sign_bits(Ints flags) {
 #endif
 }
 
-// With mask registers the choice is one masked addition. Without them, true is -1.
-SPC_INLINE void count_equal(Bytes& counts, Bytes values, u8 wanted) {
-    if constexpr (SPC_VECTOR_BYTES == 64)
-        counts = values == wanted ? counts + 1 : counts;
-    else
-        counts -= (Bytes)(values == wanted);
+// Returns 2^count - 1, for counts up to the number of lanes.
+SPC_INLINE Words lowest_bits(Words count) {
+#if SPC_VECTOR_BYTES == 64
+    return (Words)_mm512_sllv_epi32((__m512i)splat(1), (__m512i)count) - 1;
+#elif SPC_VECTOR_BYTES == 32
+    return (Words)_mm256_sllv_epi32((__m256i)splat(1), (__m256i)count) - 1;
+#else
+    // SSE2 cannot shift each element by its own count, but a float's exponent is such a shift.
+    return (Words) __builtin_convertvector((Reals)((count + 127) << 23), Ints) - 1;
+#endif
+}
+
+// Returns the place of the lowest set bit. For 0 it returns a number of no meaning.
+SPC_INLINE u32 lowest_set_bit(u32 bits) {
+#ifdef __BMI__
+    return _tzcnt_u32(bits);
+#else
+    return __builtin_ctz(bits | 1u << 31);
+#endif
 }
 
 SPC_INLINE Reals signed_to_float(Words value) { return __builtin_convertvector((Ints)value, Reals); }
