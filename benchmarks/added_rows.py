@@ -34,7 +34,7 @@ def draw_noise(X: NDArray, rng: Generator, n_rows: int, jitter: float) -> NDArra
 
 def draw_near_duplicates(X: NDArray, rng: Generator, jitter: float) -> NDArray:
     """Return 3 to 20 perturbed copies of each of a few rows. A jitter of 0 gives exact copies."""
-    group_size = int(rng.integers(3, min(20, count_added(X) // 2) + 1))
+    group_size = int(rng.integers(3, np.clip(count_added(X) // 2, 3, 20) + 1))
     originals = X[rng.choice(len(X), count_added(X) // group_size, replace=False)]
     copies = np.repeat(originals, group_size, axis=0)
     return copies + draw_noise(X, rng, len(copies), jitter)

@@ -80,12 +80,11 @@ def ask(worker: subprocess.Popen, request: str) -> dict[str, Any]:
     return json.loads(worker.stdout.readline())
 
 
-def load_points(case: Case, most_points: int | None) -> NDArray:
+def load_points(case: Case) -> NDArray:
     """Return the case's data. Without LANDSAT, generated data of its shape stands in."""
     if case.shape is not None:
-        n_points, dimensions = case.shape
-        return gaussian_mixture(min(n_points, most_points or n_points), dimensions, 10, 12)[0]
-    return (real_set("landsat") or gaussian_mixture(6435, 36, 6, 1))[0][:most_points]
+        return gaussian_mixture(*case.shape, 10, 12)[0]
+    return (real_set("landsat") or gaussian_mixture(6435, 36, 6, 1))[0]
 
 
 def time_case(case: Case, X: NDArray, earlier: Path, folder: Path, n_rounds: int) -> dict[str, Any]:
@@ -134,14 +133,13 @@ def main() -> None:
     parser.add_argument("commit", help="a commit, or a folder in which one is installed")
     parser.add_argument("--cases", nargs="+", default=list(CASES), choices=CASES)
     parser.add_argument("--rounds", type=int, default=5)
-    parser.add_argument("--most-points", type=int, help="cut every data set to this size")
     options, results = parser.parse_args(), {}
     with tempfile.TemporaryDirectory() as name:
         folder, given = Path(name), Path(options.commit)
         earlier = given.resolve() if given.is_dir() else install_commit(options.commit, folder)
         for key in options.cases:
             if CASES[key].vector_path in ("", *core.targets()):
-                X = load_points(CASES[key], options.most_points)
+                X = load_points(CASES[key])
                 results[key] = time_case(CASES[key], X, earlier, folder, options.rounds)
     header = ["Call", "Threads", "Before, s", "Now, s", "Times as fast", "MiB before", "MiB now"]
     rows = [format_row(CASES[key], result) for key, result in results.items()]

@@ -20,7 +20,8 @@ from spc_gpu import SPC, build_graph, simulate
 
 def prepare(job: Any) -> Callable[[], NDArray]:
     """Return the call to time. Its result is what the two versions must agree on."""
-    X, settings = job["X"], {"n_jobs": int(job["n_jobs"]), "backend": "cpu", "progress": False}
+    X = job["X"]
+    settings: dict[str, Any] = {"n_jobs": int(job["n_jobs"]), "backend": "cpu", "progress": False}
     if job["call"] == "default":
         return lambda: SPC(**settings).fit(X).labels_
     if job["call"] == "paper":

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import psutil
@@ -22,26 +22,54 @@ from spc_gpu.search.choice import Query, space_for
 
 DATA = Path(os.environ.get("SPC_GPU_DATA") or Path(__file__).parents[2] / "shared" / "data")
 NOT_MEASURED = "not measured"
+_TINY, _TINY_ROWS = "SPC_GPU_TINY_BENCHMARKS", 600
+
+Size = TypeVar("Size")
+
+
+class _BeTiny(argparse.Action):
+    """The choice goes into the environment, so that worker processes follow it."""
+
+    def __call__(self, *arguments: Any, **named: Any) -> None:
+        os.environ[_TINY] = "1"
 
 
 def parser_for(description: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("-o", "--output", type=Path, default=Path("benchmark-results"))
+    parser.add_argument("--tiny", action=_BeTiny, nargs=0, help="only check that it runs")
     return parser
+
+
+def scaled(size: Size, tiny: Size) -> Size:
+    """Return `size`, or `tiny` in a run with --tiny, whose figures mean nothing."""
+    return tiny if os.environ.get(_TINY) else size
+
+
+def limit_rows(n_rows: int) -> int:
+    """Return how many of so many rows to use."""
+    return scaled(n_rows, min(n_rows, _TINY_ROWS))
+
+
+def take_rows(*arrays: NDArray) -> list[NDArray]:
+    """Return the arrays, or with --tiny a sample of their rows."""
+    step = len(arrays[0]) // limit_rows(len(arrays[0]))
+    return [np.ascontiguousarray(array[::step]) if step > 1 else array for array in arrays]
 
 
 def real_set(name: str) -> tuple[NDArray, NDArray] | None:
     if not (path := DATA / "real" / f"{name}.npz").exists():
         return None
     with np.load(path) as data:
-        return data["X"] / np.float64(data.get("divisor", 1)), data["y"].astype(int)
+        X, y = take_rows(data["X"] / np.float64(data.get("divisor", 1)), data["y"].astype(int))
+    return X, y
 
 
 def gaussian_mixture(
     n: int, dimensions: int, n_clusters: int, spread: float
 ) -> tuple[NDArray, NDArray]:
     """Standard Gaussians around centres that are themselves Gaussian with this spread."""
-    rng = np.random.default_rng(0)
+    rng, n = np.random.default_rng(0), limit_rows(n)
     centres = spread * rng.normal(size=(n_clusters, dimensions))
     y = rng.integers(n_clusters, size=n)
     return centres[y] + rng.normal(size=(n, dimensions)), y
@@ -49,6 +77,7 @@ def gaussian_mixture(
 
 def blended(X: NDArray, n: int) -> NDArray:
     """n rows, each a random blend of a row of X and two of its neighbours."""
+    n = limit_rows(n)
     rng, rows = np.random.default_rng(0), np.empty((n, X.shape[1]), dtype=X.dtype)
     near = space_for(X.astype(float), Query(10, may_descend=True), Resources(2)).nearest(10).indices
     for part in spans(n, 10_000):

@@ -15,25 +15,18 @@ from unittest.mock import patch
 from spc_gpu.runtime import kernels
 from spc_gpu.runtime.resources import Resources
 
-_OPERATIONS_PER_BLOCK = 8  # an allowance for a basic block's instructions
-
 
 @contextmanager
-def counting(kind: str) -> Iterator[tuple[Any, dict[str, Counter]]]:
-    """The pretended machine, and its events by stage. A "counting" `kind` also counts the kernels'
-    bytes and operations, which a "fast" one does not."""
+def counting() -> Iterator[tuple[Any, dict[str, Counter]]]:
+    """Yield the emulated machine, and its events by stage."""
     doubles, emulator = (import_module(f"tests.gpu.{name}") for name in ("doubles", "emulator"))
     by_stage: dict[str, Counter] = defaultdict(Counter)
     with TemporaryDirectory() as folder:
-        emulated = emulator.Emulator(emulator.build(Path(folder), kind))
+        emulated = emulator.Emulator(emulator.build(Path(folder), "fast"))
     seen, clock = Counter[str](), Resources._clock
 
     def ending_a_stage(resources: Resources, next_stage: str) -> None:
         now = machine.events.copy()
-        if kind == "counting":
-            now["kernel bytes"] = emulated.counted("n_bytes")
-            now["doubles"] = emulated.counted("n_doubles")
-            now["operations"] = _OPERATIONS_PER_BLOCK * emulated.counted("n_blocks")
         by_stage[resources._stage] += now - seen
         seen.update(now - seen)
         clock(resources, next_stage)

@@ -4,7 +4,6 @@ Each set goes through `SPC().fit`, whose tree and terms are recorded. The weight
 those, so one run serves every trial. Run it again after any change to the pipeline.
 """
 
-import argparse
 import csv
 import json
 import warnings
@@ -26,6 +25,7 @@ from spc_gpu.graph import constants
 from spc_gpu.hierarchy import dividing
 from spc_gpu.hierarchy.evidence import scores_of, terms_of
 
+from .common import parser_for, scaled
 from .generated import generated_sets
 from .graphs import graph_sets
 from .sets import GROUPS, LabelledSet, public_sets
@@ -148,7 +148,7 @@ def write(points: dict[str, float], graph: dict[str, float]) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = parser_for(__doc__)
     parser.add_argument("--check", action="store_true", help="compare, and write nothing")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
@@ -157,6 +157,8 @@ def main() -> None:
     graphs = cases_of(graph_sets(public), "affinity")
     with threadpool_limits(1):
         found = {"points": fitted(cases), "graph": fitted(graphs, _GRAPH_START, "random")}
+        if scaled(False, True):
+            return print(f"A tiny run writes nothing. Its weights are {found}")
         if options.check:
             raise SystemExit(0 if found == constants.WEIGHTS else f"the fit gives {found}")
         write(found["points"], found["graph"])

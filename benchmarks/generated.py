@@ -12,6 +12,7 @@ from sklearn.datasets import make_circles, make_moons
 from spc_gpu.datasets import make_rings
 
 from . import textbook
+from .common import scaled
 from .sets import LabelledSet
 
 Labelled = tuple[NDArray, NDArray]
@@ -21,7 +22,7 @@ def generated_sets(counts: dict[str, int] | None = None) -> Iterator[LabelledSet
     """So many of each kind, or else all."""
     for number, (group, (draw, count)) in enumerate(KINDS.items()):
         rng = np.random.default_rng([5000, number])
-        for _ in range(count if counts is None else counts.get(group, 0)):
+        for _ in range(scaled(count, 1) if counts is None else counts.get(group, 0)):
             X, y = draw(rng)
             yield LabelledSet(group, f"{group} {X.shape}", X, [y])
 

@@ -56,10 +56,11 @@ def main() -> None:
     X = gaussian_mixture(options.points, 3, 10, 12)[0]
     cpu, gpu = (SPC(backend=backend, progress=False) for backend in ("cpu", "cuda"))
     total = min(seconds_of(cpu.fit, X) for _ in range(2))
-    with counting("fast") as (machine, by_stage), seconds_in_the_doubles() as spent:
+    with counting() as (machine, by_stage), seconds_in_the_doubles() as spent:
         host = seconds_of(gpu.fit, X) - spent[0]
-    for name in ("levels_", "probabilities_"):
-        np.testing.assert_array_equal(getattr(gpu, name), getattr(cpu, name))
+        # The shares need the graph, which comes down only while the emulated device is there.
+        for name in ("levels_", "probabilities_"):
+            np.testing.assert_array_equal(getattr(gpu, name), getattr(cpu, name))
     moved = {
         group: [sum(by_stage[stage][f"bytes {way}"] for stage in stages) for way in ("up", "down")]
         for group, stages in _GROUPS.items()

@@ -20,7 +20,7 @@ from spc_gpu.hierarchy.selection import SelectionSettings, Selector
 from spc_gpu.runtime.resources import Resources
 
 from . import generated, peers
-from .common import DATA, parser_for, publish, table
+from .common import DATA, parser_for, publish, scaled, table
 from .fit_rule import FOLDS, fold_of
 from .sets import GROUPS, LabelledSet, labelled_file, public_sets
 
@@ -96,9 +96,12 @@ def peer_scores(labelled: LabelledSet) -> dict[str, float]:
 
 def generated_table() -> str:
     """Draws that played no part in fitting the rule."""
-    right = [SPC().fit(make_rings(random_state=100 + k)[0]).n_clusters_ == 3 for k in range(100)]
+    right = [
+        SPC().fit(make_rings(random_state=100 + k)[0]).n_clusters_ == 3
+        for k in range(scaled(100, 2))
+    ]
     rng = np.random.default_rng(1)
-    whole = [SPC().fit(generated.cloud(rng)[0]).n_clusters_ == 1 for _ in range(500)]
+    whole = [SPC().fit(generated.cloud(rng)[0]).n_clusters_ == 1 for _ in range(scaled(500, 2))]
     rows = [
         [name, f"{sum(r)} of {len(r)}"]
         for name, r in (("Three rings", right), ("One cloud", whole))

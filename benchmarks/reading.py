@@ -16,7 +16,7 @@ from spc_gpu import SPC
 from spc_gpu.readers.dataset import read_dataset
 from spc_gpu.readers.table import ReadOptions
 
-from .common import parser_for, publish, table
+from .common import limit_rows, parser_for, publish, table
 from .measure import in_new_process, peak_mebibytes, seconds_of
 
 NAMES = [f"GSM{k}" for k in range(20)]
@@ -75,7 +75,7 @@ def against_pandas(path: Path, tiny: Path, X: NDArray) -> list[str]:
 
 def documents(metric: str) -> list[str]:
     """TF-IDF of 25,000 documents on ten topics, with 50 of 500,000 words each."""
-    rng, n = np.random.default_rng(0), 25_000
+    rng, n = np.random.default_rng(0), limit_rows(25_000)
     y = rng.integers(10, size=n)
     words = np.c_[
         300 * y[:, None] + rng.integers(300, size=(n, 30)), rng.integers(500_000, size=(n, 20))
@@ -92,6 +92,7 @@ def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--rows", type=int, default=25_000)
     options, rows = parser.parse_args(), []
+    options.rows = limit_rows(options.rows)
     X = np.random.default_rng(0).normal(size=(10 * options.rows, len(NAMES)))
     with tempfile.TemporaryDirectory() as folder:
         plain, X = against_pandas(Path(folder, "b.csv"), Path(folder, "tiny.csv"), X), X.round(4)

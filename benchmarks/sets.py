@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sklearn.metrics import adjusted_rand_score
 from sklearn.neighbors import NearestNeighbors
 
-from .common import DATA
+from .common import DATA, scaled, take_rows
 
 GROUPS = ("shapes", "more-shapes", "real", "more-real", "field")
 # Sets from one source, whose names do not show it.
@@ -49,20 +49,21 @@ def labelled_file(path: Path) -> LabelledSet:
     group = path.parent.name
     with np.load(path) as data:
         X = data["X"].astype(np.float32 if group == "field" else float) / data.get("divisor", 1)
-        return LabelledSet(group, path.stem, X, [data["y"].astype(int)])
+        X, y = take_rows(X, data["y"].astype(int))
+    return LabelledSet(group, path.stem, X, [y])
 
 
 def public_sets() -> list[LabelledSet]:
-    sets = []
+    sets, most = [], scaled(None, 2)
     for group in GROUPS:
-        for path in sorted(DATA.glob(f"{group}/*/*.data.gz")):
+        for path in sorted(DATA.glob(f"{group}/*/*.data.gz"))[:most]:
             name = path.name.removesuffix(".data.gz")
             files = sorted(path.parent.glob(f"{name}.labels*.gz"))
             references = [np.loadtxt(file, dtype=int) - 1 for file in files]
             sets.append(
                 LabelledSet(group, f"{path.parent.name}/{name}", np.loadtxt(path), references)
             )
-        for path in sorted(DATA.glob(f"{group}/*.npz")):
+        for path in sorted(DATA.glob(f"{group}/*.npz"))[:most]:
             if path.stem != "letter":  # it is no part of the score
                 sets.append(labelled_file(path))
     if not sets:

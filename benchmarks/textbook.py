@@ -11,7 +11,7 @@ from sklearn.datasets import make_circles, make_moons
 
 from spc_gpu import SPC
 
-from .common import parser_for, publish, table
+from .common import parser_for, publish, scaled, table
 from .sets import LabelledSet
 
 Labelled = tuple[NDArray, NDArray]
@@ -92,7 +92,7 @@ def main() -> None:
     results: dict[str, dict[str, list[int]]] = {}
     for shape in SHAPES:
         right = np.zeros((len(methods), len(SIZES)), dtype=int)
-        for column, draw in np.ndindex(len(SIZES), options.draws):
+        for column, draw in np.ndindex(scaled(len(SIZES), 1), options.draws):
             X, y = shape(np.random.default_rng([column, draw]), SIZES[column])
             right[:, column] += [is_right(X, y, own.fit_predict(X)) for own in methods.values()]
         results[shape.__name__.replace("_", " ")] = dict(zip(methods, right.tolist(), strict=True))

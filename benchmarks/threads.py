@@ -13,7 +13,7 @@ import numpy as np
 
 from spc_gpu import SPC, Graph, build_graph, simulate
 
-from .common import gaussian_mixture, parser_for, publish, table
+from .common import gaussian_mixture, parser_for, publish, scaled, table
 from .measure import TEMPERATURES, Case, K, seconds_of, staged_seconds
 
 _ROUNDS = 15
@@ -56,7 +56,8 @@ def main() -> None:
         }
         # In turns, so that a noisy machine treats all alike. The first round warms up.
         rounds = [
-            {name: seconds_of(job) for name, job in jobs.items()} for _ in range(1 + _ROUNDS)
+            {name: seconds_of(job) for name, job in jobs.items()}
+            for _ in range(1 + scaled(_ROUNDS, 1))
         ][1:]
     rows = []
     for name in jobs:

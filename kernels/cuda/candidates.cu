@@ -11,27 +11,45 @@ SPC_KERNEL make_single(const double* points, const int* rows, const double* cent
     }
 }
 
+// Puts a score in its place in a rising list, whose last entry it pushes out.
+SPC_INLINE void insert_score(float* scores, int* columns, u32 width, float score, int column) {
+    u32 at = width - 1;
+    for (; at && score < scores[at - 1]; --at) {
+        scores[at] = scores[at - 1];
+        columns[at] = columns[at - 1];
+    }
+    scores[at] = score;
+    columns[at] = column;
+}
+
 // What FAISS does, where it cannot serve. `products`, [point][query], are those of the base's points
-// from `first`. A thread keeps one query's smallest scores, in rising order.
+// from `first`. A thread keeps one query's smallest scores among every `n_parts`-th of those points,
+// so that few queries still fill the device. The lists are [part][query].
 SPC_KERNEL keep_smallest(const float* products, const float* query_squares, const float* base_squares,
                          int* columns, float* scores, u32 first, u32 n_tiled, u32 n_queries,
-                         u32 width) {
-    for_items(n_queries, [=](u64 query) {
-        const u64 list = cell_at(query, width);
+                         u32 n_parts, u32 width) {
+    for_items(cell_at(n_parts, n_queries), [=](u64 item) {
+        const u64 query = item % n_queries, list = cell_at(item, width);
         for (u32 place = 0; first == 0 && place < width; ++place)
             columns[list + place] = -1, scores[list + place] = 3e38f;
         float worst = scores[list + width - 1];
         const float square = query_squares[query];
-        for (u32 p = 0; p < n_tiled; ++p) {
+        for (u32 p = (u32)(item / n_queries); p < n_tiled; p += n_parts) {
             const float score =
                 square + base_squares[first + p] - 2 * products[cell_at(p, n_queries, query)];
             if (!(score < worst)) continue;
-            u64 at = list + width - 1;
-            for (; at > list && score < scores[at - 1]; --at)
-                scores[at] = scores[at - 1], columns[at] = columns[at - 1];
-            scores[at] = score, columns[at] = (int)(first + p);
+            insert_score(scores + list, columns + list, width, score, (int)(first + p));
             worst = scores[list + width - 1];
         }
+    });
+}
+
+// Merges the lists of `keep_smallest` from part `n_kept` on into those of the first parts.
+SPC_KERNEL merge_smallest(int* columns, float* scores, u32 n_queries, u32 n_kept, u32 width) {
+    for_items(cell_at(n_kept, n_queries), [=](u64 item) {
+        const u64 own = cell_at(item, width), other = cell_at(cell_at(n_kept, n_queries, item), width);
+        for (u64 c = other; c < other + width && scores[c] < scores[own + width - 1]; ++c)
+            insert_score(scores + own, columns + own, width, scores[c], columns[c]);
     });
 }
 

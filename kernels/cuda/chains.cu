@@ -12,7 +12,7 @@ SPC_WIDE_KERNEL sweep_chains(const u32* lower, const u32* upper, const float* co
                              u32 n_points, u32 n_edges, u32 q, u32 n_ranks) {
     __shared__ u32 labels[kChainPoints], tally[256];
     __shared__ u8 own_spins[kChainPoints];
-    __shared__ u64 energy;
+    __shared__ u64 warp_energies[32];
     const u32 lane = blockIdx.x, n_temperatures = n_lanes / n_replicas;
     const u32 thread = threadIdx.y * kBlockLanes + threadIdx.x, n_threads = blockDim.y * kBlockLanes;
     const u32 replica = first_replica + lane / n_temperatures;
@@ -22,7 +22,6 @@ SPC_WIDE_KERNEL sweep_chains(const u32* lower, const u32* upper, const float* co
     const Forest forest = {labels, 1};
     for (u32 i = thread; i < n_points; i += n_threads) own_spins[i] = spins[cell_at(i, n_lanes, lane)];
     for (u32 spin = thread; spin < q; spin += n_threads) tally[spin] = 0;
-    if (thread == 0) energy = 0;
 
     for (u32 sweep = first_sweep; sweep < end_sweep; ++sweep) {
         const bool measures = sweep >= first_measured;
@@ -65,9 +64,13 @@ SPC_WIDE_KERNEL sweep_chains(const u32* lower, const u32* upper, const float* co
             else if (own_spins[lower[e]] != own_spins[upper[e]])
                 sum += energy_of(couplings[e]);
         }
-        if (sum) atomicAdd(&energy, sum);
+        // A 64-bit atomic on shared memory is a spin loop, so each warp adds up its own threads.
+        for (u32 distance = 16; distance; distance /= 2) sum += __shfl_down_sync(~0u, sum, distance);
+        if (threadIdx.x == 0) warp_energies[threadIdx.y] = sum;
         __syncthreads();  // the energy is whole
-        if (thread == 0) series.record(sweep, lane, tally, 1, energy);
+        if (thread != 0) continue;
+        for (u32 warp = 1; warp < blockDim.y; ++warp) sum += warp_energies[warp];
+        series.record(sweep, lane, tally, 1, sum);
     }
     for (u32 i = thread; i < n_points; i += n_threads) spins[cell_at(i, n_lanes, lane)] = own_spins[i];
 }

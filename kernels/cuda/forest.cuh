@@ -29,17 +29,22 @@ struct Forest {
         return point;
     }
 
-    // Shortens the path on the way.
-    __device__ u32 find(u32 point) const {
-        u32 above = parent(point);
+    // Returns the root of a point whose parent is known, and shortens the path on the way.
+    __device__ u32 find(u32 point, u32 above) const {
         for (u32 next; above != point && (next = parent(above)) != above; point = above, above = next)
             set_parent(point, next);
         return above;
     }
 
-    // Whether they were apart.
+    __device__ u32 find(u32 point) const { return find(point, parent(point)); }
+
+    // Returns whether they were apart.
     __device__ bool unite(u32 i, u32 j) const {
-        for (i = find(i), j = find(j); i != j;) {
+        // These loads bypass the L1 cache. Most points of a giant cluster hang on its root, and
+        // stopping at equal parents keeps them all from loading that one cell.
+        const u32 above_i = parent(i), above_j = parent(j);
+        if (above_i == above_j) return false;
+        for (i = find(i, above_i), j = find(j, above_j); i != j;) {
             const u32 low = i < j ? i : j, high = i < j ? j : i;
             const u32 seen = atomicCAS(cell(high), high, low);
             if (seen == high) return true;

@@ -30,7 +30,7 @@ class Answers:
     metric: str
     resources: Resources
 
-    @property
+    @cached_property
     def network(self) -> Network:
         return self.fit.network(self.resources)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from spc_gpu.api.cost import Job, compiling_seconds
+from spc_gpu.api.job import Job
 from spc_gpu.api.parity import first_failure
 from spc_gpu.engines.cpu import CpuEngine
 from spc_gpu.engines.cuda.engine import CudaEngine
@@ -18,7 +18,6 @@ from spc_gpu.runtime.cuda import (
     DOCTOR,
     CudaUnavailableError,
     NothingInstalledError,
-    is_started,
     per_process,
     usable_device,
 )
@@ -28,9 +27,6 @@ from spc_gpu.runtime.threads import thread_count
 
 BACKENDS = ("auto", "reference", "cpu", "cuda")
 LABELERS = ("auto", "union-find", "cugraph")
-# Allowances, not measurements: for importing the libraries and checking them; and for the
-# model's own error once a device is running.
-_COLD_SECONDS, _WARM_SECONDS = 3.0, 0.05
 
 
 @dataclass(frozen=True)
@@ -62,7 +58,7 @@ class BackendRequest:
         resources = Resources(n_threads, None, self.progress, is_strict)
         if is_strict:
             resources.device = usable_device(self.device)
-        elif not isinstance(found := self._device_for(job, n_threads), str):
+        elif not isinstance(found := self._device_for(job), str):
             resources.device = found
         elif self.client is None:
             resources.ran["GPU"] = f"not used: {found}"
@@ -73,14 +69,14 @@ class BackendRequest:
         resources.resident = X if is_on_device(X) else None
         return resources
 
-    def _device_for(self, job: Job | None, n_threads: int) -> int | str:
+    def _device_for(self, job: Job | None) -> int | str:
         """The device, or why there is none to use."""
         if self.backend not in ("auto", "cuda"):
             return f"backend={self.backend!r} was asked for"
         settings = ["labeler='cugraph'"] * (self.labeler == "cugraph")
         settings += [f"device={self.device}"] * (self.device is not None)
-        if not (settings or job is None or job.is_long_scan or _repays(job, n_threads)):
-            return "the job is too short to repay starting one"
+        if not (settings or job is None or job.is_large):
+            return "backend='auto' does not look for one for a job of this size"
         try:
             device = usable_device(self.device)  # not cached: CuPy's current device may change
         except CudaUnavailableError as error:
@@ -112,13 +108,6 @@ class BackendRequest:
 def searched_dimensions(data: Any) -> int:
     """For a Job."""
     return data.shape[1] if isinstance(data, np.ndarray) else 0
-
-
-def _repays(job: Job, n_threads: int) -> bool:
-    saved = job.cpu_seconds(n_threads) - job.gpu_seconds()
-    if is_started():
-        return saved > _WARM_SECONDS
-    return saved > _COLD_SECONDS and saved > _COLD_SECONDS + compiling_seconds()
 
 
 @per_process

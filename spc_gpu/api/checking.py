@@ -129,9 +129,6 @@ def _check_model(entries: dict[str, Any], sizes: dict) -> None:
     _require(
         sizes.get("G", n_apart) in (n_apart, sizes["E"]), "strengths", "does not fit the edges"
     )
-    _require(
-        len(rows) < sizes["N"] or (np.diff(rows) > 0).all(), "neighborhood/rows", "is unsorted"
-    )
     _require(sizes["K"] <= _MOST_LINKS, "neighborhood/links", "is too wide")
     parent = entries["hierarchy/parent"]
     _require(bool((parent < np.arange(len(parent))).all()), "hierarchy/parent", "is no tree")

@@ -583,8 +583,9 @@ class SPC(ClusterMixin, BaseEstimator):
         resolves = selection.rule == "paper" and temperatures is None and not is_thrifty
         plan = ScanPlan(sweeps, temperatures, check, resolves, is_thrifty)
         may_descend = is_thrifty and not earlier_run(self.checkpoint)
-        joins_hubs = not earlier_run(self.checkpoint, 5)
-        edges = replace(edges, may_descend=may_descend, is_former=is_former, joins_hubs=joins_hubs)
+        is_current = not earlier_run(self.checkpoint, 5)
+        edges = replace(edges, may_descend=may_descend, is_former=is_former)
+        edges = replace(edges, joins_hubs=is_current, may_renumber=is_short and is_current)
         return FitSettings(edges, plan, selection, is_short, self.burn_in, self.checkpoint)
 
     def _for_the_paper(self) -> LongScan:
@@ -616,7 +617,7 @@ class SPC(ClusterMixin, BaseEstimator):
             backend = "cuda" if self.backend == "cuda" and is_started() else "cpu"
             resources = BackendRequest(backend, self.device, self.n_jobs, False).resources()
             metric = self.metric if near.has_distances else "affinity"
-            self._kept["finder"] = Finder(self._points, near.rows, metric, resources)
+            self._kept["finder"] = Finder(self._points, np.sort(near.rows), metric, resources)
         return self._kept["finder"].nearest(X)
 
     def _host(self) -> Resources:

@@ -40,10 +40,12 @@ class Fit:
     preparation: dict[str, Any] | None = None  # what the command did to the file that it read
 
     def network(self, resources: Resources) -> Network:
-        strengths = self.strengths
-        if strengths is None:
-            strengths = edge_strengths(self.long_scan.scan, resources)
-        return Network.of(self.long_scan.graph, self.neighborhood, fetched(strengths), resources)
+        graph, near = self.long_scan.graph, self.neighborhood
+        if self.strengths is None:
+            return Network.of(
+                graph, near, edge_strengths(self.long_scan.scan, resources), resources
+            )
+        return Network.of_short_scan(graph, near, fetched(self.strengths), resources)
 
     def selector(self, metric: str, resources: Resources) -> Selector:
         return Selector(self.network(resources), self.points, metric, self.long_scan, self.tree)

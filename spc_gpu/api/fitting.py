@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from spc_gpu.api import cautions
 from spc_gpu.api.backend import BackendRequest, searched_dimensions
-from spc_gpu.api.cost import Job
 from spc_gpu.api.fit import Fit
+from spc_gpu.api.job import Job
 from spc_gpu.api.long_scan import LongScan, ScanPlan
 from spc_gpu.api.matrix_cautions import warn_of_few_neighbors, warn_of_similarities
 from spc_gpu.engines.checkpoint import earlier_run
@@ -21,6 +21,7 @@ from spc_gpu.graph.record import Graph
 from spc_gpu.hierarchy.network import Network
 from spc_gpu.hierarchy.selection import Selection, SelectionSettings, Selector, edited
 from spc_gpu.hierarchy.spreading import spread_labels
+from spc_gpu.runtime.arrays import fetched
 from spc_gpu.runtime.checks import is_on_device
 from spc_gpu.runtime.cuda import CudaUnavailableError
 from spc_gpu.runtime.resources import Resources
@@ -74,8 +75,7 @@ def run_fit(X: Input, settings: FitSettings, request: BackendRequest) -> tuple[F
     sweeps = _sweeps(settings, sweeps_for(n)) if settings.is_short else plan.sweeps
     is_chosen = settings.is_short and plan.temperatures is None
     n_temperatures = SHORT_TEMPERATURES if is_chosen else plan.n_temperatures
-    scan = n_edges, n_temperatures, sweeps.n_replicas, sweeps.burn_in + sweeps.n_sweeps
-    job = Job(n, searched_dimensions(X.data), *scan, True)
+    job = Job(n, searched_dimensions(X.data), n_edges, sweeps.count_all(n_temperatures))
     if not settings.is_short:
         whole = replace(plan, sweeps=_sweeps(settings, long_sweeps(n_edges)))
         job = (whole if plan.is_thrifty else plan).job(n, n_edges, job.dimensions)
@@ -109,8 +109,11 @@ def staged_fit(
         strengths, long_scan = None, LongScan(graph, scan, request)
         resources.ran["sweeps"] = scan.backend
     fit = Fit(long_scan, near, strengths, _own_points(X))
-    if is_on_device(strengths) and is_on_device(distinct.edges):
-        network = Network(near, distinct.edges, distinct.distances, strengths, resources)  # type: ignore[arg-type]
+    if strengths is not None and len(strengths) == distinct.n_edges:
+        parts = [distinct.edges, distinct.distances, strengths]
+        if not all(map(is_on_device, parts)):
+            parts = [fetched(part) for part in parts]
+        network = Network(near, parts[0], parts[1], parts[2], resources)
     else:
         network = fit.network(resources)
     points = X.data if isinstance(X.data, DenseMatrix) else fit.points
@@ -167,7 +170,10 @@ def _short_scan(
         graph = magnet.graph
     if temperatures is None:
         temperatures = temperatures_for(graph, q) if is_earlier else short_temperatures(graph, q)
-    scanner = Scanner(graph, q, request.engine(resources), resources, in_ripples=not is_earlier)
+    order = "walk" if is_earlier else "breadth-first"
+    if not magnet.neighborhood.is_in_row_order:
+        order = "given"
+    scanner = Scanner(graph, q, request.engine(resources), resources, order)
     sweeps = _sweeps(settings, sweeps_for(graph.n_points))
     strengths = scanner.strengths(temperatures, sweeps, settings.checkpoint)
     resources.ran["sweeps"] = scanner.engine.name
@@ -179,7 +185,7 @@ def timed_fit(
 ) -> tuple[Fit, Selection, dict[str, float]]:
     """A default fit, and the seconds of each stage."""
     plan = ScanPlan(SweepSettings(20, LONG_SCAN, 0, 1, "ordered", 0), None, False)
-    graph = GraphSettings(search=search, may_descend=True)
+    graph = GraphSettings(search=search, may_descend=True, may_renumber=True)
     request = BackendRequest("cpu" if device is None else "cuda", device, progress=False)
     with request.resources() as resources:
         fitted = staged_fit(

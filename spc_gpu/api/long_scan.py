@@ -6,7 +6,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from spc_gpu.api.backend import BackendRequest
-from spc_gpu.api.cost import Job
+from spc_gpu.api.job import Job
 from spc_gpu.graph.record import Graph
 from spc_gpu.runtime.arrays import Later
 from spc_gpu.runtime.naming import exported_privately
@@ -15,10 +15,8 @@ from spc_gpu.sampling.equilibration import THRIFTY, WHOLE, checked_scan
 from spc_gpu.sampling.resolving import resolved
 from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.sampling.settings import SweepSettings, require_room
-from spc_gpu.sampling.temperatures import N_TEMPERATURES, PILOT_SWEEPS, choose_temperatures
+from spc_gpu.sampling.temperatures import N_TEMPERATURES, choose_temperatures
 from spc_gpu.scan.record import Scan
-
-_ADDED, _THRIFTY_START = 0.7, 0.33  # what they usually cost, against the scan itself
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,12 +32,8 @@ class ScanPlan:
         return N_TEMPERATURES if self.temperatures is None else len(self.temperatures)
 
     def job(self, n_points: int, n_edges: int, dimensions: int = 0) -> Job:
-        """With the pilot, the added temperatures and the other start, as further sweeps."""
-        n_sweeps = (self.sweeps.burn_in + self.sweeps.n_sweeps) * (1 + _ADDED * self.resolve)
-        n_sweeps *= 1 + self.check_starts * (_THRIFTY_START if self.is_thrifty else 1)
-        n_sweeps += 2 * PILOT_SWEEPS * (self.temperatures is None)
-        scan = self.n_temperatures, self.sweeps.n_replicas, int(n_sweeps)
-        return Job(n_points, dimensions, n_edges, *scan)
+        """Return the size of the scan itself, without its pilot and its checks."""
+        return Job(n_points, dimensions, n_edges, self.sweeps.count_all(self.n_temperatures))
 
     def run(
         self, graph: Graph, request: BackendRequest, resources: Resources, checkpoint: Any = None

@@ -37,7 +37,7 @@ random_state : int, NumPy generator or None, default=0
     The seed. None takes a fresh one.
 backend : {"auto", "cpu", "cuda", "reference"}, default="auto"
     Where it runs, which changes no result of an exact search. "auto" takes a GPU for a long scan
-    of 4000 points or more, for any job that repays it, and if `labeler` or `device` asks for one.
+    of 4000 points or more, for any very large job, and if `labeler` or `device` asks for one.
     It falls back stage by stage with a warning; "cuda" raises an error instead.
     "reference" is the slow engine in NumPy that the others must equal.
 labeler : {"auto", "union-find", "cugraph"}, default="auto"

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from spc_gpu.api.arguments import graph_settings, optional_temperatures, sweep_settings
 from spc_gpu.api.backend import BackendRequest, searched_dimensions
-from spc_gpu.api.cost import Job
+from spc_gpu.api.job import Job
 from spc_gpu.api.long_scan import LongScan, ScanPlan
 from spc_gpu.api.matrix_cautions import warn_of_similarities
 from spc_gpu.api.parameters import with_parameters

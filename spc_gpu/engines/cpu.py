@@ -4,7 +4,8 @@ Where there are more threads than blocks, each block is cut into parts that shar
 """
 
 import threading
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -16,9 +17,9 @@ from spc_gpu.runtime.native import core, vector_path
 from spc_gpu.runtime.progress import Tick
 from spc_gpu.runtime.threads import map_threads, spans
 
-_WORK_PER_CALL = 3_000_000  # edges × sweeps: about 0.1 s, after which Ctrl-C is heard
+_WORK_PER_CALL = 3_000_000  # edges × sweeps: under 0.1 s, after which Ctrl-C is heard
 _WIDE_COST = 1.6  # the time of a block of 32 lanes, against one of 16
-_MOST_POINTS_FOR_WIDE_BLOCKS = 1 << 18  # a wide block takes twice the memory
+_MOST_POINTS_FOR_WIDE = 1 << 18  # a wide block takes twice the memory
 
 
 def lane_blocks(temperatures: NDArray, width: int) -> list[NDArray]:
@@ -38,68 +39,113 @@ class CpuEngine:
     staggered: bool = False
     name: str = "cpu"
 
-    def _choose_width(self, graph: EngineGraph, segment: Segment) -> int:
-        """Return the lanes of a block. Wide blocks are faster, if every thread still gets one."""
-        widest = core.most_lanes(vector_path())
-        # The staggered streams are defined for blocks of 16 lanes.
-        if self.staggered or graph.n_points > _MOST_POINTS_FOR_WIDE_BLOCKS:
-            return core.LANES
-
-        def count_rounds(width: int) -> int:
-            n_blocks = -(-len(segment.temperatures) // width) * len(segment.replicas)
-            return -(-n_blocks // self.n_threads)
-
-        is_faster = _WIDE_COST * count_rounds(widest) < count_rounds(core.LANES)
-        return widest if is_faster else core.LANES
-
     def run(self, graph: EngineGraph, segment: Segment, spins: NDArray, tick: Tick) -> Tally:
         tally = Tally.blank(graph, segment)
         blocks = lane_blocks(segment.temperatures, self._choose_width(graph, segment))
         locks = [threading.Lock() for _ in blocks]
         stop = threading.Event()
-        per_block = self.n_threads // (len(blocks) * len(segment.replicas))
-        n_parts = max(1, min(per_block, len(graph.lower) // core.EDGES_PER_PART))
-        step = _WORK_PER_CALL * n_parts // (len(graph.lower) + graph.n_points + 16 * graph.q)
+        n_threads = self.n_threads // (len(blocks) * len(segment.replicas))
 
         def run_block(task: tuple[int, int]) -> None:
-            r, lanes = task[0], blocks[task[1]]
-            chains = core.Chains(
-                vector_path(),
-                graph.lower,
-                graph.upper,
-                graph.couplings,
-                segment.temperatures[lanes],
-                np.ascontiguousarray(spins[r, lanes]),
-                graph.q,
-                (segment.seed + task[1] * self.staggered) % 2**64,
-                segment.replicas[r],
-                self.staggered,
-                segment.n_measured.bit_length(),
-                n_parts,
-            )
-            tick(0)  # on a huge graph, setting up and reading out each take seconds
-            for span in spans(segment.n_sweeps, step):
+            replica, block = task
+            lanes = blocks[block]
+            own = segment.chains(slice(replica, replica + 1), lanes)
+            own = replace(own, seed=(segment.seed + block * self.staggered) % 2**64)
+            chains = _Block(graph, own, spins[replica, lanes], n_threads, self.staggered)
+            for rows, populations, energies in chains.sweep(tick):
                 if stop.is_set():
                     return
-                part = segment.sweeps(span.start, span.stop)
-                populations = np.empty((part.n_measured, len(lanes), part.n_ranks), np.uint32)
-                energies = np.empty(populations.shape[:2], np.uint64)
-                chains.discard(part.first_sweep, part.n_discarded)
-                chains.measure(part.first_sweep + part.n_discarded, populations, energies)
-                rows = segment.measured_rows(span.start, span.stop)
-                tally.populations[r][rows, lanes] = populations
-                tally.energies[r][rows, lanes] = energies
-                tick(part.n_sweeps * len(lanes))
-            chains.finish()
-            with locks[task[1]]:
+                tally.populations[replica][rows, lanes] = populations
+                tally.energies[replica][rows, lanes] = energies
+            with locks[block]:
                 for lane, t in enumerate(lanes):
                     if stop.is_set():
                         return
-                    chains.read_spins(lane, tally.spins[r, t])
+                    chains.native.read_spins(lane, tally.spins[replica, t])
                     if segment.n_measured:
-                        chains.add_counts(lane, tally.counts[t])
+                        chains.native.add_counts(lane, tally.counts[t])
                     tick(0)
 
         tasks = product(range(len(segment.replicas)), range(len(blocks)))
         map_threads(run_block, tasks, self.n_threads, stop)
         return tally
+
+    def weigh_counts(
+        self,
+        graph: EngineGraph,
+        segment: Segment,
+        spins: NDArray,
+        tick: Tick,
+        weights: NDArray,
+        base: float,
+    ) -> NDArray:
+        """Run a segment that fits one block, and return base + Σ weight × count for each edge.
+
+        The weights run from cold to hot. This spares the table of counts, which is slow to write.
+        """
+        (lanes,) = lane_blocks(segment.temperatures, core.LANES)
+        own = segment.chains(slice(None), lanes)
+        chains = _Block(graph, own, spins[0, lanes], self.n_threads, self.staggered)
+        for _ in chains.sweep(tick):
+            pass
+        sums = np.empty(graph.n_edges)
+        chains.native.weigh_counts(weights, base, sums)
+        return sums
+
+    def _choose_width(self, graph: EngineGraph, segment: Segment) -> int:
+        """Return the most lanes that a block may have, for the shortest time on these threads.
+
+        A block with empty lanes takes nearly as long as a full one, so splitting a block to occupy
+        another thread gains nothing.
+        """
+        # The staggered streams are defined for blocks of 16 lanes.
+        if self.staggered or graph.n_points > _MOST_POINTS_FOR_WIDE:
+            return core.LANES
+        n_temperatures, n_replicas = len(segment.temperatures), len(segment.replicas)
+
+        def count_rounds(width: int) -> int:
+            n_blocks = -(-n_temperatures // width) * n_replicas
+            return -(-n_blocks // self.n_threads)
+
+        widest = core.most_lanes(vector_path())
+        is_faster = _WIDE_COST * count_rounds(widest) < count_rounds(core.LANES)
+        return widest if is_faster else core.LANES
+
+
+class _Block:
+    """The chains of one replica that share a sweep. The segment's temperatures must rise."""
+
+    def __init__(
+        self, graph: EngineGraph, segment: Segment, spins: NDArray, n_threads: int, staggered: bool
+    ) -> None:
+        n_parts = max(1, min(n_threads, len(graph.lower) // core.EDGES_PER_PART))
+        work = len(graph.lower) + graph.n_points + 16 * graph.q
+        self.segment, self.sweeps_per_call = segment, _WORK_PER_CALL * n_parts // work
+        self.native = core.Chains(
+            vector_path(),
+            graph.lower,
+            graph.upper,
+            graph.couplings,
+            segment.temperatures,
+            np.ascontiguousarray(spins),
+            graph.q,
+            segment.seed,
+            segment.replicas[0],
+            staggered,
+            segment.n_measured.bit_length(),
+            n_parts,
+        )
+
+    def sweep(self, tick: Tick) -> Iterator[tuple[slice, NDArray, NDArray]]:
+        """Run all sweeps, and yield each call's measured rows, populations and energies."""
+        segment = self.segment
+        tick(0)  # on a huge graph, setting up and reading out each take seconds
+        for span in spans(segment.n_sweeps, self.sweeps_per_call):
+            part = segment.sweeps(span.start, span.stop)
+            populations = np.empty((part.n_measured, part.n_chains, part.n_ranks), np.uint32)
+            energies = np.empty(populations.shape[:2], np.uint64)
+            self.native.discard(part.first_sweep, part.n_discarded)
+            self.native.measure(part.first_sweep + part.n_discarded, populations, energies)
+            tick(part.n_sweeps * part.n_chains)
+            yield segment.measured_rows(span.start, span.stop), populations, energies
+        self.native.finish()

@@ -44,11 +44,13 @@ def scaled_temperatures(temperatures: NDArray, unit: float) -> NDArray:
 
 
 def renumbered(
-    graph: Graph, q: int, resources: Resources, in_ripples: bool = False
+    graph: Graph, q: int, resources: Resources, order: str = "walk"
 ) -> tuple[EngineGraph, NDArray, float]:
-    """With the way back: where each of the user's edges went, and the unit of the couplings.
+    """Return the graph in the engines' numbering, where each edge went, and the couplings' unit.
 
-    Only a graph that is numbered `in_ripples` may lie on a device, and the results then stay there.
+    `order` is "walk" (kernels/cpu/trees/ordering.hpp), "breadth-first" (ripples.hpp), or "given"
+    for a graph whose neighbours already have close numbers. With the last two, the graph may lie on
+    a device, and the results then stay there.
     """
     n, n_edges, xp = graph.n_points, graph.n_edges, module_of(graph.edges)
     with working_on(graph.edges, "Renumbering"):
@@ -63,7 +65,15 @@ def renumbered(
         lower, upper = (xp.full(padded, n - 1, dtype=np.uint32) for _ in range(2))
         couplings, position = xp.zeros(padded, dtype=np.float32), xp.empty(n_edges, dtype=np.uint32)
         numbered, team = (lower, upper, couplings, position), resources.team(1 / 6)
-        if not in_ripples:
+        if order == "given":
+            # Edges are sorted by their lower ends, and the engines need them sorted by their upper
+            # ends. Counting the points and the edges backwards gives that.
+            backwards = graph.edges[::-1]
+            lower[:n_edges] -= backwards[:, 1].astype(np.uint32)
+            upper[:n_edges] -= backwards[:, 0].astype(np.uint32)
+            couplings[:n_edges] = scaled[::-1]
+            position[::-1] = xp.arange(n_edges, dtype=np.uint32)
+        elif order == "walk":
             core.renumber(team, n, graph.edges, scaled, _PATCH, *numbered)
         elif xp is np:
             core.renumber_in_ripples(team, n, graph.edges, scaled, _SPACING, *numbered)

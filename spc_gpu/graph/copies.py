@@ -38,7 +38,7 @@ def near_copies(
         ends = spacing.take(edges[part])
         return lengths[part] / ratio > xp.minimum(ends[:, 0], ends[:, 1])
 
-    is_leap = xp.concatenate(resources.over(edges, leaps))
+    is_leap = resources.map_rows(edges, leaps)
     if not is_leap.any():
         return None
     group = components(n, edges.compress(~is_leap, axis=0))

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.graph.constants import CONSTANTS
-from spc_gpu.runtime.arrays import fetched, module_of
+from spc_gpu.runtime.arrays import fetched, median_in_place, module_of
 from spc_gpu.runtime.kernels import for_each
 from spc_gpu.runtime.native import core
 from spc_gpu.runtime.resources import Resources
@@ -51,8 +51,7 @@ def surroundings(lists: Neighbors, resources: Resources, may_jump: bool = True) 
 def _usual_distance(distances: NDArray) -> float:
     """The median over all points of that to the eighth neighbour, or to the last that most have."""
     for column in range(min(distances.shape[1], 8) - 1, -1, -1):
-        own = distances[:, column]
-        if 0 < (usual := float(module_of(own).median(own))) < np.inf:
+        if 0 < (usual := median_in_place(distances[:, column].copy())) < np.inf:
             return usual
     return 1.0
 

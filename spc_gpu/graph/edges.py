@@ -1,6 +1,7 @@
 """The paper's graph: neighbours, the spanning tree and the couplings."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +14,9 @@ from spc_gpu.runtime.memory import require_memory
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.search.choice import Query, check_search, space_for
 from spc_gpu.search.data import Data, count_points
-from spc_gpu.search.pairs import listed_pairs, pairs_of, sorted_distinct
+from spc_gpu.search.pairs import listed_pairs, renumber_edges, sort_into_edges
 from spc_gpu.search.space import Neighbors
+from spc_gpu.search.spatial import put_in_spatial_order
 
 NEIGHBORS = ("mutual", "union", "delaunay")
 
@@ -31,10 +33,19 @@ class GraphSettings:
     may_descend: bool = False  # whether "auto" may take the approximate search of a default fit
     is_former: bool = False  # the magnet of format versions 1 to 3, for their checkpoints
     joins_hubs: bool = True  # False for the checkpoints of format versions 1 to 4
+    may_renumber: bool = False  # whether the points may be put in spatial order
 
     @property
     def may_stay_sparse(self) -> bool:
         return self.search in ("auto", "exact") and self.neighbors != "delaunay"
+
+
+class Searched(NamedTuple):
+    """A graph and the neighbour lists behind it."""
+
+    graph: Graph
+    lists: Neighbors
+    order: NDArray | None = None  # each point's row in the data, if the points were renumbered
 
 
 def paper_graph(
@@ -43,7 +54,7 @@ def paper_graph(
     resources: Resources,
     min_listed: int = 0,
     source_rows: NDArray | None = None,
-) -> tuple[Graph, Neighbors]:
+) -> Searched:
     """The graph and the lists behind it. `min_listed` lengthens those, and changes no edge.
 
     `source_rows` are the rows of the user's X that the data holds, if not all. Both results
@@ -55,7 +66,7 @@ def paper_graph(
         raise ValueError(f"neighbors='delaunay' needs at most 3 dimensions, but X has {dimensions}")
     if k == 0:
         no_edges = np.empty((0, 2), dtype=np.int64)
-        return Graph(1, no_edges, np.empty(0), np.empty(0), 0.0), Neighbors.blank(1, 0)
+        return Searched(Graph(1, no_edges, np.empty(0), np.empty(0), 0.0), Neighbors.blank(1, 0))
     require_memory(
         n * (200 + 16 * k + 48 * min(k, settings.n_neighbors)),
         f"A graph of {n:,} points with {k:,} neighbours each",
@@ -82,13 +93,15 @@ def _searched(
     resources: Resources,
     k: int,
     source_rows: NDArray | None,
-) -> tuple[Graph, Neighbors]:
+) -> Searched:
     n = count_points(data)
     resources.begin("neighbours")
     query = Query(k, settings.metric, settings.search, settings.may_descend, settings.is_former)
     if settings.neighbors == "delaunay":
         query = replace(query, search="exact")
-    space = space_for(data, query, resources, source_rows)
+    space, order = space_for(data, query, resources, source_rows), None
+    if settings.may_renumber and settings.neighbors != "delaunay":
+        space, order = put_in_spatial_order(space)
     lists, keys, resources.ran["graph"] = space.nearest(k), [], space.route
     if settings.mst:
         resources.begin("spanning tree")
@@ -99,8 +112,9 @@ def _searched(
     else:
         rule = min(lists.indices.shape[1], settings.n_neighbors), settings.neighbors == "mutual"
         keys.append(listed_pairs(lists.indices, *rule, resources))
-    edges = pairs_of(sorted_distinct(module_of(lists.indices).concatenate(keys)))
-    return _graph_of(n, edges, space.distances(edges), space.recall, resources), lists
+    edges = sort_into_edges(module_of(lists.indices).concatenate(keys), resources)
+    graph = _graph_of(n, edges, space.distances(edges), space.recall, resources)
+    return Searched(graph, lists, order)
 
 
 def _graph_of(
@@ -111,9 +125,16 @@ def _graph_of(
     return Graph(n_points, edges, distances, couplings, mean, recall)
 
 
-def host_graph(graph: Graph, resources: Resources) -> Graph:
-    """The host works the couplings out again: a device's sums and exp differ in the last bit."""
-    if isinstance(graph.edges, np.ndarray):
+def host_graph(graph: Graph, resources: Resources, number: NDArray | None = None) -> Graph:
+    """Return the graph on the host. Point i takes the new number `number[i]`, if that is given.
+
+    The couplings are worked out again. A device's exp, and a sum over the edges in another order,
+    differ in the last bit.
+    """
+    if isinstance(graph.edges, np.ndarray) and number is None:
         return graph
     edges, distances = fetched(graph.edges), fetched(graph.distances)
+    if number is not None:
+        edges, order = renumber_edges(edges, number)
+        distances = distances[order]
     return _graph_of(graph.n_points, edges, distances, graph.recall, resources)

@@ -26,6 +26,7 @@ from spc_gpu.runtime.arrays import (
     fetched,
     largest,
     lying,
+    median_in_place,
     module_of,
     working_on,
 )
@@ -46,7 +47,7 @@ _COPY_COUPLING = 16  # times the strongest other, so that a copy stays frozen to
 @exported_privately
 @dataclass(frozen=True, eq=False)
 class Neighborhood(Deferring):
-    """All but `distinct_of` have a row per distinct point."""
+    """All but `distinct_of` have a row per distinct point. The points may be in any order."""
 
     rows: NDArray  # the first of the user's rows with that point
     distinct_of: NDArray  # for each of the user's rows; -1 for one that was set aside
@@ -87,9 +88,14 @@ class Neighborhood(Deferring):
         """1 / dimension, of the data as a whole."""
         return float(np.median(self.inverse_dimension).clip(0.02, 1))
 
+    @cached_property
+    def is_in_row_order(self) -> bool:
+        """Whether the points are numbered in the order of their rows, and not in spatial order."""
+        return bool((self.rows[1:] > self.rows[:-1]).all())
+
     def per_row(self, values: NDArray, aside: Any = -1) -> NDArray:
         """`values` of the distinct points, along the last axis, for each of the user's rows."""
-        if len(self.rows) == len(self.distinct_of):
+        if len(self.rows) == len(self.distinct_of) and self.is_in_row_order:
             return values
         return np.where(self.distinct_of < 0, aside, values[..., self.distinct_of])
 
@@ -149,20 +155,25 @@ def _magnet(
     data: Data, first: NDArray, weights: NDArray, settings: GraphSettings, resources: Resources
 ) -> Magnet:
     """Rows of weight 0 are set aside."""
-    rows, distinct_of = _distinct(first, weights > 0)
-    graph, lists = paper_graph(rows_of(data, rows), settings, resources, LISTED, rows)
+    graph, lists, rows, distinct_of = _search_distinct(
+        data, first, weights > 0, settings, resources
+    )
     most = np.sqrt(len(rows)) * (1 + settings.is_former)
-    is_group = None
+    stands_for_group = np.zeros(len(first), dtype=bool)
     for find_groups in (near_copies, find_hub_groups) if settings.joins_hubs else (near_copies,):
         with working_on(graph.edges, _STAGE):
             alike = find_groups(graph, lists, most, resources)
         if alike is None:
             continue
         del graph, lists
-        n_members = np.bincount(alike, None if is_group is None else 1 + is_group)
-        is_group = n_members[np.unique(alike)] > 1
-        rows, distinct_of = _distinct(rows[alike][distinct_of], weights > 0)
-        graph, lists = paper_graph(rows_of(data, rows), settings, resources, LISTED, rows)
+        first_of_group = np.full(len(rows), len(first))
+        np.minimum.at(first_of_group, alike, rows)
+        stands_for_group[first_of_group[np.bincount(alike, minlength=len(rows)) > 1]] = True
+        first = first_of_group[alike][distinct_of]
+        graph, lists, rows, distinct_of = _search_distinct(
+            data, first, weights > 0, settings, resources
+        )
+    is_group = stands_for_group[rows] if stands_for_group.any() else None
     resources.begin("densities")
     copies = np.bincount(distinct_of + 1, weights)[1:]
     counts = as_counts(copies) if np.ptp(copies) or len(copies) <= LISTED else None
@@ -188,7 +199,7 @@ def _magnet(
     near = Neighborhood(
         rows, distinct_of, Later.of(links), Later.of(link_weights), *points, is_group
     )
-    if isinstance(graph.edges, np.ndarray):
+    if isinstance(graph.edges, np.ndarray) and near.is_in_row_order:
         return Magnet(_with_copies(distinct, rows, distinct_of), distinct, near)
     return Magnet(_on_first_read(distinct, pulls, rows, distinct_of), distinct, near)
 
@@ -196,14 +207,17 @@ def _magnet(
 def _on_first_read(
     graph: Graph, pulls: tuple[NDArray, NDArray], rows: NDArray, distinct_of: NDArray
 ) -> Graph:
-    """The graph of the user's rows, from one that lies on a device."""
+    """Return the graph of the user's rows, from one that is renumbered or lies on a device."""
     held = [replace(graph, couplings=None)]  # type: ignore[arg-type]
 
     @cache
     def made() -> Graph:
-        host = _coupled(host_graph(held[0], Resources()), *pulls, Resources())
+        by_row = np.argsort(rows)
+        number = np.argsort(by_row)
+        host = host_graph(held[0], Resources(), number)
         held.clear()
-        return _with_copies(host, rows, distinct_of)
+        host = _coupled(host, pulls[0][by_row], pulls[1][by_row], Resources())
+        return _with_copies(host, rows[by_row], np.r_[number, -1][distinct_of])
 
     n_edges = graph.n_edges + np.count_nonzero(distinct_of >= 0) - len(rows)
     parts: list[Any] = [
@@ -211,6 +225,19 @@ def _on_first_read(
         for name in ("edges", "distances", "couplings", "length_scale")
     ]
     return Graph(len(distinct_of), parts[0], parts[1], parts[2], parts[3], graph.recall)
+
+
+def _search_distinct(
+    data: Data, first: NDArray, is_present: NDArray, settings: GraphSettings, resources: Resources
+) -> tuple[Graph, Neighbors, NDArray, NDArray]:
+    """Return the distinct points' graph and lists, each point's row, and each row's point."""
+    rows, distinct_of = _distinct(first, is_present)
+    graph, lists, order = paper_graph(rows_of(data, rows), settings, resources, LISTED, rows)
+    if order is None:
+        return graph, lists, rows, distinct_of
+    number = np.full(len(order) + 1, -1)  # the last entry is for the rows that were set aside
+    number[order] = np.arange(len(order))
+    return graph, lists, rows[order], number[distinct_of]
 
 
 def _distinct(first: NDArray, is_present: NDArray) -> tuple[NDArray, NDArray]:
@@ -233,20 +260,31 @@ def _coupled(graph: Graph, crowded: NDArray, heavier: NDArray, resources: Resour
         2 * xp.count_nonzero(lengths < largest(lengths) / CONSTANTS["outlying"]) < len(lengths) - 1
     ):
         return graph  # the median is not that short
-    positive = lengths[lengths > 0]
-    is_usual = lengths / CONSTANTS["outlying"] <= (xp.median(positive) if len(positive) else np.inf)
+    median = _find_median_of_positive(lengths)
+    is_usual = resources.map_rows(
+        lengths, lambda part: lengths[part] / CONSTANTS["outlying"] <= median
+    )
     usual = lengths[is_usual]
     if len(usual) == len(lengths) and not crowded.any():
         return graph
-    scale = float((usual / len(usual)).sum())
     if heavier.any():
         mass = beside(lengths, np.exp(heavier - heavier.max()))[graph.edges].mean(axis=1)[is_usual]
-        scale = float((usual * (mass / mass.sum())).sum())
+        usual *= mass / mass.sum()
+    else:
+        usual /= len(usual)  # the plain sum could overflow
+    scale = float(usual.sum())
+    del usual
     return replace(
         graph,
         couplings=paper_couplings(graph.n_points, lengths, scale, resources),
         length_scale=scale,
     )
+
+
+def _find_median_of_positive(lengths: NDArray) -> float:
+    """Return the median of the lengths above 0, or infinity if there are none."""
+    positive = lengths[lengths > 0]
+    return median_in_place(positive) if len(positive) else np.inf
 
 
 def _with_copies(graph: Graph, rows: NDArray, distinct_of: NDArray) -> Graph:

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from spc_gpu.graph.constants import CONSTANTS
 from spc_gpu.hierarchy.network import STAGE, Network
 from spc_gpu.runtime.arrays import fetched, working_on
+from spc_gpu.runtime.checks import is_on_device
 from spc_gpu.runtime.kernels import components
 from spc_gpu.runtime.native import core as native
 
@@ -15,7 +16,12 @@ _SAMPLE = 20_000
 def cores_at(network: Network, temperature: float) -> NDArray:
     """For each point, the lowest of those that edges still hold it to at this temperature."""
     with working_on(network.edges, STAGE):
-        holding = network.edges.compress(network.strengths > temperature, axis=0)
+
+        def find_holding(part: slice) -> NDArray:
+            edges = network.edges[part].compress(network.strengths[part] > temperature, axis=0)
+            return edges if is_on_device(edges) else edges.astype(np.int32)
+
+        holding = network.resources.map_rows(network.edges, find_holding)
         return fetched(components(network.n_points, holding))
 
 

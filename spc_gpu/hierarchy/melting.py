@@ -47,33 +47,10 @@ def melting_cores(network: Network, sizes: NDArray, min_size: float, hottest: fl
     n, chosen = network.n_points, strongest_forest(network)
     rows = np.empty((n - 1, 4))
     core.linkage_rows(spanning(n, network.edges[chosen]), rows)
-    children = rows[:, :2].astype(int).tolist()
-    breaks = np.pad(network.strengths[chosen], (0, n - 1 - len(chosen))).tolist()
-    mass = sizes.tolist()
-    for first, second in children:
-        mass.append(mass[first] + mass[second])
-
-    parent, birth, melting = [-1], [0.0], [0.0]
-    # A part that is too small has fallen out, and keeps the temperature at which it did.
-    home, fell = [0] * (2 * n - 1), [-1.0] * (2 * n - 1)
-    for part in range(2 * n - 2, n - 1, -1):
-        node, T, pair = home[part], breaks[part - n], children[part - n]
-        is_split = min(mass[pair[0]], mass[pair[1]]) >= min_size
-        if fell[part] < 0:
-            melting[node] = T
-        for child in pair:
-            home[child], fell[child] = node, fell[part]
-            if is_split:
-                home[child] = len(parent)
-                parent.append(node)
-                birth.append(T)
-                melting.append(hottest)
-            elif fell[part] < 0 and mass[child] < min_size:
-                fell[child] = T
-    homes, level = np.array(home[:n]), np.array(fell[:n])
-    ends = np.array(melting)
-    ends[homes[level < 0]] = level[level < 0] = hottest  # copies never melt
-    return _in_order(Cores(np.array(parent), np.array(birth), ends, homes, level))
+    breaks = np.pad(network.strengths[chosen], (0, n - 1 - len(chosen)))
+    parent, birth, melting, home, level = core.follow_cores(rows, breaks, sizes, min_size, hottest)
+    melting[home[level < 0]] = level[level < 0] = hottest  # copies never melt
+    return _in_order(Cores(parent, birth, melting, home, level))
 
 
 def _in_order(cores: Cores) -> Cores:

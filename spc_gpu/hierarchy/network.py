@@ -7,12 +7,13 @@ from numpy.typing import NDArray
 
 from spc_gpu.graph.neighborhood import Neighborhood
 from spc_gpu.graph.record import Graph
-from spc_gpu.runtime.arrays import beside, fetched, lying, working_on
+from spc_gpu.runtime.arrays import beside, fetched, lying, module_of, working_on
 from spc_gpu.runtime.checks import is_on_device
 from spc_gpu.runtime.native import join_pairs
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.scan.record import Scan, known_sums
 from spc_gpu.scan.statistics import strengths_of
+from spc_gpu.search.pairs import renumber_edges
 
 STAGE = "Building the tree"
 
@@ -21,6 +22,13 @@ def edge_strengths(scan: Scan, resources: Resources) -> NDArray:
     if (known := known_sums(scan).get("strengths")) is not None:
         return fetched(known)
     return strengths_of(scan.counts, scan.temperatures, scan.n_sweeps * scan.n_replicas, resources)
+
+
+def _list_distinct_edges(graph: Graph, near: Neighborhood) -> tuple[NDArray, NDArray]:
+    """Return the edges between distinct points as those are numbered, and each one's place."""
+    edges, places = renumber_edges(graph.edges, near.distinct_of)
+    is_kept = edges[:, 0] != edges[:, 1]
+    return edges[is_kept], places[is_kept]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +45,21 @@ class Network:
     def of(
         cls, graph: Graph, near: Neighborhood, strengths: NDArray, resources: Resources
     ) -> "Network":
-        """`strengths` may be those of all the graph's edges."""
-        if len(near.rows) == graph.n_points:
+        """Return the network of a graph of the user's rows, given a strength for each edge."""
+        if len(near.rows) == graph.n_points and near.is_in_row_order:
             return cls(near, graph.edges, graph.distances, strengths, resources)
-        edges = near.distinct_of[graph.edges]
-        apart = edges[:, 0] != edges[:, 1]
-        strengths = strengths[apart] if len(strengths) == len(apart) else strengths
-        return cls(near, edges[apart], graph.distances[apart], strengths, resources)
+        edges, places = _list_distinct_edges(graph, near)
+        return cls(near, edges, graph.distances[places], strengths[places], resources)
+
+    @classmethod
+    def of_short_scan(
+        cls, graph: Graph, near: Neighborhood, strengths: NDArray, resources: Resources
+    ) -> "Network":
+        """The same with the strengths of a short scan, which follow the network's own edges."""
+        if len(strengths) == graph.n_edges and near.is_in_row_order:
+            return cls.of(graph, near, strengths, resources)
+        edges, places = _list_distinct_edges(graph, near)
+        return cls(near, edges, graph.distances[places], strengths, resources)
 
     @property
     def n_points(self) -> int:
@@ -59,11 +75,15 @@ class Network:
     def across(self, group: NDArray) -> "Network":
         """With only the edges that leave a group or touch the group -1, and those on the host."""
         with working_on(self.edges, STAGE):
-            own = beside(self.edges, group)
-            first, second = own.take(self.edges[:, 0]), own.take(self.edges[:, 1])
-            is_kept = (first != second) | (first < 0)
+            own, xp = beside(self.edges, group), module_of(self.edges)
+
+            def find_leaving(part: slice) -> NDArray:
+                ends = own.take(self.edges[part])
+                return (ends[:, 0] != ends[:, 1]) | (ends[:, 0] < 0)
+
+            kept = xp.flatnonzero(self.resources.map_rows(self.edges, find_leaving))
             parts = self.edges, self.lengths, self.strengths
-            edges, lengths, strengths = (fetched(a.compress(is_kept, axis=0)) for a in parts)
+            edges, lengths, strengths = (fetched(part.take(kept, axis=0)) for part in parts)
             return replace(self, edges=edges, lengths=lengths, strengths=strengths)
 
     def attached(self, labels: NDArray) -> NDArray:

@@ -129,8 +129,8 @@ class Selector:
         is_unassigned = divided.is_loose & ~in_branch
         held = np.flatnonzero(~is_unassigned | assign_all)
         weights = np.bincount(splits.leaf[held], near.copies[held], splits.n_leaves)
-        firsts = np.full(splits.n_leaves, len(splits.leaf))
-        np.minimum.at(firsts, splits.leaf[held], held)
+        firsts = np.full(splits.n_leaves, len(near.distinct_of))
+        np.minimum.at(firsts, splits.leaf[held], near.rows[held])
 
         def labels_of_leaves(count: int) -> NDArray:
             """By falling size, ties to the lowest member. The last entry is for loose rows."""

@@ -45,6 +45,20 @@ def largest(array: Any) -> float:
     return float(array.max()) if array.size else 0.0
 
 
+def median_in_place(values: Any) -> float:
+    """Return the median of values with no NaN, which it may reorder.
+
+    It equals NumPy's median, which takes several times as long to select two ranks and the maximum.
+    """
+    if is_on_device(values):
+        return float(import_cupy().median(values))
+    middle = len(values) // 2
+    values.partition(middle)
+    return float(
+        values[middle] if len(values) % 2 else (values[:middle].max() + values[middle]) / 2
+    )
+
+
 @dataclass(frozen=True)
 class Later:
     """The value of a record's field, which `make` gives when it is first read."""

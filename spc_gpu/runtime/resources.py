@@ -79,6 +79,12 @@ class Resources:
             return self.in_blocks(work, len(array))
         return [work(slice(None))]
 
+    def map_rows(self, array: Any, work: Callable[[slice], Any]) -> Any:
+        """Return the concatenated results of `over`. Its temporary arrays stay in the cache."""
+        if not isinstance(array, np.ndarray) or len(array) <= _BLOCK:
+            return work(slice(None))
+        return np.concatenate(self.over(array, work))
+
     def in_blocks(self, work: Callable[[slice], Any], n_rows: int, width: int = 1) -> list:
         """NumPy's `work` on slices of rows, on all threads. The slices do not depend on those."""
         self.tick(0)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.engines.checkpoint import run_with_checkpoint
+from spc_gpu.engines.cpu import CpuEngine
 from spc_gpu.engines.numbering import ENERGY_SCALE, EngineGraph, renumbered, scaled_temperatures
 from spc_gpu.engines.segment import Engine, Reduced, ReducingEngine, Reduction, Segment, Tally
 from spc_gpu.engines.stream import START_STREAM, random_words, spins_from
@@ -23,13 +24,11 @@ class Scanner:
     """Runs scans of one graph, which is renumbered, and sent to a cluster, only once."""
 
     def __init__(
-        self, graph: Graph, q: int, engine: Engine, resources: Resources, in_ripples: bool = False
+        self, graph: Graph, q: int, engine: Engine, resources: Resources, order: str = "walk"
     ) -> None:
         self.graph, self.engine, self.resources = graph, engine, resources
         resources.begin("renumbering")
-        self.engine_graph, self.edge_position, self.unit = renumbered(
-            graph, q, resources, in_ripples
-        )
+        self.engine_graph, self.edge_position, self.unit = renumbered(graph, q, resources, order)
 
     def strengths(
         self, temperatures: NDArray, sweeps: SweepSettings, checkpoint: Any = None
@@ -37,11 +36,16 @@ class Scanner:
         """Only the edges' strengths. They stay on a device that has worked them out."""
         if done := self._reduced(temperatures, sweeps, checkpoint):
             return done.strengths
-        counts = self.tally(temperatures, sweeps, checkpoint).counts
         n_samples = sweeps.n_sweeps * sweeps.n_replicas
-        return strengths_of(counts, temperatures, n_samples, self.resources).take(
-            fetched(self.edge_position)
-        )
+        is_one_block = sweeps.n_replicas == 1 and len(temperatures) <= core.LANES
+        if checkpoint is None and is_one_block and isinstance(self.engine, CpuEngine):
+            self.engine_graph = self.engine_graph.on_host()
+            _, weights, base = integration_weights(temperatures, n_samples)
+            strengths = self.engine.weigh_counts(*self._job(temperatures, sweeps), weights, base)
+        else:
+            counts = self.tally(temperatures, sweeps, checkpoint).counts
+            strengths = strengths_of(counts, temperatures, n_samples, self.resources)
+        return strengths[fetched(self.edge_position)]
 
     def _reduced(
         self, temperatures: NDArray, sweeps: SweepSettings, checkpoint: Any

@@ -19,6 +19,10 @@ class SweepSettings:
     seed: int
     n_ranks: int = 1
 
+    def count_all(self, n_temperatures: int) -> int:
+        """Return the sweeps of all chains together, with the burn-in."""
+        return n_temperatures * self.n_replicas * (self.burn_in + self.n_sweeps)
+
 
 def require_room(
     n_points: int, n_edges: int, n_temperatures: int, sweeps: SweepSettings, n_threads: int

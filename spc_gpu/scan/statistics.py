@@ -45,9 +45,11 @@ def standard_error(series: NDArray) -> NDArray:
 def agree(first: NDArray, second: NDArray, negligible: float) -> NDArray:
     """Whether two runs' means are within four errors, or too close to matter."""
     gap = np.abs(first.mean(axis=(0, 1)) - second.mean(axis=(0, 1)))
-    return (gap <= negligible) | (
-        gap <= 4 * np.hypot(standard_error(first), standard_error(second))
-    )
+    agrees = gap <= negligible
+    if len(unsure := np.flatnonzero(~agrees)):
+        errors = standard_error(first[..., unsure]), standard_error(second[..., unsure])
+        agrees[unsure] = gap[unsure] <= 4 * np.hypot(*errors)
+    return agrees
 
 
 def integration_weights(temperatures: NDArray, n_samples: int) -> tuple[NDArray, NDArray, float]:

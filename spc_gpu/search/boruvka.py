@@ -1,6 +1,7 @@
 """The minimum spanning tree, grown from neighbour lists (Borůvka)."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,16 +23,20 @@ def grow_forest(
     search: ForeignSearch | None,
     resources: Resources,
     component: NDArray | None = None,
+    names: NDArray | None = None,
 ) -> tuple[NDArray, NDArray]:
     """The pair keys of the forest, and each point's component at the end.
 
     Without `search`, only listed pairs exist. `component` names groups that start out joined.
+    On the host, ties may go by the points' `names` in place of their numbers.
     """
     n, xp, team = len(neighbors.indices), module_of(neighbors.indices), resources.team()
     component = xp.arange(n, dtype=np.int32) if component is None else component.astype(np.int32)
     rounds = core.Boruvka if xp is np else DeviceBoruvka
     component = beside(neighbors.indices, component)
-    forest = rounds(*neighbors, beside(component, rounding), component)
+    forest: Any = rounds(*neighbors, beside(component, rounding), component)
+    if names is not None:
+        forest.break_ties_by(names)
     while (before := len(forest)) > 1:
         forest.advance(team)
         if search is not None and len(rows := forest.unproven(team)):

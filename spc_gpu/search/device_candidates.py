@@ -86,20 +86,13 @@ class DeviceCandidateSpace(DeviceSpace, ProvenSpace):
         """With the lowest float32 score from which points may have been left out of each."""
         found, last = self.blank(len(rows), k), self.cupy.empty(len(rows), dtype=np.float32)
         width, start = k + 1 + SPARE, 0
-        most = min(
-            _PRODUCTS_PER_WAIT // len(base) // self.dimensions,
-            CELLS_PER_LAUNCH // width // (self.dimensions + width),
-        )
+        most = min(_PRODUCTS_PER_WAIT // len(base) // self.dimensions, self.most_ranked(width))
         while start < len(rows):
-            tile = max(_MIN_TILE, self.budget // (12 * self.dimensions + 8 * width))
+            tile = self.tile_size(width)
             own = slice(start, start + min(tile, max(_MIN_TILE, most)))
-            lists = {
-                "index": found.indices[own],
-                "distance": found.distances[own],
-                "last": last[own],
-            }
+            lists = Neighbors(found.indices[own], found.distances[own])
             try:
-                self._fill(lists, rows[own], base, tile, width)
+                self._fill(lists, last[own], rows[own], base, tile, width)
                 self.resources.tick((len(base) == self.n_points) * len(last[own]) / self.n_points)
                 start = own.stop
                 continue
@@ -117,13 +110,38 @@ class DeviceCandidateSpace(DeviceSpace, ProvenSpace):
         for_each("make_single", single.size, **values)
         return single
 
-    def _fill(self, lists: dict[str, Any], rows: Any, base: Any, tile: int, wanted: int) -> None:
-        (n, k), queries = lists["index"].shape, self.single_of(rows)
+    def tile_size(self, width: int) -> int:
+        """Return how many queries, and how many points of a base, fit the memory's budget."""
+        return max(_MIN_TILE, self.budget // (12 * self.dimensions + 8 * width))
+
+    def most_ranked(self, width: int) -> int:
+        """Return how many rows one launch may rank, with `width` candidates each."""
+        return CELLS_PER_LAUNCH // width // (self.dimensions + width)
+
+    def rank_candidates(
+        self,
+        lists: Neighbors,
+        last: Any,
+        rows: Any,
+        base: Any,
+        columns: Any,
+        scores: Any,
+        is_first: bool = True,
+    ) -> None:
+        """Merge candidates, which are places in `base`, into the rows' exact lists."""
+        (n, k), width = lists.indices.shape, columns.shape[1]
+        values = {"index": lists.indices, "distance": lists.distances, "last": last, "k": k}
+        values |= {"rows": rows, "n_rows": n, "base": base, "n_base": len(base)}
+        values |= {"columns": columns, "scores": scores, "width": width, "is_first": is_first}
+        for_each("rank", n, **values, **self.values)
+
+    def _fill(
+        self, lists: Neighbors, last: Any, rows: Any, base: Any, tile: int, wanted: int
+    ) -> None:
+        queries = self.single_of(rows)
         for part in spans(len(base), tile):
-            width = min(wanted, size := part.stop - part.start)
-            columns, scores = (self.cupy.empty((n, width), dtype=t) for t in (np.int32, np.float32))
+            shape = len(rows), min(wanted, part.stop - part.start)
+            columns, scores = (self.cupy.empty(shape, dtype=t) for t in (np.int32, np.float32))
             self.proposer.propose(queries, self.single_of(base[part]), columns, scores, self.budget)
-            proposed = {"columns": columns, "scores": scores, "width": width, "n_base": size}
-            tiles = {"rows": rows, "base": base[part], "is_first": part.start == 0}
-            for_each("rank", n, n_rows=n, k=k, **lists, **proposed, **tiles, **self.values)
+            self.rank_candidates(lists, last, rows, base[part], columns, scores, part.start == 0)
         self.cupy.cuda.Stream.null.synchronize()

@@ -5,7 +5,7 @@ and a cell's own points search among all its visitors, by one matrix product. A 
 neighbours says how many visits the recall needs.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,11 +19,23 @@ from spc_gpu.search.approximate import (
     quality_of,
     sample_of,
 )
+from spc_gpu.search.candidates import SPARE
 from spc_gpu.search.device_candidates import DeviceCandidateSpace
+from spc_gpu.search.space import Neighbors
 
 POINTS_PER_CELL, MOST_VISITS = 1024, 64
 _SAMPLE, _TRAINED_PER_CELL, _ROUNDS = 512, 32, 3
-_ROWS_PER_CALL = 1 << 17
+_ROWS_PER_CALL = _MOST_RANKED = 1 << 17
+
+
+class _Members(NamedTuple):
+    """Points on the device, cell by cell, and where each cell's begin."""
+
+    points: Any
+    starts: list[int]
+
+    def of(self, cell: int) -> Any:
+        return self.points[self.starts[cell] : self.starts[cell + 1]]
 
 
 def searched_by_cells(exact: DeviceCandidateSpace, k: int) -> ApproximateSpace | None:
@@ -40,15 +52,10 @@ def searched_by_cells(exact: DeviceCandidateSpace, k: int) -> ApproximateSpace |
     n_visits = min(most, 1 + int((np.cumsum(meets.mean(axis=(0, 1))) < TARGET_RECALL).sum()))
 
     visits, lists = cells[:, :n_visits].copy().ravel(), exact.blank(n, k)
-    owners, own_starts = _by_cell(cupy, home, numbers, len(centres))
     visitor = (numbers.reshape(n, 1) + cupy.zeros((1, n_visits), np.int32)).ravel()
-    visitors, starts = _by_cell(cupy, visits, visitor, len(centres))
-    for cell in np.flatnonzero(np.diff(own_starts)).tolist():
-        own = owners[own_starts[cell] : own_starts[cell + 1]]
-        base = visitors[starts[cell] : starts[cell + 1]]
-        found = exact.lists_among(own, base if len(base) > k else numbers, k)[0]
-        lists.indices[own], lists.distances[own] = found
-        exact.resources.tick(len(own) / n)
+    owners = _group_by_cell(cupy, home, numbers, len(centres))
+    visitors = _group_by_cell(cupy, visits, visitor, len(centres))
+    _search_cells(exact, owners, visitors, lists)
     recall, stretch = quality_of(fetched(lists.distances[upload(rows)]), truth.distances)
     if recall < TARGET_RECALL and stretch > LEAST_STRETCH:
         return None
@@ -56,11 +63,66 @@ def searched_by_cells(exact: DeviceCandidateSpace, k: int) -> ApproximateSpace |
     return ApproximateSpace(exact, lists, recall, route, exact.part)
 
 
-def _by_cell(cupy: Any, cells: Any, points: Any, n_cells: int) -> tuple[Any, list[int]]:
-    """The points in the order of their cells, and where each cell's begin."""
+def _group_by_cell(cupy: Any, cells: Any, points: Any, n_cells: int) -> _Members:
+    """Return the points in the order of their cells."""
     order = cupy.argsort(cells)
     starts = cupy.searchsorted(cells[order], cupy.arange(n_cells + 1, dtype=np.int32))
-    return points[order], fetched(starts).tolist()
+    return _Members(points[order], fetched(starts).tolist())
+
+
+def _search_cells(
+    exact: DeviceCandidateSpace, owners: _Members, visitors: _Members, lists: Neighbors
+) -> None:
+    """Fill the lists of each cell's owners with their nearest among its visitors."""
+    n, k = lists.indices.shape
+    width, waiting, n_waiting = k + 1 + SPARE, list[int](), 0
+    tile, most = exact.tile_size(width), min(exact.most_ranked(width), _MOST_RANKED)
+    for cell in np.flatnonzero(np.diff(owners.starts)).tolist():
+        own, base = owners.of(cell), visitors.of(cell)
+        if width <= len(base) <= tile:
+            waiting.append(cell)
+            n_waiting += len(own)
+        else:  # a cell with too few visitors searches all points, and a huge one goes in tiles
+            base = base if len(base) > k else exact.cupy.arange(n, dtype=np.int32)
+            lists.indices[own], lists.distances[own] = exact.lists_among(own, base, k)[0]
+        if n_waiting >= min(most, tile):
+            _search_together(exact, waiting, owners, visitors, lists)
+            waiting, n_waiting = [], 0
+    if waiting:
+        _search_together(exact, waiting, owners, visitors, lists)
+
+
+def _search_together(
+    exact: DeviceCandidateSpace,
+    cells: list[int],
+    owners: _Members,
+    visitors: _Members,
+    lists: Neighbors,
+) -> None:
+    """Propose candidates cell by cell, and rank them all in one launch, which fills the device."""
+    cupy, k = exact.cupy, lists.indices.shape[1]
+    rows = cupy.concatenate([owners.of(cell) for cell in cells])
+    proposals = [_propose(exact, owners.of(cell), visitors.of(cell), k) for cell in cells]
+    columns, scores = (cupy.concatenate(parts) for parts in zip(*proposals, strict=True))
+    sizes = [len(owners.of(cell)) for cell in cells]
+    # A candidate is a place among its own cell's visitors, and becomes one among all cells'.
+    first, end = visitors.starts[cells[0]], visitors.starts[cells[-1] + 1]
+    offsets = np.repeat([visitors.starts[cell] - first for cell in cells], sizes).astype(np.int32)
+    columns = cupy.where(columns < 0, columns, columns + upload(offsets[:, None]))
+    found, last = exact.blank(len(rows), k), cupy.empty(len(rows), dtype=np.float32)
+    exact.rank_candidates(found, last, rows, visitors.points[first:end], columns, scores)
+    lists.indices[rows], lists.distances[rows] = found
+    cupy.cuda.Stream.null.synchronize()
+    exact.resources.tick(len(rows) / exact.n_points)
+
+
+def _propose(exact: DeviceCandidateSpace, rows: Any, base: Any, k: int) -> tuple[Any, Any]:
+    """Return each row's candidates, as places in `base`, and their scores."""
+    columns, scores = (exact.cupy.empty((len(rows), k + 1 + SPARE), kind) for kind in ("i4", "f4"))
+    exact.proposer.propose(
+        exact.single_of(rows), exact.single_of(base), columns, scores, exact.budget
+    )
+    return columns, scores
 
 
 def _nearest_centres(exact: DeviceCandidateSpace, rows: Any, centres: Any, count: int) -> Any:

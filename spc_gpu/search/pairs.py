@@ -25,12 +25,27 @@ def pairs_of(keys: NDArray) -> NDArray:
     return pairs
 
 
+def renumber_edges(edges: NDArray, number: NDArray) -> tuple[NDArray, NDArray]:
+    """Return the edges sorted under the points' new numbers, and the old place of each edge."""
+    keys = pair_keys(number.take(edges[:, 0]), number.take(edges[:, 1]))
+    order = np.argsort(keys)
+    return pairs_of(keys[order]), order
+
+
 def sorted_distinct(keys: NDArray) -> NDArray:
     """As np.unique, whose hash table is many times slower on millions of keys. It sorts `keys`."""
     keys.sort()
     is_first = module_of(keys).ones(len(keys), dtype=bool)
     is_first[1:] = keys[1:] != keys[:-1]
     return keys[is_first]
+
+
+def sort_into_edges(keys: NDArray, resources: Resources) -> NDArray:
+    """Return the sorted, distinct pairs that the keys stand for. It sorts `keys`."""
+    if not isinstance(keys, np.ndarray):
+        return pairs_of(sorted_distinct(keys))
+    keys.sort()
+    return core.distinct_pairs(resources.team(), keys).reshape(-1, 2)
 
 
 def listed_pairs(index: NDArray, k: int, mutual: bool, resources: Resources) -> NDArray:

@@ -78,8 +78,18 @@ class TreeSpace:
         return grow_forest(neighbors, self.rounding, self.foreign, self.resources, component)[0]
 
     def distances(self, pairs: NDArray) -> NDArray:
+        return self._measure(self.native, pairs)
+
+    def distances_in_order(self, order: NDArray, pairs: NDArray) -> NDArray:
+        """Return the distances of pairs whose numbers are places in `order`."""
+        points = self.points.take(order, axis=0)
+        return self._measure(
+            core.Points(points, self.rounding[order], self.metric == "manhattan"), pairs
+        )
+
+    def _measure(self, points: Any, pairs: NDArray) -> NDArray:
         distances = np.empty(len(pairs))
-        self.native.distances(self.resources.team(0.3), pairs, distances)
+        points.distances(self.resources.team(0.3), pairs, distances)
         return in_users_units(distances, self.metric, self.exponent)
 
 

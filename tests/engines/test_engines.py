@@ -139,6 +139,24 @@ def test_all_lanes_agree_between_paths_at_each_label_width(monkeypatch, n, q, st
 
 
 @pytest.mark.parametrize("path", core.targets())
+@pytest.mark.parametrize(("n", "q"), [(5000, 20), (5000, 100), (66_000, 3)])
+def test_wide_blocks_with_a_hub_give_the_reference_integers(monkeypatch, path, n, q):
+    monkeypatch.setenv("SPC_GPU_SIMD", path)
+    spokes = np.c_[np.zeros(n // 2, dtype=int), np.arange(1, n // 2 + 1)]
+    clique = n - 1 - np.argwhere(np.tri(70, k=-1))
+    edges = np.unique(np.r_[random_graph(n, 2 * n).edges, spokes, np.sort(clique)], axis=0)
+    graph = Graph.from_edges(n, edges, np.random.default_rng(n).random(len(edges)))
+    job = graph, np.linspace(0, 1, 32), q, 17 if n < 10_000 else 2, 1, 1, "random"
+    assert_same_integers(simulate(*job, n_jobs=1), simulate(*job, backend="reference"))
+
+
+def test_the_name_of_the_former_wide_path_still_works(monkeypatch):
+    monkeypatch.setenv("SPC_GPU_SIMD", "wide")
+    job = random_graph(50, 150), [0.1, 0.3], 20, 5
+    assert_same_integers(simulate(*job), simulate(*job, backend="reference"))
+
+
+@pytest.mark.parametrize("path", core.targets())
 def test_staggered_lanes_are_reference_chains_on_shifted_streams(monkeypatch, path):
     monkeypatch.setenv("SPC_GPU_SIMD", path)
     graph, temperatures = random_graph(300, 900), np.linspace(0.1, 0.5, 19)

@@ -3,7 +3,7 @@ import shutil
 
 import pytest
 
-from spc_gpu.api import backend
+from spc_gpu.api import job
 from spc_gpu.engines.cuda import chains
 from spc_gpu.runtime.cuda import CudaUnavailableError, device_count
 from spc_gpu.search import device_cells
@@ -29,8 +29,7 @@ def machine(emulated_kernels):
 @pytest.fixture
 def every_job_is_long(monkeypatch):
     """So that backend="auto" takes the device for the tiny jobs that emulation can run."""
-    monkeypatch.setattr(backend, "_COLD_SECONDS", -1e9)
-    monkeypatch.setattr(backend, "_WARM_SECONDS", -1e9)
+    monkeypatch.setattr(job, "MANY_POINTS", 0)
 
 
 @pytest.fixture(autouse=True)

@@ -10,12 +10,6 @@ from spc_gpu.runtime import kernels
 
 EMULATION = Path(__file__).parent / "emulation"
 RUNTIMES = {"thread": "libtsan.so", "address": "libasan.so"}
-_HOOKS = ["--param=asan-instrumentation-with-call-threshold=0", "--param=asan-globals=0"]
-# No hook reports arithmetic, so the x86-64 assembly gets a count before each float64 instruction.
-# It uses a register that the compiler leaves free, and changes no flag.
-_HOOKS += ["-ffixed-r11", "-fno-tree-vectorize", "-Wl,-Bsymbolic"]
-_FLOAT64 = re.compile(r"(?m)^(?=\t(?:add|sub|mul|div|sqrt|min|max|u?comi)sd\t)")
-_COUNT_ONE = "movq n_doubles(%rip), %r11; leaq 1(%r11), %r11; movq %r11, n_doubles(%rip)\n"
 # The flags of the kernels, and those of the scheduler.
 BUILDS = {
     None: ([], ["-DN_WORKERS=2"]),
@@ -29,7 +23,7 @@ BUILDS = {
     ),
     "fast": (["-O2"], ["-DN_WORKERS=2", "-DCOUNTING"]),
     "counting": (
-        ["-O2", "-fsanitize=kernel-address", "-fsanitize-coverage=trace-pc", *_HOOKS],
+        ["-O2", "-fsanitize-coverage=trace-pc", "-fno-tree-vectorize", "-Wl,-Bsymbolic"],
         ["-DN_WORKERS=1", "-DCOUNTING"],
     ),
 }
@@ -51,10 +45,9 @@ def build(folder, kind=None, sources=None, only="*.cu"):
     for helper in helpers:
         if not (folder / f"{helper}.o").exists():
             run(*scheduling, "-c", EMULATION / f"{helper}.cpp")
-    run(*checks, "-include", "cuda_emulation.h", "-S", "all.cpp")
-    if kind == "counting":
-        (folder / "all.s").write_text(_FLOAT64.sub(_COUNT_ONE, (folder / "all.s").read_text()))
-    run(*checks, "-shared", "-pthread", "all.s", *(f"{h}.o" for h in helpers), "-o", "kernels.so")
+    objects = [f"{helper}.o" for helper in helpers]
+    run(*checks, "-include", "cuda_emulation.h", "-c", "all.cpp")
+    run(*checks, "-shared", "-pthread", "all.o", *objects, "-o", "kernels.so")
     return folder / "kernels.so"
 
 
@@ -105,6 +98,6 @@ class Emulator:
         shape = (ctypes.c_uint * 4)(*grid, *block)
         self._function(f"launch_{name}")(pointers, shape, self.n_launches)
 
-    def counted(self, name):
-        """A counter of the counting build."""
-        return ctypes.c_ulonglong.in_dll(self.libraries[0], name).value
+    def count_steps(self):
+        """The basic blocks that the kernels of a counting build have entered so far."""
+        return ctypes.c_ulonglong.in_dll(self.libraries[0], "n_steps").value

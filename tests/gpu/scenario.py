@@ -9,6 +9,7 @@ from unittest.mock import patch
 import numpy as np
 
 from spc_gpu import SPC, Graph, build_graph
+from spc_gpu.api.estimator import fit_of
 from spc_gpu.api.fitting import timed_fit
 from spc_gpu.api.parity import same_scan
 from spc_gpu.engines import numbering
@@ -27,7 +28,7 @@ from spc_gpu.runtime.resources import Resources
 from spc_gpu.sampling import automatic
 from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.sampling.settings import SweepSettings
-from spc_gpu.search import device, device_candidates, device_products
+from spc_gpu.search import device, device_candidates, device_products, spatial
 from spc_gpu.search.boruvka import grow_forest
 from spc_gpu.search.choice import Query, space_for
 from spc_gpu.search.points import TreeSpace
@@ -216,7 +217,7 @@ def edges(machine):
         )
         with patch.object(numbering, "_SPACING", 60):
             found, expected = (
-                numbering.renumbered(g, 2, Resources(), True) for g in (lying, graph)
+                numbering.renumbered(g, 2, Resources(), "breadth-first") for g in (lying, graph)
             )
         for name, value in vars(expected[0]).items():
             same(getattr(found[0].on_host(), name), value, name)
@@ -262,6 +263,16 @@ def whole_fit(machine):
     same(found.levels, expected.levels)
 
 
+def spatial_order(machine):
+    X = np.r_[blobs(150, 3)[0].round(1), blobs(9, 3)[0].round(1)]
+    with patch.object(automatic, "_MOST_SWEEPS", 8), patch.object(spatial, "SPATIAL_FROM", 0):
+        gpu, cpu = (SPC(backend=backend).fit(X) for backend in ("cuda", "cpu"))
+    assert not fit_of(gpu).neighborhood.is_in_row_order
+    same(fetched(fit_of(gpu).strengths), fit_of(cpu).strengths)
+    same(gpu.levels_, cpu.levels_)
+    assert_same_graph(gpu.graph_, SPC().fit(X).graph_)
+
+
 def wide_tables(machine):
     offsets.assert_wide_tables_agree(machine.emulator)
 
@@ -270,7 +281,7 @@ PARTS = {
     part.__name__: part
     for part in (
         lanes, carries, cugraph, blocks, tree_search, proven_search, own_search, forest, edges,
-        tree, exits, ranking, small_launches, whole_fit, wide_tables,
+        tree, exits, ranking, small_launches, whole_fit, spatial_order, wide_tables,
     )
 }  # fmt: skip
 

@@ -9,7 +9,6 @@ import pytest
 
 from spc_gpu import SPC, build_graph, load, simulate
 from spc_gpu.api import parity
-from spc_gpu.api.cost import Job
 from spc_gpu.cli import main
 from spc_gpu.engines.cuda import engine
 from spc_gpu.hierarchy import blocks
@@ -203,19 +202,3 @@ def test_the_doctors_report_outlives_cugraph(machine, monkeypatch, tmp_path):
 def test_the_doctor_finds_a_wrong_inverted_file(machine, monkeypatch):
     monkeypatch.setattr(faiss, "bfKnn", lambda *a: int("cublas"))
     assert "cublas" in parity.check_inverted_file(0, 90).failure
-
-
-def test_the_model_knows_how_many_threads_a_scan_can_use():
-    small, large = (Job(n, 0, 4 * n, 32, 1, 2500) for n in (6000, 1_000_000))
-    assert small.cpu_seconds(64) == small.cpu_seconds(2) < small.cpu_seconds(1)
-    assert large.cpu_seconds(64) < large.cpu_seconds(16) < large.cpu_seconds(2)
-    assert list(small.work()) == ["sweeps by chain"] and list(large.work()) == ["sweeps by lane"]
-
-
-def test_auto_follows_the_model(machine, monkeypatch):
-    graph = random_graph(20, 40)
-    monkeypatch.setattr("spc_gpu.api.backend.compiling_seconds", lambda: 5)
-    monkeypatch.setattr(Job, "cpu_seconds", lambda job, n_threads: 100)
-    for seconds, backend in ((99, "cpu"), (95, "cpu"), (90, "cuda"), (99, "cuda"), (101, "cpu")):
-        monkeypatch.setattr(Job, "gpu_seconds", lambda job, seconds=seconds: seconds)
-        assert simulate(graph, 0.3, n_sweeps=2).backend.startswith(backend)

@@ -6,11 +6,9 @@ import numpy as np
 import pytest
 
 from benchmarks import against_cpu
-from spc_gpu import SPC, simulate
-from spc_gpu.api import backend, cost, fitting
+from spc_gpu import SPC, Graph, simulate
+from spc_gpu.api import backend, fitting, job
 from spc_gpu.api.estimator import fit_of
-from spc_gpu.api.long_scan import ScanPlan
-from spc_gpu.sampling.settings import SweepSettings
 from spc_gpu.search import choice
 
 from ..support import ROOT, blobs, random_graph
@@ -26,7 +24,6 @@ TABLE = re.findall(
 def few_sweeps(monkeypatch):
     monkeypatch.setattr("spc_gpu.sampling.automatic._MOST_SWEEPS", 8)
     monkeypatch.setattr("spc_gpu.sampling.temperatures.PILOT_SWEEPS", 1)
-    monkeypatch.setattr(backend, "compiling_seconds", lambda: 0)
 
 
 class Chosen(Exception):
@@ -34,8 +31,8 @@ class Chosen(Exception):
 
 
 def job_at_full_size(model, n, dimensions, monkeypatch):
-    def stop(request, job, X):
-        raise Chosen(job)
+    def stop(request, size, X):
+        raise Chosen(size)
 
     with monkeypatch.context() as patched, pytest.raises(Chosen) as chosen:
         patched.setattr(fitting, "count_points", lambda data: n)
@@ -52,13 +49,13 @@ def test_the_table_covers_both_selections():
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(("call", "n", "dimensions", "graph", "sweeps", "tree"), TABLE)
 def test_the_table_is_true(machine, monkeypatch, call, n, dimensions, graph, sweeps, tree):
-    """The choice is made at full size, on sixteen threads. A few points then take its route."""
+    """The choice is made at full size. A few points then take its route."""
     n, dimensions, model = int(n.replace(",", "")), int(dimensions), eval(call)
-    job, choose = (
+    size, choose = (
         job_at_full_size(model, n, dimensions, monkeypatch),
         backend.BackendRequest._device_for,
     )
-    monkeypatch.setattr(backend.BackendRequest, "_device_for", lambda own, *_: choose(own, job, 16))
+    monkeypatch.setattr(backend.BackendRequest, "_device_for", lambda own, *_: choose(own, size))
     monkeypatch.setattr(fitting, "long_sweeps", lambda n_edges: 4)
     if n >= choice.APPROXIMATE_FROM:
         monkeypatch.setattr(choice, "APPROXIMATE_FROM", 0)
@@ -80,30 +77,34 @@ def test_a_setting_that_needs_a_gpu_takes_one_or_warns(machine, setting):
 
 def test_the_summary_says_what_ran_and_why_no_card_did(machine):
     X = blobs(90)[0]
-    assert "too short" in SPC().fit(X)._repr_html_()
+    assert "of this size" in SPC().fit(X)._repr_html_()
     page = SPC(backend="cuda").fit(X)._repr_html_()
     assert (
         "k-d tree, CuPy; sweeps: cuda (union-find); tree: CuPy" in page and "not used" not in page
     )
 
 
-def test_the_price_has_the_pilot_the_refinements_and_the_other_start(machine):
-    def swept(engine, graph, segment, *more):
-        done.append(segment.n_chains * segment.n_sweeps)
-        return run(engine, graph, segment, *more)
-
-    done, run = [], backend.CpuEngine.run
-    with pytest.MonkeyPatch.context() as patched:
-        patched.setattr(backend.CpuEngine, "run", swept)
-        SPC(selection="paper", n_sweeps=200, backend="cpu").fit(blobs(600, k=4, apart=4)[0])
-    job = ScanPlan(SweepSettings(20, 200, 50, 1, "ordered", 0), None, True, True).job(600, 2400)
-    assert 0.6 < job.n_temperatures * job.n_sweeps / sum(done) < 1.7
+def test_the_summary_does_not_imply_a_card_that_is_not_there(machine):
+    machine.n_devices = machine.driver = 0
+    assert "does not look for one" in dict(fit_of(SPC().fit(blobs(90)[0])).ran)["GPU"]
 
 
-def test_the_model_charges_float64_at_its_own_rate():
-    assert cost.Work(doubles=1e12).seconds() > 10 * cost.Work(operations=1e12).seconds()
-    work = cost.Job(10**6, 128).work()
-    assert work["ranking"].doubles > 20 * 128 * 10**6 and "spanning tree" in work
+def test_the_manual_states_every_threshold():
+    page = (ROOT / "docs" / "gpu.md").read_text(encoding="utf-8")
+    thresholds = [value for name, value in vars(job).items() if name.isupper()]
+    assert len(thresholds) == 5 and all(f" {value:,} " in page for value in thresholds)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("MANY_POINTS", 20), ("MANY_EDGE_UPDATES", 19 * 2 * 3 * 5), ("LONG_SCAN_SWEEPS", 2 * 3 * 5)],
+)
+def test_auto_takes_a_card_from_each_threshold(machine, monkeypatch, name, value):
+    chain = Graph.from_edges(20, [[k, k + 1] for k in range(19)], 1.0)
+    monkeypatch.setattr(job, "LONG_SCAN_POINTS", 20)
+    for threshold, runner in ((value + 1, "cpu"), (value, "cuda")):
+        monkeypatch.setattr(job, name, threshold)
+        assert simulate(chain, [0.1, 0.3], n_sweeps=4, n_replicas=3).backend.startswith(runner)
 
 
 @pytest.mark.slow

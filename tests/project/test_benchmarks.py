@@ -1,6 +1,8 @@
 """The harness works without the public data. No time is asserted."""
 
 import json
+import re
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -12,7 +14,46 @@ from benchmarks.soft_cut import SoftCut
 from spc_gpu import SPC
 from spc_gpu.graph.constants import ROWS, WEIGHTS
 
-from ..support import python
+from ..support import ROOT, need, python, shared
+
+# The arguments of a run, and the peers that it needs.
+TINY_RUNS = {
+    "added_rows --seeds 1": [],
+    "against_commit HEAD --rounds 1 --cases landsat paper default-200k": [],
+    "against_cpu": [],
+    "default_fit --cases text-200k 1m": ["evoc", "genieclust", "fast_hdbscan"],
+    "fit_rule": [],
+    "gpu_traffic": [],
+    "legacy --seeds 2": ["spclustering"],
+    "paper": [],
+    "quality": ["evoc", "genieclust", "fast_hdbscan", "igraph"],
+    "questions": [],
+    "reading": ["anndata"],
+    "routes growth --sizes 300 600": ["evoc"],
+    "routes routes --sizes 600": [],
+    "speed --paper": [],
+    "textbook --draws 1": [],
+    "threads": [],
+}
+
+
+def test_every_documented_benchmark_has_a_tiny_run():
+    pages = [ROOT / "README.md", ROOT / "Makefile", *(ROOT / "docs").rglob("*.md")]
+    text = "".join(page.read_text(encoding="utf-8") for page in pages)
+    assert set(re.findall(r"-m benchmarks\.(\w+)", text)) == {run.split()[0] for run in TINY_RUNS}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("run", TINY_RUNS)
+def test_a_benchmark_runs_at_a_tiny_size(run, tmp_path):
+    shared("field")
+    need("HEAD" not in run or (ROOT / ".git").exists(), "this needs a Git checkout")
+    for peer in TINY_RUNS[run]:
+        need(find_spec(peer), f"{peer} is not installed")
+    name, *arguments = run.split()
+    result = python("-m", f"benchmarks.{name}", *arguments, "--tiny", "-o", tmp_path)
+    assert result.returncode == 0, result.stderr
+    assert "| --- |" in result.stdout or "weights are" in result.stdout
 
 
 @pytest.mark.slow

@@ -1,4 +1,7 @@
-"""All that was written for, or saved by, format version 1 (3d20e87), 2 (4081609) or 3 (f613ff4)."""
+"""All that was written for, or saved by, an earlier release.
+
+Format versions 1 to 4 are those of commits 3d20e87, 4081609, f613ff4 and 04df025.
+"""
 
 import json
 import pickle
@@ -15,12 +18,13 @@ import spc_gpu
 from spc_gpu import SPC, datasets
 from spc_gpu.archive.container import read_archive
 from spc_gpu.engines.cpu import CpuEngine
+from spc_gpu.search import spatial
 
 from ..support import assert_same_graph, assert_same_integers, blobs, python, shared
 from .digests import digests_of
 
 HERE = Path(__file__).parent
-VERSION_1, VERSION_2, VERSION_3 = (HERE / f"version-{k}" for k in (1, 2, 3))
+VERSION_1, VERSION_2, VERSION_3, VERSION_4 = (HERE / f"version-{k}" for k in (1, 2, 3, 4))
 DIGESTS = json.loads((VERSION_1 / "digests.json").read_text())
 X = blobs(90)[0]
 
@@ -85,11 +89,21 @@ def test_a_default_model_of_0_3_opens_whole(suffix, tmp_path):
     assert model.select("auto").labels_[:90].tolist() == [0, 1, 2] * 30
 
 
-@pytest.mark.parametrize("folder", [VERSION_2, VERSION_3])
-def test_a_short_scans_checkpoint_is_taken_up(folder, tmp_path):
+@pytest.mark.parametrize("folder", [VERSION_2, VERSION_3, VERSION_4])
+def test_a_short_scans_checkpoint_is_taken_up(folder, tmp_path, monkeypatch):
+    monkeypatch.setattr(spatial, "SPATIAL_FROM", 0)  # a new fit would number the points anew
     path = shutil.copy(folder / "default-fit.checkpoint", tmp_path)
     for _ in range(2):
         assert SPC(checkpoint=path).fit(X).labels_.tolist() == [0, 1, 2] * 30
+
+
+def test_a_checkpoint_keeps_the_hub_that_a_new_fit_joins(tmp_path):
+    points = np.random.default_rng(0).normal(size=(160, 60))
+    points[:8] *= 0.05
+    path = shutil.copy(VERSION_4 / "hub-fit.checkpoint", tmp_path)
+    assert (SPC(temperatures=[0.05, 0.1]).fit(points).graph_.distances == 0).sum() == 7
+    for _ in range(2):
+        assert SPC(temperatures=[0.05, 0.1], checkpoint=path).fit(points).graph_.distances.all()
 
 
 def test_new_pickles_name_no_private_module():
@@ -120,9 +134,11 @@ def test_a_fit_of_1000_sweeps_has_the_released_graph_and_integers(name):
 
 
 @pytest.mark.parametrize("suffix", ["spc", "pickle"])
-@pytest.mark.parametrize("name", ["default", "paper"])
-def test_a_model_of_0_4_opens_whole(name, suffix, tmp_path):
-    path, saved = VERSION_3 / f"{name}-model.{suffix}", np.load(VERSION_3 / "expected.npz")
+@pytest.mark.parametrize(
+    ("folder", "name"), [(VERSION_3, "default"), (VERSION_3, "paper"), (VERSION_4, "default")]
+)
+def test_a_model_of_0_4_or_0_5_opens_whole(folder, name, suffix, tmp_path):
+    path, saved = folder / f"{name}-model.{suffix}", np.load(folder / "expected.npz")
     model = spc_gpu.load(path) if suffix == "spc" else pickle.loads(path.read_bytes())
     model.save(tmp_path / "again")
     for own in (model, spc_gpu.load(tmp_path / "again"), pickle.loads(pickle.dumps(model))):
@@ -134,7 +150,7 @@ def test_a_model_of_0_4_opens_whole(name, suffix, tmp_path):
         assert len(own.describe()) == 3 and own.predict(X).tolist() == [0, 1, 2] * 30
         assert len(own.select(level=-1).cluster_table()) == saved[f"{name}/levels"][-1].max() + 1
         assert own.select("auto").labels_[:90].tolist() == [0, 1, 2] * 30
-    if name == "default":
+    if name == "default" and folder == VERSION_3:
         assert digests_of(model) == json.loads((VERSION_3 / "digests.json").read_text())
 
 

@@ -1,5 +1,6 @@
 #include "bindings.hpp"
 #include "../trees/cluster_tree.hpp"
+#include "../trees/peaks.hpp"
 #include "../trees/ripples.hpp"
 
 namespace spc {
@@ -50,6 +51,26 @@ void bind_graphs(nb::module_& module) {
             line_up(line.size(), pairs.data(), line.data(), gap.data());
         },
         nb::arg(), exact(), exact(), WithoutGil());
+    module.def("follow_cores", [](const Array<const double, 2>& rows, const Array<const double>& breaks,
+                                  const Array<const double>& sizes, double min_size, double hottest) {
+        require(rows.size() == 4 * breaks.size() && sizes.size() == breaks.size() + 1);
+        Cores cores =
+            follow_cores(sizes.size(), rows.data(), breaks.data(), sizes.data(), min_size, hottest);
+        return nb::make_tuple(to_numpy(std::move(cores.parent)), to_numpy(std::move(cores.birth)),
+                              to_numpy(std::move(cores.melting)), to_numpy(std::move(cores.home)),
+                              to_numpy(std::move(cores.level)));
+    });
+    module.def(
+        "find_narrow_peaks",
+        [](Team& team, const Array<const double>& heights, const Array<const double>& sizes,
+           const Edges& pairs, double broad, const Array<Index>& peak, const Array<double>& base) {
+            const std::size_t n = heights.size();
+            require(n && sizes.size() == n && peak.size() == n && base.size() == n &&
+                    pairs.shape(1) == 2);
+            find_narrow_peaks(team, n, heights.data(), sizes.data(), pairs.data(), pairs.shape(0),
+                              broad, peak.data(), base.data());
+        },
+        nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), exact(), exact(), WithoutGil());
     module.def(
         "linkage_rows",
         [](const Pairs& pairs, const Array<double, 2>& rows) {

@@ -81,6 +81,10 @@ void bind_tree(nb::module_& module) {
             },
             WithoutGil(), nb::keep_alive<1, 4>())
         .def(
+            "spatial_order",
+            [](const KdTree& self, Team& team) { return to_numpy(self.spatial_order(team)); },
+            WithoutGil())
+        .def(
             "query",
             [](const KdTree& self, Team& team, const Array<const double, 2>& queries,
                const Array<Index>& index, const Array<double>& distance) {
@@ -234,6 +238,23 @@ void bind_lists(nb::module_& module) {
                 listed_pairs(team, {index.data(), nullptr, index.shape(0), index.shape(1)}, k, mutual));
         },
         WithoutGil());
+    module.def(
+        "distinct_pairs",
+        [](Team& team, const Array<const std::int64_t>& keys) {
+            return to_numpy(distinct_pairs(team, keys.data(), keys.size()));
+        },
+        WithoutGil());
+    // Replaces each point in the lists by its entry in `table`. The padding stays.
+    module.def(
+        "translate",
+        [](Team& team, const Array<const Index>& table, const Array<Index, 2>& index) {
+            team.spans(index.size(), 8 * Team::kStep, [&](size_t first, size_t end) {
+                const Index* const number = table.data();
+                std::transform(index.data() + first, index.data() + end, index.data() + first,
+                               [=](Index j) { return j < 0 ? j : number[j]; });
+            });
+        },
+        nb::arg(), nb::arg(), exact(), WithoutGil());
     nb::class_<Boruvka>(module, "Boruvka")
         .def(
             "__init__",
@@ -248,6 +269,13 @@ void bind_lists(nb::module_& module) {
             },
             exact(), exact(), exact(), exact(), WithoutGil(), nb::keep_alive<1, 2>(),
             nb::keep_alive<1, 3>(), nb::keep_alive<1, 4>(), nb::keep_alive<1, 5>())
+        .def(
+            "break_ties_by",
+            [](Boruvka& self, const Array<const Index>& names) {
+                require(names.size() == self.n_points());
+                self.break_ties_by(names.data());
+            },
+            exact(), nb::keep_alive<1, 2>())
         .def("__len__", &Boruvka::size)
         .def("advance", &Boruvka::advance, WithoutGil())
         .def(

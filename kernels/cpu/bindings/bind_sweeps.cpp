@@ -116,6 +116,14 @@ void bind_sweeps(nb::module_& module) {
                 self.read_spins(lane, out.data());
             },
             nb::arg(), exact(), WithoutGil())
+        .def(
+            "weigh_counts",
+            [](Chains& self, const Array<const double>& weights, double base,
+               const Array<double>& out) {
+                require((int)weights.size() == self.lanes() && out.size() <= self.n_edges());
+                self.weigh_counts(weights.data(), base, out.data(), out.size());
+            },
+            nb::arg(), nb::arg(), exact(), WithoutGil())
         .def("add_counts", add_counts<u16>, nb::arg(), exact(), WithoutGil())
         .def("add_counts", add_counts<u32>, nb::arg(), exact(), WithoutGil());
 }

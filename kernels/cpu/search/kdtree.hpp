@@ -46,6 +46,27 @@ public:
     double* low(size_t id) const { return &boxes[2 * id * points.dimensions]; }
     double* high(size_t id) const { return low(id) + points.dimensions; }
 
+    // Returns the points leaf by leaf. Within a leaf they go by the sum of their coordinates, so
+    // that nearly every point has a neighbour on each side of it in this order.
+    Buffer<Index> spatial_order(Team& team) const {
+        Buffer<Index> sorted(points.n, Unset());
+        team.spans(n_leaves(), Team::kStep / kLeaf, [&](size_t leaf, size_t end) {
+            for (; leaf < end; ++leaf) {
+                double sums[kLeaf] = {};
+                for (size_t d = 0; d < points.dimensions; ++d)
+                    for (size_t p = 0; p < kLeaf; ++p) sums[p] += leaf_data(leaf)[d * kLeaf + p];
+                // Counting the points that come before each takes no branch.
+                for (size_t p = 0, size = size_of(leaf); p < size; ++p) {
+                    size_t place = 0;
+                    for (size_t o = 0; o < size; ++o)
+                        place += (sums[o] < sums[p]) | ((sums[o] == sums[p]) & (o < p));
+                    sorted[leaf * kLeaf + place] = order[leaf * kLeaf + p];
+                }
+            }
+        });
+        return sorted;
+    }
+
     // For a point that is not in the tree: the distance to the nearest that is, and its number.
     std::pair<double, Index> nearest_to(const double* x) const {
         std::pair<double, Index> best = {kInfinity, std::numeric_limits<Index>::max()};
@@ -100,7 +121,10 @@ private:
         const size_t first = branch.first * kLeaf, end = std::min(branch.end * kLeaf, points.n);
         Node& node = nodes[branch.id];
         node.axis = widest_axis(first, end);
-        for (size_t p = first; p < end; ++p) keys[p] = {points.row(order[p])[node.axis], order[p]};
+        for (size_t p = first, axis = node.axis; p < end; ++p) {
+            __builtin_prefetch(points.row(order[std::min(p + 32, end - 1)]) + axis);
+            keys[p] = {points.row(order[p])[axis], order[p]};
+        }
         select(&keys[first], &keys[middle * kLeaf], &keys[end]);
         for (size_t p = first; p < end; ++p) order[p] = keys[p].second;
         node.split = keys[middle * kLeaf].first;

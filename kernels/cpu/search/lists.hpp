@@ -36,4 +36,29 @@ inline Buffer<std::int64_t> listed_pairs(Team& team, const Lists& lists, std::si
     return keys;
 }
 
+// Returns both ends of each distinct pair among sorted keys.
+inline Buffer<std::int64_t> distinct_pairs(Team& team, const std::int64_t* keys, std::size_t n) {
+    using std::size_t;
+    constexpr size_t kStep = 8 * Team::kStep;
+    const auto is_new = [=](size_t k) { return !k || keys[k] != keys[k - 1]; };
+    std::vector<size_t> starts(n / kStep + 2);
+    team.spans(n, kStep, [&](size_t first, size_t end) {
+        size_t count = 0;
+        for (size_t k = first; k < end; ++k) count += is_new(k);
+        starts[first / kStep + 1] = count;
+    });
+    std::partial_sum(starts.begin(), starts.end(), starts.begin());
+    Buffer<std::int64_t> pairs(2 * starts.back(), Unset());
+    team.spans(n, kStep, [&](size_t first, size_t end) {
+        std::int64_t* out = pairs.data() + 2 * starts[first / kStep];
+        const std::int64_t* const out_end = pairs.data() + 2 * starts[first / kStep + 1];
+        // A repeated key is written too, and then written over, which spares a branch.
+        for (size_t k = first; k < end && out < out_end; out += 2 * is_new(k++)) {
+            out[0] = keys[k] >> 32;
+            out[1] = keys[k] & 0xFFFFFFFF;
+        }
+    });
+    return pairs;
+}
+
 }  // namespace spc

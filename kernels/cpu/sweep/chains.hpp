@@ -67,11 +67,28 @@ public:
 
     template <class Count>
     void add_counts(int lane, Count* out, size_t n_edges) {
-        if (n_recent) carry_recent();
-        if (halves == 1)
-            add_counts_from<u16>(lane, out, n_edges);
-        else
-            add_counts_from<u32>(lane, out, n_edges);
+        const Planes planes = gather_planes();
+        each_chunk(n_edges, [&](size_t first, size_t n) {
+            Count own[kChunk];
+            read_counts(planes, first, lane, own);
+            for (size_t i = 0; i < n; ++i) out[first + i] += own[i];
+        });
+    }
+
+    // Writes, for each edge, `base` plus its counts times the weights of their lanes.
+    void weigh_counts(const double* weights, double base, double* out, size_t n_edges) {
+        const Planes planes = gather_planes();
+        each_chunk(n_edges, [&](size_t first, size_t n) {
+            double sums[kChunk];
+            std::fill_n(sums, kChunk, base);
+            for (int lane = 0; lane < n_lanes; ++lane) {
+                if (planes.count <= 16)
+                    add_weighted<u16>(planes, first, lane, weights[lane], sums);
+                else
+                    add_weighted<u32>(planes, first, lane, weights[lane], sums);
+            }
+            std::copy_n(sums, n, out + first);
+        });
     }
 
     size_t n_points() const { return block.n_points; }
@@ -134,29 +151,51 @@ private:
         }
     }
 
+    // Calls work(first edge, number of edges) for each chunk of the first `n_edges`.
     template <class Work>
-    void each_chunk(Work work) {
-        team.spans(block.n_edges, Parts::kFewestEdges, [&](size_t first, size_t end) {
-            for (; first < end; first += kChunk) work(first);
-        });
-    }
-
-    template <class Mask, class Count>
-    void add_counts_from(int lane, Count* out, size_t n_edges) {
-        each_chunk([&](size_t first) {
-            Count sums[kChunk] = {};
-            for (int p = 0; p < count_bits; ++p) {
-                const Mask* plane = (const Mask*)counts.data() + first * count_bits + p * kChunk;
-                for (size_t i = 0; i < kChunk; ++i) sums[i] |= (Count)((plane[i] >> lane) & 1) << p;
-            }
-            for (size_t i = 0; i < std::min(kChunk, n_edges - std::min(first, n_edges)); ++i)
-                out[first + i] += sums[i];
+    void each_chunk(size_t n_edges, Work work) {
+        team.spans(n_edges, Parts::kFewestEdges, [&](size_t first, size_t end) {
+            for (; first < end; first += kChunk) work(first, std::min(kChunk, end - first));
         });
     }
 
     void carry_recent() {
         run_together(0, kCarry);
         n_recent = 0;
+        has_carried = true;
+    }
+
+    struct Planes {
+        const u16* masks;
+        int count;
+    };
+
+    // Returns the planes that hold all counts. After only a few sweeps, those are the recent ones.
+    Planes gather_planes() {
+        if (!has_carried) return {recent.data(), kRecentPlanes};
+        if (n_recent) carry_recent();
+        return {counts.data(), count_bits};
+    }
+
+    // Writes one lane's counts for the chunk of edges from `first`.
+    template <class Count>
+    void read_counts(Planes planes, size_t first, int lane, Count* __restrict out) const {
+        const auto read = [&](auto* masks) {
+            std::fill_n(out, kChunk, 0);
+            for (int p = 0; p < planes.count; ++p) {
+                const auto* plane = masks + first * planes.count + p * kChunk;
+                for (size_t i = 0; i < kChunk; ++i) out[i] |= (Count)((plane[i] >> lane) & 1) << p;
+            }
+        };
+        halves == 1 ? read(planes.masks) : read((const u32*)planes.masks);
+    }
+
+    template <class Count>
+    void add_weighted(Planes planes, size_t first, int lane, double weight,
+                      double* __restrict sums) const {
+        Count own[kChunk];
+        read_counts(planes, first, lane, own);
+        for (size_t i = 0; i < kChunk; ++i) sums[i] += weight * own[i];
     }
 
     Team team;
@@ -164,6 +203,7 @@ private:
     Parts parts;
     Block block;
     int n_lanes, count_bits, n_recent = 0;
+    bool has_carried = false;
     size_t halves;  // masks are stored as 16-bit halves, of which they have one or two
     Buffer<u8> labels, lane_spins;
     Buffer<u16> hooked, bonds, recent, counts;

@@ -37,10 +37,11 @@ SPC_INLINE void draw_chunk(const Block& block, u32 sweep, Stream stream, std::si
 
 // Writes `convert` of the random words of a chunk of items. Staggered lanes read past the chunk.
 template <class Convert>
-SPC_INLINE void draw_converted(const Block& block, u32 sweep, Stream stream, std::size_t first, u32* out,
-                               Convert convert) {
+SPC_INLINE void draw_converted(const Block& block, u32 sweep, Stream stream, std::size_t first,
+                               u32* out, Convert convert) {
     const std::size_t n_used = block.staggered ? kChunk + kWideLanes : kChunk;
-    for (std::size_t i = 0; i < n_used; i += kChunk) draw_chunk(block, sweep, stream, first + i, out + i);
+    for (std::size_t i = 0; i < n_used; i += kChunk)
+        draw_chunk(block, sweep, stream, first + i, out + i);
     for (std::size_t i = 0; i < n_used; i += kWidth) store(out + i, convert(load<Words>(out + i)));
 }
 

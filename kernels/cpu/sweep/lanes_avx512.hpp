@@ -26,7 +26,9 @@ struct Avx512Lanes {
         Words vectors[kLanes / 16];
     };
 
-    SPC_INLINE __mmask16 load_half(const Mask* mask, int half) { return _load_mask16((u16*)mask + half); }
+    SPC_INLINE __mmask16 load_half(const Mask* mask, int half) {
+        return _load_mask16((u16*)mask + half);
+    }
 
     SPC_INLINE Labels fill(Label label) {
         Labels labels;
@@ -39,12 +41,14 @@ struct Avx512Lanes {
         for (int v = 0; v < kVectors; ++v) {
             const Vector x = own.vectors[v], y = other.vectors[v];
             if constexpr (!kIsShort)
-                own.vectors[v] =
-                    (Vector)_mm512_mask_min_epu32((__m512i)x, load_half(mask, v), (__m512i)x, (__m512i)y);
+                own.vectors[v] = (Vector)_mm512_mask_min_epu32((__m512i)x, load_half(mask, v),
+                                                               (__m512i)x, (__m512i)y);
             else if constexpr (kLanes == 32)
-                own.vectors[v] = (Vector)_mm512_mask_min_epu16((__m512i)x, *mask, (__m512i)x, (__m512i)y);
+                own.vectors[v] =
+                    (Vector)_mm512_mask_min_epu16((__m512i)x, *mask, (__m512i)x, (__m512i)y);
             else
-                own.vectors[v] = (Vector)_mm256_mask_min_epu16((__m256i)x, *mask, (__m256i)x, (__m256i)y);
+                own.vectors[v] =
+                    (Vector)_mm256_mask_min_epu16((__m256i)x, *mask, (__m256i)x, (__m256i)y);
         }
         return own;
     }

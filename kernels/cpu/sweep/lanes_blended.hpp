@@ -79,7 +79,8 @@ struct BlendedLanes {
         constexpr int kStep = sizeof(Masks) / sizeof(Mask);
         u32 empty = 0;
         SPC_UNROLL
-        for (int i = 0; i < 32; i += kStep) empty |= to_bits(compare(load<Masks>(masks + i), Masks{})) << i;
+        for (int i = 0; i < 32; i += kStep)
+            empty |= to_bits(compare(load<Masks>(masks + i), Masks{})) << i;
         return ~empty;
     }
 

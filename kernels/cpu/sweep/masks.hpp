@@ -24,7 +24,8 @@ SPC_INLINE auto spread_clear_bits(const Mask* mask, int v) {
     using Vector = VectorOf<Element, SPC_VECTOR_BYTES>;
     constexpr int kElements = SPC_VECTOR_BYTES / sizeof(Element);
     if constexpr (kElements == 16) {
-        const Vector bit = (Vector{} + 1) << Vector{0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+        const Vector bit = (Vector{} + 1)
+                           << Vector{0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
         return (Vector)((bit & ((const u16*)mask)[v]) == 0);
     } else {
         const u32 bits = kElements == 8 ? ((const u8*)mask)[v] : *mask >> 4 * v & 15;
@@ -50,7 +51,8 @@ SPC_INLINE WideSignedBytes spread_clear_bytes(u32 mask) {
     constexpr long long kEachByte = 0x0101010101010101;
     const __m256i source = _mm256_setr_epi64x(0, kEachByte, 2 * kEachByte, 3 * kEachByte);
     const __m256i bytes = _mm256_shuffle_epi8(_mm256_set1_epi32((int)mask), source);
-    return compare((WideSignedBytes)(bytes & _mm256_set1_epi64x(0x8040201008040201)), WideSignedBytes{});
+    return compare((WideSignedBytes)(bytes & _mm256_set1_epi64x(0x8040201008040201)),
+                   WideSignedBytes{});
 }
 
 SPC_INLINE SignedBytes spread_clear_bytes(u16 mask) {

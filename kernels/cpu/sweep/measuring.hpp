@@ -15,7 +15,8 @@ SPC_NOINLINE void add_energy(const Block& block, std::size_t first, u64* energy)
         store(costs + i, energy_of(load<Reals>(block.coupling + first + i)));
     const auto* aligned = static_cast<const typename Lanes::Mask*>(block.bonds) + first;
     typename Lanes::Sums even = {}, odd = {};  // 256 costs of at most 2^23 fit 32 bits
-    const auto* later_counts = static_cast<const typename Lanes::Mask*>(block.recent) + (first + 2 * kChunk) * kRecentPlanes;
+    const auto* later_counts =
+        static_cast<const typename Lanes::Mask*>(block.recent) + (first + 2 * kChunk) * kRecentPlanes;
     for (std::size_t i = 0; i < kChunk; i += 4) {
         if constexpr (sizeof(typename Lanes::Label) > 2) {
             // This loop leaves the memory idle, so it fetches for the chunks to come.
@@ -62,7 +63,8 @@ SPC_NOINLINE void carry_counts(const Block& block, std::size_t first, std::size_
     const int count_bits = block.count_bits;
     Bytes* full = static_cast<Bytes*>(block.counts) + first / kChunk * kPlane * count_bits;
     Bytes* recent = static_cast<Bytes*>(block.recent) + first / kChunk * kPlane * kRecentPlanes;
-    for (; first < end; first += kChunk, full += kPlane * count_bits, recent += kPlane * kRecentPlanes) {
+    for (; first < end;
+         first += kChunk, full += kPlane * count_bits, recent += kPlane * kRecentPlanes) {
         for (std::size_t i = 0; i < kPlane; ++i) {
             Bytes carry = {};
             for (int p = 0; p < kRecentPlanes; ++p) {
@@ -124,7 +126,8 @@ SPC_INLINE void tally_eight_values(const Bytes* spins, std::size_t n_groups, u8 
         u32* __restrict row = tally + (base + k) * kLanes;
         for (u32 first = 0; first < sizeof(Bytes); first += kLanes)
 #pragma GCC unroll 1
-            for (int lane = 0; lane < kLanes; ++lane) row[lane] += 16 * high[first + lane] + low[first + lane];
+            for (int lane = 0; lane < kLanes; ++lane)
+                row[lane] += 16 * high[first + lane] + low[first + lane];
     }
 }
 

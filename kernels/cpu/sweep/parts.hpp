@@ -50,7 +50,8 @@ private:
     static void equip(const Block& block, int width, Part& part, Memory& memory) {
         // The padding is never visited, and neither are edges with both ends in earlier parts.
         size_t first_visited = part.first_edge, end_visited = part.end_edge;
-        while (end_visited > first_visited && block.lower[end_visited - 1] == block.upper[end_visited - 1])
+        while (end_visited > first_visited &&
+               block.lower[end_visited - 1] == block.upper[end_visited - 1])
             --end_visited;
         while (first_visited < end_visited && block.upper[first_visited] < part.first_point)
             ++first_visited;

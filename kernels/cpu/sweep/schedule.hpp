@@ -26,7 +26,8 @@ public:
         const size_t size = window_size(block.n_points);
         for (size_t first = part.first_point; first < part.end_point; first += size) {
             const size_t end = std::min(first + size, part.end_point);
-            const u32* const last = std::lower_bound(block.upper + first_edge, block.upper + end_edge, end);
+            const u32* const last =
+                std::lower_bound(block.upper + first_edge, block.upper + end_edge, end);
             const Edges edges = {block.lower + first_edge, block.upper + first_edge,
                                  (u32)(last - block.upper - first_edge)};
             Visit* const own = &visits[first - part.first_point];
@@ -101,7 +102,8 @@ private:
     void list_far_points(Edges edges, size_t first, size_t size, Visit* earlier) {
         for (size_t e = 0, n_listed = 0; e < edges.count && n_listed < size; ++e) {
             const u32 point = edges.lower[e];
-            if (point + 2 * size < first && std::exchange(listed[point % listed.size()], point) != point)
+            if (point + 2 * size < first &&
+                std::exchange(listed[point % listed.size()], point) != point)
                 earlier[n_listed++].far_point = point;
         }
     }

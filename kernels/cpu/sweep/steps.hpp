@@ -80,7 +80,8 @@ struct Settle {
     static constexpr bool kReadsSpins = true;
 
     template <class Lanes, class Ends, class Mask>
-    SPC_INLINE void take(Points<Lanes> points, std::size_t point, Ends ends, Mask* bonds, Mask* together) {
+    SPC_INLINE void take(Points<Lanes> points, std::size_t point, Ends ends, Mask* bonds,
+                         Mask* together) {
         auto label = points.labels[point];
         auto spin = points.spins[point];
         ends.each([&](std::size_t k, std::size_t j) SPC_INLINE_LAMBDA {

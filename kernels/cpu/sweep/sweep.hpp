@@ -43,7 +43,8 @@ public:
     }
 
 private:
-    static constexpr size_t kPointsPerTally = 4000;  // enough to repay its set-up, and still in the cache
+    static constexpr size_t kPointsPerTally =
+        4000;  // enough to repay its set-up, and still in the cache
 
     const Block& block;
     Part& part;
@@ -64,8 +65,10 @@ private:
     void grow() const {
         size_t next_edge = part.first_edge, next_bridge = 0;
         const auto freeze_up_to = [&](size_t end_edge) {
-            for (; next_edge < end_edge; next_edge += kChunk) freeze_chunk<Lanes>(block, sweep, next_edge);
-            for (; next_bridge < part.n_bridges && part.bridges[next_bridge] < next_edge; ++next_bridge) {
+            for (; next_edge < end_edge; next_edge += kChunk)
+                freeze_chunk<Lanes>(block, sweep, next_edge);
+            for (; next_bridge < part.n_bridges && part.bridges[next_bridge] < next_edge;
+                 ++next_bridge) {
                 part.frozen_bridges[next_bridge] = bonds[part.bridges[next_bridge]];
                 bonds[part.bridges[next_bridge]] = 0;
             }
@@ -84,7 +87,8 @@ private:
     void resolve_shared_points() const {
         unions.resolve_seeds(part.first_point, part.end_point);
         for (size_t k = 0; k < part.n_shared_points; ++k)
-            for (int lane = 0; lane < Lanes::kLanes; ++lane) unions.resolve(part.shared_points[k], lane);
+            for (int lane = 0; lane < Lanes::kLanes; ++lane)
+                unions.resolve(part.shared_points[k], lane);
     }
 
     // `edge_masks` holds the lanes in which an edge's ends are together, from edge `measured` on.
@@ -146,20 +150,36 @@ private:
                     __builtin_prefetch(lower + n_edges + edge);
                     if (Step::kReadsSpins) __builtin_prefetch(bonds + n_edges + edge);
                 }
-                Step::take(points, visit->point, Ends(lower + edge, run.degree), bonds + edge, masks + edge);
+                Step::take(points, visit->point, Ends(lower + edge, run.degree), bonds + edge,
+                           masks + edge);
             }
         };
         const Run* const end = part.runs + window[1].first_run;
         for (const Run* run = part.runs + window->first_run; run < end; ++run) {
             switch (run->degree) {
-                case 1: take_run(*run, (FixedEnds<1>*)nullptr); break;
-                case 2: take_run(*run, (FixedEnds<2>*)nullptr); break;
-                case 3: take_run(*run, (FixedEnds<3>*)nullptr); break;
-                case 4: take_run(*run, (FixedEnds<4>*)nullptr); break;
-                case 5: take_run(*run, (FixedEnds<5>*)nullptr); break;
-                case 6: take_run(*run, (FixedEnds<6>*)nullptr); break;
-                case kMostUnrolled: take_run(*run, (FixedEnds<kMostUnrolled>*)nullptr); break;
-                default: take_run(*run, (AnyEnds*)nullptr);
+                case 1:
+                    take_run(*run, (FixedEnds<1>*)nullptr);
+                    break;
+                case 2:
+                    take_run(*run, (FixedEnds<2>*)nullptr);
+                    break;
+                case 3:
+                    take_run(*run, (FixedEnds<3>*)nullptr);
+                    break;
+                case 4:
+                    take_run(*run, (FixedEnds<4>*)nullptr);
+                    break;
+                case 5:
+                    take_run(*run, (FixedEnds<5>*)nullptr);
+                    break;
+                case 6:
+                    take_run(*run, (FixedEnds<6>*)nullptr);
+                    break;
+                case kMostUnrolled:
+                    take_run(*run, (FixedEnds<kMostUnrolled>*)nullptr);
+                    break;
+                default:
+                    take_run(*run, (AnyEnds*)nullptr);
             }
         }
     }

@@ -52,7 +52,8 @@ public:
         for (; first < end; first += kBatch) {
             const size_t n_points = least(end - first, kBatch);
             const size_t n_listed = self.list_bits(self.hooked + first, first, n_points);
-            for (size_t k = 0; k < n_listed; ++k) self.resolve(self.work[k] >> 32, lane_of(self.work[k]));
+            for (size_t k = 0; k < n_listed; ++k)
+                self.resolve(self.work[k] >> 32, lane_of(self.work[k]));
             __builtin_memset(self.hooked + first, 0, n_points * sizeof(Mask));
         }
     }
@@ -61,7 +62,9 @@ public:
     // meanwhile, which changes no root.
     SPC_INLINE_METHOD void resolve(size_t point, size_t lane) const {
         const Forest forest = {labels + lane};
-        const auto read_parent = [=](size_t i) { return __atomic_load_n(&forest.parent(i), __ATOMIC_RELAXED); };
+        const auto read_parent = [=](size_t i) {
+            return __atomic_load_n(&forest.parent(i), __ATOMIC_RELAXED);
+        };
         Label root = read_parent(read_parent(point));
         while (__builtin_expect(read_parent(root) != root, 0)) root = read_parent(root);
         __atomic_store_n(&forest.parent(point), root, __ATOMIC_RELAXED);
@@ -126,7 +129,8 @@ private:
         for (size_t k = 0; k < per_stream * kStreams; ++k) {
             const size_t edge = work[k] >> 32, lane = lane_of(work[k]);
             const Forest forest = {labels + lane};
-            conflicts[k] = {forest.grandparent(lower[edge]), forest.grandparent(upper[edge]), (Label)lane};
+            conflicts[k] = {forest.grandparent(lower[edge]), forest.grandparent(upper[edge]),
+                            (Label)lane};
         }
         for (size_t k = 0; k < per_stream; ++k) {
             size_t first[kStreams], second[kStreams];

@@ -23,6 +23,13 @@ public:
             exits[i] = Exit::first(lists.index + i * lists.k, lists.distance + i * lists.k);
     }
 
+    // Ties then go to the lower pair of these names, which are the points' numbers in another order.
+    void break_ties_by(const Index* given) {
+        names = given;
+        point_named.resize(lists.n);
+        for (size_t i = 0; i < lists.n; ++i) point_named[names[i]] = (Index)i;
+    }
+
     // Starts a round: moves each point along its list, to the first in another component.
     void advance(Team& team) {
         resting = -1;
@@ -75,10 +82,14 @@ public:
         team.each(n_components, [&](size_t c) { chosen[c].store(kNone, std::memory_order_relaxed); });
         team.each(lists.n, [&](size_t i) {
             if (exits[i].target >= 0 && component[i] != resting && contends(i))
-                lower_to(chosen[component[i]], pair_key((Index)i, exits[i].target));
+                lower_to(chosen[component[i]], pair_key(name_of((Index)i), name_of(exits[i].target)));
         });
         // Near ties could close a circle. Taking the pairs in a fixed order breaks it the same way.
         Buffer<Keyed> pairs = sorted_by(team, n_components, [&](size_t c) { return chosen[c].load(); });
+        team.each(names ? n_components : 0, [&](size_t c) {
+            u64& key = pairs[c].key;
+            if (key != kNone) key = pair_key(point_named[key >> 32], point_named[(u32)key]);
+        });
         DisjointSets sets(n_components);
         const size_t before = keys.size();
         for (size_t c = 0; c < n_components && pairs[c].key != kNone; team.pace(c++, n_components))
@@ -95,12 +106,14 @@ public:
         return keys.size() > before;
     }
 
+    size_t n_points() const { return lists.n; }
     size_t size() const { return n_components; }
     double best_of(size_t c) const { return shortest[c].load(std::memory_order_relaxed); }
 
     std::vector<std::int64_t> keys;  // of the forest so far
 
 private:
+    Index name_of(Index i) const { return names ? names[i] : i; }
     bool contends(size_t i) const { return exits[i].contends(best_of(component[i]), rounding[i]); }
 
     const Lists lists;
@@ -108,6 +121,8 @@ private:
     Index* const component;
     size_t n_components;
     Index resting = -1;
+    const Index* names = nullptr;
+    std::vector<Index> point_named;
     Buffer<Exit> exits;
     Buffer<std::atomic<double>> shortest;
 };

@@ -57,4 +57,49 @@ inline void linkage_rows(std::size_t n, const Index* pairs, double* rows) {
     }
 }
 
+// The cores of a magnet, which are the nodes of a linkage that hold `min_size` or more.
+struct Cores {
+    std::vector<Index> parent = {-1};
+    std::vector<double> birth = {0}, melting = {0};
+    std::vector<Index> home;    // per point: the last core that holds it
+    std::vector<double> level;  // per point: the temperature at which it leaves that, or -1
+};
+
+// Follows the rows of a linkage down from its root. Row r comes apart at `breaks[r]`, and a core
+// splits there if both parts are large enough. A part that is too small falls out of its core.
+inline Cores follow_cores(std::size_t n, const double* rows, const double* breaks, const double* sizes,
+                          double min_size, double hottest) {
+    const auto child_of = [&](std::size_t part, int side) {
+        return (std::size_t)rows[4 * (part - n) + side];
+    };
+    std::vector<double> mass(sizes, sizes + n);
+    for (std::size_t part = n; part + 1 < 2 * n; ++part)
+        mass.push_back(mass[child_of(part, 0)] + mass[child_of(part, 1)]);
+
+    Cores cores;
+    cores.home.assign(2 * n - 1, 0);
+    cores.level.assign(2 * n - 1, -1);
+    for (std::size_t part = 2 * n - 2; part >= n; --part) {
+        const Index core = cores.home[part];
+        const double temperature = breaks[part - n];
+        const bool has_fallen_out = cores.level[part] >= 0;
+        const bool is_split = std::min(mass[child_of(part, 0)], mass[child_of(part, 1)]) >= min_size;
+        if (!has_fallen_out) cores.melting[core] = temperature;
+        for (std::size_t child : {child_of(part, 0), child_of(part, 1)}) {
+            cores.home[child] = is_split ? (Index)cores.parent.size() : core;
+            cores.level[child] = cores.level[part];
+            if (is_split) {
+                cores.parent.push_back(core);
+                cores.birth.push_back(temperature);
+                cores.melting.push_back(hottest);
+            } else if (!has_fallen_out && mass[child] < min_size) {
+                cores.level[child] = temperature;
+            }
+        }
+    }
+    cores.home.resize(n);
+    cores.level.resize(n);
+    return cores;
+}
+
 }  // namespace spc

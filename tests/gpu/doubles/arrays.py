@@ -217,7 +217,7 @@ for _name, _parameters in {
     "min": "",
     "ravel": "",
     "sum": "axis=None",
-    "take": "indices",
+    "take": "indices, axis=None",
 }.items():
     setattr(ndarray, _name, declared(getattr(np.ndarray, _name), f"self, {_parameters}"))
 

@@ -12,6 +12,7 @@ struct Place { Dim thread, block, grid, shape; };
 const Place& place();
 void maybe_yield();
 void barrier();
+unsigned long long shuffle_down(unsigned long long value, unsigned distance);
 void launch(void (*body)(void**), void** arguments, Dim grid, Dim block, unsigned seed);
 
 template <class... A, std::size_t... I>
@@ -43,6 +44,8 @@ using std::sqrt;
 #define gridDim (emulation::place().grid)
 #define blockDim (emulation::place().shape)
 #define __syncthreads() emulation::barrier()
+// All threads of the block must take part, and not only those of the warp.
+#define __shfl_down_sync(mask, value, distance) emulation::shuffle_down(value, distance)
 // A system thread runs one block at a time. AddressSanitizer guards no thread-local array, so its
 // build has a single system thread.
 #ifdef __SANITIZE_ADDRESS__

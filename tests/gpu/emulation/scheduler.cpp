@@ -20,10 +20,6 @@
 #define TSAN(statement)
 #endif
 
-extern "C" {
-unsigned long long n_thread_blocks;  // for counters.cpp
-}
-
 namespace emulation {
 namespace {
 
@@ -44,6 +40,7 @@ struct Worker {
     void** arguments;
     char started, finished, barriers[2];  // addresses for ThreadSanitizer to synchronise on
     unsigned n_barriers;
+    unsigned long long shuffled[2][kMaxThreads];
 };
 
 Worker workers[N_WORKERS];
@@ -64,7 +61,6 @@ void run_thread() {
 
 void run_block(Dim index, Dim grid, Dim shape) {
     const unsigned n_threads = shape.x * shape.y;
-    __atomic_fetch_add(&n_thread_blocks, 1, __ATOMIC_RELAXED);
     Fiber* ready[kMaxThreads];
     for (unsigned t = 0; t < n_threads; ++t) {
         Fiber& fiber = *(ready[t] = &worker->fibers[t]);
@@ -111,6 +107,16 @@ void barrier() {
     worker->current->state = Fiber::kWaiting;
     switch_to(*worker->current, worker->home);
     TSAN(__tsan_acquire(address));
+}
+
+// A shuffle waits for the other threads, but orders none of their loads and stores.
+unsigned long long shuffle_down(unsigned long long value, unsigned distance) {
+    unsigned long long* const values = worker->shuffled[worker->n_barriers % 2];
+    const unsigned thread = worker->current - worker->fibers;
+    values[thread] = value;
+    worker->current->state = Fiber::kWaiting;
+    switch_to(*worker->current, worker->home);
+    return thread % 32 + distance < 32 ? values[thread + distance] : value;
 }
 
 void launch(void (*body)(void**), void** arguments, Dim grid, Dim block, unsigned seed) {
