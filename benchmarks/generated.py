@@ -22,7 +22,8 @@ def generated_sets(counts: dict[str, int] | None = None) -> Iterator[LabelledSet
     """So many of each kind, or else all."""
     for number, (group, (draw, count)) in enumerate(KINDS.items()):
         rng = np.random.default_rng([5000, number])
-        for _ in range(scaled(count, 1) if counts is None else counts.get(group, 0)):
+        wanted = count if counts is None else counts.get(group, 0)
+        for _ in range(scaled(wanted, min(wanted, 1))):
             X, y = draw(rng)
             yield LabelledSet(group, f"{group} {X.shape}", X, [y])
 

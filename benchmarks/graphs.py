@@ -10,6 +10,7 @@ from scipy.sparse import coo_array
 from sklearn.neighbors import kneighbors_graph
 
 from . import generated
+from .common import scaled
 from .generated import between
 from .sets import LabelledSet
 
@@ -46,7 +47,7 @@ def graph_sets(public: list[LabelledSet]) -> Iterator[LabelledSet]:
             graph = neighbour_graph(own.X, int(rng.choice([10, 15, 15, 30])), rng.random() < 0.7)
             group = "clouds as graphs" if own.group == "clouds" else own.group
             yield LabelledSet(group, own.name, graph, own.references)
-    for _ in range(150):
+    for _ in range(scaled(150, 2)):
         k, degree = int(between(rng, 2, 30)), between(rng, 8, 60)
         sizes = between(rng, 20, min(600, 4000 / k)) * np.exp(0.3 * rng.normal(size=k))
         graph, y = planted(rng, sizes.astype(int) + 5, degree, rng.uniform(0.02, 0.4))

@@ -20,7 +20,7 @@ from . import doubles, emulator
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*CuPy alone")]
 HALF_A_CARD = 64  # blocks, for 128 multiprocessors
-MOST_IDLE_STEPS = 100_000
+MOST_IDLE_STEPS = 50_000
 
 
 @pytest.fixture(autouse=True)
@@ -50,7 +50,6 @@ def find_idle_kernels(counting_kernels, monkeypatch):
             machine.capacity, machine.cards = 24 << 30, (card, card)
             call()
         assert machine.kernels
-        print(steps.most_common(4))
         return {name for name, count in steps.items() if count > MOST_IDLE_STEPS}
 
     monkeypatch.setattr(counting_kernels, "launch", record)
