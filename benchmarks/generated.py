@@ -23,7 +23,7 @@ def generated_sets(counts: dict[str, int] | None = None) -> Iterator[LabelledSet
     for number, (group, (draw, count)) in enumerate(KINDS.items()):
         rng = np.random.default_rng([5000, number])
         wanted = count if counts is None else counts.get(group, 0)
-        for _ in range(scaled(wanted, min(wanted, 1))):
+        for _ in range(scaled(wanted, min(wanted, 3))):
             X, y = draw(rng)
             yield LabelledSet(group, f"{group} {X.shape}", X, [y])
 

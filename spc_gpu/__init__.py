@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from spc_gpu.hierarchy.tree import Hierarchy
     from spc_gpu.scan.record import Scan
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 __all__ = ["SPC", "Graph", "Hierarchy", "Scan", "annotate", "build_graph", "load", "simulate"]
 
 # Imported on first use: scikit-learn alone would triple the start-up time of `spc-cluster`.

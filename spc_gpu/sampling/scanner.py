@@ -19,6 +19,9 @@ from spc_gpu.sampling.settings import SweepSettings
 from spc_gpu.scan.record import Scan, with_sums
 from spc_gpu.scan.statistics import integration_weights, strengths_of
 
+# From so many edges, a table of counts is slow to write, and `strengths` does without one.
+_EDGES_WITHOUT_COUNTS = 30_000
+
 
 class Scanner:
     """Runs scans of one graph, which is renumbered, and sent to a cluster, only once."""
@@ -38,7 +41,8 @@ class Scanner:
             return done.strengths
         n_samples = sweeps.n_sweeps * sweeps.n_replicas
         is_one_block = sweeps.n_replicas == 1 and len(temperatures) <= core.LANES
-        if checkpoint is None and is_one_block and isinstance(self.engine, CpuEngine):
+        is_large = self.graph.n_edges >= _EDGES_WITHOUT_COUNTS
+        if checkpoint is None and is_one_block and is_large and isinstance(self.engine, CpuEngine):
             self.engine_graph = self.engine_graph.on_host()
             _, weights, base = integration_weights(temperatures, n_samples)
             strengths = self.engine.weigh_counts(*self._job(temperatures, sweeps), weights, base)

@@ -40,8 +40,9 @@ def test_landsat_gives_no_warning():
         assert SPC().fit(np.load(shared("real/landsat.npz"))["X"]).n_clusters_ >= 5
 
 
-def test_a_short_fit_resumes_as_a_short_fit(tmp_path):
-    X = blobs()[0]
+@pytest.mark.parametrize("n", [300, 9000, 20_000])
+def test_a_short_fit_resumes_as_a_short_fit(n, tmp_path):
+    X = blobs(n)[0]
     for _ in range(2):
         resumed = fit_of(SPC(checkpoint=tmp_path / "run").fit(X))
         np.testing.assert_array_equal(resumed.strengths, fit_of(SPC().fit(X)).strengths)
