@@ -47,6 +47,7 @@ JOBS = {
     "mnist-500k": Job("The same, blended", _EVOC, partial(public, _MNIST, 500_000)),
     "cytometry": Job("Cytometry", _GENIE, partial(public, "field/cytometry-hipc_stanford")),
     "umap": Job("A UMAP of MNIST", _GENIE, partial(public, "field/umap-mnist")),
+    "200k": Job("10 Gaussians", _GENIE, partial(gaussian_mixture, 200_000, 2, 10, 12)),
     "1m": Job("10 Gaussians", _GENIE + _HDBSCAN, partial(gaussian_mixture, 1_000_000, 3, 10, 12)),
     "landsat": Job("LANDSAT", _HDBSCAN, partial(public, "real/landsat")),
     "isolet": Job("ISOLET", _HDBSCAN, partial(public, "real/isolet")),
