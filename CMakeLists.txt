@@ -16,7 +16,7 @@ find_package(nanobind CONFIG REQUIRED)
 set(cpu kernels/cpu)
 nanobind_add_module(core NOMINSIZE STABLE_ABI
   ${cpu}/bindings/module.cpp ${cpu}/bindings/bind_graphs.cpp ${cpu}/bindings/bind_search.cpp
-  ${cpu}/bindings/bind_hierarchy.cpp ${cpu}/bindings/bind_sweeps.cpp
+  ${cpu}/bindings/bind_cluster.cpp ${cpu}/bindings/bind_sweeps.cpp
   ${cpu}/targets/target.cpp ${cpu}/targets/target_portable.cpp)
 target_link_libraries(core PRIVATE Threads::Threads)
 # A fused multiply-add would round differently from the other engines.

@@ -7,10 +7,11 @@
 namespace spc {
 
 // Among points that are spread evenly in D dimensions, the steps k ln(r[k + 1] / r[k]) of a list are
-// exponential with the mean 1 / D, here called its growth. All points are measured, and then weighed.
+// exponential with the mean 1 / D, the inverse dimension. Call `measure` for all points, and then
+// `weigh` for all points.
 struct Weighing {
     struct Scale {
-        float closeness, radius;
+        float log_density, radius;
         u32 n_near;
     };
 
@@ -18,15 +19,15 @@ struct Weighing {
     const double* distance;
     u64 n_listed;
     double unit;  // of the distances
-    float usual_growth;
-    float jump;   // a list ends at a step of so many times the usual growth
+    float usual_step;
+    float jump;   // a list ends at a step of so many times the usual step
     float leap;   // or where the log of the distance rises by so much
     float width;  // of the couplings
     u32 n_near;   // later links are far
     u32 k;        // links per point
     Index* links;
     u16* weight;
-    float *link_sums, *closeness, *growth;
+    float *link_sums, *log_density, *inverse_dimension;
     Scale* scales;
 
     static constexpr float kRadiusRank = 15;
@@ -59,16 +60,16 @@ struct Weighing {
         for (u32 c = listed; c-- > 1;) {
             const float rise = logs[c] - logs[c - 1], step = (float)c * rise;
             sum += step, largest = most(largest, step), n_ties += rise < 1e-5f;
-            if (c > 1 && step > jump * usual_growth) (rise > kLeastRise ? at_jump : at_step) = c;
+            if (c > 1 && step > jump * usual_step) (rise > kLeastRise ? at_jump : at_step) = c;
             if (c > 1 && rise > leap) at_leap = c;
         }
         // On a lattice the steps are few and large. Elsewhere the largest may be a jump, and leaving
         // it out loses about 15% of the mean.
         const bool on_lattice = 2 * n_ties > listed;
         const u32 kept = on_lattice ? at_leap : least(at_jump, at_leap);
-        growth[i] = listed < 3   ? 1
-                    : on_lattice ? sum / (float)(listed - 1)
-                                 : 1.15f * (sum - largest) / (float)(listed - 2);
+        inverse_dimension[i] = listed < 3   ? 1
+                               : on_lattice ? sum / (float)(listed - 1)
+                                            : 1.15f * (sum - largest) / (float)(listed - 2);
         // Which of the farthest are listed depends on the order of the rows, if they tie.
         u32 untied = kept;
         while (kept == k && k >= kLongList && untied && is_tie(r[untied - 1], r[k - 1])) --untied;
@@ -76,7 +77,7 @@ struct Weighing {
         for (u32 c = 0; c < k; ++c) links[i * k + c] = c < linked ? index[i * n_listed + c] : -1;
         const u32 end = least(least(kept, n_near), on_lattice ? listed : at_step);
         float log_radius = 0;
-        for (u32 c = end / 2; c < end; ++c) log_radius += logs[c] - usual_growth * log_rank[c];
+        for (u32 c = end / 2; c < end; ++c) log_radius += logs[c] - usual_step * log_rank[c];
         log_radius /= (float)most(end - end / 2, 1u);
         scales[i] = {-log_radius, exp_of(least(most(log_radius, -79.0f), 79.0f)), end};
     }
@@ -102,12 +103,12 @@ struct Weighing {
         for (u32 c = 0; c < near; ++c) {
             const Scale target = scales[own_links[c]];
             const float share = coupling[c] / total, reach = least(target.radius / r[c], 1.0f);
-            around += share * target.closeness;
+            around += share * target.log_density;
             weight[i * k + c] = (u16)(share * reach * reach * kToShare + (kFarWeight + 1));
         }
         for (u32 c = near; c < k; ++c) weight[i * k + c] = c < kept ? kFarWeight : 0;
         link_sums[i] = near ? total : 1;
-        closeness[i] = near ? (scales[i].closeness + around) / 2 : 0;
+        log_density[i] = near ? (scales[i].log_density + around) / 2 : 0;
     }
 
     // Among links of one length the denser target comes first, whatever the order of the rows.
@@ -115,7 +116,7 @@ struct Weighing {
         for (u32 c = 1; c < count; ++c)
             for (u32 at = c; at && is_tie(r[at - 1], r[at]); --at) {
                 const Index later = own[at];
-                if (scales[own[at - 1]].closeness >= scales[later].closeness) break;
+                if (scales[own[at - 1]].log_density >= scales[later].log_density) break;
                 own[at] = own[at - 1], own[at - 1] = later;
             }
     }

@@ -1,4 +1,4 @@
-// From lists to a magnet's edges, and the numbering of cpu/trees/ripples.hpp.
+// From lists to a magnet's edges, and the numbering of cpu/trees/breadth_first.hpp.
 #include <cuda/atomic>
 
 #include "../common/exits.h"
@@ -16,7 +16,7 @@ SPC_KERNEL list_pairs(const int* index, i64* keys, u32 mutual, u32 n_points, u32
 
 // `reached` is hops << 32 | source, or the largest u64. Repeated until nothing changes, this ends in
 // the same state whatever the order of the threads.
-SPC_KERNEL spread_ripples(const i64* edges, u64* reached, u32* has_changed, u64 n_edges) {
+SPC_KERNEL advance_breadth_first(const i64* edges, u64* reached, u32* has_changed, u64 n_edges) {
     for_items(n_edges, [=](u64 e) {
         u64 seen[2];
         for (int end = 0; end < 2; ++end)

@@ -36,9 +36,9 @@ SPC_KERNEL sum_counts(const u32* counts, const u8* recent, const u32* position, 
     });
 }
 
-// Each edge's strength, with the sums in the order that the CPU takes them.
+// Each edge's bond temperature, with the sums in the order that the CPU takes them.
 SPC_KERNEL weigh_counts(const u8* totals, const u32* order, const double* weights, double base,
-                        double* strengths, u32 count_bytes, u32 n_temperatures, u32 n_edges) {
+                        double* bond_temperatures, u32 count_bytes, u32 n_temperatures, u32 n_edges) {
     for (u64 e = first_item(); e < n_edges; e += item_stride()) {
         double sum = base;
         for (u32 k = 0; k < n_temperatures; ++k) {
@@ -46,6 +46,6 @@ SPC_KERNEL weigh_counts(const u8* totals, const u32* order, const double* weight
             sum +=
                 weights[k] * (count_bytes == 2 ? ((const u16*)totals)[at] : ((const u32*)totals)[at]);
         }
-        strengths[e] = sum;
+        bond_temperatures[e] = sum;
     }
 }

@@ -3,14 +3,14 @@
 #include "batch.cuh"
 
 SPC_KERNEL weigh_lists(const int* index, const double* distance, int* links, u16* link_weights,
-                       float* link_sums, float* closeness, float* inverse_dimension, float* scales,
-                       double unit, float growth, float jump, float leap, float width, u32 n_near,
+                       float* link_sums, float* log_density, float* inverse_dimension, float* scales,
+                       double unit, float usual_step, float jump, float leap, float width, u32 n_near,
                        u32 is_measured, u32 n_points, u32 n_listed, u32 k) {
     const Weighing weighing = {index,
                                distance,
                                n_listed,
                                unit,
-                               growth,
+                               usual_step,
                                jump,
                                leap,
                                width,
@@ -19,7 +19,7 @@ SPC_KERNEL weigh_lists(const int* index, const double* distance, int* links, u16
                                links,
                                link_weights,
                                link_sums,
-                               closeness,
+                               log_density,
                                inverse_dimension,
                                (Weighing::Scale*)scales};
     float log_rank[kMostLinks];

@@ -14,7 +14,7 @@ from spc_gpu.runtime.resources import Resources
 
 ENERGY_SCALE = 2**23
 _HOPS_PER_WAIT = 8
-_SPACING = 16384  # of the sources of kernels/cpu/trees/ripples.hpp
+_SPACING = 16384  # of the sources of kernels/cpu/trees/breadth_first.hpp
 _PATCH = 8192  # points whose labels fit the L2 cache together
 
 
@@ -48,7 +48,7 @@ def renumbered(
 ) -> tuple[EngineGraph, NDArray, float]:
     """Return the graph in the engines' numbering, where each edge went, and the couplings' unit.
 
-    `order` is "walk" (kernels/cpu/trees/ordering.hpp), "breadth-first" (ripples.hpp), or "given"
+    `order` is "walk" (kernels/cpu/trees/ordering.hpp), "breadth-first" (breadth_first.hpp), or "given"
     for a graph whose neighbours already have close numbers. With the last two, the graph may lie on
     a device, and the results then stay there.
     """
@@ -74,15 +74,15 @@ def renumbered(
             couplings[:n_edges] = scaled[::-1]
             position[::-1] = xp.arange(n_edges, dtype=np.uint32)
         elif order == "walk":
-            core.renumber(team, n, graph.edges, scaled, _PATCH, *numbered)
+            core.renumber(team, n, graph.edges, scaled, _PATCH, *numbered, np.empty(n, np.uint32))
         elif xp is np:
-            core.renumber_in_ripples(team, n, graph.edges, scaled, _SPACING, *numbered)
+            core.renumber_breadth_first(team, n, graph.edges, scaled, _SPACING, *numbered, np.empty(n, np.uint32))
         else:
-            _ripples_on_device(n, graph.edges, scaled, *numbered)
+            _order_breadth_first_on_device(n, graph.edges, scaled, *numbered)
     return EngineGraph(n, n_edges, q, lower, upper, couplings), position, unit
 
 
-def _ripples_on_device(
+def _order_breadth_first_on_device(
     n: int, edges: Any, scaled: Any, lower: Any, upper: Any, couplings: Any, position: Any
 ) -> None:
     cupy, n_edges = module_of(edges), len(edges)
@@ -93,7 +93,7 @@ def _ripples_on_device(
     while has_changed.any():
         for _ in range(_HOPS_PER_WAIT):
             has_changed.fill(0)
-            for_each("spread_ripples", n_edges, has_changed=has_changed, **values)
+            for_each("advance_breadth_first", n_edges, has_changed=has_changed, **values)
     rank = cupy.empty(n, dtype=np.int32)
     rank[cupy.argsort(reached << 32 | reached >> 32)] = cupy.arange(n, dtype=np.int32)
     first, second = rank[edges[:, 0]], rank[edges[:, 1]]

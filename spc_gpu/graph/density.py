@@ -72,7 +72,7 @@ def _weighed(
         return found
     values = found._asdict() | {"index": lists.indices, "distance": lists.distances, "unit": unit}
     values |= {
-        "growth": growth,
+        "usual_step": growth, "log_density": found.closeness,
         "jump": ends[0],
         "leap": ends[1],
         "n_near": n_near,

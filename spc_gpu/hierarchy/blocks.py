@@ -33,7 +33,7 @@ def gathered(network: Network) -> NDArray:
         values = *network.links, near.closeness, int(np.ceil(full))
         if is_on_device(network.edges):
             return device_blocks.gather(*values)
-    return core.gather(network.resources.team(0.03), *values)
+    return core.coarsen(network.resources.team(0.03), *values)
 
 
 def _basins(links: NDArray, counts: NDArray) -> NDArray:
@@ -54,7 +54,7 @@ def surveyed(network: Network, block: NDArray, log_density: NDArray) -> Survey:
             blocks, keys, walls = device_blocks.survey(*network.links, *values)
     else:
         team = network.resources.team(0.1)
-        blocks, keys, walls = core.survey(team, near.links, near.link_weights, *values)
+        blocks, keys, walls = core.sum_blocks(team, near.links, near.link_weights, *values)
     return Survey(blocks.reshape(-1, 6), keys, walls.reshape(-1, 4))
 
 
@@ -71,5 +71,5 @@ def settled(network: Network, leaf: NDArray, rank: NDArray) -> NDArray:
         if is_on_device(network.edges):
             return device_blocks.redraw(*values, leaf, n_rounds)
     for _ in range(n_rounds):
-        leaf = core.redraw(network.resources.team(0.03), *values, leaf)
+        leaf = core.refine(network.resources.team(0.03), *values, leaf)
     return leaf

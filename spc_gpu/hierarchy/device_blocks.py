@@ -32,8 +32,8 @@ def _members(group: Any, n_groups: int) -> dict[str, Any]:
 def gather(links: Any, link_weights: Any, closeness: NDArray, full_size: int) -> NDArray:
     cupy, n, values = import_cupy(), len(links), _of_links(links, link_weights)
     values["at"] = at = cupy.empty((n, 2), dtype=np.int32)
-    for_each("start_leaves", n, closeness=upload(closeness), **values)
-    kinds = {"groups": np.int32, "met": np.int32, "pulls": np.float32, "sums": np.float32}
+    for_each("start_leaves", n, log_density=upload(closeness), **values)
+    kinds = {"groups": np.int32, "met": np.int32, "attractions": np.float32, "sums": np.float32}
     values |= {name: cupy.empty(n * _HEARD, dtype=kind) for name, kind in kinds.items()}
     values["next"] = cupy.empty(n, dtype=np.int32)
 
@@ -42,7 +42,7 @@ def gather(links: Any, link_weights: Any, closeness: NDArray, full_size: int) ->
         number = cupy.cumsum(tallied(group, 1) > 0, dtype=np.int32) - 1
         at[:, 0] = group = number[group]
         values.update(_members(group, n_groups := int(number[-1]) + 1))
-        values["appeal"] = cupy.empty(n_groups, dtype=np.float32)
+        values["size_factor"] = cupy.empty(n_groups, dtype=np.float32)
         for_each("rate_groups", n_groups, **values)
         return n_groups
 
@@ -60,14 +60,14 @@ def survey(
     links: Any, link_weights: Any, block: NDArray, n_blocks: int, *per_point: NDArray
 ) -> tuple[NDArray, NDArray, NDArray]:
     cupy, values = import_cupy(), _of_links(links, link_weights) | {"block": upload(block)}
-    values |= zip(("link_sums", "closeness", "mass"), map(upload, per_point), strict=True)
+    values |= zip(("link_sums", "log_density", "mass"), map(upload, per_point), strict=True)
     keys = cupy.empty(links.size, dtype=np.int64)
     for_each("list_crossings", len(keys), keys=keys, **values)
     keys = sorted_distinct(keys[keys >= 0])
     blocks = cupy.empty((n_blocks, 6), dtype=np.float64)
     walls = cupy.empty((len(keys), 4), dtype=np.float64)
     values |= _members(values["block"], n_blocks) | {"first_key": _starts(keys >> 32, n_blocks)}
-    for_each("survey", n_blocks, keys=keys, blocks=blocks, walls=walls, **values)
+    for_each("sum_blocks", n_blocks, keys=keys, blocks=blocks, borders=walls, **values)
     return blocks.get(), fetched(keys), walls.get()
 
 
@@ -78,6 +78,6 @@ def redraw(
     values |= {"height": upload(rank), "highest": upload(highest)}
     own, moved = upload(leaf), import_cupy().empty(len(leaf), dtype=np.int32)
     for _ in range(n_rounds):
-        for_each("redraw", len(leaf), leaf=own, next=moved, **values)
+        for_each("refine", len(leaf), leaf=own, next=moved, **values)
         own, moved = moved, own
     return own.get()

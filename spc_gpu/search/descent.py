@@ -38,15 +38,15 @@ def descended(exact: TreeSpace | SetSpace, k: int, insists: bool) -> Approximate
     n, team = exact.n_points, exact.resources.team
     rows = sample_of(n, _SAMPLE).astype(np.int32)
     if isinstance(exact, SetSpace):
-        ruler, truth = core.SetRuler(exact.native), exact.search(rows, k, n).distances
+        quantised, truth = core.QuantisedSets(exact.native), exact.search(rows, k, n).distances
     else:
-        ruler, truth = _ruler_and_truth(exact, rows, k)
+        quantised, truth = _quantise_and_sample(exact, rows, k)
     with np.errstate(all="ignore"):
         dimension = np.log(2) / np.median(np.log(truth[:, -1] / truth[:, k // 2 - 1]))
     if not (insists or dimension <= _DIMENSIONS + _DIMENSIONS_PER_DOUBLING * np.log2(n / 7000)):
         return None
 
-    descent = core.Descent(team(0.02), ruler, k + _SPARE, _TREES)
+    descent = core.Descent(team(0.02), quantised, k + _SPARE, _TREES)
     recall, found = 0.0, Neighbors.blank(len(rows), k)
     for rounds_left in range(_MOST_ROUNDS, -1, -1):
         descent.rank(team(), rows, *found)
@@ -68,17 +68,17 @@ def descended(exact: TreeSpace | SetSpace, k: int, insists: bool) -> Approximate
     return ApproximateSpace(exact, lists, recall, "neighbour descent", part)
 
 
-def _ruler_and_truth(exact: TreeSpace, rows: NDArray, k: int) -> tuple[Any, NDArray]:
+def _quantise_and_sample(exact: TreeSpace, rows: NDArray, k: int) -> tuple[Any, NDArray]:
     """With the distances to the k nearest of each of `rows`, among all points."""
     sample = exact.points[rows].astype(float)
     centre = np.median(sample, axis=0)
     # Points farther out than this are drawn in, so that a few cannot cost the others their digits.
     radius = 4 * float(np.quantile(np.linalg.norm(sample - centre, axis=1), 0.99)) or 1.0
-    ruler = core.CodeRuler(vector_path(), exact.native, centre, radius)
+    quantised = core.QuantisedPoints(vector_path(), exact.native, centre, radius)
     if exact.metric == "manhattan":
         found = Neighbors.blank(len(rows), k)
         exact.native.search(exact.resources.team(), rows, *found)
-        return ruler, found.distances
+        return quantised, found.distances
 
     def columns(part: NDArray | slice) -> NDArray:
         with np.errstate(over="ignore"):
@@ -93,4 +93,4 @@ def _ruler_and_truth(exact: TreeSpace, rows: NDArray, k: int) -> tuple[Any, NDAr
 
     with one_blas_thread():
         map_threads(search, spans(exact.n_points, 512), exact.resources.n_threads)
-    return ruler, exact.rank(rows, kept.index, k).distances
+    return quantised, exact.rank(rows, kept.index, k).distances

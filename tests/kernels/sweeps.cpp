@@ -8,9 +8,9 @@
 #include "../../kernels/cpu/sweep/chains.hpp"
 #include "../../kernels/cpu/trees/boruvka.hpp"
 #include "../../kernels/cpu/trees/cluster_tree.hpp"
-#include "../../kernels/cpu/hierarchy/merging.hpp"
+#include "../../kernels/cpu/cluster/merging.hpp"
 #include "../../kernels/cpu/trees/ordering.hpp"
-#include "../../kernels/cpu/hierarchy/leaves.hpp"
+#include "../../kernels/cpu/cluster/leaves.hpp"
 #include "../../kernels/cpu/search/descent.hpp"
 #include "../../kernels/cpu/search/sets.hpp"
 
@@ -33,10 +33,10 @@ int main() {
 
     Team team(3);
     const std::size_t padded = (n_edges + kChunk - 1) / kChunk * kChunk;
-    std::vector<u32> lower(padded, n - 1), upper(lower), position(n_edges);
+    std::vector<u32> lower(padded, n - 1), upper(lower), position(n_edges), number(n);
     std::vector<float> ordered(padded);
     Renumbering(team, n, pairs.data(), couplings.data(), n_edges, 8192,
-                {lower.data(), upper.data(), ordered.data(), position.data()});
+                {lower.data(), upper.data(), ordered.data(), position.data(), number.data()});
     Block block = {n, padded, lower.data(), upper.data(), ordered.data()};
     std::copy_n(temperatures.begin(), kNarrowLanes, block.temperature);
     block.q = 20;

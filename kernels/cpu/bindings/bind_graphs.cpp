@@ -1,7 +1,7 @@
 #include "bindings.hpp"
 #include "../trees/cluster_tree.hpp"
 #include "../trees/peaks.hpp"
-#include "../trees/ripples.hpp"
+#include "../trees/breadth_first.hpp"
 
 namespace spc {
 
@@ -14,15 +14,15 @@ static void bind_numbering(nb::module_& module, const char* name) {
         name,
         [](Team& team, std::size_t n, const Edges& pairs, const Array<const float>& couplings,
            std::size_t patch, const Array<u32>& lower, const Array<u32>& upper,
-           const Array<float>& coupling, const Array<u32>& position) {
+           const Array<float>& coupling, const Array<u32>& position, const Array<u32>& number) {
             const std::size_t n_edges = couplings.size();
-            require(pairs.size() == 2 * n_edges && position.size() == n_edges &&
+            require(pairs.size() == 2 * n_edges && position.size() == n_edges && number.size() == n &&
                     std::min({lower.size(), upper.size(), coupling.size()}) >= n_edges);
             Numbering(team, n, pairs.data(), couplings.data(), n_edges, patch,
-                      {lower.data(), upper.data(), coupling.data(), position.data()});
+                      {lower.data(), upper.data(), coupling.data(), position.data(), number.data()});
         },
         nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), exact(), exact(), exact(), exact(),
-        WithoutGil());
+        exact(), WithoutGil());
 }
 
 void bind_graphs(nb::module_& module) {
@@ -34,7 +34,7 @@ void bind_graphs(nb::module_& module) {
         },
         nb::arg(), exact(), exact(), WithoutGil());
     bind_numbering<Renumbering>(module, "renumber");
-    bind_numbering<Ripples>(module, "renumber_in_ripples");
+    bind_numbering<BreadthFirstOrder>(module, "renumber_breadth_first");
     module.def(
         "strongest_forest",
         [](Team& team, const Edges& pairs, const Array<const double>& strength,

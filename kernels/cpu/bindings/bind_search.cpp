@@ -112,24 +112,24 @@ void bind_tree(nb::module_& module) {
 }
 
 void bind_descent(nb::module_& module) {
-    nb::class_<Ruler>(module, "Ruler");
-    nb::class_<CodeRuler, Ruler>(module, "CodeRuler")
+    nb::class_<QuantisedMetric>(module, "QuantisedMetric");
+    nb::class_<QuantisedPoints, QuantisedMetric>(module, "QuantisedPoints")
         .def(
             "__init__",
-            [](CodeRuler* self, const char* target, const Points& points,
+            [](QuantisedPoints* self, const char* target, const Points& points,
                const Array<const double>& centre, double radius) {
                 require(centre.size() == points.dimensions);
-                new (self) CodeRuler(target_named(target), points, centre.data(), radius);
+                new (self) QuantisedPoints(target_named(target), points, centre.data(), radius);
             },
             nb::keep_alive<1, 3>());
-    nb::class_<SetRuler, Ruler>(module, "SetRuler")
+    nb::class_<QuantisedSets, QuantisedMetric>(module, "QuantisedSets")
         .def(nb::init<const Sets&>(), nb::keep_alive<1, 2>());
     nb::class_<Descent>(module, "Descent")
         .def(
             "__init__",
-            [](Descent* self, Team& team, Ruler& ruler, size_t k, size_t n_trees) {
-                require(ruler.n > 1 && k);
-                new (self) Descent(team, ruler, k, n_trees);
+            [](Descent* self, Team& team, QuantisedMetric& quantised, size_t k, size_t n_trees) {
+                require(quantised.n > 1 && k);
+                new (self) Descent(team, quantised, k, n_trees);
             },
             WithoutGil(), nb::keep_alive<1, 3>())
         .def("improve", &Descent::improve, WithoutGil())

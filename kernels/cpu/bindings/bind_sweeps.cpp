@@ -117,6 +117,13 @@ void bind_sweeps(nb::module_& module) {
             },
             nb::arg(), exact(), WithoutGil())
         .def(
+            "read_clusters",
+            [](const Chains& self, int lane, const Array<u32>& out) {
+                require(lane < self.lanes() && out.size() == self.n_points() && !self.is_finished());
+                self.read_clusters(lane, out.data());
+            },
+            nb::arg(), exact(), WithoutGil())
+        .def(
             "weigh_counts",
             [](Chains& self, const Array<const double>& weights, double base,
                const Array<double>& out) {

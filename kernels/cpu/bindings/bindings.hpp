@@ -38,6 +38,6 @@ auto to_numpy(Items items) {
 void bind_sweeps(nb::module_& module);
 void bind_search(nb::module_& module);
 void bind_graphs(nb::module_& module);
-void bind_hierarchy(nb::module_& module);
+void bind_cluster(nb::module_& module);
 
 }  // namespace spc

@@ -21,5 +21,5 @@ NB_MODULE(core, module) {
     spc::bind_sweeps(module);
     spc::bind_search(module);
     spc::bind_graphs(module);
-    spc::bind_hierarchy(module);
+    spc::bind_cluster(module);
 }

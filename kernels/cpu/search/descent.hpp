@@ -4,7 +4,7 @@
 #pragma once
 
 #include "../runtime/team.hpp"
-#include "rulers.hpp"
+#include "quantised.hpp"
 
 namespace spc {
 
@@ -58,19 +58,19 @@ class Descent {
     using size_t = std::size_t;
 
 public:
-    Descent(Team& team, Ruler& ruler, size_t k, size_t n_trees)
-        : ruler(ruler),
-          n(ruler.n),
+    Descent(Team& team, QuantisedMetric& quantised, size_t k, size_t n_trees)
+        : quantised(quantised),
+          n(quantised.n),
           order(n, Unset()),
           place(n, Unset()),
           lists(team, n, k),
           fresh(team, n, kSampled),
           stale(team, n, kSampled) {
         std::iota(order.begin(), order.end(), 0);
-        ruler.arrange(team, order.data());
+        quantised.arrange(team, order.data());
         Buffer<Index> line = leaves_of_tree(team, 0);
         std::swap(order, line);
-        ruler.arrange(team, order.data());
+        quantised.arrange(team, order.data());
         team.each(n, [&](size_t p) { place[order[p]] = line[p] = (Index)p; });
         for (size_t tree = 0; tree < n_trees; ++tree) {
             if (tree) line = leaves_of_tree(team, tree);
@@ -120,7 +120,7 @@ public:
                 for (size_t c = 0; c < lists.k; ++c)
                     candidates[c] =
                         lists.of(p)[c] == Smallests::kNone ? -1 : order[point_of(lists.of(p)[c])];
-                ruler.rank(order[p], candidates.data(), lists.k, k, index + at, distance + at);
+                quantised.rank(order[p], candidates.data(), lists.k, k, index + at, distance + at);
             }
         });
     }
@@ -128,7 +128,7 @@ public:
     size_t size() const { return n; }
 
 private:
-    static constexpr size_t kSampled = 20, kLargestLeaf = Ruler::kMost;
+    static constexpr size_t kSampled = 20, kLargestLeaf = QuantisedMetric::kMost;
 
     static u64 mixed(u64 x) {
         x = (x ^ x >> 30) * 0xBF58476D1CE4E5B9ull;
@@ -158,7 +158,7 @@ private:
                 poles[2 * v] = line[start(v) + seed % size];
                 poles[2 * v + 1] = line[start(v) + (seed + 1 + mixed(seed) % (size - 1)) % size];
             });
-            ruler.project(team, poles.data(), n_nodes, node.data(), along.data());
+            quantised.project(team, poles.data(), n_nodes, node.data(), along.data());
             team.spans(n_nodes, 1 + n_nodes / 256, [&](size_t first, size_t end) {
                 std::vector<std::int64_t> keys, sorted;
                 for (size_t v = first; v < end; ++v) {
@@ -192,15 +192,15 @@ private:
     // Offers each of the first `n_fresh` members to all later ones, and those to it.
     void join(const Index* members, size_t n_fresh, size_t count) const {
         if (!n_fresh) return;
-        u32 limit[kLargestLeaf], table[kLargestLeaf * Ruler::kStride];
+        u32 limit[kLargestLeaf], table[kLargestLeaf * QuantisedMetric::kStride];
         for (size_t c = 0; c < count; ++c)
             for (size_t at = 0; at < lists.k; at += 8) __builtin_prefetch(lists.of(members[c]) + at);
         for (size_t c = 0; c < count; ++c) limit[c] = lists.limit(members[c]);
-        ruler.measure(members, n_fresh, count, table);
+        quantised.measure(members, n_fresh, count, table);
         for (size_t a = 0; a < n_fresh; ++a) {
             // Listing the hits first keeps unpredictable branches out of the search for them.
             u8 hits[kLargestLeaf];
-            const u32* distance = table + a * Ruler::kStride;
+            const u32* distance = table + a * QuantisedMetric::kStride;
             size_t n_hits = 0;
             for (size_t b = a + 1; b < count; ++b)
                 hits[n_hits] = (u8)b, n_hits += distance[b] <= std::max(limit[a], limit[b]);
@@ -215,7 +215,7 @@ private:
         }
     }
 
-    Ruler& ruler;
+    QuantisedMetric& quantised;
     const size_t n;
     Buffer<Index> order, place;  // the user's number of each point, and back
     const Smallests lists, fresh, stale;

@@ -65,6 +65,14 @@ public:
         for (size_t i = 0; i < block.n_points; ++i) out[i] = lane_spins[i * sweeper.width + lane];
     }
 
+    // Writes the lowest point of each point's cluster in the last sweep.
+    void read_clusters(int lane, u32* out) const {
+        const auto read = [&](const auto* cells) {
+            for (size_t i = 0; i < block.n_points; ++i) out[i] = cells[i * sweeper.width + lane];
+        };
+        sweeper.label_bytes == 2 ? read((const u16*)labels.data()) : read((const u32*)labels.data());
+    }
+
     template <class Count>
     void add_counts(int lane, Count* out, size_t n_edges) {
         const Planes planes = gather_planes();

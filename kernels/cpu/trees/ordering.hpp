@@ -21,6 +21,7 @@ public:
         u32 *lower, *upper;
         float* coupling;
         u32* position;  // per edge as given: where it went
+        u32* number;    // per point as given: its new number
     };
 
     Renumbering(Team& team, size_t n, const std::int64_t* pairs, const float* couplings, size_t n_edges,
@@ -41,6 +42,7 @@ public:
                 out.coupling[e] = earlier[e].coupling;
             }
         });
+        team.each(n, [&](size_t i) { out.number[i] = (u32)~state[i]; });
         team.each(n_edges, [&](size_t e) { out.position[earlier[e].edge] = (u32)e; });
     }
 
@@ -55,7 +57,7 @@ private:
 
     void walk(Team& team, size_t patch) {
         const size_t n = graph.size();
-        std::vector<u64> frontier;  // a heap of pull << 32 | point, with outdated entries
+        std::vector<u64> frontier;  // a heap of summed coupling << 32 | point, with outdated entries
         std::queue<Index> postponed;
         Seeds seeds(team, graph);
         for (size_t placed = 0, e = 0; placed < n;) {
@@ -135,7 +137,8 @@ private:
     };
 
     const Adjacency<Link> graph;
-    Buffer<Index> state;   // per point: the bits of its pull, or ~rank once it is placed
+    Buffer<Index> state;   // per point: the bits of its summed coupling to placed points, or ~rank once
+                           // it is placed
     Buffer<Link> earlier;  // by rank: the links to lower ranks
     Buffer<size_t> ends;
 };

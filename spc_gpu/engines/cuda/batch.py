@@ -97,7 +97,7 @@ class Batch:
         n_edges, totals = self.graph.n_edges, self._totals(wanted.position)
         strengths = zeros(n_edges, np.float64)
         for_each(
-            "weigh_counts", n_edges, totals=totals.view(np.uint8), strengths=strengths,
+            "weigh_counts", n_edges, totals=totals.view(np.uint8), bond_temperatures=strengths,
             order=upload(wanted.order.astype(np.uint32)), weights=upload(wanted.weights),
             base=wanted.base, n_temperatures=len(wanted.order), **self.values,
         )  # fmt: skip

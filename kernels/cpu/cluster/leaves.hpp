@@ -12,10 +12,11 @@ class Leaves {
     using size_t = std::size_t;
 
 public:
-    Leaves(Team& team, const Links& links, const float* closeness, size_t full_size)
+    Leaves(Team& team, const Links& links, const float* log_density, size_t full_size)
         : links(links), full_size(full_size), at(links.n, Unset()), n_groups(links.n) {
-        team.each(links.n, [&](size_t i) { at[i] = {(Index)i, Gathering::density_of(closeness[i])}; });
-        appeal.assign(links.n, 1);
+        team.each(links.n,
+                  [&](size_t i) { at[i] = {(Index)i, Coarsening::density_of(log_density[i])}; });
+        size_factor.assign(links.n, 1);
         for (size_t before = 2 * links.n; full_size > 1 && 4 * n_groups < 3 * before;) {
             before = n_groups;
             join(team);
@@ -27,9 +28,9 @@ public:
     Index of(size_t i) const { return at[i].group; }
 
 private:
-    static constexpr size_t kHeard = Gathering::kHeard;
+    static constexpr size_t kLinksRead = Coarsening::kLinksRead;
 
-    Gathering moves() const { return {links, at.data(), appeal.data()}; }
+    Coarsening moves() const { return {links, at.data(), size_factor.data()}; }
 
     void join(Team& team) {
         const Members members(team, links.n, n_groups, [&](size_t i) { return at[i].group; });
@@ -40,17 +41,18 @@ private:
             const auto sum_of = [sums = borrowed->data()](Index group) -> float& {
                 return sums[group];
             };
-            const Gathering own = moves();
-            std::vector<Index> groups(full_size * kHeard);
-            std::vector<float> pulls(groups.size());
+            const Coarsening own = moves();
+            std::vector<Index> groups(full_size * kLinksRead);
+            std::vector<float> attractions(groups.size());
             for (size_t g = first; g < end; ++g) {
                 size_t count = 0;
                 if (members.size_of(g) < full_size)
                     members.of(g, [&](size_t i, size_t later) {
                         prefetch(links, later);
-                        own.read(i, groups.data() + count, pulls.data() + count), count += kHeard;
+                        own.read(i, groups.data() + count, attractions.data() + count),
+                            count += kLinksRead;
                     });
-                target[g] = own.best_other((Index)g, groups.data(), pulls.data(), count, sum_of);
+                target[g] = own.best_other((Index)g, groups.data(), attractions.data(), count, sum_of);
             }
         });
         DisjointSets sets(n_groups);
@@ -63,7 +65,7 @@ private:
     // All points move as one, so the threads cannot matter.
     void vote(Team& team) {
         Buffer<Index> next(links.n, Unset());
-        team.each(links.n, [&, own = moves()](size_t i) { next[i] = own.favourite(i); });
+        team.each(links.n, [&, own = moves()](size_t i) { next[i] = own.choose_group(i); });
         team.each(links.n, [&](size_t i) { at[i].group = next[i]; });
     }
 
@@ -71,18 +73,20 @@ private:
     void compact(Team& team) {
         Buffer<Index> number(n_groups);
         for (size_t i = 0; i < links.n; ++i) ++number[at[i].group];
-        appeal.clear();
+        size_factor.clear();
         for (Index& size : number)
-            if (size) appeal.push_back(Gathering::appeal_of(size)), size = (Index)appeal.size() - 1;
+            if (size)
+                size_factor.push_back(Coarsening::size_factor_of(size)),
+                    size = (Index)size_factor.size() - 1;
         team.each(links.n, [&](size_t i) { at[i].group = number[at[i].group]; });
-        n_groups = appeal.size();
+        n_groups = size_factor.size();
     }
 
     const Links links;
     const size_t full_size;
-    Buffer<Gathering::Point> at;
+    Buffer<Coarsening::Point> at;
     size_t n_groups;
-    std::vector<float> appeal;
+    std::vector<float> size_factor;
 };
 
 }  // namespace spc

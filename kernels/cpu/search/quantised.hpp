@@ -8,13 +8,13 @@
 namespace spc {
 
 // All methods but the first two name points by their places in the last order that was arranged.
-class Ruler {
+class QuantisedMetric {
 public:
     using size_t = std::size_t;
     static constexpr size_t kMost = 96, kStride = kMost + 8;  // members of one table, and its rows
 
-    explicit Ruler(size_t n) : n(n) {}
-    virtual ~Ruler() = default;
+    explicit QuantisedMetric(size_t n) : n(n) {}
+    virtual ~QuantisedMetric() = default;
 
     virtual void rank(Index i, const Index* candidates, size_t n_candidates, size_t k, Index* index,
                       double* distances) const = 0;
@@ -29,10 +29,10 @@ public:
 };
 
 // Squared Euclidean or Manhattan distances between 16-bit copies of the points.
-class CodeRuler : public Ruler {
+class QuantisedPoints : public QuantisedMetric {
 public:
-    CodeRuler(const Target& target, const Points& points, const double* centre, double radius)
-        : Ruler(points.n),
+    QuantisedPoints(const Target& target, const Points& points, const double* centre, double radius)
+        : QuantisedMetric(points.n),
           target(target),
           points(points),
           centre(centre, centre + points.dimensions),
@@ -115,10 +115,10 @@ private:
 };
 
 // Jaccard or Hamming distances, in units of 2^-24.
-class SetRuler : public Ruler {
+class QuantisedSets : public QuantisedMetric {
 public:
-    explicit SetRuler(const Sets& sets)
-        : Ruler(sets.n),
+    explicit QuantisedSets(const Sets& sets)
+        : QuantisedMetric(sets.n),
           sets(sets),
           bits(n * sets.words, Unset()),
           order(n, Unset()),

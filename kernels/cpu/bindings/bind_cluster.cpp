@@ -1,8 +1,9 @@
-#include "../../common/borders.h"
+#include "../../common/refinement.h"
 #include "../../common/weighing.h"
-#include "../hierarchy/blocks.hpp"
-#include "../hierarchy/leaves.hpp"
-#include "../hierarchy/merging.hpp"
+#include "../cluster/blocks.hpp"
+#include "../cluster/leaves.hpp"
+#include "../cluster/merging.hpp"
+#include "../cluster/modularity.hpp"
 #include "bindings.hpp"
 
 namespace spc {
@@ -26,20 +27,20 @@ auto flat(const std::vector<Record>& records) {
 }
 
 void weigh_lists(Team& team, const Array<const Index, 2>& index, const Table& distance, double unit,
-                 float usual_growth, float jump, float leap, float width, u32 n_near,
+                 float usual_step, float jump, float leap, float width, u32 n_near,
                  const Array<Index, 2>& links, const Array<u16, 2>& weight,
-                 const Array<float>& link_sums, const Array<float>& closeness,
-                 const Array<float>& growth) {
+                 const Array<float>& link_sums, const Array<float>& log_density,
+                 const Array<float>& inverse_dimension) {
     const std::size_t n = index.shape(0), k = links.shape(1);
     require(distance.size() == index.size() && k <= least<u64>(index.shape(1), kMostLinks) &&
             links.shape(0) == n && weight.size() == n * k && link_sums.size() == n &&
-            closeness.size() == n && growth.size() == n);
+            log_density.size() == n && inverse_dimension.size() == n);
     Buffer<Weighing::Scale> scales(n, Unset());
     const Weighing weighing = {index.data(),
                                distance.data(),
                                index.shape(1),
                                unit,
-                               usual_growth,
+                               usual_step,
                                jump,
                                leap,
                                width,
@@ -48,8 +49,8 @@ void weigh_lists(Team& team, const Array<const Index, 2>& index, const Table& di
                                links.data(),
                                weight.data(),
                                link_sums.data(),
-                               closeness.data(),
-                               growth.data(),
+                               log_density.data(),
+                               inverse_dimension.data(),
                                scales.data()};
     float log_rank[kMostLinks];
     Weighing::fill_log_ranks(log_rank);
@@ -57,66 +58,82 @@ void weigh_lists(Team& team, const Array<const Index, 2>& index, const Table& di
     team.each(n, [weighing](std::size_t i) { weighing.weigh(i); });
 }
 
-auto gather(Team& team, const Array<const Index, 2>& index, const Array<const u16, 2>& weight,
-            const Floats& closeness, std::size_t full_size) {
+auto coarsen(Team& team, const Array<const Index, 2>& index, const Array<const u16, 2>& weight,
+             const Floats& log_density, std::size_t full_size) {
     const Links links = links_of(index, weight);
-    require(closeness.size() == links.n);
-    const Leaves leaves(team, links, closeness.data(), full_size);
+    require(log_density.size() == links.n);
+    const Leaves leaves(team, links, log_density.data(), full_size);
     Buffer<Index> leaf(links.n, Unset());
     team.each(links.n, [&](std::size_t i) { leaf[i] = leaves.of(i); });
     return to_numpy(std::move(leaf));
 }
 
-nb::tuple survey(Team& team, const Array<const Index, 2>& index, const Array<const u16, 2>& weight,
-                 const Indices& block, std::size_t n_blocks, const Floats& link_sums,
-                 const Floats& closeness, const Floats& mass) {
+nb::tuple sum_blocks(Team& team, const Array<const Index, 2>& index, const Array<const u16, 2>& weight,
+                     const Indices& block, std::size_t n_blocks, const Floats& link_sums,
+                     const Floats& log_density, const Floats& mass) {
     const Links links = links_of(index, weight);
-    require(block.size() == links.n && link_sums.size() == links.n && closeness.size() == links.n &&
+    require(block.size() == links.n && link_sums.size() == links.n && log_density.size() == links.n &&
             mass.size() == links.n);
-    Surveyed found;
+    BlockStatistics found;
     {
         const nb::gil_scoped_release without_gil;
-        found = surveyed(team, {links, block.data(), link_sums.data(), closeness.data(), mass.data()},
-                         n_blocks);
+        found = sum_statistics(
+            team, {links, block.data(), link_sums.data(), log_density.data(), mass.data()}, n_blocks);
     }
     return nb::make_tuple(flat<double>(found.blocks), to_numpy(std::move(found.keys)),
-                          flat<double>(found.walls));
+                          flat<double>(found.borders));
 }
 
 nb::tuple merge(Team& team, const Table& leaves, const Indices& domain,
-                const Array<const std::int64_t>& keys, const Table& walls,
+                const Array<const std::int64_t>& keys, const Table& borders,
                 const Array<const double>& settings) {
     require(leaves.nbytes() == domain.size() * sizeof(BlockSums) &&
-            walls.nbytes() == keys.size() * sizeof(Wall) && settings.nbytes() == sizeof(MergeSettings));
+            borders.nbytes() == keys.size() * sizeof(Border) &&
+            settings.nbytes() == sizeof(MergeSettings));
     const Merger merger = [&] {
         const nb::gil_scoped_release without_gil;
         return Merger(team, (const BlockSums*)leaves.data(), domain.data(), domain.size(),
-                      (const i64*)keys.data(), (const Wall*)walls.data(), keys.size(),
+                      (const i64*)keys.data(), (const Border*)borders.data(), keys.size(),
                       *(const MergeSettings*)settings.data());
     }();
     return nb::make_tuple(flat<Index>(merger.merges), flat<double>(merger.nodes));
 }
 
-auto redraw(Team& team, const Array<const Index, 2>& index, const Array<const u16, 2>& weight,
+auto refine(Team& team, const Array<const Index, 2>& index, const Array<const u16, 2>& weight,
             const Indices& height, const Array<const Index, 2>& highest, const Indices& leaf) {
     const Links links = links_of(index, weight);
     require(leaf.size() == links.n && highest.shape(1) == height.size());
-    const Borders borders = {height.data(), highest.data(), height.size()};
+    const Refinement refinement = {height.data(), highest.data(), height.size()};
     Buffer<Index> next(links.n, Unset());
-    team.each(links.n, [&](std::size_t i) { next[i] = borders.descend(links, i, leaf.data()); });
+    team.each(links.n, [&](std::size_t i) { next[i] = refinement.descend(links, i, leaf.data()); });
     return to_numpy(std::move(next));
+}
+
+void move_between_communities(Team& team, const Array<const std::int64_t>& row_start,
+                              const Indices& neighbor, const Array<const double>& weight,
+                              const Array<const double>& volume, double total_volume,
+                              const Indices& order, const Indices& region,
+                              const Array<Index>& community) {
+    const std::size_t n = volume.size();
+    require(row_start.size() == n + 1 && neighbor.size() == weight.size() && order.size() == n &&
+            region.size() == n && community.size() == n);
+    const WeightedGraph graph = {
+        n, (const i64*)row_start.data(), neighbor.data(), weight.data(), volume.data(), total_volume};
+    move_nodes(team, graph, order.data(), region.data(), community.data());
 }
 
 }  // namespace
 
-void bind_hierarchy(nb::module_& module) {
+void bind_cluster(nb::module_& module) {
     module.def("weigh_lists", weigh_lists, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(),
                nb::arg(), nb::arg(), nb::arg(), nb::arg(), exact(), exact(), exact(), exact(), exact(),
                WithoutGil());
-    module.def("gather", gather, WithoutGil());
-    module.def("survey", survey);
+    module.def("coarsen", coarsen, WithoutGil());
+    module.def("sum_blocks", sum_blocks);
     module.def("merge", merge);
-    module.def("redraw", redraw, WithoutGil());
+    module.def("move_nodes", move_between_communities, nb::arg(), nb::arg(), nb::arg(), nb::arg(),
+               nb::arg(), nb::arg(), nb::arg(), nb::arg(), exact(), WithoutGil());
+    module.def("refine", refine, WithoutGil());
 }
 
 }  // namespace spc

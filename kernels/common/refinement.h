@@ -1,4 +1,4 @@
-// Redraws every border of the tree at once, point by point.
+// Refinement: moves single points across the borders of all splits of the tree at once.
 #pragma once
 
 #include "links.h"
@@ -7,7 +7,7 @@ namespace spc {
 
 // Leaves are numbered from left to right, and `height[l]` is that of the split between l and l + 1.
 // A point descends from the root, at each split to the side that holds more of its links' weight.
-struct Borders {
+struct Refinement {
     const Index* height;
     const Index* highest;  // [level][f]: the highest of 2^level splits from f
     u64 n_splits;
@@ -25,9 +25,9 @@ struct Borders {
         Index leaves[kMostLinks + 1] = {leaf[i]}, weights[kMostLinks + 1] = {kOwnWeight};
         u32 n = 1;
         links.of(i, [&](Index j, u16 weight) { leaves[n] = leaf[j], weights[n++] = weight; });
-        Index at_home = 0;
-        for (u32 c = 0; c < n; ++c) at_home += leaves[c] == leaves[0] ? weights[c] : -weights[c];
-        if (at_home > 0) return leaves[0];  // a majority wins at every split
+        Index own_leaf_lead = 0;
+        for (u32 c = 0; c < n; ++c) own_leaf_lead += leaves[c] == leaves[0] ? weights[c] : -weights[c];
+        if (own_leaf_lead > 0) return leaves[0];  // a majority wins at every split
         for (Index low = 0, high = 0x7FFFFFFF;;) {
             Index left = high, right = low;
             for (u32 c = 0; c < n; ++c) {

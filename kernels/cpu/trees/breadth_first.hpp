@@ -10,12 +10,12 @@ namespace spc {
 
 // Every `spacing`-th point is a source. Points are ordered by their nearest source in hops (ties to
 // the lower), then by those hops, and then by number. Those that no source reaches come last.
-class Ripples {
+class BreadthFirstOrder {
     using size_t = std::size_t;
 
 public:
-    Ripples(Team& team, size_t n, const std::int64_t* pairs, const float* couplings, size_t n_edges,
-            size_t spacing, const Renumbering::Output& out)
+    BreadthFirstOrder(Team& team, size_t n, const std::int64_t* pairs, const float* couplings,
+                      size_t n_edges, size_t spacing, const Renumbering::Output& out)
         : graph(team, n, 2 * n_edges,
                 [=](size_t k, auto add) { add((Index)pairs[k], {(Index)pairs[k ^ 1], (u32)(k / 2)}); }),
           reached(n, Unset()) {
@@ -24,7 +24,7 @@ public:
             const u64 own = reached[i].load(std::memory_order_relaxed);
             return own << 32 | own >> 32;
         });
-        Buffer<u32> rank(n, Unset());
+        u32* const rank = out.number;
         Buffer<size_t> ends(n + 1);
         team.each(n, [&](size_t r) { rank[order[r].item] = (u32)r; });
         team.each(n, [&](size_t i) {
