@@ -13,7 +13,7 @@ from typing import Any
 from unittest.mock import patch
 
 from spc_gpu.runtime import kernels
-from spc_gpu.runtime.resources import Resources
+from spc_gpu.runtime.progress import Progress
 
 
 @contextmanager
@@ -23,17 +23,17 @@ def counting() -> Iterator[tuple[Any, dict[str, Counter]]]:
     by_stage: dict[str, Counter] = defaultdict(Counter)
     with TemporaryDirectory() as folder:
         emulated = emulator.Emulator(emulator.build(Path(folder), "fast"))
-    seen, clock = Counter[str](), Resources._clock
+    seen, close = Counter[str](), Progress.close
 
-    def ending_a_stage(resources: Resources, next_stage: str) -> None:
+    def ending_a_stage(progress: Progress) -> None:
         now = machine.events.copy()
-        by_stage[resources._stage] += now - seen
+        by_stage[progress.stage] += now - seen
         seen.update(now - seen)
-        clock(resources, next_stage)
+        close(progress)
 
     with (
         doubles.installed(emulated) as machine,
-        patch.object(Resources, "_clock", ending_a_stage),
+        patch.object(Progress, "close", ending_a_stage),
         patch.object(kernels, "_SPAN_SECONDS", float("inf")),  # as on a fast card
     ):
         machine.capacity = 24 << 30

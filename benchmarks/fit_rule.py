@@ -21,37 +21,34 @@ from scipy.optimize import minimize
 from threadpoolctl import threadpool_limits
 
 from spc_gpu import SPC
+from spc_gpu.cluster.blocks import rule
+from spc_gpu.cluster.blocks.scores import compute_features, score_splits
 from spc_gpu.graph import constants
-from spc_gpu.hierarchy import dividing
-from spc_gpu.hierarchy.evidence import scores_of, terms_of
 
 from .common import parser_for, scaled
 from .generated import generated_sets
-from .graphs import graph_sets
 from .sets import GROUPS, LabelledSet, public_sets
 from .soft_cut import Problem, SoftCut
 
 FOLDS, N_FOLDS = Path(__file__).with_name("folds.json"), 3
-NAMES = list(constants.WEIGHTS["points"])
+NAMES = list(constants.WEIGHTS)
 # The search is local. This start comes from earlier searches, with all sets in view.
 _START = dict(
-bar=-1, total=-0.6, smaller_gap=0.9, larger_gap=0.6, smaller_excess=0.6, larger_excess=0.6,
-step=0.9, valley=2.7, hill=-3.4, larger_size=0.4, larger_width=-0.5, crossing=0.8, no_link=2,
-thin=-2.3, thin_size=0.6, thin_width=-12, thin_excess=-0.9, thin_peak=2.1, thin_valley=-4.7,
-own_gap=-0.2, own_height=-0.2, own_isolation=-0.4, own_neck=1, cloud=-4.5, cloud_valley=1.9,
+    intercept=-1, total=-0.6, smaller_gap=0.9, larger_gap=0.6, smaller_excess=0.6,
+    larger_excess=0.6, step=0.9, dip=2.7, hill=-3.4, larger_size=0.4, larger_width=-0.5,
+    crossing=0.8, no_link=2, thin=-2.3, thin_size=0.6, thin_width=-12, thin_excess=-0.9,
+    thin_peak=2.1, thin_dip=-4.7, own_gap=-0.2, own_height=-0.2, own_isolation=-0.4,
+    own_bottleneck=1, first_split=-4.5, first_split_dip=1.9,
 )  # fmt: skip
-_GRAPH_START = {"bar": -5, "smaller_gap": 0.5, "surplus": 1.5, "thin_surplus": -2, "cloud": -1}
 _SOFTNESS, _STEPS, _SHRINKAGE = (0.2, 0.15), 100, 0.01
 # What each group's mean counts for, and where a wrong number of clusters has a price of its own.
 _IMPORTANCE = defaultdict(
     lambda: 0.4,
-    {"clouds": 11, "rings": 1.5, "overlapping": 1, "mixtures": 1, "figures": 1, "planted": 8},
+    {"clouds": 11, "rings": 1.5, "overlapping": 1, "mixtures": 1, "figures": 1},
 )
 _IMPORTANCE |= {"shapes": 3, "more-shapes": 5, "real": 1, "more-real": 3, "field": 1.5}
 _IMPORTANCE |= {
     "measurements": 1.2,
-    "random": 16,  # at 8 the search splits some, and the first split then costs too much
-    "clouds as graphs": 5,
     "plain": 1,
     "tiny": 2,
     "thin": 1,
@@ -67,22 +64,22 @@ class Case:
     problems: list[Problem]  # one for each reference
 
 
-def case_of(labelled: LabelledSet, metric: str) -> Case | None:
+def case_of(labelled: LabelledSet) -> Case | None:
     """None if the score has no say in the answer."""
     seen: list[Any] = []
 
     def recorded(*arguments: Any) -> NDArray:
         seen.append(arguments)
-        return scores_of(*arguments)
+        return score_splits(*arguments)
 
-    with patch.object(dividing, "scores_of", recorded):
-        SPC(metric=metric, random_state=1).fit(labelled.X)
-    tree, near, valley = seen[0]
-    splits, terms = tree.splits, terms_of(tree, near, valley)
+    with patch.object(rule, "score_splits", recorded):
+        SPC(random_state=1).fit(labelled.X)
+    splits, statistics, near, _ = seen[0]
+    terms = compute_features(*seen[0])
     if near.is_histogram or splits.n_leaves < 2:
         return None
-    (first, end), middle, problems = splits.stretches, np.arange(1, splits.n_leaves), []
-    shared = np.array([terms[name] for name in NAMES]).T, splits.parents, tree.is_certain
+    (first, end), middle, problems = splits.leaf_ranges, np.arange(1, splits.n_leaves), []
+    shared = np.array([terms[name] for name in NAMES]).T, splits.parents, statistics.is_certain
     for y in labelled.references:
         counts = np.zeros((splits.n_leaves + 1, y.max() + 1))
         np.add.at(counts, (near.per_row(splits.leaf, 0)[y >= 0] + 1, y[y >= 0]), 1)
@@ -99,12 +96,12 @@ def case_of(labelled: LabelledSet, metric: str) -> Case | None:
     return Case(labelled.group, labelled.family, problems)
 
 
-def cases_of(sets: Iterable[LabelledSet], metric: str) -> list[Case]:
-    return [case for labelled in sets if (case := case_of(labelled, metric))]
+def cases_of(sets: Iterable[LabelledSet]) -> list[Case]:
+    return [case for labelled in sets if (case := case_of(labelled))]
 
 
-def fitted(cases: list[Case], start: Any = _START, whole: str = "clouds") -> dict[str, float]:
-    """The group `whole` sets the price of the first split."""
+def fit_weights(cases: list[Case]) -> dict[str, float]:
+    """Return the weights. The single clouds set the penalty of the first split."""
     groups, n_each = Counter(case.group for case in cases), [len(c.problems) for c in cases]
     importance = np.array([_IMPORTANCE[case.group] / groups[case.group] for case in cases])
     counted = np.repeat([case.group.startswith(_COUNTED) for case in cases], n_each)
@@ -122,14 +119,14 @@ def fitted(cases: list[Case], start: Any = _START, whole: str = "clouds") -> dic
         price = _SHRINKAGE * spread**2 * weights
         return price @ weights - factors @ values, (2 * price - cut.gradient(factors)) @ basis
 
-    place = np.linalg.solve(basis, [start.get(name, 0) for name in NAMES])
+    place = np.linalg.solve(basis, [_START[name] for name in NAMES])
     for softness in _SOFTNESS:
         options = {"maxiter": _STEPS, "maxfun": _STEPS}
         place = minimize(loss, place, (softness,), "L-BFGS-B", True, options=options).x
     cut.evaluate(weights := basis @ place, 1)
     # Single clouds are not traded against the rest.
-    clouds = cut.evidence[cut.rows[0]][np.repeat([c.group == whole for c in cases], n_each)]
-    weights[NAMES.index("cloud")] -= max(np.quantile(clouds, 1 - _SPLIT_CLOUDS), 0)
+    clouds = cut.evidence[cut.rows[0]][np.repeat([c.group == "clouds" for c in cases], n_each)]
+    weights[NAMES.index("first_split")] -= max(np.quantile(clouds, 1 - _SPLIT_CLOUDS), 0)
     return dict(zip(NAMES, weights.round(3).tolist(), strict=True))
 
 
@@ -137,13 +134,13 @@ def fold_of(family: str) -> int:
     return zlib.crc32(family.encode()) % N_FOLDS
 
 
-def write(points: dict[str, float], graph: dict[str, float]) -> None:
+def write(weights: dict[str, float]) -> None:
     with open(constants.PATH, "w", encoding="utf-8", newline="") as file:
         writer = csv.DictWriter(file, list(constants.ROWS[0]), lineterminator="\n")
         writer.writeheader()
         for row in constants.ROWS:
             name = row["name"]
-            new = {"value": points[name], "on graphs": graph[name]} if name in points else {}
+            new = {"value": weights[name]} if name in weights else {}
             writer.writerow(row | new)
 
 
@@ -153,17 +150,16 @@ def main() -> None:
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     public = public_sets()
-    cases = cases_of([*public, *generated_sets()], "euclidean")
-    graphs = cases_of(graph_sets(public), "affinity")
+    cases = cases_of([*public, *generated_sets()])
     with threadpool_limits(1):
-        found = {"points": fitted(cases), "graph": fitted(graphs, _GRAPH_START, "random")}
+        found = fit_weights(cases)
         if scaled(False, True):
             return print(f"A tiny run writes nothing. Its weights are {found}")
         if options.check:
             raise SystemExit(0 if found == constants.WEIGHTS else f"the fit gives {found}")
-        write(found["points"], found["graph"])
+        write(found)
         folds = [
-            fitted([c for c in cases if c.group not in GROUPS or fold_of(c.family) != fold])
+            fit_weights([c for c in cases if c.group not in GROUPS or fold_of(c.family) != fold])
             for fold in range(N_FOLDS)
         ]
     FOLDS.write_text("[\n" + ",\n".join(map(json.dumps, folds)) + "\n]\n", encoding="utf-8")

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from sklearn.decomposition import PCA
 from sklearn.metrics import adjusted_rand_score
 
-from spc_gpu.hierarchy.wave_clus import select_from_rows
+from spc_gpu.cluster.wave_clus import select_from_rows
 from spc_gpu.legacy import run as legacy
 
 from .common import DATA, gaussian_mixture, parser_for, publish, real_set, table

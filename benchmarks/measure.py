@@ -120,7 +120,7 @@ def staged_seconds(model: Any, X: NDArray) -> tuple[float, dict[str, float]]:
 
     def leave_and_tell(resources: Resources, *error: Any) -> None:
         leave(resources, *error)
-        stages.update(resources.seconds)
+        stages.update(resources.progress.seconds)
 
     with patch.object(Resources, "__exit__", leave_and_tell):
         return seconds_of(model.fit, X), stages

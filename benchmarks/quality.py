@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from sklearn.metrics import adjusted_rand_score
 
 from spc_gpu import SPC
-from spc_gpu.api.estimator import fit_of
+from spc_gpu.api.estimator import result_of
+from spc_gpu.cluster.rules import SelectionSettings, build_tree, cut_tree
 from spc_gpu.datasets import make_rings
 from spc_gpu.graph.constants import WEIGHTS
-from spc_gpu.hierarchy.selection import SelectionSettings, Selector
 from spc_gpu.runtime.resources import Resources
 
 from . import generated, peers
@@ -50,12 +50,14 @@ def three_ways(labelled: LabelledSet, model: SPC, name: str) -> dict[str, float]
 def our_scores(labelled: LabelledSet, held_out: dict[str, float]) -> dict[str, float]:
     X, models = labelled.X, [SPC(random_state=seed).fit(labelled.X) for seed in SEEDS]
     runs, model = [m.labels_ for m in models], models[0]
-    fit = fit_of(model)
-    network = fit.network(Resources())
+    settings, resources = SelectionSettings(), Resources()
+    simulation = result_of(model).read_simulation("auto", resources)
+    bonds = simulation.bonds
 
-    def with_strengths(strengths: NDArray) -> float:
-        selector = Selector(replace(network, strengths=strengths), fit.points, "euclidean", None)
-        return labelled.score(selector.select(SelectionSettings()).labels)
+    def with_bond_temperatures(temperatures: NDArray) -> float:
+        changed = replace(simulation, bonds=replace(bonds, temperatures=temperatures))
+        tree = build_tree(changed, settings, resources)
+        return labelled.score(cut_tree(tree, changed, settings, resources).labels)
 
     kept = np.sort(np.random.default_rng(0).permutation(len(X))[: int(0.95 * len(X))])
     is_exact = model.graph_.recall == 1
@@ -68,14 +70,14 @@ def our_scores(labelled: LabelledSet, held_out: dict[str, float]) -> dict[str, f
             np.mean([adjusted_rand_score(*pair) for pair in combinations(runs, 2)])
         ),
         "Against a refit on 95%": adjusted_rand_score(runs[0][kept], SPC().fit_predict(X[kept])),
-        "On the bare couplings": with_strengths(model.graph_.couplings[model.graph_.distances > 0]),
-        "With a melted magnet": with_strengths(0 * network.strengths),
+        "On the bare couplings": with_bond_temperatures(bonds.graph.couplings),
+        "With a melted magnet": with_bond_temperatures(0 * bonds.temperatures),
         "With the exact search": labelled.score(
             runs[0] if is_exact else SPC(search="exact").fit_predict(X)
         ),
     }
     scores |= three_ways(labelled, model, "fitted")
-    with patch.dict(WEIGHTS["points"], held_out):
+    with patch.dict(WEIGHTS, held_out):
         return scores | three_ways(labelled, SPC().fit(X), "cross-validated")
 
 

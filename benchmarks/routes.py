@@ -4,6 +4,7 @@ The clusters are checked before a time counts.
 """
 
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,11 @@ from numpy.typing import NDArray
 from sklearn.metrics import adjusted_rand_score
 
 from spc_gpu import SPC
-from spc_gpu.graph.edges import GraphSettings, paper_graph
+from spc_gpu.graph.edges import build_paper_graph
+from spc_gpu.graph.settings import GraphSettings
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.runtime.threads import thread_count
-from spc_gpu.search.data import checked_data
+from spc_gpu.search.data import check_data
 
 from . import peers
 from .common import gaussian_mixture, parser_for, publish, table
@@ -66,16 +68,17 @@ def routes(sizes: list[int]) -> str:
     rows, searches = [], ("kdtree", "blas", "exact", "approximate", "auto")
     for n in sizes:
         for metric, dimensions, intrinsic in GRID:
-            data = checked_data(drawn(n, metric, dimensions, intrinsic)[0], metric, True)
+            data = check_data(drawn(n, metric, dimensions, intrinsic)[0], metric, True)
             serving = {"euclidean": ["kdtree", "blas"], "manhattan": ["kdtree"]}.get(metric)
             if dimensions > 12 and n * intrinsic**2 > _MOST_TREE_CELLS and metric == "euclidean":
                 serving = ["blas"]
             seconds = {}
             for search in (*(serving or ["exact"]), "approximate", "auto"):
                 settings = GraphSettings(metric=metric, search=search, may_descend=True)
-                job = data, settings, Resources(thread_count(None)), 20
+                job = data, settings, Resources(thread_count(None))
                 seconds[search] = min(
-                    seconds_of(paper_graph, *job) for _ in range(1 + (n < 20_000))
+                    seconds_of(partial(build_paper_graph, *job, min_listed=20))
+                    for _ in range(1 + (n < 20_000))
                 )
             cells = [f"{seconds[own]:.2g}" if own in seconds else "" for own in searches]
             name = f"{n:,} × {dimensions} ({intrinsic} intrinsic), {metric}"

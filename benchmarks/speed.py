@@ -9,7 +9,7 @@ from statistics import median
 from typing import Any
 
 from spc_gpu import SPC, build_graph, simulate
-from spc_gpu.api.parity import same_graph
+from spc_gpu.pipeline.parity import same_graph
 from spc_gpu.scan.record import same_integers
 
 from .common import NOT_MEASURED, gpu_name, parser_for, publish, table

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array, csr_matrix
 
 from spc_gpu.api.estimator import SPC
-from spc_gpu.api.known import class_names, numbered_classes
-from spc_gpu.hierarchy.editing import numbers_of
-from spc_gpu.plot.colours import LOOSE, model_colours
+from spc_gpu.api.known import class_names, number_classes
+from spc_gpu.cluster.answers.editing import list_labels
+from spc_gpu.plot.colours import UNASSIGNED, model_colours
+from spc_gpu.runtime.checks import flag
 from spc_gpu.runtime.naming import exported
 
 _FEW_VARIABLES = 50  # up to here scanpy, too, takes X itself
@@ -27,6 +28,7 @@ def annotate(
     level: int | None = None,
     restrict_to: tuple[str, Sequence[str]] | None = None,
     known: Any = None,
+    stability: bool = False,
     copy: bool = False,
     **parameters: Any,
 ) -> Any:
@@ -55,6 +57,9 @@ def annotate(
     known : str or array-like, optional
         A column of `obs`, or a class for each cell, with a missing value or -1 for unknown. The
         classes spread, and keep their names. A distinct group with none gets a number.
+    stability : bool, default=False
+        Also set ``obs["spc_stability"]`` to the `SPC.stability` of each cell's cluster, and
+        ``uns["spc"]["stability"]`` to the value of each cluster.
     copy : bool, default=False
         Annotate a copy, and leave `adata` as it is.
     **parameters : optional
@@ -89,6 +94,7 @@ def annotate(
     model.fit(X, known=numbers)
     if level is not None:
         model.select(level=level)
+    stabilities = model.stability() if flag("stability", stability) else None
 
     adata = adata.copy() if copy else adata
     earlier, n_levels = adata.uns.get(key_added), len(model.levels_)
@@ -100,11 +106,11 @@ def annotate(
     for column, k in columns.items():
         labels = model.levels_[k]
         names = class_names(classes * (k == model.level_), labels.max() + 1)
-        used = [*numbers_of(labels).tolist(), *[-1] * bool(labels.min() < 0)]
+        used = [*list_labels(labels).tolist(), *[-1] * bool(labels.min() < 0)]
         own = np.array([prefix + name for name in (*names, "-1")], dtype=object)
         palette = dict(zip(own[used], colours[k][used].tolist(), strict=True))
         cells = np.array(others, dtype=object)
-        palette = dict.fromkeys(np.delete(cells, rows), LOOSE) | palette
+        palette = dict.fromkeys(np.delete(cells, rows), UNASSIGNED) | palette
         cells[rows] = own[labels]
         adata.obs[column] = pd.Categorical(cells, list(palette))
         adata.uns[f"{column}_colors"] = list(palette.values())
@@ -121,6 +127,13 @@ def annotate(
         "level": int(model.level_),
         "n_levels": len(model.levels_),
     }
+    if stabilities is not None:
+        of_cells = np.full(adata.n_obs, np.nan)
+        of_cells[rows] = np.r_[stabilities, np.nan][model.labels_]
+        adata.obs[f"{key_added}_stability"] = of_cells
+        adata.uns[key_added]["stability"] = stabilities
+    elif hasattr(earlier, "get") and earlier.get("stability") is not None:
+        adata.obs.drop(columns=f"{key_added}_stability", inplace=True, errors="ignore")
     return adata if copy else None
 
 
@@ -159,7 +172,7 @@ def _known(adata: Any, known: Any, rows: NDArray) -> tuple[NDArray | None, list[
     cells = np.asarray(_column(adata, known, "known") if isinstance(known, str) else known, object)
     if cells.shape != (adata.n_obs,):
         raise ValueError(f"known has shape {cells.shape}, but adata has {adata.n_obs} cells")
-    return numbered_classes(cells[rows])
+    return number_classes(cells[rows])
 
 
 def _column(adata: Any, key: Any, argument: str) -> Any:

@@ -19,7 +19,7 @@ _described = described_with(
         "X": "X : ndarray of shape (n_points, n_features)\n    The points.",
         "y": "y : ndarray of shape (n_points,)\n    Their classes.",
         "source": "It is read from NAME.npz (arrays `X`, `y` and an optional `divisor`) in the\n"
-        "folder SPC_GPU_DATA or its real/. Otherwise it is fetched from OpenML into\n"
+        "folder SPC_GPU_DATA or its real/. Otherwise it is to_host from OpenML into\n"
         "scikit-learn's cache, with the classes numbered from 0.",
     }
 )

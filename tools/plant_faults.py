@@ -26,7 +26,7 @@ FILES = (
     "kernels/cuda/*.cu*",
     "spc_gpu/engines/cuda/*.py",
     "spc_gpu/search/device*.py",
-    "spc_gpu/hierarchy/device_blocks.py",
+    "spc_gpu/cluster/blocks/device_steps.py",
     "spc_gpu/runtime/kernels.py",
 )
 _SWAPS = [(" + ", " - "), (" - ", " + "), (" * ", " + "), (" < ", " <= "), (" > ", " < ")]

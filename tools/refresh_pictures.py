@@ -15,10 +15,10 @@ from scipy.cluster.hierarchy import dendrogram
 
 from benchmarks.common import DATA
 from spc_gpu import SPC, plot
-from spc_gpu.api.estimator import fit_of
-from spc_gpu.hierarchy.blocks import gathered
-from spc_gpu.hierarchy.domains import lasting_domains
-from spc_gpu.plot.colours import LOOSE, PALETTE
+from spc_gpu.api.estimator import result_of
+from spc_gpu.cluster.blocks.steps import coarsen
+from spc_gpu.cluster.domains import find_domains
+from spc_gpu.plot.colours import PALETTE, UNASSIGNED
 from spc_gpu.runtime.resources import Resources
 
 ROOT = Path(__file__).parents[1]
@@ -62,13 +62,16 @@ def draw_method() -> None:
     ring = 3.5 * np.c_[np.cos(angle), np.sin(angle)] + 0.25 * rng.normal(size=(800, 2))
     X = np.r_[ring, np.c_[0 * y + 11, 4.6 * y - 2.3] + rng.normal(size=(1200, 2))]
     model, figure = SPC().fit(X), Figure((13, 3), layout="constrained")
-    network, axes = fit_of(model).network(Resources()), figure.subplots(1, 4)
-    stages = {"1. domains": lasting_domains(network, 3), "2. blocks": gathered(network)}
+    bonds, axes = result_of(model).read_bonds(Resources()), figure.subplots(1, 4)
+    stages = {
+        "1. domains": find_domains(bonds, 3, Resources()),
+        "2. blocks": coarsen(bonds.neighborhood, Resources()),
+    }
     for ax, (title, labels) in zip(
         axes[[0, 1, 3]], (stages | {"5. the cut": model.labels_}).items(), strict=True
     ):
         colours = np.array(PALETTE)[np.unique(labels, return_inverse=True)[1] % len(PALETTE)]
-        ax.scatter(*X.T, c=np.where(labels < 0, LOOSE, colours), s=4, linewidths=0)
+        ax.scatter(*X.T, c=np.where(labels < 0, UNASSIGNED, colours), s=4, linewidths=0)
         ax.set(title=title, aspect="equal")
     tree = model.hierarchy_.linkage()
     dendrogram(

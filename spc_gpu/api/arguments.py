@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.graph.edges import NEIGHBORS, GraphSettings
-from spc_gpu.hierarchy.selection import SelectionSettings
+from spc_gpu.cluster.rules import NAMED_RULES, SelectionSettings
+from spc_gpu.engines.checkpoint import Checkpoint
+from spc_gpu.graph.record import Graph
+from spc_gpu.graph.settings import NEIGHBORS, GraphSettings
 from spc_gpu.runtime import checks
 from spc_gpu.runtime.checks import finite_array, flag, one_of, whole_number
 from spc_gpu.runtime.naming import warn_caller
@@ -15,11 +17,11 @@ from spc_gpu.sampling.settings import MAX_Q, MAX_SWEEPS, SweepSettings
 from spc_gpu.search.choice import SEARCHES
 from spc_gpu.search.data import METRICS
 
-SELECTIONS = ("auto", "paper", "leaf", "wave_clus")
+SAVED_FUNCTION = "function"  # the `selection` of a loaded model that was fitted with a function
 MOST_KNOWN = 65_535  # tables and colours have a place for every number up to the highest
 
 
-def graph_settings(
+def check_graph_settings(
     n_neighbors: Any, neighbors: Any, mst: Any, metric: Any, search: Any
 ) -> GraphSettings:
     settings = GraphSettings(
@@ -34,7 +36,7 @@ def graph_settings(
     return settings
 
 
-def sweep_settings(
+def check_sweep_settings(
     q: Any, n_sweeps: Any, burn_in: Any, n_replicas: Any, init: Any, random_state: Any
 ) -> SweepSettings:
     n_sweeps = whole_number("n_sweeps", n_sweeps, 1, MAX_SWEEPS)
@@ -49,12 +51,17 @@ def sweep_settings(
     )
 
 
-def selection_settings(
+def check_selection_settings(
     selection: Any, min_cluster_size: Any, assign_all: Any, n_clusters: Any
 ) -> SelectionSettings:
     if isinstance(selection, str):
-        one_of("selection", selection, SELECTIONS)
-    else:
+        if selection == SAVED_FUNCTION:
+            raise ValueError(
+                "a saved model does not hold its selection function. Pass the function again, with "
+                "set_params(selection=function) or select(function)."
+            )
+        one_of("selection", selection, NAMED_RULES)
+    elif not callable(selection):
         checks.temperature("selection", selection)
     if min_cluster_size is not None:
         min_cluster_size = whole_number("min_cluster_size", min_cluster_size, 2, 2**31 - 1)
@@ -67,8 +74,8 @@ def selection_settings(
     )
 
 
-def optional_temperatures(temperatures: Any) -> NDArray | None:
-    """None for "auto"."""
+def check_temperatures(temperatures: Any) -> NDArray | None:
+    """Return the temperatures as a new array, or None for "auto"."""
     if isinstance(temperatures, str):
         one_of("temperatures", temperatures, ("auto",))
         return None
@@ -80,7 +87,17 @@ def optional_temperatures(temperatures: Any) -> NDArray | None:
     return values
 
 
-def checked_weights(sample_weight: Any, n_points: int) -> NDArray | None:
+def check_graph(graph: Any) -> None:
+    if not isinstance(graph, Graph):
+        raise TypeError(f"graph must be a Graph from build_graph, got {type(graph).__name__}")
+
+
+def check_checkpoint(path: Any) -> Checkpoint | None:
+    checks.optional_path("checkpoint", path)
+    return None if path is None else Checkpoint(path)
+
+
+def check_weights(sample_weight: Any, n_points: int) -> NDArray | None:
     if sample_weight is None:
         return None
     weights = finite_array("sample_weight", sample_weight)
@@ -95,8 +112,8 @@ def checked_weights(sample_weight: Any, n_points: int) -> NDArray | None:
     return np.broadcast_to(weights, n_points)
 
 
-def checked_known(known: Any, n_points: int) -> NDArray | None:
-    """With -1 for whatever is missing."""
+def check_known(known: Any, n_points: int) -> NDArray | None:
+    """Return the known class of each row, with -1 wherever it is missing."""
     if known is None:
         return None
     import pandas as pd

@@ -2,20 +2,27 @@
 
 from typing import Any
 
-from spc_gpu.api.fit import Fit
-from spc_gpu.hierarchy.editing import compact
-from spc_gpu.hierarchy.profiles import effect_sizes, strongest, typical_members
+from spc_gpu.cluster.answers.editing import close_gaps
+from spc_gpu.cluster.answers.profiles import effect_sizes, strongest, typical_members
+from spc_gpu.pipeline.result import Result
 from spc_gpu.runtime.checks import whole_number
 
 
-def described(
-    model: Any, fit: Fit, n_features: Any, n_members: Any, feature_names: Any, ids: Any, scan: Any
+def describe_clusters(
+    model: Any,
+    result: Result,
+    n_features: Any,
+    n_members: Any,
+    feature_names: Any,
+    ids: Any,
+    scan: Any,
 ) -> Any:
+    """Return the frame of `SPC.describe`."""
     n_features, n_members = (
         whole_number("n_features", n_features, 0),
         whole_number("n_members", n_members, 0),
     )
-    labels, probabilities = compact(model.labels_), model.probabilities_
+    labels, probabilities = close_gaps(model.labels_), model.probabilities_
     names = _one_each(
         "feature_names",
         getattr(model, "feature_names_in_", None) if feature_names is None else feature_names,
@@ -25,10 +32,12 @@ def described(
     table = model.cluster_table(scan=scan)
     features: list[list] = [[] for _ in table.index]
     effects: list[list] = [[] for _ in table.index]
-    for cluster, sizes in enumerate(() if fit.points is None else effect_sizes(fit.points, labels)):
+    for cluster, sizes in enumerate(
+        () if result.points is None or table.empty else effect_sizes(result.points, labels)
+    ):
         top = strongest(sizes, n_features).tolist()
         features[cluster], effects[cluster] = [names[k] for k in top], sizes[top].tolist()
-    members = typical_members(fit.neighborhood, labels, probabilities, n_members)
+    members = typical_members(result.neighborhood, labels, probabilities, n_members)
     typical = [[ids[row] for row in rows.tolist()] for rows in members]
     return table.assign(features=features, effects=effects, typical=typical)
 

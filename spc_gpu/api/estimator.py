@@ -1,6 +1,8 @@
-"""`SPC`, the scikit-learn clusterer. It only wires the stages together."""
+"""`SPC`, the scikit-learn clusterer. It validates, runs pipeline/fit.py, and exposes the result."""
 
 import os
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from numbers import Real
@@ -12,45 +14,35 @@ from sklearn.base import BaseEstimator, ClusterMixin, clone
 from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from spc_gpu.api.answers import Answers
-from spc_gpu.api.arguments import (
-    checked_known,
-    checked_weights,
-    graph_settings,
-    optional_temperatures,
-    selection_settings,
-    sweep_settings,
-)
-from spc_gpu.api.backend import BackendRequest
-from spc_gpu.api.description import described
-from spc_gpu.api.fit import Fit, read_model, write_model
-from spc_gpu.api.fitting import FitSettings, Input, run_fit
-from spc_gpu.api.long_scan import LongScan, ScanPlan
+from spc_gpu.api.arguments import SAVED_FUNCTION, check_selection_settings
+from spc_gpu.api.description import describe_clusters
+from spc_gpu.api.fit_settings import check_fit_settings
+from spc_gpu.api.inputs import check_fit_input
 from spc_gpu.api.parameters import with_parameters
+from spc_gpu.api.queries import Queries
+from spc_gpu.api.saving import write_model
 from spc_gpu.api.summary import summary_html, summary_rows
-from spc_gpu.engines.checkpoint import earlier_run
-from spc_gpu.graph.edges import GraphSettings
-from spc_gpu.graph.given import affinity_graph
+from spc_gpu.cluster.answers.editing import list_labels
+from spc_gpu.cluster.clusters import Clusters
+from spc_gpu.cluster.rules import SelectionSettings
+from spc_gpu.compat.checkpoints import adapt_fit
+from spc_gpu.compat.pickles import upgrade_model_state
 from spc_gpu.graph.record import Graph
-from spc_gpu.hierarchy import wave_clus
-from spc_gpu.hierarchy.dividing import Divided
-from spc_gpu.hierarchy.editing import numbers_of
-from spc_gpu.hierarchy.prediction import Finder
-from spc_gpu.hierarchy.selection import Selection
+from spc_gpu.pipeline.answers import Answers
+from spc_gpu.pipeline.backend import BackendRequest
+from spc_gpu.pipeline.entries import describe_result, restore_result
+from spc_gpu.pipeline.fit import run_fit
+from spc_gpu.pipeline.result import Result
+from spc_gpu.pipeline.selecting import change_assignment, resolve_long_scan, select_clusters
 from spc_gpu.runtime import checks
-from spc_gpu.runtime.arrays import fetched
-from spc_gpu.runtime.cuda import is_started
+from spc_gpu.runtime.lazy import replace_fields
 from spc_gpu.runtime.naming import exported
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.runtime.threads import thread_count
-from spc_gpu.sampling.automatic import LONG_SCAN, N_TEMPERATURES
-from spc_gpu.sampling.settings import SweepSettings
 from spc_gpu.scan.record import Scan
-from spc_gpu.search.data import MATRICES, checked_data, count_points
-from spc_gpu.search.inputs import check_columns
+from spc_gpu.search.data import MATRICES
 
 Model = TypeVar("Model", bound="SPC")
-_FORMER_LONG_SCAN = 1000  # of format versions 1 and 2, whose checkpoints resume as they began
 
 
 @exported
@@ -129,7 +121,7 @@ class SPC(ClusterMixin, BaseEstimator):
         random_state: Any = 0,
         min_cluster_size: int | None = None,
         n_clusters: int | None = None,
-        selection: str | float = "auto",
+        selection: str | float | Callable[[Scan], ArrayLike] = "auto",
         assign_all: bool = False,
         backend: str = "auto",
         labeler: str = "auto",
@@ -205,18 +197,17 @@ class SPC(ClusterMixin, BaseEstimator):
         >>> SPC().fit([[0], [1], [2], [3], [50], [51], [52], [53]]).labels_.tolist()
         [0, 0, 0, 0, 1, 1, 1, 1]
         """
-        return fit_named(self, X, sample_weight, known=known)
+        return fit_model(self, X, sample_weight, known=known)
 
     @property
     def scan_(self) -> Scan:
         """What was measured at each temperature. After a default fit, reading a result runs it."""
-        check_is_fitted(self, "labels_")
-        return self._long_scan.waiting_scan
+        return result_of(self).long_scan.view()
 
     @cached_property
     def probabilities_(self) -> NDArray:
         """Each point's share in its own cluster, and 0 for none. Its first use works it out."""
-        return self._answers().probabilities()
+        return self._answers.compute_probabilities()
 
     def membership(self) -> Any:
         """Each point's share in each cluster: where a short random walk from it ends.
@@ -231,7 +222,7 @@ class SPC(ClusterMixin, BaseEstimator):
         >>> SPC().fit(datasets.make_rings()[0]).membership()[[0]].toarray().round(1).tolist()
         [[1.0, 0.0, 0.0]]
         """
-        return self._answers().shares[:-1]
+        return self._answers.shares[:-1]
 
     def split(self, cluster: int, n_clusters: int | None = None) -> Self:
         """Divides one cluster at its best split in the tree. All others stay as they are.
@@ -254,8 +245,7 @@ class SPC(ClusterMixin, BaseEstimator):
         4
         """
         count = None if n_clusters is None else checks.whole_number("n_clusters", n_clusters, 2)
-        self._adopt(self._answers().split(cluster, count))
-        return self
+        return self._set_clusters(self._answers.split(cluster, count))
 
     def merge(self, clusters: Any) -> Self:
         """Joins clusters, under the lowest of their numbers. All others stay as they are.
@@ -275,8 +265,7 @@ class SPC(ClusterMixin, BaseEstimator):
         >>> np.unique(SPC().fit(datasets.make_rings()[0]).merge([0, 1]).labels_)[-2:].tolist()
         [0, 2]
         """
-        self._adopt(self._answers().merge(clusters))
-        return self
+        return self._set_clusters(self._answers.merge(clusters))
 
     def stability(self, n_refits: int = 10) -> NDArray:
         """Each cluster's mean Jaccard index with its best match, over refits on subsamples.
@@ -300,11 +289,11 @@ class SPC(ClusterMixin, BaseEstimator):
         True
         """
         n_refits = checks.whole_number("n_refits", n_refits, 1)
-        return self._answers().stability(n_refits, self.min_cluster_size)
+        return self._answers.measure_stability(n_refits)
 
     def select(
         self,
-        selection: str | float | None = None,
+        selection: str | float | Callable[[Scan], ArrayLike] | None = None,
         *,
         min_cluster_size: int | str | None = None,
         assign_all: bool | None = None,
@@ -334,50 +323,56 @@ class SPC(ClusterMixin, BaseEstimator):
         >>> SPC().fit(datasets.make_rings()[0]).select("leaf").n_clusters_ > 20
         True
         """
-        check_is_fitted(self, "labels_")
-        is_same_tree = selection is None and n_clusters is None and min_cluster_size is None
+        result = result_of(self)
+        keeps_rule = selection is None and n_clusters is None and min_cluster_size is None
         if selection is None:
             selection = self.selection if n_clusters is None else "auto"
             n_clusters = self.n_clusters if n_clusters is None else n_clusters
-        if min_cluster_size is None:
-            min_cluster_size = self.min_cluster_size
-        given = (
-            selection,
-            None if min_cluster_size == "auto" else min_cluster_size,
-            self.assign_all if assign_all is None else assign_all,
-            n_clusters,
+        min_size = self.min_cluster_size if min_cluster_size is None else min_cluster_size
+        min_size = None if min_size == "auto" else min_size
+        assigns_all = self.assign_all if assign_all is None else assign_all
+        # A loaded model lacks its function, so the labels that the function gave stand in for it.
+        labels = self.labels_
+        is_lost = selection is self.selection and selection == SAVED_FUNCTION
+        rule = (lambda scan: labels) if is_lost else selection
+        settings = check_selection_settings(rule, min_size, assigns_all, n_clusters)
+
+        has_chosen_grid = isinstance(self.temperatures, str) and not isinstance(self.n_sweeps, str)
+        if (
+            settings.rule == "paper" != self.selection
+            and has_chosen_grid
+            and result.given != "scan"
+        ):
+            result = resolve_long_scan(result)
+        clusters = result.clusters
+        with BackendRequest("cpu", None, self.n_jobs, self.progress).resources() as resources:
+            if not keeps_rule:
+                clusters = select_clusters(result, settings, resources)
+            elif level is None or assign_all is not None:
+                clusters = change_assignment(result, settings, resources)
+        if level is not None:
+            n_levels = len(clusters.levels)
+            level = checks.whole_number("level", level, -n_levels, n_levels - 1) % n_levels
+            clusters = clusters.choose_level(level)
+
+        self._set_result(replace_fields(result, clusters=clusters))
+        self.set_params(
+            selection=selection,
+            min_cluster_size=min_size,
+            assign_all=assigns_all,
+            n_clusters=n_clusters,
         )
-        settings, chosen = selection_settings(*given), selection_of(self)
-        fit = fit_of(self)
-        if selection == "paper" and self.selection != "paper":
-            fit = replace(fit, long_scan=self._for_the_paper())
-        # A background branch changes the levels with `assign_all`, so a level goes by its count.
-        has_branch = fit.tree is not None and fit.tree.in_background_branch.any()
-        keeps_count = has_branch and is_same_tree and selection == "auto" and not chosen.is_edited
-        with self._host() as resources:
-            selector = fit.selector(self.metric, resources)
-            if level is None and keeps_count:
-                chosen = selector.select(replace(settings, n_clusters=self.n_clusters_))
-            elif level is None or not is_same_tree or assign_all is not None:
-                chosen = selector.select(settings)
-                if level is None and is_same_tree and len(chosen.levels) == len(self.levels_):
-                    level = self.level_
-            if level is not None:
-                n_levels = len(chosen.levels)
-                level = checks.whole_number("level", level, -n_levels, n_levels - 1) % n_levels
-                chosen = selector.at_level(chosen, level)
-        self._long_scan = fit.long_scan
-        self._adopt(chosen)
-        self.selection, self.min_cluster_size, self.assign_all, self.n_clusters = given  # type: ignore[assignment]
         return self
 
-    def cluster_table(self, *, scan: bool = True) -> Any:
+    def cluster_table(self, *, scan: bool = True, stability: bool = False) -> Any:
         """A row of facts for each cluster. Its temperatures run `scan_`.
 
         Parameters
         ----------
         scan : bool, default=True
             False leaves out `birth` and `melting`, and starts no scan.
+        stability : bool, default=False
+            Add the column `stability`, which takes ten refits. See `stability`.
 
         Returns
         -------
@@ -393,7 +388,10 @@ class SPC(ClusterMixin, BaseEstimator):
         >>> table["rival"].tolist(), table["close_call"].tolist()
         ([1, 0], [False, False])
         """
-        return self._answers().table(checks.flag("scan", scan))
+        table = self._answers.tabulate(checks.flag("scan", scan))
+        if checks.flag("stability", stability):
+            table["stability"] = self.stability()[table["cluster"]]
+        return table
 
     def describe(
         self,
@@ -431,7 +429,9 @@ class SPC(ClusterMixin, BaseEstimator):
         >>> model.describe(n_features=1, feature_names="xyz")["features"].tolist()
         [['x'], ['x']]
         """
-        return described(self, fit_of(self), n_features, n_members, feature_names, ids, scan)
+        return describe_clusters(
+            self, result_of(self), n_features, n_members, feature_names, ids, scan
+        )
 
     def labels_at(self, temperature: float) -> NDArray:
         """The paper's partition at one temperature, as `Scan.labels` gives it. It runs `scan_`.
@@ -450,7 +450,6 @@ class SPC(ClusterMixin, BaseEstimator):
         >>> SPC().fit([[0], [1], [2]]).labels_at(0).tolist()
         [0, 0, 0]
         """
-        check_is_fitted(self, "labels_")
         return self.scan_.labels(temperature)
 
     def predict(self, X: Any, *, novelty: float | None = None) -> NDArray:
@@ -477,15 +476,15 @@ class SPC(ClusterMixin, BaseEstimator):
         is_share = isinstance(novelty, Real) and not isinstance(novelty, bool) and 0 <= novelty <= 1
         if novelty is not None and not is_share:
             raise ValueError(f"novelty must be a share from 0 to 1, got {novelty!r}")
-        index, distance = self._nearest(X)
-        labels = np.where(index < 0, -1, self.labels_[index])
+        nearest, distance = self._queries.find_nearest(self, X)
+        labels = np.where(nearest < 0, -1, self.labels_[nearest])
         if novelty is not None:
-            return np.where(self._answers().novelty(distance) <= novelty, labels, -1)
+            return np.where(self._answers.compute_novelty(distance) <= novelty, labels, -1)
         if self.assign_all:
             return labels if labels.min() >= 0 else labels.clip(self.labels_.min())
-        if not self._neighborhood.has_distances:
+        if self._result.metric == "affinity":
             return labels
-        return np.where(distance <= self._answers().reach[index], labels, -1)
+        return np.where(distance <= self._answers.reach[nearest], labels, -1)
 
     def predict_proba(self, X: Any) -> Any:
         """The `membership` of new points, which is that of each one's nearest fitted point.
@@ -505,7 +504,7 @@ class SPC(ClusterMixin, BaseEstimator):
         >>> SPC().fit(datasets.make_rings()[0]).predict_proba([[0, 1]]).round(1).tolist()
         [[0.0, 0.0, 1.0]]
         """
-        return self._answers().shares[self._nearest(X)[0]].toarray()
+        return self._answers.shares[self._queries.find_nearest(self, X)[0]].toarray()
 
     def novelty(self, X: Any) -> NDArray:
         """For each new point, the share of fitted points that lie closer to their nearest other.
@@ -525,7 +524,7 @@ class SPC(ClusterMixin, BaseEstimator):
         >>> SPC().fit(datasets.make_rings()[0]).novelty([[50, 50]]).tolist()
         [1.0]
         """
-        return self._answers().novelty(self._nearest(X)[1])
+        return self._answers.compute_novelty(self._queries.find_nearest(self, X)[1])
 
     def save(self, path: str | os.PathLike) -> None:
         """Writes a versioned file, with no pickle in it, for `spc_gpu.load`.
@@ -544,115 +543,47 @@ class SPC(ClusterMixin, BaseEstimator):
         >>> load("line.spc").labels_.tolist()
         [0, 0, 0]
         """
-        names = getattr(self, "feature_names_in_", None)
-        more = {
-            "n_features": getattr(self, "n_features_in_", None),
-            "feature_names": None if names is None else names.tolist(),
-        }
-        fit = fit_of(self)
-        selection = replace(selection_of(self), probabilities=self.probabilities_)
-        write_model(path, self.get_params(), fit, selection, more)
+        write_model(path, self, result_of(self))
 
-    def _settings(self, edges: GraphSettings) -> FitSettings:
-        checks.optional_path("checkpoint", self.checkpoint)
-        selection = selection_settings(
-            self.selection, self.min_cluster_size, self.assign_all, self.n_clusters
-        )
-        n_sweeps, is_auto = self.n_sweeps, isinstance(self.n_sweeps, str)
-        if is_auto:
-            checks.one_of("n_sweeps", n_sweeps, ("auto",))
-            n_sweeps, earlier = LONG_SCAN, earlier_run(self.checkpoint)
-            if earlier and earlier.get("n_sweeps", _FORMER_LONG_SCAN) == _FORMER_LONG_SCAN:
-                n_sweeps, is_auto = _FORMER_LONG_SCAN, False
-        is_short, is_former = (
-            is_auto and selection.rule in ("auto", "leaf"),
-            bool(earlier_run(self.checkpoint, 4)),
-        )
-        is_thrifty = is_short or (is_auto and not is_former)
-        temperatures = optional_temperatures(self.temperatures)
-        if temperatures is None and selection.rule == "wave_clus":
-            temperatures = wave_clus.TEMPERATURES.copy()
-        if isinstance(self.check_equilibration, str):
-            checks.one_of("check_equilibration", self.check_equilibration, ("auto",))
-            check = temperatures is None
-        else:
-            check = checks.flag("check_equilibration", self.check_equilibration)
-        sweeps = sweep_settings(
-            self.q, n_sweeps, self.burn_in, self.n_replicas, self.init, self.random_state
-        )
-        resolves = selection.rule == "paper" and temperatures is None and not is_thrifty
-        plan = ScanPlan(sweeps, temperatures, check, resolves, is_thrifty)
-        may_descend = is_thrifty and not earlier_run(self.checkpoint)
-        is_current = not earlier_run(self.checkpoint, 5)
-        edges = replace(edges, may_descend=may_descend, is_former=is_former)
-        edges = replace(edges, joins_hubs=is_current, may_renumber=is_short and is_current)
-        return FitSettings(edges, plan, selection, is_short, self.burn_in, self.checkpoint)
-
-    def _for_the_paper(self) -> LongScan:
-        """With a number for `n_sweeps`, its procedure adds temperatures to the scan."""
-        own = self._long_scan
-        is_chosen = isinstance(self.temperatures, str) and not isinstance(self.n_sweeps, str)
-        if not is_chosen or not own.is_ready or len(own.scan.temperatures) > N_TEMPERATURES:
-            return own
-        scan = own.scan
-        sweeps = SweepSettings(
-            scan.q, scan.n_sweeps, scan.burn_in, scan.n_replicas, scan.init, scan.seed
-        )
-        plan = ScanPlan(sweeps, None, scan.equilibrated is not None, resolve=True)
-        return LongScan(own.graph, plan, own.request)
-
+    @property
     def _answers(self) -> Answers:
-        fit = fit_of(self)
-        if "answers" not in self._kept:
-            # The paper's procedure reads only the long scan, however the model was fitted.
-            fit = replace(fit, strengths=None) if self.selection == "paper" else fit
-            quiet = Resources(thread_count(self.n_jobs))
-            self._kept["answers"] = Answers(fit, selection_of(self), self.metric, quiet)
-        return self._kept["answers"]
+        result = result_of(self)
+        if "answers" not in self._cache:
+            settings = SelectionSettings(self.selection, self.min_cluster_size)
+            self._cache["answers"] = Answers(result, settings, Resources(thread_count(self.n_jobs)))
+        return self._cache["answers"]
 
-    def _nearest(self, X: Any) -> tuple[NDArray, NDArray]:
-        check_is_fitted(self, "labels_")
-        X, near = self._validated(X, reset=False), self._neighborhood
-        if "finder" not in self._kept:
-            backend = "cuda" if self.backend == "cuda" and is_started() else "cpu"
-            resources = BackendRequest(backend, self.device, self.n_jobs, False).resources()
-            metric = self.metric if near.has_distances else "affinity"
-            self._kept["finder"] = Finder(self._points, np.sort(near.rows), metric, resources)
-        return self._kept["finder"].nearest(X)
+    @property
+    def _queries(self) -> Queries:
+        result = result_of(self)
+        if "queries" not in self._cache:
+            request = BackendRequest(self.backend, self.device, self.n_jobs, False)
+            self._cache["queries"] = Queries(result, request)
+        return self._cache["queries"]
 
-    def _host(self) -> Resources:
-        return BackendRequest("cpu", None, self.n_jobs, self.progress).resources()
+    def _set_result(self, result: Result) -> None:
+        """Set the fitted attributes, and forget what was computed from the earlier ones."""
+        clusters, cache = result.clusters, getattr(self, "_cache", {})
+        keeps_index = "queries" in cache and result.graph is self._result.graph
+        self._cache: dict[str, Any] = {"queries": cache["queries"]} if keeps_index else {}
+        self._result: Result = result
+        self.graph_, self.hierarchy_ = result.graph, clusters.hierarchy
+        self.labels_, self.levels_, self.level_ = clusters.labels, clusters.levels, clusters.level
+        self.n_clusters_ = len(list_labels(clusters.labels))
+        self._forget("probabilities_", "temperatures_")
+        if clusters.probabilities is not None:
+            self.probabilities_ = clusters.probabilities
+        if clusters.temperatures is not None:
+            self.temperatures_ = clusters.temperatures
 
-    def _validated(self, X: Any, reset: bool) -> Any:
-        if np.ma.is_masked(X):
-            raise ValueError("X has masked (missing) values")
-        check_columns(X)
-        X = checks.on_host(X)
-        if getattr(X, "size", 1) == 0 and X.shape[0] == 0:
-            raise ValueError(f"X is empty: it has 0 samples (shape {X.shape})")
-        return validate_data(self, X, reset=reset, accept_sparse=True, ensure_all_finite=False)
+    def _set_clusters(self, clusters: Clusters) -> Self:
+        self._set_result(replace_fields(self._result, clusters=clusters))
+        return self
 
-    def _keep(self, fit: Fit, selection: Selection) -> None:
-        self._long_scan, self._neighborhood = fit.long_scan, fit.neighborhood
-        self.graph_, self._strengths, self._points = fit.long_scan.graph, fit.strengths, fit.points
-        self._tree, self._ran = fit.tree and fit.tree.parts(), fit.ran
-        self._preparation = fit.preparation
-        self._kept: dict[str, Any] = {}  # what is worked out on first use, and never saved
-        self._adopt(selection)
-
-    def _adopt(self, selection: Selection) -> None:
-        self.hierarchy_, self._tree_labels = selection.hierarchy, selection.tree_labels
-        self.labels_, self.levels_, self.level_ = (
-            selection.labels,
-            selection.levels,
-            selection.level,
-        )
-        self.n_clusters_, self._edited_from = len(numbers_of(self.labels_)), selection.edited_from
-        self._kept = {name: own for name, own in self._kept.items() if name == "finder"}
-        for name in ("probabilities", "temperatures"):
-            self.__dict__.pop(f"{name}_", None)
-            if (value := getattr(selection, name)) is not None:
-                setattr(self, f"{name}_", value)
+    def _forget(self, *names: str) -> None:
+        for name in names:
+            with suppress(AttributeError):
+                delattr(self, name)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "labels_")
@@ -669,25 +600,30 @@ class SPC(ClusterMixin, BaseEstimator):
         client = parameters.pop("client")
         return type(self)(client=client, **clone(parameters, safe=False))
 
+    def __copy__(self) -> Self:
+        twin = type(self).__new__(type(self))
+        twin.__dict__.update(self.__dict__)
+        return twin
+
+    # A pickle holds the entries of a saved file, so that it names no private class.
     def __getstate__(self) -> dict[str, Any]:
-        state = {**super().__getstate__(), "client": None}
-        state.pop("_kept", None)
-        return state | ({"_strengths": fetched(self._strengths)} if "_strengths" in state else {})
+        derived = ("_result", "_cache", "graph_", "hierarchy_")
+        state = {k: v for k, v in super().__getstate__().items() if k not in derived}
+        if hasattr(self, "_result"):
+            state["_entries"] = describe_result(self._result)
+        return state | {"client": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = {"n_clusters": None, **state}  # release 0.1.0 had none
-        if "labels_" in state:
-            state = dict.fromkeys(("_tree", "_ran", "_preparation", "_edited_from")) | state
-            state["_kept"] = {}
-        if scan := state.pop("scan_", None):  # before 0.4.0
-            state |= {"_long_scan": LongScan(scan.graph, scan), "_strengths": None}
-            state |= {"levels_": state["labels_"][None].astype(np.int32), "level_": 0}
+        state = upgrade_model_state(state)
+        if "_entries" in state:
+            request = BackendRequest(n_jobs=state["n_jobs"], progress=state["progress"])
+            self._set_result(restore_result(state.pop("_entries"), request))
         super().__setstate__(state)
 
     def _repr_html_(self) -> str:
         if not self.__sklearn_is_fitted__():
             return super()._repr_html_()
-        return summary_html(summary_rows(fit_of(self), selection_of(self)))
+        return summary_html(summary_rows(self._result))
 
     def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
         if not self.__sklearn_is_fitted__():
@@ -695,53 +631,36 @@ class SPC(ClusterMixin, BaseEstimator):
         return {"text/plain": repr(self), "text/html": self._repr_html_()}
 
 
-def fit_named(
+def fit_model(
     model: Model, X: Any, sample_weight: Any, preparation: Any = None, known: Any = None
 ) -> Model:
-    """`SPC.fit`, with the command's record of its input, which has the names of the columns."""
-    request = BackendRequest(
-        model.backend, model.device, model.n_jobs, model.progress, model.labeler, model.client
-    )
-    edges = graph_settings(
-        model.n_neighbors, model.neighbors, model.mst, model.metric, model.search
-    )
-    door = SPC(metric=model.metric)  # takes what validation sets, so that a failure changes nothing
-    data: Any = X
-    if isinstance(X, Graph):
-        door.n_features_in_ = X.n_points
-    elif edges.metric == "affinity":
-        data = affinity_graph(door._validated(X, reset=True))
+    """Run `SPC.fit`. The command passes its `preparation` of the file, which the model saves."""
+    settings = check_fit_settings(model, has_scan=isinstance(X, Scan))
+    given = check_fit_input(X, sample_weight, known, settings.builder.settings, model)
+    if (n_clusters := settings.selection.n_clusters or 0) > given.n_points:
+        raise ValueError(f"n_clusters is {n_clusters}, but X has only n_samples={given.n_points}")
+    if preparation is not None:
+        given = replace(given, feature_names=given.feature_names or preparation["features"])
+
+    result = run_fit(*adapt_fit(given, settings))
+
+    # Only now does the model change, so a fit that fails leaves it as it was.
+    model._forget("feature_names_in_")
+    model._set_result(replace_fields(result, preparation=preparation))
+    if isinstance(given.data, Graph) and not hasattr(X, "shape"):
+        model.n_features_in_ = given.n_points if result.points is None else result.points.shape[1]
     else:
-        data = checked_data(door._validated(X, reset=True), edges.metric, edges.may_stay_sparse)
-    weights = checked_weights(sample_weight, count_points(data))
-    names = getattr(door, "feature_names_in_", preparation and preparation["features"])
-    given = Input(data, weights, names, X, checked_known(known, count_points(data)))
-    fit, selection = run_fit(given, model._settings(edges), request)
-    model._keep(replace(fit, preparation=preparation), selection)
-    model.__dict__.pop("feature_names_in_", None)
-    model.__dict__.update({name: own for name, own in vars(door).items() if name.endswith("_in_")})
+        validate_data(model, X, reset=True, skip_check_array=True)
     return model
 
 
-def fit_of(model: SPC) -> Fit:
-    """What other modules may know of a model beyond its public members."""
+def result_of(model: SPC) -> Result:
+    """Return what the rest of the package may know of a model beyond its public attributes."""
     check_is_fitted(model, "labels_")
-    tree = Divided.of(**model._tree) if model._tree else None
-    parts = model._long_scan, model._neighborhood, model._strengths, model._points
-    return Fit(*parts, tree, model._ran, model._preparation)
+    return model._result
 
 
-def selection_of(model: SPC) -> Selection:
-    labels = model.labels_, vars(model).get("probabilities_"), model._tree_labels
-    levels = model.levels_, model.level_, getattr(model, "temperatures_", None)
-    return Selection(model.hierarchy_, *labels, *levels, model._edited_from)
-
-
-def restored(parameters: dict[str, Any], entries: dict[str, Any]) -> SPC:
-    model = SPC(**parameters)
-    graph_settings(model.n_neighbors, model.neighbors, model.mst, model.metric, model.search)
-    model._keep(*read_model(entries, BackendRequest(n_jobs=model.n_jobs, progress=model.progress)))
-    model.n_features_in_ = entries["n_features"]
-    if entries["feature_names"] is not None:
-        model.feature_names_in_ = np.array(entries["feature_names"], dtype=object)
-    return model
+def restore_model(model: SPC, entries: dict[str, Any]) -> None:
+    """Give an unfitted model the result that a file describes."""
+    request = BackendRequest(n_jobs=model.n_jobs, progress=model.progress)
+    model._set_result(restore_result(entries, request))

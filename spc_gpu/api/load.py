@@ -3,17 +3,22 @@
 import os
 from typing import Any
 
-from spc_gpu.api.checking import check_entries
-from spc_gpu.api.estimator import restored
+import numpy as np
+
+from spc_gpu.api.arguments import check_graph_settings
+from spc_gpu.api.estimator import SPC, restore_model
+from spc_gpu.api.file_checks import check_entries
 from spc_gpu.archive.container import read_archive
-from spc_gpu.archive.records import record_from
+from spc_gpu.archive.schema import from_entries
+from spc_gpu.compat.files import upgrade_entries
+from spc_gpu.graph.record import Graph
 from spc_gpu.runtime.naming import exported
 from spc_gpu.scan.record import Scan
 
 
 @exported
 def load(path: str | os.PathLike) -> Any:
-    """Opens a saved model or scan, of this release or any earlier one.
+    """Open a model or a scan that this release or any earlier one has saved.
 
     Parameters
     ----------
@@ -23,7 +28,7 @@ def load(path: str | os.PathLike) -> Any:
     Returns
     -------
     SPC or Scan
-        As it was saved. A model keeps its stored labels.
+        The object as it was saved. A model keeps its stored labels.
 
     Examples
     --------
@@ -36,9 +41,21 @@ def load(path: str | os.PathLike) -> Any:
         entries = header["values"] | arrays
         check_entries(entries, header["kind"])
         if header["kind"] == "scan":
-            return record_from(Scan, entries)
-        return restored(header["parameters"], entries)
+            return Scan(Graph(**from_entries("graph", entries)), **from_entries("scan", entries))
+        return _read_model(header["parameters"], entries)
     except (KeyError, TypeError) as error:
         raise ValueError(f"{path} is damaged: it lacks or misnames {error}") from error
     except ValueError as error:
         raise ValueError(f"{path} is damaged: {error}") from error
+
+
+def _read_model(parameters: dict[str, Any], entries: dict[str, Any]) -> SPC:
+    model = SPC(**parameters)
+    entries = upgrade_entries(entries, model.metric)
+    for metric in (model.metric, entries["metric"]):
+        check_graph_settings(model.n_neighbors, model.neighbors, model.mst, metric, model.search)
+    restore_model(model, entries)
+    model.n_features_in_ = entries["n_features"]
+    if entries["feature_names"] is not None:
+        model.feature_names_in_ = np.array(entries["feature_names"], dtype=object)
+    return model

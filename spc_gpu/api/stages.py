@@ -1,27 +1,52 @@
 """`build_graph` and `simulate`: the first two stages of a fit, on their own."""
 
 import os
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-from spc_gpu.api.arguments import graph_settings, optional_temperatures, sweep_settings
-from spc_gpu.api.backend import BackendRequest, searched_dimensions
-from spc_gpu.api.job import Job
-from spc_gpu.api.long_scan import LongScan, ScanPlan
-from spc_gpu.api.matrix_cautions import warn_of_similarities
+from spc_gpu.api.arguments import (
+    check_checkpoint,
+    check_graph,
+    check_graph_settings,
+    check_sweep_settings,
+    check_temperatures,
+)
+from spc_gpu.api.inputs import may_be_borrowed, naming_columns
+from spc_gpu.api.network_objects import convert_network, is_network_object
 from spc_gpu.api.parameters import with_parameters
-from spc_gpu.graph.edges import host_graph, paper_graph
-from spc_gpu.graph.given import affinity_graph
-from spc_gpu.graph.record import Graph, checked_pairs, with_uncoupled
-from spc_gpu.runtime.checks import flag, optional_path
-from spc_gpu.runtime.naming import exported
+from spc_gpu.compat.checkpoints import list_earlier_graphs
+from spc_gpu.engines.checkpoint import Checkpoint, CheckpointMismatchError
+from spc_gpu.graph.density import LISTED
+from spc_gpu.graph.edges import build_paper_graph, copy_graph_to_host, has_paper_couplings
+from spc_gpu.graph.networks import build_affinity_graph
+from spc_gpu.graph.record import (
+    Graph,
+    add_uncoupled_edges,
+    check_pairs,
+    has_neighborhood,
+    source_of,
+)
+from spc_gpu.graph.settings import Source
+from spc_gpu.pipeline.backend import BackendRequest
+from spc_gpu.pipeline.job import Job, count_searched_dimensions
+from spc_gpu.pipeline.long_scan import run_plan
+from spc_gpu.pipeline.matrix_warnings import warn_of_similarities
+from spc_gpu.pipeline.resuming import attach_graph, digest_input, read_attached_graph
+from spc_gpu.runtime.arrays import to_host
+from spc_gpu.runtime.checks import flag, is_on_device
+from spc_gpu.runtime.naming import exported, warn_caller
+from spc_gpu.runtime.resources import Resources, run_with_fallback
+from spc_gpu.sampling.plan import ScanPlan
 from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.sampling.temperatures import choose_temperatures
-from spc_gpu.scan.record import Scan, with_pairs_apart
-from spc_gpu.search.data import checked_data, count_points
+from spc_gpu.scan.record import Scan, separate_pairs
+from spc_gpu.search.data import check_data, count_points, unwrap_data
 from spc_gpu.search.inputs import check_columns
+from spc_gpu.search.space import DeviceRows, Neighbors
 
 
 @exported
@@ -39,7 +64,9 @@ def build_graph(
     n_jobs: int | None = None,
     progress: bool | str = "auto",
 ) -> Graph:
-    """The paper's ferromagnet for the rows of X.
+    """Build the paper's ferromagnet for the rows of X.
+
+    The graph keeps the points and their neighbour lists, so `SPC.fit` can take it in place of X.
 
     Parameters
     ----------
@@ -54,15 +81,30 @@ def build_graph(
     >>> build_graph([[0], [1], [3], [9]], n_neighbors=1).edges.tolist()
     [[0, 1], [1, 2], [2, 3]]
     """
-    settings = graph_settings(n_neighbors, neighbors, mst, metric, search)
+    settings = check_graph_settings(n_neighbors, neighbors, mst, metric, search)
     request = BackendRequest(backend, device, n_jobs, progress)
+    if is_network_object(X):
+        return build_affinity_graph(convert_network(X))
     check_columns(X)
-    if metric == "affinity":
-        return affinity_graph(X)
-    data = checked_data(X, metric, settings.may_stay_sparse)
+    with naming_columns(X):
+        if metric == "affinity":
+            return build_affinity_graph(X)
+        data = check_data(X, metric, settings.may_stay_sparse)
     warn_of_similarities(data)
-    with request.resources(Job(count_points(data), searched_dimensions(data)), X) as resources:
-        return host_graph(paper_graph(data, settings, resources)[0], resources)
+    n_points = count_points(data)
+    device_rows = DeviceRows(X, np.arange(n_points)) if is_on_device(X) else None
+
+    def search_and_copy(resources: Resources) -> Graph:
+        searched = build_paper_graph(
+            data, settings, resources, wanted_listed=LISTED, device_rows=device_rows
+        )
+        lists = Neighbors(*map(to_host, searched.lists)) if searched.is_reusable else None
+        graph = copy_graph_to_host(searched.graph, resources)
+        points = unwrap_data(data).copy() if may_be_borrowed(data, X) else unwrap_data(data)
+        return replace(graph, _source=Source(points, settings, searched.route, lists))
+
+    with request.resources(Job(n_points, count_searched_dimensions(data))) as resources:
+        return run_with_fallback(search_and_copy, resources)
 
 
 @exported
@@ -87,23 +129,24 @@ def simulate(
     checkpoint: str | os.PathLike | None = None,
     progress: bool | str = "auto",
 ) -> Scan:
-    """Samples the magnet at each temperature, by Swendsen-Wang Monte Carlo.
+    """Sample the magnet at each temperature by Swendsen-Wang Monte Carlo, and return the averages.
 
     Parameters
     ----------
     graph : Graph
         From `build_graph`, `Graph.from_edges` or a fitted model's `graph_`.
     temperatures : "auto", float or array-like, default="auto"
-        In any order. 0 is allowed. "auto" takes 32, from ordered to melted, after a short pilot.
+        They may be in any order, and may include 0. "auto" runs a short pilot scan, and then
+        chooses 32 temperatures from the ordered phase to the melted one.
     {q}
     n_sweeps : int, default=1000
         Measured sweeps per replica.
     {burn_in, n_replicas, init, random_state, backend, n_jobs}
     pairs : array-like of shape (P, 2), optional
-        Any pairs of points, neighbours or not, for `Scan.pair_correlation`. The magnet is the same
-        with them, but its random numbers are others.
+        Pairs of points, which need not be neighbours, whose correlation `Scan.pair_correlation`
+        will hold. They do not change the magnet, but they do change the random numbers.
     check_equilibration : bool, default=False
-        Run from the other start too, and set `Scan.equilibrated`.
+        Run both from ordered and from random spins, and set `Scan.equilibrated` where they agree.
     {labeler, device, client, checkpoint, progress}
 
     Returns
@@ -116,19 +159,56 @@ def simulate(
     >>> simulate(graph, [0.001, 0.2], n_sweeps=100).magnetization.round(1).tolist()
     [1.0, 0.0]
     """
-    if not isinstance(graph, Graph):
-        raise TypeError(f"graph must be a Graph from build_graph, got {type(graph).__name__}")
-    optional_path("checkpoint", checkpoint)
-    flag("check_equilibration", check_equilibration)
-    sweeps = sweep_settings(q, n_sweeps, burn_in, n_replicas, init, random_state)
-    plan = ScanPlan(sweeps, optional_temperatures(temperatures), check_equilibration)
+    check_graph(graph)
+    saved = check_checkpoint(checkpoint)
+    sweeps = check_sweep_settings(q, n_sweeps, burn_in, n_replicas, init, random_state)
+    check_starts = flag("check_equilibration", check_equilibration)
+    plan = ScanPlan(sweeps, check_temperatures(temperatures), check_starts)
     request = BackendRequest(backend, device, n_jobs, progress, labeler, client)
+    checked_pairs = None if pairs is None else check_pairs("pairs", pairs, graph.n_points)
+    if saved is None:
+        return _run(graph, checked_pairs, plan, request, None)
+
+    scan = _resume(graph, checked_pairs, plan, request, saved)
+    if not np.array_equal(scan.graph.edges, graph.edges):
+        warn_caller(
+            f"{checkpoint} began with another search of these points, which found other edges. It "
+            "has resumed on that graph, so the scan follows scan.graph.edges."
+        )
+    return scan
+
+
+def _resume(
+    graph: Graph, pairs: NDArray | None, plan: ScanPlan, request: BackendRequest, saved: Checkpoint
+) -> Scan:
+    """Return the scan of the graph that the checkpoint began with, if it is of the same points."""
+    source, digest = source_of(graph), None
+    if source.points is not None and not has_neighborhood(graph) and has_paper_couplings(graph):
+        digest = "simulate " + digest_input(source.points, None, source.settings)
+    try:
+        return _run(graph, pairs, plan, request, attach_graph(saved, digest, graph))
+    except CheckpointMismatchError:
+        stored = read_attached_graph(saved, digest, source.points, source.settings)
+        for earlier in [stored] if stored else list_earlier_graphs(graph, saved, request):
+            with suppress(CheckpointMismatchError):
+                return _run(earlier, pairs, plan, request, attach_graph(saved, digest, earlier))
+        raise
+
+
+def _run(
+    graph: Graph,
+    pairs: NDArray | None,
+    plan: ScanPlan,
+    request: BackendRequest,
+    checkpoint: Checkpoint | None,
+) -> Scan:
+    """Return the scan. The `pairs` are measured as further edges with no coupling."""
     if pairs is None:
-        return LongScan(graph, plan, request, checkpoint).scan
-    pairs = checked_pairs("pairs", pairs, graph.n_points)
+        return run_plan(graph, plan, request, checkpoint)
     if plan.temperatures is None:
-        with request.resources(plan.job(graph.n_points, graph.n_edges)) as resources:
-            scanner = Scanner(graph, sweeps.q, request.engine(resources), resources)
-            plan = replace(plan, temperatures=choose_temperatures(scanner, sweeps))
-    scan = LongScan(with_uncoupled(graph, pairs), plan, request, checkpoint).scan
-    return with_pairs_apart(scan, graph, pairs)
+        job = Job(graph.n_points, 0, graph.n_edges, plan.sweeps.count_all(plan.n_temperatures))
+        with request.resources(job) as resources:
+            scanner = Scanner(graph, plan.sweeps.q, request.engine(resources), resources)
+            plan = replace(plan, temperatures=choose_temperatures(scanner, plan.sweeps))
+    scan = run_plan(add_uncoupled_edges(graph, pairs), plan, request, checkpoint)
+    return separate_pairs(scan, graph, pairs)

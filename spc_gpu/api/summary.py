@@ -4,29 +4,29 @@ from html import escape
 
 import numpy as np
 
-from spc_gpu.api.fit import Fit
-from spc_gpu.hierarchy.editing import numbers_of
-from spc_gpu.hierarchy.selection import Selection
+from spc_gpu.cluster.answers.editing import list_labels
+from spc_gpu.pipeline.result import Result
 from spc_gpu.scan.hysteresis import hysteresis
 from spc_gpu.scan.record import Scan
 
 _SIZES_SHOWN = 12
 
 
-def summary_rows(fit: Fit, selection: Selection) -> list[tuple[str, str]]:
-    """It starts no scan, and gives temperatures only once one has run."""
-    graph, sizes = fit.long_scan.graph, np.bincount(selection.labels + 1)
+def summary_rows(result: Result) -> list[tuple[str, str]]:
+    """Return the lines of the summary. It starts no scan, and has temperatures if one has run."""
+    selection = result.clusters
+    graph, sizes = result.graph, np.bincount(selection.labels + 1)
     sizes = np.r_[sizes[0], sizes[1:][sizes[1:] > 0]]
     approximate = f", approximate search with recall {graph.recall:.3f}" if graph.recall < 1 else ""
     shown = ", ".join(map(str, sizes[1 : _SIZES_SHOWN + 1]))
     shown += ", ..." * (len(sizes) > _SIZES_SHOWN + 1)
-    counts = ", ".join(str(len(numbers_of(level))) for level in selection.levels)
+    counts = ", ".join(str(len(list_labels(level))) for level in selection.levels)
     return [
         ("Graph", f"{graph.n_points} points, {graph.n_edges} edges{approximate}"),
-        *_stage_rows(dict(fit.ran or {})),
+        *_stage_rows(dict(result.ran or {})),
         *(
-            _scan_rows(fit.long_scan.scan)
-            if fit.long_scan.is_ready
+            _scan_rows(result.long_scan.get())
+            if result.long_scan.is_ready
             else [("Scan", "it runs when a temperature is first read")]
         ),
         ("Levels", f"{counts} clusters; the labels are level {selection.level}"),

@@ -43,6 +43,12 @@ def replacing(paths: Sequence[str | os.PathLike]) -> Iterator[list[Path]]:
                 os.fsync(written.fileno())
         for draft, target in zip(drafts, targets, strict=True):
             _rename(draft, target)
+    except OSError as error:
+        if error.errno is None or error.filename is not None:
+            raise
+        # A full disk, or a limit on the size of files, surfaces in a write that has no name.
+        begun = [target for draft, target in zip(drafts, targets, strict=True) if draft.exists()]
+        raise OSError(error.errno, error.strerror, str((begun or targets)[-1])) from error
     finally:
         for draft in drafts:
             draft.unlink(missing_ok=True)

@@ -27,6 +27,19 @@ def write_archive(
                 np.lib.format.write_array(member, array, allow_pickle=False)
 
 
+def write_entries(
+    path: str | os.PathLike, kind: str, header: dict[str, Any], entries: dict[str, Any]
+) -> None:
+    """Write an archive with the arrays among `entries` as members, and the rest in its header."""
+    arrays = {key: value for key, value in entries.items() if isinstance(value, np.ndarray)}
+    values = {
+        key: value.item() if isinstance(value, np.generic) else value
+        for key, value in entries.items()
+        if key not in arrays
+    }
+    write_archive(path, kind, header | {"values": values}, arrays)
+
+
 def read_archive(
     path: str | os.PathLike, kinds: Collection[str], with_arrays: bool = True
 ) -> tuple[dict[str, Any], dict[str, NDArray]]:

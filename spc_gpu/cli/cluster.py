@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spc_gpu.api.estimator import SPC, fit_named, fit_of, selection_of
-from spc_gpu.api.known import numbered_classes
+from spc_gpu.api.estimator import SPC, fit_model, result_of
+from spc_gpu.api.known import describe_classes, number_classes
 from spc_gpu.api.summary import summary_rows
 from spc_gpu.archive.claims import claimed
 from spc_gpu.cli.embedding import embedding_columns, read_embedding
@@ -105,17 +105,20 @@ def _fitted(dataset: Dataset, title: str, options: Any, steps: dict[str, Any]) -
     given = {name: value for name, value in vars(options).items() if value is not None}
     model = SPC(**{n.removeprefix("model_"): v for n, v in given.items() if n.startswith("model_")})
     known, classes = (
-        numbered_classes(dataset.kept_cells(dataset.known)) if dataset.known else (None, [])
+        number_classes(dataset.kept_cells(dataset.known)) if dataset.known else (None, [])
     )
+    if known is not None:
+        print(describe_classes(known, classes), flush=True)
     record = steps | {"features": dataset.feature_names, "classes": classes}
-    fit_named(model, dataset.X, dataset.weights, record, known)
+    fit_model(model, dataset.X, dataset.weights, record, known)
     if "level" in given:
         model.select(level=options.level)
     scores = [
         (f"Against {truth.name}", agreement_with(model.labels_, dataset.kept_cells(truth)))
         for truth in filter(None, [dataset.truth])
     ]
-    return Subject(model, dataset, title, scores)
+    stability = model.stability() if given.get("stability") else None
+    return Subject(model, dataset, title, scores, stability=stability)
 
 
 def _finish(subject: Subject, options: argparse.Namespace) -> None:
@@ -124,8 +127,8 @@ def _finish(subject: Subject, options: argparse.Namespace) -> None:
     if not is_scanned(model) and not options.no_scan:
         write_results(folder, subject, with_report=False)
         print(f"The labels are in {folder}. Now scanning the temperatures; --no-scan skips this.")
-        _ = fit_of(model).long_scan.scan
-    for name, value in summary_rows(fit_of(model), selection_of(model)) + subject.scores:
+        _ = result_of(model).long_scan.get()
+    for name, value in summary_rows(result_of(model)) + subject.scores:
         print(f"{name + ':':<19} {value}")
     if folder is not None:
         print(f"Wrote {', '.join(write_results(folder, subject))} to {folder}")

@@ -12,10 +12,13 @@ from typing import Any
 import numpy as np
 
 from spc_gpu import __version__
-from spc_gpu.api import parity
-from spc_gpu.api.fitting import timed_fit
+from spc_gpu.api.estimator import SPC
+from spc_gpu.api.fit_settings import check_fit_settings
 from spc_gpu.archive.atomic import check_writable, replacing
-from spc_gpu.runtime.arrays import fetched
+from spc_gpu.pipeline import parity
+from spc_gpu.pipeline.fit import run_stages
+from spc_gpu.pipeline.result import Result
+from spc_gpu.pipeline.settings import FitInput
 from spc_gpu.runtime.cuda import (
     CudaUnavailableError,
     NothingInstalledError,
@@ -110,6 +113,19 @@ def _check_device(device: int, options: argparse.Namespace, is_first: bool, log:
         log.say(f"not checked: {error}", not isinstance(error, NothingInstalledError))
 
 
+def time_stages(
+    X: Any, device: int | None, search: str = "exact"
+) -> tuple[Result, dict[str, float]]:
+    """Return the result of a default fit, and the seconds of each stage."""
+    backend = "cpu" if device is None else "cuda"
+    settings = check_fit_settings(
+        SPC(search=search, backend=backend, device=device, progress=False)
+    )
+    with settings.request.resources() as resources:
+        result = run_stages(FitInput(X), settings, resources)
+    return result, dict(resources.progress.seconds)
+
+
 def _time_fit(device: int, shape: tuple[int, int], log: _Log) -> None:
     rng, name = np.random.default_rng(0), "{:,} points in {}-D".format(*shape)
     centres = rng.normal(size=(10, shape[1])) * 21 / np.sqrt(shape[1])
@@ -117,11 +133,14 @@ def _time_fit(device: int, shape: tuple[int, int], log: _Log) -> None:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            (fit, found, gpu), (expected, truth, cpu) = (timed_fit(X, d) for d in (device, None))
+            (found, gpu), (expected, cpu) = (time_stages(X, d) for d in (device, None))
             # The CPU's time is that of its default, which may search approximately.
-            cpu = timed_fit(X, None, "auto")[2] if shape[1] > TREE_DIMENSIONS else cpu
-        pairs = (found.levels, truth.levels), (fetched(fit.strengths), expected.strengths)
-        is_same = parity.same_graph(fit.long_scan.graph, expected.long_scan.graph)
+            cpu = time_stages(X, None, "auto")[1] if shape[1] > TREE_DIMENSIONS else cpu
+        pairs = (
+            (found.clusters.levels, expected.clusters.levels),
+            (found.short_scan, expected.short_scan),
+        )
+        is_same = parity.same_graph(found.graph, expected.graph)
     except (CudaUnavailableError, MemoryError) as error:
         return log.say(f"a fit of {name}: {error}", True)
     if not is_same or not all(np.array_equal(*pair) for pair in pairs):  # type: ignore[arg-type]

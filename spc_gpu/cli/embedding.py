@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spc_gpu.plot.view import checked_embedding
+from spc_gpu.plot.view import check_embedding
 from spc_gpu.readers.dataset import Dataset, read_dataset
 from spc_gpu.readers.table import ReadOptions
 
@@ -61,5 +61,5 @@ def _aligned(found: Dataset, dataset: Dataset, order: list[str]) -> Any:
     elif len(found.is_kept) == len(dataset.is_kept):
         frame.index = np.flatnonzero(found.is_kept)
         frame = frame.reindex(np.flatnonzero(dataset.is_kept))
-    checked_embedding(frame, dataset.X.shape[0])
+    check_embedding(frame, dataset.X.shape[0])
     return frame

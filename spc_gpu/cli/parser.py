@@ -48,6 +48,11 @@ def _add_clustering(commands: Any) -> None:
         action="store_true",
         help="write only what needs no temperature, which is quicker",
     )
+    cluster.add_argument(
+        "--stability",
+        action="store_true",
+        help="refit on ten subsamples, and report how well each cluster comes back",
+    )
     _add_output(cluster, required=True)
     cluster.add_argument(
         "--embedding",

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from spc_gpu.api.estimator import SPC, fit_of
+from spc_gpu.api.estimator import SPC, result_of
 from spc_gpu.api.load import load
 from spc_gpu.archive.atomic import replacing
 from spc_gpu.cli.preparing import prepared, read_options, with_features
-from spc_gpu.hierarchy.editing import numbers_of
+from spc_gpu.cluster.answers.editing import list_labels
 from spc_gpu.readers.dataset import Dataset, read_dataset
 from spc_gpu.report.results import names_of, with_ids
 from spc_gpu.report.tables import Columns, csv_bytes
@@ -26,10 +26,10 @@ def predict(options: argparse.Namespace) -> int:
         _check_target(options.output, options.overwrite, (options.model, options.file))
     if not isinstance(model := load(options.model), SPC):
         raise ValueError(f"{options.model} holds a scan, not a model")
-    steps = dict(fit_of(model).preparation or {})
+    steps = dict(result_of(model).preparation or {})
     steps |= {name: own for name in ("arcsinh", "degrees") if (own := getattr(options, name))}
     names = steps.get("features") or list(getattr(model, "feature_names_in_", []))
-    reading = read_options(options, model.metric)
+    reading = read_options(options, result_of(model).metric)
     reading = replace(reading, compensate=reading.compensate or bool(steps.get("compensate")))
     dataset = read_dataset(options.file, replace(reading, is_graph=False))
     try:
@@ -59,7 +59,7 @@ def _check_target(target: Path, overwrite: bool, sources: tuple[Path, ...]) -> N
 
 
 def _predictions(model: SPC, dataset: Dataset, novelty: float | None) -> Columns:
-    X, shown = dataset.X, numbers_of(model.labels_)[:_MOST_SHARES]
+    X, shown = dataset.X, list_labels(model.labels_)[:_MOST_SHARES]
     labels = model.predict(X, novelty=novelty)
     own, shares = np.zeros(len(labels)), np.zeros((len(labels), len(shown)))
     for rows in spans(len(labels) * bool(len(shown)), _CELLS // (model.labels_.max() + 2)):
@@ -67,7 +67,7 @@ def _predictions(model: SPC, dataset: Dataset, novelty: float | None) -> Columns
         own[rows], shares[rows] = part[np.arange(len(part)), labels[rows]], part[:, shown]
     columns: dict[str, Any] = {"label": dataset.for_all_rows(labels, -1)}
     columns["probability"] = dataset.for_all_rows(own * (labels >= 0), 0)
-    if fit_of(model).neighborhood.has_distances:
+    if result_of(model).metric != "affinity":
         columns["novelty"] = dataset.for_all_rows(model.novelty(X).round(4), 1)
     columns |= names_of(model, columns["label"])
     columns |= {f"share_{c}": dataset.for_all_rows(shares[:, k], 0) for k, c in enumerate(shown)}

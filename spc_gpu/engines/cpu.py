@@ -62,6 +62,8 @@ class CpuEngine:
                     if stop.is_set():
                         return
                     chains.native.read_spins(lane, tally.spins[replica, t])
+                    if tally.clusters is not None:
+                        chains.native.read_clusters(lane, tally.clusters[replica, t])
                     if segment.n_measured:
                         chains.native.add_counts(lane, tally.counts[t])
                     tick(0)
@@ -148,4 +150,5 @@ class _Block:
             self.native.measure(part.first_sweep + part.n_discarded, populations, energies)
             tick(part.n_sweeps * part.n_chains)
             yield segment.measured_rows(span.start, span.stop), populations, energies
-        self.native.finish()
+        if not segment.keeps_clusters:
+            self.native.finish()

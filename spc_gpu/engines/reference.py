@@ -35,6 +35,8 @@ class ReferenceEngine:
                     frozen = (s[i] == s[j]) & (x * T < J)
                     cluster = _lowest_members(n, i[frozen], j[frozen])
                     s[:] = new_spins[cluster]
+                    if tally.clusters is not None:
+                        tally.clusters[r, t] = cluster
                     if (sweep := step - segment.n_discarded) >= 0:
                         tally.counts[t] += cluster[i] == cluster[j]
                         populations = np.sort(np.bincount(s, minlength=q))[::-1]

@@ -21,6 +21,9 @@ class Segment:
     n_discarded: int
     n_measured: int
     n_ranks: int = 1  # how many of the most common spin values are counted
+    keeps_clusters: bool = (
+        False  # whether the Tally holds the last sweep's clusters. Needs n_measured=0
+    )
 
     @property
     def n_sweeps(self) -> int:
@@ -40,7 +43,7 @@ class Segment:
         )
 
     def sweeps(self, start: int, stop: int) -> "Segment":
-        """The part from this segment's sweep `start` up to `stop`."""
+        """Return the part from this segment's sweep `start` up to `stop`."""
         discarded = max(0, min(stop, self.n_discarded) - start)
         return replace(
             self,
@@ -50,26 +53,31 @@ class Segment:
         )
 
     def measured_rows(self, start: int, stop: int) -> slice:
-        """Where that part's measurements lie in this segment's series."""
+        """Return where the measurements of `sweeps(start, stop)` lie in this segment's series."""
         return slice(max(0, start - self.n_discarded), max(0, stop - self.n_discarded))
 
 
 @dataclass(frozen=True)
 class Tally:
+    """The integers that an engine returns, in the EngineGraph's numbering."""
+
     spins: NDArray  # (replica, T, point): the state after the last sweep
     counts: NDArray  # (T, edge): measured sweeps with both ends in one cluster
     populations: NDArray  # (replica, sweep, T, rank): rank 0 is N_max
     energies: NDArray  # (replica, sweep, T), in fixed point
+    clusters: NDArray | None = None  # (replica, T, point): the lowest point of its cluster
 
     @classmethod
     def blank(cls, graph: EngineGraph, segment: Segment) -> "Tally":
         n_replicas, n_temperatures = len(segment.replicas), len(segment.temperatures)
         series = (n_replicas, segment.n_measured, n_temperatures)
+        state = (n_replicas, n_temperatures, graph.n_points)
         return cls(
-            np.zeros((n_replicas, n_temperatures, graph.n_points), dtype=np.uint8),
+            np.zeros(state, dtype=np.uint8),
             np.zeros((n_temperatures, graph.n_edges), dtype=segment.count_type),
             np.zeros((*series, segment.n_ranks), dtype=np.uint32),
             np.zeros(series, dtype=np.uint64),
+            np.zeros(state, dtype=np.uint32) if segment.keeps_clusters else None,
         )
 
     def absorb(
@@ -79,29 +87,31 @@ class Tally:
         temperatures: slice | NDArray = slice(None),
         sweeps: slice = slice(None),
     ) -> None:
-        """Takes in the tally of some of the chains, or of some of the measured sweeps."""
+        """Add the tally of some of the chains, or of some of the measured sweeps."""
         self.spins[replicas, temperatures] = part.spins
         self.counts[temperatures] += part.counts
         self.populations[replicas, sweeps, temperatures] = part.populations
         self.energies[replicas, sweeps, temperatures] = part.energies
+        if self.clusters is not None:
+            self.clusters[replicas, temperatures] = part.clusters
 
 
 @dataclass(frozen=True)
 class Reduction:
-    """Asks an engine for counts in the user's order, and what follows from them."""
+    """Asks an engine for the counts in the user's order, and for the bond temperatures."""
 
     position: NDArray  # per user's edge: its place in the EngineGraph
-    order: NDArray  # the temperatures, the weights of their counts and the start of each strength
+    order: NDArray  # this and the next two are what `integration_weights` returns
     weights: NDArray
     base: float
 
 
 @dataclass(frozen=True)
 class Reduced:
-    """The counts and strengths stay where the engine made them."""
+    """The answer to a Reduction. The counts and bond temperatures stay on the device."""
 
     tally: Tally  # with no spins
-    strengths: NDArray
+    bond_temperatures: NDArray
     moments: NDArray  # (T, 3): sums of N_max, and of the halves of its square
 
 
@@ -110,11 +120,11 @@ class ReducingEngine(Protocol):
     def run_and_reduce(
         self, graph: EngineGraph, segment: Segment, spins: NDArray, tick: Tick, wanted: Reduction
     ) -> Reduced | None:
-        """None, with no work done, if it cannot hold the whole segment at once."""
+        """Run and reduce a segment. Return None, with no work done, if it does not fit at once."""
 
 
 class Engine(Protocol):
     name: str
 
     def run(self, graph: EngineGraph, segment: Segment, spins: NDArray, tick: Tick) -> Tally:
-        """Continues from `spins`, which it leaves alone. `tick` counts sweeps of single chains."""
+        """Run a segment from `spins`, which stay unchanged. `tick` counts single chains' sweeps."""

@@ -1,23 +1,22 @@
-"""What repeated rows mean: copies and weights are mass, and on a coarse grid they are counts."""
+"""Interprets repeated rows. Copies and weights are mass, and on a coarse grid they are counts."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.graph.constants import CONSTANTS
 from spc_gpu.graph.record import Graph
-from spc_gpu.runtime.arrays import beside, fetched, module_of
-from spc_gpu.runtime.kernels import components, tallied
+from spc_gpu.runtime.arrays import module_of, place_like, to_host
+from spc_gpu.runtime.kernels import components, count_values
 from spc_gpu.runtime.native import join_pairs
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.search.matrices import smallest_entries
 from spc_gpu.search.space import Neighbors
 
 _TIE = 1e-6
-_NEAREST = 10
 _SAMPLE, _FEWEST_LISTERS = 2000, 100
 
 
-def near_copies(
+def find_near_copies(
     graph: Graph,
     lists: Neighbors,
     most: float,
@@ -42,7 +41,7 @@ def near_copies(
     if not is_leap.any():
         return None
     group = components(n, edges.compress(~is_leap, axis=0))
-    sizes = tallied(group, n)
+    sizes = count_values(group, n)
     is_small = (sizes > 1) & (sizes <= most)
     if not is_small.any():
         return None
@@ -54,14 +53,14 @@ def near_copies(
     is_tight = is_small & (gap < np.inf) & (gap / ratio > width)
     if 2 * sizes[is_tight].sum() > n:  # the jitter is then known, also where originals lie close
         is_jitter = lengths <= 3 * xp.median(width[is_tight])
-        return fetched(components(n, edges.compress(is_jitter, axis=0)))
-    return fetched(xp.where(is_tight[group], group, xp.arange(n))) if is_tight.any() else None
+        return to_host(components(n, edges.compress(is_jitter, axis=0)))
+    return to_host(xp.where(is_tight[group], group, xp.arange(n))) if is_tight.any() else None
 
 
 def find_hub_groups(
     graph: Graph, lists: Neighbors, most: float, resources: Resources
 ) -> NDArray | None:
-    """Return `near_copies` for the tight groups that many other points list, or None.
+    """Return `find_near_copies` for the tight groups that many other points list, or None.
 
     In many dimensions the middle of the data is near to every point. A tight group there fills
     everyone's neighbour list, so it must count as one point, even if it is only fairly tight.
@@ -70,7 +69,7 @@ def find_hub_groups(
     if n_points <= _FEWEST_LISTERS or lists.indices.shape[1] < 3:
         return None
     step = max(1, n_points // _SAMPLE)
-    indices, distances = (fetched(part[::step].copy()) for part in lists)
+    indices, distances = (to_host(part[::step].copy()) for part in lists)
     # Members of other tight groups must list some far points, so their far entries do not count.
     indices[distances / ratio > distances[:, 1:2]] = -1
     n_listed = len(indices) * max(CONSTANTS["hub_listers"], _FEWEST_LISTERS / n_points)
@@ -78,10 +77,10 @@ def find_hub_groups(
     if not len(hubs):
         return None
     # Ordinary data has hubs too, but those are not much closer to their own neighbours.
-    spacing = fetched(lists.distances[beside(lists.indices, hubs)])[:, 1]
+    spacing = to_host(lists.distances[place_like(lists.indices, hubs)])[:, 1]
     listed_from = np.array([np.median(distances[indices == hub]) for hub in hubs])
     hubs = hubs[spacing < listed_from / ratio]
-    group = near_copies(graph, lists, most, resources, ratio) if len(hubs) else None
+    group = find_near_copies(graph, lists, most, resources, ratio) if len(hubs) else None
     if group is None:
         return None
     numbers = np.arange(n_points)
@@ -89,28 +88,24 @@ def find_hub_groups(
     return None if (group == numbers).all() else group
 
 
-def log_masses(copies: NDArray, links: NDArray) -> NDArray:
-    """The log of the mass around each point, against the usual. One heavy point moves no median."""
+def measure_log_masses(copies: NDArray, links: NDArray) -> NDArray:
+    """Return the log of the mass around each point, relative to the median mass.
+
+    It takes medians over the neighbours, so that one heavy point changes nothing.
+    """
     if not np.ptp(copies) > 0 or not links.size:
         return np.zeros(len(copies))
-    xp, own = module_of(links), beside(links, np.log(copies / np.median(copies)).round(9))
+    xp, own = module_of(links), place_like(links, np.log(copies / np.median(copies)).round(9))
     around = xp.where(links < 0, xp.arange(len(links))[:, None], links)
-    return fetched(xp.median(own[around], axis=1)[around].mean(axis=1)).round(9)
-
-
-def former_crowding(copies: NDArray, links: NDArray) -> NDArray:
-    """The closeness that copies added in the magnets of format versions 1 to 3."""
-    if np.ptp(copies) > 0 and links.size:
-        own = np.log(copies)
-        around = fetched(module_of(links).median(beside(links, own)[links[:, :_NEAREST]], axis=1))
-        if np.ptp(around) > 0 and np.corrcoef(own, around)[0, 1] > 0.5:
-            return (around - around.mean()) / 2
-    return np.zeros(len(copies))
+    return to_host(xp.median(own[around], axis=1)[around].mean(axis=1)).round(9)
 
 
 def as_counts(copies: NDArray) -> NDArray | None:
-    """In units of the least, so that scaling the weights changes nothing; or None if they are no
-    whole numbers. Only the copies of a few categories count as they stand."""
+    """Return the copies as whole numbers, or None if they are not whole.
+
+    They are divided by their minimum, so that scaling the weights changes nothing. Only the copies
+    of a few categories count as they are.
+    """
     is_few = len(copies) <= CONSTANTS["few"]
     for counts in (copies, copies / copies.min())[:: 1 if is_few else -1]:
         if np.allclose(counts, counts.round(), rtol=1e-9, atol=0) and counts.max() < 1e7:
@@ -118,14 +113,14 @@ def as_counts(copies: NDArray) -> NDArray | None:
     return None
 
 
-def grid_lists(graph: Graph, copies: NDArray, width: int) -> Neighbors | None:
-    """If the points are the cells of a histogram, the cells that each touches; or else None."""
+def list_adjacent_cells(graph: Graph, copies: NDArray, width: int) -> Neighbors | None:
+    """Return the cells that each cell touches, or None if the points are not a histogram."""
     n, is_few = graph.n_points, graph.n_points <= CONSTANTS["few"]
     is_crowded = 2 * copies[copies > CONSTANTS["crowded"]].sum() > copies.sum()
     if not (is_crowded or (is_few and copies.min() >= 3)) or not graph.n_edges:
         return None
-    order = np.argsort(lengths := fetched(graph.distances), kind="stable")
-    pairs, lengths = fetched(graph.edges)[order], lengths[order]
+    order = np.argsort(lengths := to_host(graph.distances), kind="stable")
+    pairs, lengths = to_host(graph.edges)[order], lengths[order]
     steps = lengths[join_pairs(n, pairs)[0]]
     # Rows that were merely repeated lie at all sorts of distances, and their counts say nothing.
     if not is_few and 2 * np.mean(np.diff(steps) > _TIE * steps[1:]) > 1:
@@ -139,7 +134,7 @@ def grid_lists(graph: Graph, copies: NDArray, width: int) -> Neighbors | None:
 
 
 def _no_shorter_path(n_cells: int, pairs: NDArray, lengths: NDArray) -> NDArray:
-    """Marks the pairs that no path of shorter ones joins. They come sorted by length."""
+    """Return a mask of the pairs that no path of shorter pairs joins. They are sorted by length."""
     starts = np.flatnonzero(np.diff(lengths, prepend=0) > _TIE * lengths)
     marks, joined = [], np.arange(n_cells)
     for tied in np.split(pairs, starts[1:]):

@@ -1,85 +1,91 @@
-"""What the tree needs of each point's neighbour list: weighted links, density and dimension."""
+"""Reads weighted links, a density and a dimension from each point's neighbour list."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.graph.constants import CONSTANTS
-from spc_gpu.runtime.arrays import fetched, median_in_place, module_of
+from spc_gpu.runtime.arrays import median_in_place, module_of, to_host
 from spc_gpu.runtime.kernels import for_each
 from spc_gpu.runtime.native import core
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.search.space import Neighbors
 
-LISTED = 20
+LISTED = 20  # the links of a point
 WHOLE_WEIGHT = 65535  # of all the links of a point, at most
 _SAMPLE = 2000
 
 
-class Surroundings(NamedTuple):
+class WeighedLists(NamedTuple):
+    """`Neighborhood` describes these arrays."""
+
     links: NDArray
     link_weights: NDArray
     link_sums: NDArray
-    closeness: NDArray
+    log_density: NDArray
     inverse_dimension: NDArray
 
 
-def surroundings(lists: Neighbors, resources: Resources, may_jump: bool = True) -> Surroundings:
-    n = len(lists.indices)
-    sample = Neighbors(
-        *(np.ascontiguousarray(fetched(part[:: max(1, n // _SAMPLE)])) for part in lists)
-    )
-    unit = _usual_distance(lists.distances)
-    own = Neighbors(sample.indices.clip(None, 0), sample.distances)
-    growth = float(np.median(_weighed(own, unit, 1, (np.inf, np.inf), resources).inverse_dimension))
-    # If most lists leap, the groups are tiny, and a leap needs no other proof. A leap to the last
-    # two points only passes to outliers.
-    near = sample.distances[:, : min(LISTED, n - 3)]
-    leaps = ((near[:, 2:] / CONSTANTS["leap"] > near[:, 1:-1]) & np.isfinite(near[:, 2:])).any(
-        axis=1
-    )
-    ends = (
-        np.log(n) + CONSTANTS["jump"],
-        np.log(CONSTANTS["leap"]) if leaps.mean() >= CONSTANTS["leaping"] else np.inf,
-    )
-    return _weighed(
-        lists, unit, max(growth, 0.01), ends if may_jump else (np.inf, np.inf), resources
-    )
+def weigh_lists(lists: Neighbors, resources: Resources, may_jump: bool = True) -> WeighedLists:
+    """Return the weighted links of each point, with its density and dimension.
+
+    With `may_jump`, a list is cut off where its distances jump, so that a tiny group has no links
+    to the points around it.
+    """
+    n_points = len(lists.indices)
+    step = max(1, n_points // _SAMPLE)
+    indices, distances = (np.ascontiguousarray(to_host(part[::step])) for part in lists)
+    unit = _measure_usual_distance(lists.distances)
+    # Only the dimension is read from this sample, so its links may all lead to point 0.
+    sample = Neighbors(indices.clip(None, 0), distances)
+    sampled = _run_weighing(sample, unit, 1, np.inf, np.inf, resources)
+    usual_step = max(float(np.median(sampled.inverse_dimension)), 0.01)
+
+    jump = leap = np.inf
+    if may_jump:
+        jump = np.log(n_points) + CONSTANTS["jump"]
+        # A leap to the last two points only reaches outliers, so those are not looked at.
+        near = distances[:, : min(LISTED, n_points - 3)]
+        is_leap = (near[:, 2:] / CONSTANTS["leap"] > near[:, 1:-1]) & np.isfinite(near[:, 2:])
+        if is_leap.any(axis=1).mean() >= CONSTANTS["leaping"]:  # the data consists of tiny groups
+            leap = np.log(CONSTANTS["leap"])
+    return _run_weighing(lists, unit, usual_step, jump, leap, resources)
 
 
-def _usual_distance(distances: NDArray) -> float:
-    """The median over all points of that to the eighth neighbour, or to the last that most have."""
+def _measure_usual_distance(distances: NDArray) -> float:
+    """Return the median distance to the eighth neighbour, or to the last that most points have."""
     for column in range(min(distances.shape[1], 8) - 1, -1, -1):
         if 0 < (usual := median_in_place(distances[:, column].copy())) < np.inf:
             return usual
     return 1.0
 
 
-def _weighed(
-    lists: Neighbors, unit: float, growth: float, ends: tuple[float, float], resources: Resources
-) -> Surroundings:
-    (n, n_listed), xp = lists.indices.shape, module_of(lists.indices)
-    k, n_near = min(n_listed, LISTED), max(3, n // 5)
-    width = CONSTANTS["width"]
-    found = Surroundings(
-        xp.empty((n, k), dtype=np.int32),
-        xp.empty((n, k), dtype=np.uint16),
-        *(xp.empty(n, dtype=np.float32) for _ in range(3)),
+def _run_weighing(
+    lists: Neighbors, unit: float, usual_step: float, jump: float, leap: float, resources: Resources
+) -> WeighedLists:
+    """Return the result of kernels/common/weighing.h, on the host or where the lists are."""
+    (n_points, n_listed), xp = lists.indices.shape, module_of(lists.indices)
+    k = min(n_listed, LISTED)
+    weighed = WeighedLists(
+        xp.empty((n_points, k), dtype=np.int32),
+        xp.empty((n_points, k), dtype=np.uint16),
+        *(xp.empty(n_points, dtype=np.float32) for _ in range(3)),
     )
-    if xp is np:
-        core.weigh_lists(resources.team(0.5), *lists, unit, growth, *ends, width, n_near, *found)
-        return found
-    values = found._asdict() | {"index": lists.indices, "distance": lists.distances, "unit": unit}
-    values |= {
-        "usual_step": growth, "log_density": found.closeness,
-        "jump": ends[0],
-        "leap": ends[1],
-        "n_near": n_near,
-        "k": k,
-        "width": width,
+    settings: dict[str, Any] = {
+        "unit": unit,
+        "usual_step": usual_step,
+        "jump": jump,
+        "leap": leap,
+        "width": CONSTANTS["width"],
+        "n_near": max(3, n_points // 5),
     }
-    values |= {"scales": xp.empty((n, 3), dtype=np.float32), "n_points": n, "n_listed": n_listed}
+    if xp is np:
+        core.weigh_lists(resources.team(0.5), *lists, *settings.values(), *weighed)
+        return weighed
+    values = settings | weighed._asdict() | {"index": lists.indices, "distance": lists.distances}
+    values |= {"n_points": n_points, "n_listed": n_listed, "k": k}
+    values["scales"] = xp.empty((n_points, 3), dtype=np.float32)
     for is_measured in (False, True):
-        for_each("weigh_lists", n, is_measured=is_measured, **values)
-    return found
+        for_each("weigh_lists", n_points, is_measured=is_measured, **values)
+    return weighed

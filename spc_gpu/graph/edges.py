@@ -1,140 +1,136 @@
-"""The paper's graph: neighbours, the spanning tree and the couplings."""
+"""Builds the paper's graph: the neighbours, the spanning tree and the couplings."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from spc_gpu.graph.couplings import compute_couplings, measure_length_scale
 from spc_gpu.graph.delaunay import delaunay_keys
-from spc_gpu.graph.record import Graph, paper_couplings
-from spc_gpu.runtime.arrays import fetched, module_of
-from spc_gpu.runtime.cuda import CudaUnavailableError, on_device
+from spc_gpu.graph.record import Graph
+from spc_gpu.graph.settings import GraphSettings
+from spc_gpu.runtime.arrays import module_of, to_host
+from spc_gpu.runtime.cuda import on_device
 from spc_gpu.runtime.memory import require_memory
 from spc_gpu.runtime.resources import Resources
-from spc_gpu.search.choice import Query, check_search, space_for
+from spc_gpu.search.choice import Query, check_search, open_index
 from spc_gpu.search.data import Data, count_points
 from spc_gpu.search.pairs import listed_pairs, renumber_edges, sort_into_edges
-from spc_gpu.search.space import Neighbors
-from spc_gpu.search.spatial import put_in_spatial_order
+from spc_gpu.search.space import DeviceRows, NeighborIndex, Neighbors
+from spc_gpu.search.spatial import gains_from_spatial_order, put_in_spatial_order
 
-NEIGHBORS = ("mutual", "union", "delaunay")
-
-
-@dataclass(frozen=True)
-class GraphSettings:
-    """The settings that decide a graph's edges."""
-
-    n_neighbors: int = 10
-    neighbors: str = "mutual"
-    mst: bool = True
-    metric: str = "euclidean"
-    search: str = "auto"
-    may_descend: bool = False  # whether "auto" may take the approximate search of a default fit
-    is_former: bool = False  # the magnet of format versions 1 to 3, for their checkpoints
-    joins_hubs: bool = True  # False for the checkpoints of format versions 1 to 4
-    may_renumber: bool = False  # whether the points may be put in spatial order
-
-    @property
-    def may_stay_sparse(self) -> bool:
-        return self.search in ("auto", "exact") and self.neighbors != "delaunay"
+OpenIndex = Callable[[Data, Query, Resources, DeviceRows | None], NeighborIndex]
 
 
 class Searched(NamedTuple):
-    """A graph and the neighbour lists behind it."""
+    """A graph and the neighbour lists behind it. Both stay on a device that has searched."""
 
     graph: Graph
     lists: Neighbors
+    route: str
     order: NDArray | None = None  # each point's row in the data, if the points were renumbered
+    is_reusable: bool = False  # whether a fit could take these lists in place of its own search
 
 
-def paper_graph(
+def build_paper_graph(
     data: Data,
     settings: GraphSettings,
     resources: Resources,
+    *,
     min_listed: int = 0,
-    source_rows: NDArray | None = None,
+    wanted_listed: int = 0,
+    device_rows: DeviceRows | None = None,
+    open_index: OpenIndex = open_index,
 ) -> Searched:
-    """The graph and the lists behind it. `min_listed` lengthens those, and changes no edge.
+    """Search for the neighbours, and return the graph.
 
-    `source_rows` are the rows of the user's X that the data holds, if not all. Both results
-    stay on a device that has searched: see `host_graph`.
+    The lists hold at least `min_listed` neighbours. They hold `wanted_listed` if a later fit could
+    use them, which needs an exact search whose points the fit would not renumber.
     """
-    n = count_points(data)
-    k = min(max(settings.n_neighbors, min_listed), n - 1)
+    n_points = count_points(data)
+    k = min(max(settings.n_neighbors, min_listed), n_points - 1)
+    _check_job(data, settings, k)
+    if k == 0:
+        alone = Graph(1, np.empty((0, 2), dtype=np.int64), np.empty(0), np.empty(0), 0.0)
+        return Searched(alone, Neighbors.blank(1, 0), "none")
+    query = Query(k, settings.metric, settings.search, settings.may_descend)
+    is_delaunay = settings.neighbors == "delaunay"
+    if is_delaunay:
+        query = replace(query, search="exact")
+    if is_delaunay or not isinstance(data, np.ndarray):
+        resources = replace(resources, device=None)
+
+    device = resources.device
+    with nullcontext() if device is None else on_device(device, "The neighbour search"):
+        resources.begin("neighbours")
+        index, order = open_index(data, query, resources, device_rows), None
+        keeps_order = is_delaunay or not gains_from_spatial_order(index)
+        if keeps_order:
+            k = min(max(k, wanted_listed), n_points - 1)
+        elif settings.may_renumber:
+            index, order = put_in_spatial_order(index)
+        lists = index.nearest(k)
+        edges = _list_edges(index, lists, settings, resources)
+        graph = _couple(n_points, edges, index.distances(edges), index.recall, resources)
+    return Searched(graph, lists, index.route, order, keeps_order and lists.indices.shape[1] >= k)
+
+
+def _check_job(data: Data, settings: GraphSettings, k: int) -> None:
+    n_points = count_points(data)
     if settings.neighbors == "delaunay" and (dimensions := np.shape(data)[1]) > 3:  # type: ignore[arg-type]
         raise ValueError(f"neighbors='delaunay' needs at most 3 dimensions, but X has {dimensions}")
-    if k == 0:
-        no_edges = np.empty((0, 2), dtype=np.int64)
-        return Searched(Graph(1, no_edges, np.empty(0), np.empty(0), 0.0), Neighbors.blank(1, 0))
     require_memory(
-        n * (200 + 16 * k + 48 * min(k, settings.n_neighbors)),
-        f"A graph of {n:,} points with {k:,} neighbours each",
+        n_points * (200 + 16 * k + 48 * min(k, settings.n_neighbors)),
+        f"A graph of {n_points:,} points with {k:,} neighbours each",
         "Lower n_neighbors, or use fewer points.",
     )
-    job = data, settings, resources, k, source_rows
     check_search(settings.search, settings.metric)
-    if isinstance(data, np.ndarray):
-        if settings.neighbors == "delaunay":  # it is the host's work
-            resources.device = None
-        if resources.device is not None:
-            try:
-                with on_device(resources.device, "The neighbour search"):
-                    return _searched(*job)
-            except CudaUnavailableError as error:
-                resources.fall_back(error, "Searching on the CPU")
-            resources.device = None
-    return _searched(*job)
 
 
-def _searched(
-    data: Data,
-    settings: GraphSettings,
-    resources: Resources,
-    k: int,
-    source_rows: NDArray | None,
-) -> Searched:
-    n = count_points(data)
-    resources.begin("neighbours")
-    query = Query(k, settings.metric, settings.search, settings.may_descend, settings.is_former)
-    if settings.neighbors == "delaunay":
-        query = replace(query, search="exact")
-    space, order = space_for(data, query, resources, source_rows), None
-    if settings.may_renumber and settings.neighbors != "delaunay":
-        space, order = put_in_spatial_order(space)
-    lists, keys, resources.ran["graph"] = space.nearest(k), [], space.route
+def _list_edges(
+    index: NeighborIndex, lists: Neighbors, settings: GraphSettings, resources: Resources
+) -> NDArray:
+    """Return the sorted pairs of neighbours, together with the minimum spanning tree."""
+    keys = []
     if settings.mst:
         resources.begin("spanning tree")
-        keys.append(space.spanning_tree(lists))
+        keys.append(index.spanning_tree(lists))
     resources.begin("couplings")
     if settings.neighbors == "delaunay":
-        keys.append(delaunay_keys(space.points))  # type: ignore[attr-defined]
+        keys.append(delaunay_keys(index.points))  # type: ignore[attr-defined]
     else:
-        rule = min(lists.indices.shape[1], settings.n_neighbors), settings.neighbors == "mutual"
-        keys.append(listed_pairs(lists.indices, *rule, resources))
-    edges = sort_into_edges(module_of(lists.indices).concatenate(keys), resources)
-    graph = _graph_of(n, edges, space.distances(edges), space.recall, resources)
-    return Searched(graph, lists, order)
+        k = min(lists.indices.shape[1], settings.n_neighbors)
+        keys.append(listed_pairs(lists.indices, k, settings.neighbors == "mutual", resources))
+    return sort_into_edges(module_of(lists.indices).concatenate(keys), resources)
 
 
-def _graph_of(
+def _couple(
     n_points: int, edges: NDArray, distances: NDArray, recall: float, resources: Resources
 ) -> Graph:
-    mean = float((distances / max(len(distances), 1)).sum())  # the plain sum could overflow
-    couplings = paper_couplings(n_points, distances, mean, resources)
-    return Graph(n_points, edges, distances, couplings, mean, recall)
+    length_scale = measure_length_scale(distances)
+    couplings = compute_couplings(n_points, distances, length_scale, resources)
+    return Graph(n_points, edges, distances, couplings, length_scale, recall)
 
 
-def host_graph(graph: Graph, resources: Resources, number: NDArray | None = None) -> Graph:
-    """Return the graph on the host. Point i takes the new number `number[i]`, if that is given.
+def copy_graph_to_host(graph: Graph, resources: Resources, number: NDArray | None = None) -> Graph:
+    """Return the paper's graph on the host. Point i gets the number `number[i]`, if that is given.
 
-    The couplings are worked out again. A device's exp, and a sum over the edges in another order,
+    The couplings are computed again. A device's exp, and a sum over the edges in another order,
     differ in the last bit.
     """
     if isinstance(graph.edges, np.ndarray) and number is None:
         return graph
-    edges, distances = fetched(graph.edges), fetched(graph.distances)
+    edges, distances = to_host(graph.edges), to_host(graph.distances)
     if number is not None:
         edges, order = renumber_edges(edges, number)
         distances = distances[order]
-    return _graph_of(graph.n_points, edges, distances, graph.recall, resources)
+    return _couple(graph.n_points, edges, distances, graph.recall, resources)
+
+
+def has_paper_couplings(graph: Graph) -> bool:
+    """Return whether the couplings follow from the distances, and are not a user's own."""
+    expected = compute_couplings(graph.n_points, graph.distances, graph.length_scale, Resources())
+    return np.array_equal(graph.couplings, expected)

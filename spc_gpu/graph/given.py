@@ -1,116 +1,60 @@
-"""A user's own graph, which has couplings and no distances."""
+"""Prepares a Graph that a user passes to `SPC.fit`. Its edges and couplings stay as they are."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.graph.density import WHOLE_WEIGHT
-from spc_gpu.graph.neighborhood import Magnet, Neighborhood
-from spc_gpu.graph.record import Graph
-from spc_gpu.runtime.checks import finite_array
-from spc_gpu.runtime.memory import require_memory
-from spc_gpu.search.inputs import SYMMETRY_TOLERANCE, check_shape, is_sparse
-from spc_gpu.search.matrices import smallest_entries
-from spc_gpu.search.pairs import pair_keys
-
-_MOST_LINKS = 32  # as in kernels/common/links.h
-_MOST_NEIGHBORS = 100  # a point of a fuller matrix keeps only its strongest as edges
-
-
-def affinities(X: Any) -> Any:
-    """A matrix of weights, checked, as a sparse one of its own."""
-    from scipy.sparse import csr_array
-
-    if is_sparse(X):
-        check_shape(X.shape)
-        matrix = csr_array(X, copy=True)
-        matrix.sum_duplicates()
-        matrix.data = finite_array("X", matrix.data)
-    else:
-        check_shape((dense := finite_array("X", X)).shape)
-        require_memory(40 * int(np.count_nonzero(dense)), "This matrix", "Pass a sparse one.")
-        matrix = csr_array(dense)
-    if matrix.nnz and matrix.data.min() < 0:
-        i, j = divmod(int(matrix.argmin()), matrix.shape[1])
-        raise ValueError(
-            f"Negative values in data: an affinity must not be negative, but row {i}, column {j} "
-            f"holds {matrix[i, j]:g}. Set such weights to 0."
-        )
-    return matrix
+from spc_gpu.graph.builder import GraphBuilder, GraphInput
+from spc_gpu.graph.edges import Searched, has_paper_couplings
+from spc_gpu.graph.networks import add_network_neighborhood
+from spc_gpu.graph.record import (
+    Graph,
+    distinct_part_of,
+    has_neighborhood,
+    neighborhood_of,
+    source_of,
+)
+from spc_gpu.graph.settings import GraphSettings
+from spc_gpu.runtime.lazy import replace_fields
+from spc_gpu.runtime.resources import Resources
+from spc_gpu.search.data import check_data
+from spc_gpu.search.matrices import SparseMatrix
 
 
-def affinity_graph(X: Any) -> Graph:
-    """The couplings of a point sum to 1 in the mean, so the weights' unit does not matter."""
-    from scipy.sparse import triu
+def prepare_graph(
+    graph: Graph, weights: NDArray | None, builder: GraphBuilder, resources: Resources
+) -> Graph:
+    """Return the graph with the neighbourhood that the clustering rules need."""
+    if builder.settings.metric == "affinity" or np.isnan(graph.length_scale):
+        return add_network_neighborhood(graph, weights)
+    if has_neighborhood(graph) and weights is None:
+        return graph
+    source = source_of(graph)
+    if source.points is None:
+        return _prepare_without_points(graph, weights, resources)
 
-    matrix = affinities(X)
-    if matrix.shape[0] != (n := matrix.shape[1]):
-        raise ValueError(f"an affinity matrix must be square, but its shape is {matrix.shape}")
-    uneven = abs(matrix - matrix.T) - SYMMETRY_TOLERANCE * matrix.maximum(matrix.T)
-    if uneven.nnz and uneven.max() > 0:
-        i, j = divmod(int(uneven.argmax()), n)
-        raise ValueError(
-            f"an affinity matrix must be symmetric, but [{i}, {j}] is {matrix[i, j]:g} and "
-            f"[{j}, {i}] is {matrix[j, i]:g}. For a directed graph, pass X + X.T."
-        )
-    upper = triu(matrix, 1, "coo")
-    edges, weights = np.c_[upper.row, upper.col][upper.data > 0], upper.data[upper.data > 0]
-    if len(edges) > _MOST_NEIGHBORS * n // 2:
-        strongest = _strongest(n, edges, weights, _MOST_NEIGHBORS // 2)
-        kept = np.unique(strongest[strongest >= 0])
-        edges, weights = edges[kept], weights[kept]
-    weights = weights / weights.max(initial=0)
-    return Graph.from_edges(n, edges, weights * (n / (2 * weights.sum() or 1)))
-
-
-def _strongest(n: int, edges: NDArray, couplings: NDArray, k: int) -> NDArray:
-    """Each point's k strongest edges, padded with -1. Ties go by a hash, which favours no row."""
-    shuffled = np.argsort(pair_keys(*edges.T).astype(np.uint64) * 0x9E3779B97F4A7C15 >> 20)
-    rank = np.empty(len(edges))
-    rank[shuffled[np.argsort(-couplings[shuffled], kind="stable")]] = np.arange(len(edges))
-    numbers = np.tile(np.arange(len(edges)), 2)
-    return smallest_entries(n, edges.T.ravel(), numbers, np.tile(rank, 2), k).indices
-
-
-def _thinness(links: NDArray) -> float:
-    """Stands in for 1 / dimension. Two neighbours of a point are neighbours in 3 cases of 4 along a
-    line, in 3 of 5 in a plane, and hardly ever in many dimensions. Few links are noisy too."""
-    own = links[:: 1 + len(links) // 1000]
-    is_link = own >= 0
-    if not is_link.any():
-        return 1.0
-    further = np.where(is_link[:, :, None], links[own], -1)
-    closed = sum(((further == j[:, None, None]) & (further >= 0)).sum() for j in own.T)
-    return float(1.6 * (closed / (further >= 0).sum()) ** 2 + len(own) / is_link.sum())
-
-
-def given_magnet(graph: Graph, weights: NDArray | None) -> Magnet:
-    """Copies of a point would all have its edges, so weights multiply the couplings."""
-    n, copies = graph.n_points, np.ones(graph.n_points) if weights is None else weights
-    if weights is not None:
-        mass = weights / np.median(weights[weights > 0])
-        graph = replace(graph, couplings=graph.couplings * mass[graph.edges].prod(axis=1))
-    is_edge = graph.couplings > 0
-    edges, couplings = graph.edges[is_edge], graph.couplings[is_edge]
-    degrees = np.bincount(edges.ravel(), minlength=n)
-    chosen = _strongest(n, edges, couplings, min(_MOST_LINKS, degrees.max()))
-    links = np.r_[edges.sum(axis=1), 0][chosen] - np.arange(n)[:, None]
-    links = np.where(chosen < 0, -1, links).astype(np.int32)
-    own = np.r_[couplings / couplings.max(initial=0), 0][chosen]
-    sums = own.sum(axis=1)
-    shares = own / np.where(sums > 0, sums, 1)[:, None] * (WHOLE_WEIGHT - 2 * _MOST_LINKS) + 2
-    near = Neighborhood(
-        rows=np.arange(n),
-        distinct_of=np.arange(n),
-        links=links,
-        link_weights=np.where(chosen < 0, 0, shares).astype(np.uint16),
-        closeness=np.zeros(n, dtype=np.float32),
-        inverse_dimension=np.full(n, _thinness(links), dtype=np.float32),
-        copies=np.maximum(copies, 1e-30).astype(np.float32),
-        is_histogram=False,
-        link_sums=sums.clip(1e-30).astype(np.float32),
-        has_distances=False,
+    settings = replace(
+        source.settings,
+        may_descend=builder.settings.may_descend,
+        may_renumber=builder.settings.may_renumber,
     )
-    return Magnet(graph, graph, near)
+    data = check_data(source.points, settings.metric, settings.may_stay_sparse)
+    searched = None if source.lists is None else Searched(graph, source.lists, source.route)
+    rebuilt = GraphBuilder(settings).build(GraphInput(data, weights, searched=searched), resources)
+    # The short scan then samples exactly what it would sample in a fit of the points.
+    is_same = has_paper_couplings(graph) and np.array_equal(graph.edges, rebuilt.edges)
+    return replace(
+        graph,
+        _source=source_of(rebuilt),
+        _neighborhood=neighborhood_of(rebuilt),
+        _distinct=distinct_part_of(rebuilt) if is_same else None,
+    )
+
+
+def _prepare_without_points(graph: Graph, weights: NDArray | None, resources: Resources) -> Graph:
+    """Return the graph of a saved scan, with neighbours that are nearest along its edges."""
+    data = SparseMatrix(graph.n_points, graph.edges[:, 0], graph.edges[:, 1], graph.distances)
+    builder = GraphBuilder(GraphSettings(metric="precomputed"))
+    neighborhood = neighborhood_of(builder.build(GraphInput(data, weights), resources))
+    return replace_fields(graph, _neighborhood=neighborhood)

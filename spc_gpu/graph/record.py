@@ -1,22 +1,32 @@
-"""The Graph record, and the paper's couplings."""
+"""The Graph record: a Potts ferromagnet."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from spc_gpu.runtime.arrays import Deferring, lying, module_of
-from spc_gpu.runtime.checks import finite_array, read_only, whole_number
+from spc_gpu.compat.saved_names import to_field_names, to_saved_names
+from spc_gpu.graph.couplings import square_ratios
+from spc_gpu.graph.neighborhood import Neighborhood
+from spc_gpu.graph.settings import GraphSettings, Source
+from spc_gpu.runtime.checks import finite_array, whole_number
+from spc_gpu.runtime.lazy import is_pending, lazy_fields, replace_fields
 from spc_gpu.runtime.naming import exported
-from spc_gpu.runtime.resources import Resources
 from spc_gpu.search.pairs import MAX_POINTS, pair_keys, pairs_of
+from spc_gpu.search.space import Neighbors
+
+_PUBLIC_FIELDS = ("n_points", "edges", "distances", "couplings", "length_scale", "recall")
 
 
 @exported
+@lazy_fields("edges", "distances", "couplings", "length_scale", "_neighborhood")
 @dataclass(frozen=True, eq=False, repr=False)
-class Graph(Deferring):
-    """A Potts ferromagnet. Make one with `build_graph` or `Graph.from_edges`.
+class Graph:
+    """A Potts ferromagnet: points, the edges between them, and a coupling for each edge.
+
+    Make one with `build_graph` or `Graph.from_edges`. A graph from `build_graph` also keeps its
+    points and their neighbour lists, so that `SPC.fit` can take it in place of the points.
 
     Attributes
     ----------
@@ -46,18 +56,17 @@ class Graph(Deferring):
     couplings: NDArray
     length_scale: float
     recall: float = 1.0
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for name in ("edges", "distances", "couplings"):
-            read_only(lying(self, name))
+    _source: Source | None = None
+    _neighborhood: Neighborhood | None = None  # a fit adds it
+    _distinct: "Graph | None" = None  # the fit's working copy: see graph/distinct.py
+    _n_edges: int = 0  # known before lazy edges are computed
 
     def __repr__(self) -> str:
         return f"Graph({self.n_points} points, {self.n_edges} edges)"
 
     @classmethod
     def from_edges(cls, n_points: int, edges: ArrayLike, couplings: ArrayLike) -> "Graph":
-        """Any ferromagnet, from its edges.
+        """Make a ferromagnet from a list of edges. `SPC.fit` treats it as a network.
 
         Parameters
         ----------
@@ -78,35 +87,49 @@ class Graph(Deferring):
         [[0, 1], [1, 2]]
         """
         n_points = whole_number("n_points", n_points, 1, MAX_POINTS)
-        pairs = checked_pairs("edges", edges, n_points)
+        pairs = check_pairs("edges", edges, n_points)
         if (loops := pairs[:, 0] == pairs[:, 1]).any():
             raise ValueError(
                 f"edges has a self-loop: it joins point {pairs[loops][0, 0]} to itself"
             )
-        strengths = finite_array("couplings", couplings)
-        if strengths.shape not in ((), (len(pairs),)):
-            raise ValueError(
-                f"couplings has shape {strengths.shape}, but there are {len(pairs)} edges"
-            )
-        if (strengths < 0).any():
-            raise ValueError("couplings must not be negative: the magnet is a ferromagnet")
+        checked = _check_couplings(couplings, len(pairs))
         order = np.argsort(pair_keys(pairs[:, 0], pairs[:, 1]), kind="stable")
         pairs = np.sort(pairs[order], axis=1)
         repeated = np.flatnonzero((pairs[1:] == pairs[:-1]).all(axis=1))
         if len(repeated):
             raise ValueError(f"edges has a duplicate: the pair {pairs[repeated[0]].tolist()}")
-        strengths = np.broadcast_to(strengths, len(pairs))[order]
-        return cls(n_points, pairs, np.full(len(pairs), np.nan), strengths, np.nan)
+        return cls(n_points, pairs, np.full(len(pairs), np.nan), checked[order], np.nan)
+
+    def with_couplings(self, couplings: ArrayLike) -> "Graph":
+        """Return a new graph with other couplings. The edges, distances and points are kept.
+
+        Parameters
+        ----------
+        couplings : float or array-like of shape (E,)
+            A finite coupling of at least 0 for each row of `edges`, or one for all.
+
+        Returns
+        -------
+        Graph
+
+        Examples
+        --------
+        >>> graph = build_graph([[0], [1], [3]], n_neighbors=1)
+        >>> graph.with_couplings(1 / graph.distances).couplings.tolist()
+        [1.0, 0.5]
+        """
+        checked = _check_couplings(couplings, self.n_edges)
+        return replace_fields(self, couplings=checked, _distinct=None)
 
     @property
     def n_edges(self) -> int:
         """The number of edges, E."""
-        return len(lying(self, "edges"))
+        return self._n_edges if is_pending(self, "edges") else len(self.edges)
 
     def melting_temperature(self, q: int = 20) -> float:
-        """The paper's rough estimate of where the last clusters melt.
+        """Return the paper's rough estimate of the temperature at which the last clusters melt.
 
-        Graphs in many dimensions melt far above it.
+        Graphs of data in many dimensions melt far above this estimate.
 
         Parameters
         ----------
@@ -125,31 +148,70 @@ class Graph(Deferring):
         lattice = 4 * np.log1p(np.sqrt(whole_number("q", q, 2)))
         if np.isnan(self.length_scale):
             return float(2 * self.couplings.sum() / self.n_points / lattice)
-        spread = _squared_ratios(self.distances, self.length_scale).sum() / max(self.n_edges, 1)
+        spread = square_ratios(self.distances, self.length_scale).sum() / max(self.n_edges, 1)
         return float(np.exp(-spread / 2) / lattice)
 
+    # A pickle holds plain values, so that it names no private class.
+    def __getstate__(self) -> dict[str, Any]:
+        state = {name: getattr(self, name) for name in _PUBLIC_FIELDS}
+        if (source := self._source) is not None:
+            lists = source.lists and tuple(source.lists)
+            state["source"] = source.points, asdict(source.settings), source.route, lists
+        if (neighborhood := self._neighborhood) is not None:
+            parts = {
+                field.name: getattr(neighborhood, field.name) for field in fields(neighborhood)
+            }
+            state["neighborhood"] = to_saved_names(parts)
+        return state
 
-def paper_couplings(
-    n_points: int, distances: NDArray, length_scale: float, resources: Resources
-) -> NDArray:
-    """J = exp(-d² / 2a²) / K̂. Never 0, so that T = 0 orders a whole connected graph."""
-    xp, mean_neighbors = module_of(distances), 2 * max(len(distances), 1) / n_points
-    couplings = xp.empty(len(distances), dtype=np.float64)
-
-    def couple(edges: slice) -> None:
-        plain = xp.exp(-_squared_ratios(distances[edges], length_scale) / 2) / mean_neighbors
-        couplings[edges] = xp.maximum(plain, np.finfo(np.float64).tiny)
-
-    resources.over(distances, couple)
-    return couplings
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        values = {name: state[name] for name in _PUBLIC_FIELDS}
+        if "source" in state:
+            points, settings, route, lists = state["source"]
+            lists = lists and Neighbors(*lists)
+            values["_source"] = Source(points, GraphSettings(**settings), route, lists)
+        if "neighborhood" in state:
+            values["_neighborhood"] = Neighborhood(**to_field_names(state["neighborhood"]))
+        Graph.__init__(self, **values)
 
 
-def _squared_ratios(distances: NDArray, length_scale: float) -> NDArray:
-    with np.errstate(over="ignore"):
-        return module_of(distances).square(distances / (length_scale or 1.0))
+# The rest of the package reads a graph's private parts through these functions.
 
 
-def checked_pairs(name: str, given: Any, n_points: int) -> NDArray:
+def source_of(graph: Graph) -> Source:
+    """Return what the graph was built from. If that is unknown, it has no points."""
+    return graph._source or Source(None, GraphSettings(metric="affinity"))
+
+
+def has_neighborhood(graph: Graph) -> bool:
+    return is_pending(graph, "_neighborhood") or graph._neighborhood is not None
+
+
+def neighborhood_of(graph: Graph) -> Neighborhood:
+    """Return the neighbour lists of a graph that a fit has prepared."""
+    assert graph._neighborhood is not None
+    return graph._neighborhood
+
+
+def distinct_part_of(graph: Graph) -> Graph | None:
+    """Return the graph of the distinct points, which is kept only during a fit."""
+    return graph._distinct
+
+
+def _check_couplings(couplings: Any, n_edges: int) -> NDArray:
+    """Return a new array with a coupling for each edge."""
+    values = finite_array("couplings", couplings)
+    if values.shape not in ((), (n_edges,)):
+        raise ValueError(f"couplings has shape {values.shape}, but there are {n_edges} edges")
+    if (values < 0).any():
+        raise ValueError(
+            "couplings must not be negative, because the magnet is a ferromagnet, but index "
+            f"{values.argmin()} holds {values.min():g}"
+        )
+    return np.broadcast_to(values, n_edges).copy()
+
+
+def check_pairs(name: str, given: Any, n_points: int) -> NDArray:
     values = finite_array(name, given)
     if values.size == 0:
         return np.empty((0, 2), dtype=np.int64)
@@ -163,8 +225,8 @@ def checked_pairs(name: str, given: Any, n_points: int) -> NDArray:
     return pairs
 
 
-def with_uncoupled(graph: Graph, pairs: NDArray) -> Graph:
-    """With these pairs as edges too. They couple nothing, but a scan counts their clusters."""
+def add_uncoupled_edges(graph: Graph, pairs: NDArray) -> Graph:
+    """Return the graph with these pairs as edges of coupling 0, which a scan then measures."""
     own = pair_keys(*graph.edges.T)
     more = np.setdiff1d(pair_keys(*pairs[pairs[:, 0] != pairs[:, 1]].T), own)
     couplings = np.pad(graph.couplings, (0, len(more)))

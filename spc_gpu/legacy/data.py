@@ -9,10 +9,10 @@ from spc_gpu.legacy.runfile import RunFile
 from spc_gpu.legacy.text import read_text
 from spc_gpu.search.inputs import as_dense_matrix
 from spc_gpu.search.matrices import DenseMatrix, SparseMatrix
-from spc_gpu.search.space import Space
+from spc_gpu.search.space import NeighborIndex
 
 
-def read_data(run: RunFile) -> NDArray | Space:
+def read_data(run: RunFile) -> NDArray | NeighborIndex:
     n, dimensions = run.integer("NumberOfPoints", 1), run.integer("Dimensions", 0)
     path = run.path("DataFile")
     try:

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from spc_gpu.archive.atomic import replacing
 from spc_gpu.engines.cpu import CpuEngine
 from spc_gpu.engines.segment import Tally
-from spc_gpu.graph.edges import GraphSettings, paper_graph
+from spc_gpu.graph.edges import build_paper_graph
+from spc_gpu.graph.settings import GraphSettings
 from spc_gpu.legacy import outputs
 from spc_gpu.legacy.data import read_data
 from spc_gpu.legacy.runfile import RunFile
@@ -20,7 +21,7 @@ from spc_gpu.sampling.settings import MAX_Q, SweepSettings, require_room
 from spc_gpu.scan.nesting import nested_labels
 from spc_gpu.scan.record import Scan, magnetization_of
 from spc_gpu.search.data import count_points
-from spc_gpu.search.space import Space
+from spc_gpu.search.space import NeighborIndex
 
 # The first pass has this many sweeps more than the original's stay at one temperature, to stand for
 # the colder ones. With fewer the clusters melt late.
@@ -34,7 +35,7 @@ class Outcome:
     magnetizations: NDArray  # (sweep, temperature, rank of the spin value)
 
 
-def cluster(data: NDArray | Space, run: RunFile) -> Outcome:
+def cluster(data: NDArray | NeighborIndex, run: RunFile) -> Outcome:
     temperatures, (discarded, measured) = run.temperatures(), run.sweeps()
     q, n = run.integer("PottsSpins", 2, MAX_Q), count_points(data)
     theta = float(run.number("ThresholdTheta", 1))
@@ -50,7 +51,7 @@ def cluster(data: NDArray | Space, run: RunFile) -> Outcome:
     # Nesting lets each temperature's noise cut the clusters further. With shared random numbers
     # the noise would repeat, and the clusters would stay coarser than the original's.
     engine = CpuEngine(resources.n_threads, staggered=True)
-    scanner = Scanner(paper_graph(data, edges, resources)[0], q, engine, resources)
+    scanner = Scanner(build_paper_graph(data, edges, resources).graph, q, engine, resources)
     tally = _carried_upwards(scanner, temperatures, sweeps)
     scan = scanner.scan_of(tally, temperatures, sweeps)
     labels = nested_labels(scan, range(len(temperatures)), theta, resources.n_threads)
@@ -68,7 +69,7 @@ def _carried_upwards(scanner: Scanner, temperatures: NDArray, sweeps: SweepSetti
     )
     spins = np.roll(scanner.tally(temperatures, first).spins, 1, axis=1)
     spins[:, 0] = 0
-    return scanner.continued(temperatures, sweeps, spins)
+    return scanner.continue_from(temperatures, sweeps, spins)
 
 
 def run(runfile: str) -> None:

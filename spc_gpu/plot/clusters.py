@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.api.estimator import selection_of
-from spc_gpu.hierarchy.tree import labels_of_nodes, nodes_of_clusters
-from spc_gpu.plot.colours import LOOSE, colours_like, model_colours
+from spc_gpu.api.estimator import result_of
+from spc_gpu.cluster.hierarchy import find_cluster_nodes, label_nodes
+from spc_gpu.cluster.traversal import accumulate_upwards
+from spc_gpu.plot.colours import UNASSIGNED, colours_like, model_colours
 from spc_gpu.plot.parameters import with_parameters
 from spc_gpu.plot.view import (
     MOST_DRAWN,
@@ -25,7 +26,7 @@ _LABELS_SHOWN, _LEGEND_ROWS, _SIZES_SHOWN = 30, 16, 12
 def points(
     model: Any, ax: Any = None, *, temperature: float | None = None, embedding: Any = None
 ) -> Any:
-    """Up to 20,000 points by cluster, projected when there are more than two features.
+    """Plot up to 20,000 points, coloured by cluster. More than two features are projected.
 
     Parameters
     ----------
@@ -92,9 +93,10 @@ def _add_badge(ax: Any, x: float, y: float, label: int, colour: str) -> None:
 
 @with_parameters
 def hierarchy(model: Any, ax: Any = None) -> Any:
-    """Each cluster from birth to melting, wider if larger. The chosen ones have their numbers.
+    """Plot the tree against temperature, with a line for each cluster from birth to melting.
 
-    After a default fit, it runs the scan.
+    Larger clusters have wider lines, and the chosen clusters have their labels. After a default
+    fit, this runs the long scan.
 
     Parameters
     ----------
@@ -111,11 +113,9 @@ def hierarchy(model: Any, ax: Any = None) -> Any:
     'clusters'
     """
     model, ax = fitted(model), axes_or_new(ax)
-    tree, labels = model.hierarchy_, selection_of(model).tree_labels
+    tree, labels = model.hierarchy_, result_of(model).clusters.node_labels
     children = np.flatnonzero(tree.parent >= 0)
-    n_leaves = tree.is_leaf.astype(float)
-    for node in children[::-1]:
-        n_leaves[tree.parent[node]] += n_leaves[node]
+    n_leaves = accumulate_upwards(tree.parent, tree.is_leaf.astype(float))
     # Each cluster gets a slot per leaf below it. Entry -1 is the next free slot among the roots.
     left, free = np.zeros(len(tree)), np.zeros(len(tree) + 1)
     for node, parent in enumerate(tree.parent):
@@ -126,19 +126,40 @@ def hierarchy(model: Any, ax: Any = None) -> Any:
     colours = np.where(labels < 0, "#909090", known[model.level_][labels])
     if not hasattr(model, "temperatures_") and len(known) > 1:  # all levels are nodes
         for level, palette in zip(model.levels_, known, strict=True):
-            own = labels_of_nodes(tree, level)
+            own = label_nodes(tree, level)
             colours = np.where(own < 0, colours, palette[own])
     widths = 0.8 + 7 * np.sqrt(tree.size / len(model.labels_))
     ax.hlines(
-        tree.birth[children], x[children], x[tree.parent[children]], colors=LOOSE, linewidth=0.8
+        tree.birth[children],
+        x[children],
+        x[tree.parent[children]],
+        colors=UNASSIGNED,
+        linewidth=0.8,
     )
     ax.vlines(x, tree.birth, tree.melting, colors=colours, linewidths=widths)
-    for label, node in enumerate(nodes_of_clusters(tree, model.labels_)[:_LABELS_SHOWN].tolist()):
+    badges = []
+    for label, node in enumerate(find_cluster_nodes(tree, model.labels_)[:_LABELS_SHOWN].tolist()):
         if labels[node] == label:  # an edited cluster may be no node
             _add_badge(ax, x[node], tree.birth[node], label, known[model.level_][label])
-    if hasattr(model, "temperatures_"):  # the paper writes the sizes on its trees
-        for node in np.argsort(-tree.size, kind="stable")[:_SIZES_SHOWN].tolist():
-            place = x[node], (tree.birth[node] + tree.melting[node]) / 2
-            ax.annotate(tree.size[node], place, (5, 0), textcoords="offset points", size=6)
+            badges.append((x[node], tree.birth[node]))
     ax.set(xticks=[], xlabel="clusters", ylabel="temperature $T$")
+    if hasattr(model, "temperatures_"):  # the paper writes the sizes on its trees
+        _write_sizes(ax, tree, x, badges)
     return ax
+
+
+def _write_sizes(ax: Any, tree: Any, x: NDArray, badges: list[tuple[float, float]]) -> None:
+    """Write the sizes of the largest nodes beside them, wherever no other text is in the way."""
+    width, height = np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim())
+    # In fractions of the axes: the middle of each text, and the room that one takes.
+    taken, room = [(a / width, b / height) for a, b in badges], np.array([0.09, 0.05])
+    for node in np.argsort(-tree.size, kind="stable").tolist():
+        place = x[node], (tree.birth[node] + tree.melting[node]) / 2
+        middle = place[0] / width + 0.035, place[1] / height
+        if all((np.abs(np.subtract(middle, other)) > room).any() for other in taken):
+            ax.annotate(
+                tree.size[node], place, (5, 0), textcoords="offset points", size=6, va="center"
+            )
+            taken.append(middle)
+        if len(taken) == len(badges) + _SIZES_SHOWN:
+            break

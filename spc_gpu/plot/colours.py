@@ -1,14 +1,20 @@
-"""One colour for each cluster of every level. Children share out the hues around their parent's."""
+"""One colour for each cluster of every level.
+
+The clusters of the chosen level get colours that are far apart. Finer clusters take shades of their
+parent's colour, and a coarser cluster takes the colour of its largest child.
+"""
 
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.api.estimator import SPC, selection_of
+from spc_gpu.api.estimator import SPC, result_of
 
 PALETTE = ("#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#7b3294", "#8c564b")
-LOOSE = "#c8c8c8"
+UNASSIGNED = "#c8c8c8"
+_DISTINCT_COLOURS = 40
 _FIRST_HUE = 250  # blue, in OKLCH's degrees
 _WIDEST_FAMILY, _USED = 150, 0.8  # the rest of a cluster's hues parts it from its neighbours
 _LIGHTNESS, _CHROMA = (0.42, 0.82), 0.15
@@ -26,11 +32,11 @@ class Cluster:
     size: int
     children: list["Cluster"] = field(default_factory=list)
     weight: float = 0.0  # its share of each level's clusters, summed
-    colour: str = LOOSE
+    colour: str = UNASSIGNED
 
 
-def family_tree(levels: NDArray) -> tuple[Cluster, list[list[Cluster]]]:
-    """A root above all, and each level's clusters. If levels do not nest, most members decide."""
+def family_tree(levels: NDArray, chosen: int = 0) -> tuple[Cluster, list[list[Cluster]]]:
+    """Return a root above all clusters, and the clusters of each level, with their colours."""
     root = Cluster(-1, 0, levels.shape[1])
     rows: list[list[Cluster]] = []
     for level, labels in enumerate(levels):
@@ -43,8 +49,45 @@ def family_tree(levels: NDArray) -> tuple[Cluster, list[list[Cluster]]]:
         for cluster in row:
             cluster.weight = 1 / len(row) + sum(child.weight for child in cluster.children)
     root.colour = _hex(0.6, _FIRST_HUE)
-    _paint(root, _FIRST_HUE, 360, 0.62)
+    width = min(_WIDEST_FAMILY, _USED * 360 / max(len(rows[chosen]), 1))
+    for cluster in rows[chosen]:
+        lightness, hue = _choose_colour(cluster.label)
+        cluster.colour = _hex(lightness, hue)
+        _paint(cluster, hue, width, lightness)
+    for row in [*reversed(rows[:chosen]), *rows[chosen + 1 :]]:
+        for cluster in row:
+            if cluster.colour != UNASSIGNED:
+                continue
+            if cluster.level < chosen and cluster.children:
+                cluster.colour = max(cluster.children, key=lambda child: child.size).colour
+            else:  # it has no relative in the chosen level
+                cluster.colour = _spare(len(rows[chosen]) + cluster.label)
     return root, rows
+
+
+@cache
+def _list_distinct_colours() -> list[tuple[float, float]]:
+    """Return lightnesses and hues, each as far as possible in OKLab from all those before it."""
+    candidates = [
+        (own, hue)
+        for own in (0.6, 0.45, 0.72, 0.82)
+        for hue in range(_FIRST_HUE, _FIRST_HUE + 360, 10)
+    ]
+    linear = np.array([_to_linear_rgb(*own) for own in [*candidates, (0.83, 0.0)]])
+    linear[-1] = 0.58  # the grey of unassigned points
+    places = np.linalg.solve(_TO_CONES, np.cbrt(np.linalg.solve(_TO_RGB, linear.T))).T
+    distances = np.linalg.norm(places[:-1, None] - places, axis=2)
+    chosen = [0]
+    while len(chosen) < _DISTINCT_COLOURS:
+        chosen.append(int(distances[:, [*chosen, -1]].min(axis=1).argmax()))
+    return [candidates[k] for k in chosen]
+
+
+def _choose_colour(label: int) -> tuple[float, float]:
+    """Return a label's lightness and hue. Past the distinct colours, the golden angle parts hues."""
+    if label < _DISTINCT_COLOURS:
+        return _list_distinct_colours()[label]
+    return 0.62 + _STEPS[label % len(_STEPS)], 137.5 * label
 
 
 def _matches(labels: NDArray, others: NDArray) -> tuple[NDArray, NDArray]:
@@ -66,12 +109,11 @@ def _paint(parent: Cluster, hue: float, width: float, lightness: float) -> None:
         children[0].colour = parent.colour
         _paint(children[0], hue, width, lightness)
         return
-    is_top = width == 360
     shares = np.sqrt([child.weight for child in children])
     widths = width * shares / shares.sum()
-    hues = hue + np.cumsum(widths) - widths / 2 - (widths[:1] if is_top else width) / 2
+    hues = hue + np.cumsum(widths) - widths / 2 - width / 2
     for k, child in enumerate(children):
-        step = _STEPS[k % len(_STEPS)] * (0.5 if is_top and len(children) < 7 else 1)
+        step = _STEPS[k % len(_STEPS)]
         own = lightness + step
         own = own if _LIGHTNESS[0] <= own <= _LIGHTNESS[1] else lightness - 1.5 * step
         own = float(np.clip(own, *_LIGHTNESS))
@@ -79,41 +121,46 @@ def _paint(parent: Cluster, hue: float, width: float, lightness: float) -> None:
         _paint(child, hues[k], min(_USED * widths[k], _WIDEST_FAMILY), own)
 
 
-def _hex(lightness: float, hue: float) -> str:
+def _to_linear_rgb(lightness: float, hue: float) -> NDArray:
     lab = lightness, _CHROMA * np.cos(np.radians(hue)), _CHROMA * np.sin(np.radians(hue))
-    linear = (_TO_RGB @ (_TO_CONES @ lab) ** 3).clip(0, 1)
+    return (_TO_RGB @ (_TO_CONES @ lab) ** 3).clip(0, 1)
+
+
+def _hex(lightness: float, hue: float) -> str:
+    linear = _to_linear_rgb(lightness, hue)
     return "#" + bytes(np.rint(255 * linear ** (1 / 2.2)).astype(np.uint8)).hex()
 
 
-def level_colours(levels: NDArray) -> list[NDArray]:
-    """For each level the colours by label, and last that of -1."""
-    return [np.array([*(c.colour for c in row), LOOSE]) for row in family_tree(levels)[1]]
+def level_colours(levels: NDArray, chosen: int = 0) -> list[NDArray]:
+    """Return, for each level, the colour of each label, followed by the colour of -1."""
+    return [
+        np.array([*(c.colour for c in row), UNASSIGNED]) for row in family_tree(levels, chosen)[1]
+    ]
 
 
 def model_colours(model: SPC) -> list[NDArray]:
-    """In a level of the user's own, each number keeps the colour that it had before the edits."""
-    if (base := selection_of(model).edited_from) is None:
-        return level_colours(model.levels_)
-    known, count = level_colours(model.levels_[:-1]), model.levels_[-1].max() + 1
+    """Return the `level_colours` of a model. In an edited level, each label keeps its colour."""
+    if (base := result_of(model).clusters.edited_from) is None:
+        return level_colours(model.levels_, model.level_)
+    known, count = level_colours(model.levels_[:-1], base), model.levels_[-1].max() + 1
     kept = known[base][:-1][:count].tolist()
-    return [*known, np.array([*kept, *map(_spare, range(len(kept), count)), LOOSE])]
+    return [*known, np.array([*kept, *map(_spare, range(len(kept), count)), UNASSIGNED])]
 
 
 def _spare(label: int) -> str:
-    """The golden angle keeps such hues apart."""
-    return _hex(0.62 + _STEPS[label % len(_STEPS)], 137.5 * label)
+    return _hex(*_choose_colour(label))
 
 
 def colours_like(labels: NDArray, levels: NDArray, known: list[NDArray]) -> NDArray:
     """For another partition: each cluster takes the colour of the one that it resembles most."""
-    colours, best = np.full(labels.max() + 2, LOOSE), np.zeros(labels.max() + 1)
+    colours, best = np.full(labels.max() + 2, UNASSIGNED), np.zeros(labels.max() + 1)
     for own, palette in zip(levels, known, strict=True):
         match, likeness = _matches(labels, own)
         colours[:-1][likeness > best] = palette[match[likeness > best]]
         best = np.maximum(best, likeness)
-    taken = {LOOSE}
+    taken = {UNASSIGNED}
     for label in np.argsort(-best, kind="stable").tolist():
         if colours[label] in taken:
-            colours[label] = _spare(label)
+            colours[label] = _spare(_DISTINCT_COLOURS + label)
         taken.add(colours[label])
     return colours

@@ -11,7 +11,7 @@ from spc_gpu.scan.hysteresis import hysteresis
 from spc_gpu.scan.record import Scan, connectedness_at, density_error, nearest_row
 
 _LONGEST = 10
-_CURVE = {"color": "#222222", "marker": "o", "markersize": 3, "linewidth": 1, "capsize": 2}
+_CURVE = {"marker": "o", "markersize": 3, "linewidth": 1, "capsize": 2}
 _PHASE_COLOURS = {
     "ferromagnetic": "#dbe9f6",
     "superparamagnetic": "#dff0d8",
@@ -24,12 +24,17 @@ def _scan_of(result: Any) -> Scan:
 
 
 @with_parameters
-def susceptibility(result: Any, ax: Any = None) -> Any:
-    """χT/N with error bars, over the shaded phases.
+def susceptibility(
+    result: Any, ax: Any = None, *, label: str | None = None, color: Any = None
+) -> Any:
+    """Plot χT/N with error bars.
+
+    The phases are shaded behind the curve, unless the curve has a label or a colour, or the axes
+    already hold a curve.
 
     Parameters
     ----------
-    {result, ax}
+    {result, ax, label, color}
 
     Returns
     -------
@@ -44,34 +49,54 @@ def susceptibility(result: Any, ax: Any = None) -> Any:
     scan, ax = _scan_of(result), axes_or_new(ax)
     order = np.argsort(scan.temperatures)
     T, density = scan.temperatures[order], scan.susceptibility_density[order]
-    for name, (low, high) in (phases := scan.phases).ranges().items():
-        ax.axvspan(low, high, color=_PHASE_COLOURS[name], linewidth=0, label=name)
-    error = density_error(scan)[order]
-    ax.errorbar(T, density, error, **_CURVE)
-    for k, (low, high) in enumerate(hysteresis(scan)):
-        ax.axvspan(
-            low, high, fill=False, hatch="//", color=PALETTE[3], label="_" * k + "hysteresis"
-        )
-    for bound in np.unique(phases.subphases):
-        ax.axvline(bound, color="white", linewidth=1)
-    if (chosen := getattr(result, "temperatures_", None)) is not None:
-        ax.plot(
-            chosen, np.interp(chosen, T, density), "v", color=PALETTE[0], zorder=3, label="levels"
-        )
+    is_alone = label is None and color is None and not ax.containers
+    ax.errorbar(T, density, density_error(scan)[order], **_choose_style(ax, label, color))
+    if is_alone:
+        _shade_phases(ax, scan)
+        if (chosen := getattr(result, "temperatures_", None)) is not None:
+            heights = np.interp(chosen, T, density)
+            ax.plot(chosen, heights, "v", color=PALETTE[0], zorder=3, label="levels")
     ax.set(xlabel="temperature $T$", ylabel=r"$\chi T / N$")
-    ax.legend(fontsize="small", loc="upper right")
+    _add_legend(ax)
     return ax
 
 
+def _shade_phases(ax: Any, scan: Scan) -> None:
+    phases = scan.phases
+    for name, (low, high) in phases.ranges().items():
+        ax.axvspan(low, high, color=_PHASE_COLOURS[name], linewidth=0, label=name)
+    for k, (low, high) in enumerate(hysteresis(scan)):
+        name = None if k else "hysteresis"
+        ax.axvspan(low, high, fill=False, hatch="//", color=PALETTE[3], label=name)
+    for bound in np.unique(phases.subphases):
+        ax.axvline(bound, color="white", linewidth=1, zorder=1.5)
+
+
+def _choose_style(ax: Any, label: str | None, color: Any) -> dict[str, Any]:
+    """Return the style of a curve. A lone curve is black, and further ones take other colours."""
+    n_curves = len(ax.containers)
+    if color is None:
+        color = PALETTE[(n_curves - 1) % len(PALETTE)] if n_curves else "#222222"
+    return _CURVE | {"color": color, "label": label}
+
+
+def _add_legend(ax: Any) -> None:
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(fontsize="small", loc="upper right")
+
+
 @with_parameters
-def thermodynamics(result: Any, ax: Any = None) -> Any:
-    """The energy per point, the specific heat and the Binder cumulant, with error bars.
+def thermodynamics(
+    result: Any, ax: Any = None, *, label: str | None = None, color: Any = None
+) -> Any:
+    """Plot the energy per point, the specific heat and the Binder cumulant, with error bars.
 
     Parameters
     ----------
     {result}
     ax : three matplotlib.axes.Axes, optional
         Where to draw. The default is a new figure.
+    {label, color}
 
     Returns
     -------
@@ -93,14 +118,20 @@ def thermodynamics(result: Any, ax: Any = None) -> Any:
         "Binder cumulant $U$": (scan.binder_cumulant, scan.binder_cumulant_error),
     }
     for own, (name, (values, errors)) in zip(ax, curves.items(), strict=True):
-        own.errorbar(scan.temperatures[order], values[order], errors[order], **_CURVE)
+        own.errorbar(
+            scan.temperatures[order],
+            values[order],
+            errors[order],
+            **_choose_style(own, label, color),
+        )
         own.set(xlabel="temperature $T$", ylabel=name)
+    _add_legend(ax[0])
     return ax
 
 
 @with_parameters
 def cluster_sizes(result: Any, ax: Any = None, *, n_clusters: int = 4) -> Any:
-    """The sizes of the largest clusters against temperature.
+    """Plot the sizes of the largest clusters against temperature.
 
     Parameters
     ----------
@@ -119,8 +150,8 @@ def cluster_sizes(result: Any, ax: Any = None, *, n_clusters: int = 4) -> Any:
     2
     """
     scan, ax = _scan_of(result), axes_or_new(ax)
-    T = np.sort(scan.temperatures)
-    sizes = np.array([np.bincount(scan.labels(t), minlength=n_clusters)[:n_clusters] for t in T])
+    order = np.argsort(scan.temperatures)
+    T, sizes = scan.temperatures[order], scan.cluster_sizes(n_clusters)[order]
     for rank, curve in enumerate(sizes.T):
         ax.plot(T, curve, ".-", color=PALETTE[rank % len(PALETTE)], label=f"rank {rank + 1}")
     ax.set(xlabel="temperature $T$", ylabel="cluster size")
@@ -130,7 +161,7 @@ def cluster_sizes(result: Any, ax: Any = None, *, n_clusters: int = 4) -> Any:
 
 @with_parameters
 def correlations(result: Any, ax: Any = None, *, temperature: float | None = None) -> Any:
-    """Histograms of neighbour distances and of G_ij.
+    """Plot histograms of neighbour distances and of G_ij.
 
     Parameters
     ----------

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.api.estimator import SPC, fit_of
+from spc_gpu.api.estimator import SPC, result_of
 from spc_gpu.plot.layout import graph_layout
 from spc_gpu.runtime.checks import finite_array
 from spc_gpu.runtime.extras import optional
-from spc_gpu.scan.partition import large_only, macroscopic_size
+from spc_gpu.scan.partition import keep_large_clusters, macroscopic_size
 from spc_gpu.scan.record import Scan
 from spc_gpu.search.inputs import is_sparse
 
@@ -31,16 +31,16 @@ def fitted(model: Any) -> SPC:
 
 def large_clusters_at(model: SPC, scan: Scan, temperature: float) -> NDArray:
     """The paper's partition, with -1 for the clusters that are too small to count."""
-    near = fit_of(model).neighborhood
+    near = result_of(model).neighborhood
     size = model.min_cluster_size or macroscopic_size(len(near.rows))
-    return large_only(scan.labels(temperature), near.originals, size)
+    return keep_large_clusters(scan.labels(temperature), near.originals, size)
 
 
 def shown_rows(model: SPC, most: int) -> NDArray:
     return np.sort(np.random.default_rng(0).permutation(len(model.labels_))[:most])
 
 
-def checked_embedding(embedding: Any, n_points: int) -> NDArray:
+def check_embedding(embedding: Any, n_points: int) -> NDArray:
     places = finite_array("embedding", embedding)
     if places.ndim != 2 or len(places) != n_points or places.shape[1] < 2:
         raise ValueError(
@@ -53,17 +53,17 @@ def checked_embedding(embedding: Any, n_points: int) -> NDArray:
 def plane_of(model: SPC, rows: NDArray, embedding: Any = None) -> tuple[NDArray, tuple[str, str]]:
     """Two coordinates for each of `rows`, and their names."""
     if embedding is not None:
-        places = checked_embedding(embedding, len(model.labels_))
+        places = check_embedding(embedding, len(model.labels_))
         first, second, *_ = map(str, getattr(embedding, "columns", ["embedding 1", "embedding 2"]))
         return places[rows], (first, second)
-    if (points := fit_of(model).points) is None:
+    if (points := result_of(model).points) is None:
         layout = graph_layout(model.graph_)[rows, :2]
         return np.pad(layout, ((0, 0), (0, 2 - layout.shape[1]))), (
             "graph layout 1",
             "graph layout 2",
         )
     points = points[rows]
-    if model.metric == "haversine":
+    if result_of(model).metric == "haversine":
         return np.degrees(points[:, ::-1]), ("longitude", "latitude")
     if is_sparse(points):
         return _sparse_plane(points), ("principal component 1", "principal component 2")

@@ -11,6 +11,9 @@ from spc_gpu.readers.kinds import counts_rows, dwarfs
 from spc_gpu.readers.numbers import decimal_mark, to_floats
 from spc_gpu.readers.table import Column, Matrix, ReadOptions, Table, names_column
 
+# featureCounts writes these columns before its counts.
+_GENE_ANNOTATIONS = ("Chr", "Start", "End", "Strand", "Length")
+
 
 def matrix_of(table: Table, options: ReadOptions) -> Matrix:
     """The features, with NaN where they are missing, and the other columns beside them."""
@@ -75,16 +78,20 @@ def _with_kinds(table: Table, options: ReadOptions) -> list[Column]:
     # A square matrix has no room for an index, whatever its first column looks like.
     is_square = options.is_matrix and len(names) == len(table.row_numbers)
 
-    def settled(k: int, column: Column) -> Column:
+    annotations = _GENE_ANNOTATIONS if set(_GENE_ANNOTATIONS) <= set(names) else ()
+
+    def decide_kind(k: int, column: Column) -> Column:
         if k in given or k in excluded or (chosen and k not in chosen):
             return replace(column, kind=given.get(k, "not chosen"), doubt="")
         if chosen or (is_square and column.kind == "index"):
             return replace(column, kind="")
+        if column.name in annotations:
+            return replace(column, kind="annotation", doubt="")
         if vectors and not column.kind and column.name not in vectors:
             return replace(column, kind="beside the vectors", doubt="the vectors are the features")
         return column
 
-    return [settled(k, column) for k, column in enumerate(table.columns)]
+    return [decide_kind(k, column) for k, column in enumerate(table.columns)]
 
 
 def _warn_of_doubts(columns: list[Column]) -> None:

@@ -47,6 +47,8 @@ class Dataset:
 def read_dataset(path: Path, options: ReadOptions) -> Dataset:
     try:
         found = read_file(path, options)
+        if isinstance(found, Matrix) and found.is_edge_list:
+            return _dataset(found, replace(options, weight_column=None))
         found = matrix_of(found, options) if isinstance(found, Table) else _chosen(found, options)
         return _dataset(_transposed(found, options) if options.transpose else found, options)
     except ValueError as error:

@@ -3,9 +3,11 @@
 import re
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import takewhile
 
 from spc_gpu.readers.cells import Body
+from spc_gpu.readers.edge_text import read_edge_table
 from spc_gpu.readers.kinds import column_of, counts_rows, names_rows
 from spc_gpu.readers.layout import COMMENT_MARKS, Layout, is_comment
 from spc_gpu.readers.numbers import is_number, proven_mark, to_floats
@@ -16,6 +18,15 @@ _TOTAL = re.compile(r"((grand )?totals?|sum|mean|average):?", re.IGNORECASE)
 
 
 def read_delimited(text: Text, options: ReadOptions) -> Table:
+    """Return the columns of a text table."""
+    if not options.is_graph:
+        return _read_numbers(text, options)
+    return read_edge_table(text, options) or replace(
+        _read_numbers(text, options), is_edge_list=False
+    )
+
+
+def _read_numbers(text: Text, options: ReadOptions) -> Table:
     hint = re.match(r'"?sep=(.)"?\n', text.start)  # Excel's own marker
     delimiter = options.delimiter or (hint[1] if hint else delimiter_of(text))
     # In lists of words, a quotation mark may be a word.

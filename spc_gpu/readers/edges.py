@@ -1,90 +1,159 @@
-"""Edge lists: a row for each pair of nodes, with its weight or without."""
+"""Turns an edge list, which has a row for each pair of nodes, into a symmetric matrix."""
 
 import re
-from collections.abc import Iterable
-from itertools import chain
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.sparse import coo_array
 
-from spc_gpu.readers.layout import is_comment
-from spc_gpu.readers.numbers import is_number
-from spc_gpu.readers.table import Matrix, ReadOptions, Table, names_column
-from spc_gpu.readers.text import Row, Text, rows_of
+from spc_gpu.readers.edge_columns import EdgeColumns, choose_edge_columns, is_square_table
+from spc_gpu.readers.numbers import decimal_mark, is_number, to_floats
+from spc_gpu.readers.table import Column, Matrix, ReadOptions, Table, names_column
 
-_END = re.compile(r"(?i)source|target|from|to|src|dst|(node|vertex|id)[ _]?[12ab]|[ij]|[uv]")
-_WEIGHT = re.compile(r"(?i)weights?|w|affinity|similarity|coupling")
+_WHOLE = re.compile(r"(-?\d+)[.,]0*")
 
 
-def edges_in_text(text: Text, options: ReadOptions) -> Matrix | None:
-    """None if it is no edge list."""
-    top = [line for line in text.head[:30] if line.strip() and not is_comment([line])]
-    marks = (mark for mark in "\t;,|" if 2 * sum(mark in line for line in top) > len(top))
-    delimiter = options.delimiter or next(marks, " ")
-    if not _is_edge_list([cells for _, cells in _wanted(rows_of(text.head, delimiter))]):
-        return None
-    rows = _wanted(rows_of(text.lines(), delimiter))
-    for _, cells in rows if options.decimal == "," or delimiter == ";" else ():
-        cells[2:] = [cell.replace(",", ".") for cell in cells[2:]]
-    names = rows[0][1]
-    is_named = all(map(_END.fullmatch, names[:2])) or not all(map(is_number, names[2:]))
-    if options.header is None and len(rows) > 1 and all(map(is_number, rows[1][1])):
-        is_named |= not any(map(is_number, names))
-    return _matrix(rows[is_named if options.header is None else options.header :], len(names))
+def is_edge_list(table: Table) -> bool:
+    """Return whether a table that was read for `--metric affinity` lists edges."""
+    if table.is_edge_list is not None:
+        return table.is_edge_list
+    n_columns = len(table.columns)
+    if len(table.row_numbers) > n_columns + 1:
+        return all(getattr(column.cells, "ndim", 1) == 1 for column in table.columns)
+    cells = ([str(cell).removesuffix(".0") for cell in column.cells] for column in table.columns)
+    rows = [list(row) for row in zip(*cells, strict=True)]
+    return not is_square_table([[column.name for column in table.columns]] * (n_columns > 3) + rows)
 
 
-def _wanted(given: Iterable[Row]) -> list[Row]:
-    """Under a header that names both ends, those and the weight; or else the filled columns."""
-    rows = [row for row in given if any(row[1]) and not is_comment(row[1])]
-    for start, (_, names) in enumerate(rows[:20]):
-        ends = [k for k, name in enumerate(names) if _END.fullmatch(name)]
-        weights = [k for k, name in enumerate(names) if _WEIGHT.fullmatch(name)]
-        others = [k for k, name in enumerate(names) if name and k not in ends]
-        if len(ends) == 2 and (len(weights) == 1 or len(others) <= 1):
-            kept, rows = ends + (weights or others), rows[start:]
-            return [(n, [c[k] for k in kept] if len(c) == len(names) else c) for n, c in rows]
-    while rows and not any(cells[-1] for _, cells in rows):
-        rows = [(line, cells[:-1]) for line, cells in rows]
-    return rows
-
-
-def edges_in_table(table: Table) -> Matrix | None:
-    if len(table.columns) > 3:
-        return None
-    cells = ([str(cell).removesuffix(".0") for cell in own.cells] for own in table.columns)
-    rows = list(zip(table.row_numbers, map(list, zip(*cells, strict=True)), strict=True))
-    return _matrix(rows, len(table.columns)) if _is_edge_list([r[1] for r in rows[:9]]) else None
-
-
-def _is_edge_list(rows: list[list[str]]) -> bool:
-    """Two or three columns are a matrix only if they are square and symmetric."""
-    is_matrix = rows == [list(own) for own in zip(*rows, strict=False)]
-    return bool(rows) and len(rows[0]) in (2, 3) and not is_matrix
-
-
-def _matrix(rows: list[Row], width: int) -> Matrix:
-    if not rows:
+def read_edges(table: Table, options: ReadOptions) -> Matrix:
+    """Return the matrix of weights, with the names of the nodes and notes on how it was read."""
+    if not len(table.row_numbers):
         raise ValueError("it has a header but no edges")
-    for line, cells in rows:
-        if len(cells) != width or not all(cells):
-            form = "two nodes" + " and a weight" * (width == 3)
-            raise ValueError(f"row {line} of the edge list must hold {form}, but is {cells[:5]}")
-    weights = np.ones(len(rows))
-    if width == 3:
-        weights = pd.to_numeric([cells[2] for _, cells in rows], errors="coerce").astype(float)
-    if len(bad := np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))):
-        line, cells = rows[bad[0]]
-        rule = "a weight must be a number that is not negative"
-        raise ValueError(f"{rule}, but row {line} has {cells[2][:40]!r}")
-    ends = [*chain.from_iterable(cells[:2] for _, cells in rows)]
-    names: list[Any] = list(dict.fromkeys(ends))
-    if all(re.fullmatch("[0-9]{1,18}", name) for name in names):
-        names.sort(key=int)
-    i, j = pd.Index(names).get_indexer(ends).reshape(-1, 2).T
-    given = coo_array((weights, (i, j)), (len(names), len(names))).tocsr()
-    # A pair may stand once or in both orders. Weights that then differ are refused later.
-    both = given + given.T - given.T.multiply(given > 0)
-    note = f"Read an edge list of {len(rows):,} rows, with {len(names):,} nodes."
-    return Matrix(both, [names_column("node", names)], notes=[note])
+    if table.may_have_header:
+        table = _take_first_row(table)
+    columns = choose_edge_columns(table, options)
+    pairs, names = _number_nodes(table, columns)
+    weights = _read_weights(table, columns.weight, options)
+    matrix, notes = _symmetrise(pairs, weights, names)
+
+    weight = "no weights" if columns.weight is None else f"weight {_describe(columns.weight)}"
+    roles = f"source {_describe(columns.source)}, target {_describe(columns.target)}, {weight}"
+    summary = [f"Read an edge list of {len(pairs):,} rows, with {len(names):,} nodes: {roles}."]
+    if left := [
+        c.name for c in table.columns if c.kind != "index" and not any(c is own for own in columns)
+    ]:
+        hint = " To use one as the weight, name it with --weight-column." * (columns.weight is None)
+        summary.append(f"Left out: {', '.join(left)}.{hint}")
+    if table.is_bipartite:
+        summary.append(
+            "It is marked as bipartite, so the sources and the targets are separate nodes."
+        )
+    notes = table.notes + summary + notes
+    return Matrix(matrix, [names_column("node", names)], notes=notes, is_edge_list=True)
+
+
+def _describe(column: Column) -> str:
+    return f"column {column.name}" if column.name.isdigit() else repr(column.name)
+
+
+def _take_first_row(table: Table) -> Table:
+    """Return the table without a first row that only the whole file shows to be no edge."""
+    n_rows, columns = len(table.row_numbers) - 1, table.columns
+    first = [str(column.cells[0]).removesuffix(".0") for column in columns]
+    if n_rows < 3:
+        return table
+    rest = [replace(column, cells=column.cells[1:]) for column in columns]
+    below = replace(table, columns=rest, row_numbers=table.row_numbers[1:])
+    place = f"row {table.row_numbers[0]}"
+
+    if all(map(str.isdigit, first)) and int(first[-1]) == n_rows:
+        n_nodes = len(_number_nodes(below, EdgeColumns(rest[0], rest[1], None))[1])
+        is_outside = first[-1] not in map(_name_node, pd.unique(np.asarray(rest[1].cells)))
+        if int(first[0]) == n_nodes or (int(first[0]) > n_nodes and is_outside):
+            note = f"Skipped {place}, the counts of nodes and edges. --header no keeps it."
+            return replace(below, notes=[*table.notes, note])
+    elif not any(map(is_number, first)):
+        cells = pd.Series([cell for column in rest for cell in column.cells])
+        # Most rows of a network share a node with another row. A header shares none.
+        if not cells.isin(first).any() and cells.duplicated(keep=False).mean() > 1 / 2:
+            named = [replace(own, name=name) for own, name in zip(rest, first, strict=True)]
+            note = f"Took {place} as the header. If it is an edge, use --header no."
+            return replace(below, columns=named, notes=[*table.notes, note])
+    return table
+
+
+def _name_node(cell: Any) -> str:
+    """Return the name of a node. The spellings 5 and 5.0 are one node."""
+    whole = _WHOLE.fullmatch(name := str(cell))
+    return whole[1] if whole else name
+
+
+def _number_nodes(table: Table, columns: EdgeColumns) -> tuple[NDArray, list[str]]:
+    """Return each row's two nodes, and the nodes' names. Numbered nodes are in rising order."""
+    codes, names = [], list[str]()
+    for column, side in ((columns.source, "left"), (columns.target, "right")):
+        code, distinct = pd.factorize(
+            np.asarray(column.cells, dtype=getattr(column.cells, "dtype", object))
+        )
+        own = [_name_node(cell) for cell in distinct.tolist()]
+        if code.min() < 0 or "" in own:
+            row = int(np.argmax(code == (own.index("") if "" in own else -1)))
+            raise ValueError(f"{table.place(row, column)} is empty, but must name a node")
+        if distinct.dtype.kind == "f" and (distinct % 1).any():
+            raise ValueError(
+                f"{_describe(column)} holds fractions such as {distinct[distinct % 1 != 0][0]:g}, "
+                "which are no nodes. Name the columns with --columns SOURCE,TARGET,WEIGHT"
+            )
+        codes.append(code + len(names))
+        names += [f"{side} {name}" for name in own] if table.is_bipartite else own
+    # The names come in the order in which the rows mention them.
+    spellings = np.column_stack(codes).ravel()
+    node_of_spelling, distinct = pd.factorize(np.array(names, dtype=object))
+    nodes, order = pd.factorize(node_of_spelling[spellings])
+    names = distinct[order].tolist()
+    if all(name.isascii() and name.isdigit() and len(name) < 19 for name in names):
+        rising = np.argsort(np.array(names, dtype=np.int64), kind="stable")
+        nodes, names = np.argsort(rising)[nodes], [names[k] for k in rising.tolist()]
+    return nodes.reshape(-1, 2), names
+
+
+def _read_weights(table: Table, column: Column | None, options: ReadOptions) -> NDArray:
+    if column is None:
+        return np.ones(len(table.row_numbers))
+    advice = "If that column holds no weights, name only the nodes with --columns SOURCE,TARGET"
+    try:
+        weights = to_floats(table, column, options.decimal or decimal_mark(table, [column]))
+    except ValueError as error:
+        cause = str(error).removesuffix(". Correct it, or leave the column out with --exclude")
+        raise ValueError(f"a weight must be a number, but {cause}. {advice}") from error
+    if len(wrong := np.flatnonzero(~(weights >= 0))):
+        row = wrong[0]
+        found = "no weight" if np.isnan(weights[row]) else repr(_name_node(column.cells[row]))
+        raise ValueError(
+            "a weight must be a number that is not negative, but row "
+            f"{table.row_numbers[row]} has {found}. {advice}"
+        )
+    return weights
+
+
+def _symmetrise(pairs: NDArray, weights: NDArray, names: list[str]) -> tuple[Any, list[str]]:
+    """Return the symmetric matrix, and a note if the edges had directions.
+
+    A pair that stands in both orders with one weight counts once. If any pair has two different
+    weights, the list is directed, and the two directions of every pair are added.
+    """
+    given = coo_array((weights, pairs.T), (len(names), len(names))).tocsr()
+    backwards = given.T.tocsr()
+    mutual = given.multiply(backwards > 0)
+    uneven = (abs(mutual - mutual.T) > 1e-5 * mutual).tocoo()
+    if not uneven.nnz:
+        return given.maximum(backwards), []
+    first, second = names[uneven.row[0]], names[uneven.col[0]]
+    note = (
+        f"The edges are directed: {first} to {second} has another weight than {second} to {first}. "
+        "The two directions of each pair were added."
+    )
+    return given + backwards, [note]

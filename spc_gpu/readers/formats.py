@@ -8,7 +8,7 @@ from typing import Any
 from spc_gpu.archive.claims import scratch_folder
 from spc_gpu.readers import arrays, clouds, expression, fcs, frames, learning, single_cell
 from spc_gpu.readers.delimited import read_delimited
-from spc_gpu.readers.edges import edges_in_table, edges_in_text
+from spc_gpu.readers.edges import is_edge_list, read_edges
 from spc_gpu.readers.phylip import is_phylip, read_phylip
 from spc_gpu.readers.refusals import refuse_by_name
 from spc_gpu.readers.table import Matrix, ReadOptions, Table
@@ -46,6 +46,14 @@ _OF_TEXT: tuple[tuple[str, str, Reader], ...] = (
 
 
 def read_file(path: Path, options: ReadOptions) -> Table | Matrix:
+    """Return what the file holds. An edge list, in any format of tables, becomes its matrix."""
+    content = _read_format(path, options)
+    if options.is_graph and isinstance(content, Table) and is_edge_list(content):
+        return read_edges(content, options)
+    return content
+
+
+def _read_format(path: Path, options: ReadOptions) -> Table | Matrix:
     with scratch_folder() as scratch:
         plain = unpacked(path, scratch, options)
         if options.compensate and (plain.is_dir() or not start_of(plain).startswith(b"FCS")):
@@ -56,15 +64,9 @@ def read_file(path: Path, options: ReadOptions) -> Table | Matrix:
         refuse_by_name(suffix, start)
         known = [own for own in _BY_LIBRARY if re.match(own[2], start)]
         for name, _, _, read in known or [own for own in _BY_LIBRARY if suffix in own[1].split()]:
-            content = _guarded(name, read, plain, options)
-            is_list = options.is_graph and isinstance(content, Table)
-            return (edges_in_table(content) if is_list else None) or content  # type: ignore[arg-type]
+            return _guarded(name, read, plain, options)
         text = Text(plain, options.encoding)
-        read = _text_reader(text, suffix, options)
-        edges = (
-            edges_in_text(text, options) if options.is_graph and read is read_delimited else None
-        )
-        content = edges or read(text, options)
+        content = _text_reader(text, suffix, options)(text, options)
         if suffix == "mtx":
             single_cell.add_10x_names(content, (path, plain), scratch, options)
         content.notes[:0] = text.notes
@@ -73,6 +75,8 @@ def read_file(path: Path, options: ReadOptions) -> Table | Matrix:
 
 def _text_reader(text: Text, suffix: str, options: ReadOptions) -> Reader:
     for suffixes, start, read in _OF_TEXT:
+        if options.is_graph and read is learning.read_word2vec:
+            continue  # an edge list may begin with two counts too
         if re.match(start, text.start, re.IGNORECASE) or suffix in suffixes.split():
             return read
     is_matrix = options.is_matrix and not options.is_graph

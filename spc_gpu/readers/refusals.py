@@ -6,6 +6,13 @@ _R = "write.csv(x, 'x.csv') in R"
 _NUMPY = "load it in Python, and use numpy.save"
 _PLACES = "geopandas.read_file(...).get_coordinates()[['y', 'x']].to_csv('x.csv')"
 _PANDAS = "pandas.read_{}(...).to_csv('x.csv')".format
+
+
+def _convert_network(kind: str, arguments: str = "") -> str:
+    graph = f"networkx.read_{kind}(...{arguments})"
+    return f"networkx.to_pandas_edgelist({graph}).to_csv('edges.csv', index=False)"
+
+
 # A name, suffixes, a pattern for the first bytes, and the way.
 _REFUSED: tuple[tuple[str, str, bytes | None, str], ...] = (
     ("an old Excel (.xls)", "xls xlsb", rb"\xd0\xcf\x11\xe0", "save it as .xlsx or CSV"),
@@ -21,6 +28,20 @@ _REFUSED: tuple[tuple[str, str, bytes | None, str], ...] = (
     ("an SPSS", "sav zsav", rb"\$FL[23]", _PANDAS("spss")),
     ("a SAS", "sas7bdat xpt", rb"HEADER RECORD\*", _PANDAS("sas")),
     ("an ORC or Avro", "orc avro", rb"Obj\x01", "convert it to Parquet with pyarrow or fastavro"),
+    (
+        "a Pajek",
+        "paj",
+        rb"(?i)(\s*(%|\*network).*\n)*\s*\*vertices\s+\d",
+        _convert_network("pajek"),
+    ),
+    (
+        "a GML",
+        "gml",
+        rb"(\s*(#|Creator|Version).*\n)*\s*graph\s*\[",
+        _convert_network("gml", ", label='id'"),
+    ),
+    ("a GraphML", "graphml", rb"(?s).{0,300}<graphml", _convert_network("graphml")),
+    ("a GEXF", "gexf", rb"(?s).{0,300}<gexf", _convert_network("gexf")),
     ("an XML or HTML", "xml html htm", rb"\s*<(\?xml|!DOCTYPE|html)", _PANDAS("xml")),
     ("a NetCDF", "nc", rb"CDF[\x01\x02\x05]", f"with xarray, {_NUMPY}"),
     ("a FITS", "fits", rb"SIMPLE  =", f"with astropy, {_NUMPY}"),

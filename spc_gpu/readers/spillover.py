@@ -9,16 +9,20 @@ from numpy.typing import NDArray
 def compensated(
     events: NDArray, detectors: list[str], text: dict[str, str], is_wanted: bool, notes: list[str]
 ) -> NDArray:
-    """`text` has the keywords, in lower case and without their $."""
+    """Return the events, compensated if wanted. `text` has the keywords, without their $."""
+    if made := _report_compensation(text):
+        notes.append(made)
     try:
-        found = _listed(text, detectors) or _by_pairs(text, detectors)
+        found = _listed(text, detectors)
     except (ValueError, IndexError) as error:
         if is_wanted:
             raise ValueError(f"its spillover matrix is damaged ({error})") from error
         notes.append("It has a spillover matrix, which is damaged and is not applied.")
         return events
     if found is None:
-        if is_wanted:
+        if is_wanted and made:
+            notes.append("Nothing more was subtracted.")
+        elif is_wanted:
             raise ValueError("it has no spillover matrix, so leave out --compensate")
         return events
     channels, matrix = found
@@ -50,18 +54,16 @@ def _listed(text: dict[str, str], detectors: list[str]) -> tuple[list[int], NDAr
     return channels, np.array(cells[n:], dtype=float).reshape(n, n)
 
 
-def _by_pairs(text: dict[str, str], detectors: list[str]) -> tuple[list[int], NDArray] | None:
-    """$DFCiTOj is the percentage of FLi that FLj sees. Without FL names, it counts channels."""
-    pairs = {
-        (int(found[1]), int(found[2])): float(value) / 100
+def _report_compensation(text: dict[str, str]) -> str | None:
+    """Return a sentence with the values of $DFCiTOj, if any is not 0.
+
+    They record the compensation that the instrument has already made, so they are never applied.
+    """
+    values = [
+        f"${key.upper()} = {value.strip()}"
         for key, value in text.items()
-        if (found := re.fullmatch(r"dfc(\d+)to(\d+)", key)) and found[1] != found[2]
-    }
-    if not pairs:
+        if re.fullmatch(r"dfc\d+to\d+", key) and not re.fullmatch(r"[\s0.]*", value)
+    ]
+    if not values:
         return None
-    named = [(re.match(r"(?i)FL ?(\d+)", name), k) for k, name in enumerate(detectors)]
-    channel = {int(found[1]): k for found, k in reversed(named) if found}
-    channel = channel or {k + 1: k for k in range(len(detectors))}
-    used = sorted({k for pair in pairs for k in pair} & channel.keys())
-    matrix = np.array([[pairs.get((i, j), float(i == j)) for j in used] for i in used])
-    return ([channel[k] for k in used], matrix) if used else None
+    return f"It records compensation that the instrument has already made ({', '.join(values)})."

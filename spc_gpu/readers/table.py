@@ -21,6 +21,9 @@ class Table:
     decimal: str | None = "."  # the mark of the numbers that are parsed already, if it is known
     # What the file says of each column, by name, for --truth-column with --transpose.
     column_facts: dict[str, dict[str, str]] = field(default_factory=dict)
+    is_edge_list: bool | None = None  # None if the reader has not decided
+    may_have_header: bool = False  # whether an edge list's first row may still be no edge
+    is_bipartite: bool = False
 
     def place(self, row: int, column: Column) -> str:
         position = next(k for k, other in enumerate(self.columns, 1) if other is column)
@@ -38,6 +41,7 @@ class Matrix:
     notes: list[str] = field(default_factory=list)
     # Where a row and column of `values` lie in the file.
     place: Callable[[int, int], str] = lambda row, column: f"row {row + 1}, column {column + 1}"
+    is_edge_list: bool = False  # if so, the options about columns have already been used
 
 
 def names_column(name: str, cells: Any) -> Column:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from spc_gpu.api.estimator import SPC, fit_of
+from spc_gpu.api.estimator import SPC, result_of
 from spc_gpu.plot.colours import (
-    LOOSE,
+    UNASSIGNED,
     Cluster,
     colours_like,
     family_tree,
@@ -32,7 +32,7 @@ def explorer_data(
 ) -> dict[str, Any]:
     rows, colours = shown_rows(model, MOST_EXPLORED), model_colours(model)
     plane, axes = plane_of(model, rows, embedding)
-    points, names = fit_of(model).points, findings.feature_names
+    points, names = result_of(model).points, findings.feature_names
     if embedding is None and points is not None and axes[0] == "feature 1":
         axes = (names[0], names[1] if len(names) > 1 else axes[1])
 
@@ -41,7 +41,9 @@ def explorer_data(
         return {"labels": _packed(labels[rows], "<i4"), "colours": palette.tolist(), "sizes": sizes}
 
     temperatures = []
-    for T in np.sort(model.scan_.temperatures).tolist() if fit_of(model).long_scan.is_ready else ():
+    for T in (
+        np.sort(model.scan_.temperatures).tolist() if result_of(model).long_scan.is_ready else ()
+    ):
         labels = large_clusters_at(model, model.scan_, T)
         temperatures.append(view(labels, colours_like(labels, model.levels_, colours)) | {"T": T})
     most = int(np.clip(_MOST_VALUES // len(rows), _HOVERED, _MOST_FEATURES))
@@ -65,7 +67,7 @@ def explorer_data(
         "levels": [view(*own) for own in zip(model.levels_, colours, strict=True)],
         "level": int(model.level_),
         "temperatures": temperatures,
-        "blocks": _blocks(family_tree(model.levels_)[0], 0),
+        "blocks": _blocks(family_tree(model.levels_, model.level_)[0], 0),
     }
 
 
@@ -73,7 +75,7 @@ def _classes(title: str, cells: NDArray) -> dict[str, Any]:
     """The most common ones. The other rows, and those with none, are -1."""
     names = pd.Series(cells[has_class(cells)]).value_counts().index[:_MOST_CLASSES]
     labels = names.get_indexer(cells)
-    colours = [*level_colours(np.arange(len(names))[None])[0]] if len(names) else [LOOSE]
+    colours = [*level_colours(np.arange(len(names))[None])[0]] if len(names) else [UNASSIGNED]
     own = {"title": title, "names": names.tolist(), "colours": colours}
     return own | {"labels": _packed(labels, "<i4"), "sizes": np.bincount(labels + 1).tolist()}
 

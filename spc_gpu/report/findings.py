@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spc_gpu.api.estimator import SPC, fit_of, selection_of
+from spc_gpu.api.estimator import SPC, result_of
 from spc_gpu.api.known import class_names
-from spc_gpu.hierarchy.editing import compact
-from spc_gpu.hierarchy.profiles import effect_sizes
+from spc_gpu.cluster.answers.editing import close_gaps
+from spc_gpu.cluster.answers.profiles import effect_sizes
 from spc_gpu.readers.dataset import Dataset
 from spc_gpu.report.scores import has_class
 
@@ -38,20 +38,23 @@ def findings_by_level(model: SPC, dataset: Dataset, chosen: Findings, scan: bool
     ]
 
 
-def findings_of(model: SPC, dataset: Dataset, scan: bool) -> Findings:
+def findings_of(model: SPC, dataset: Dataset, scan: bool, stability: Any = None) -> Findings:
+    """Return the findings of the chosen level. `stability` has a value for each label."""
     if dataset.ids is not None:
         ids = dataset.kept_cells(dataset.ids)
     else:
         ids = 1 + np.flatnonzero(dataset.is_kept)
-    clusters, points = model.describe(ids=ids, scan=scan), fit_of(model).points
+    clusters, points = model.describe(ids=ids, scan=scan), result_of(model).points
     # Every cluster's first feature comes before any cluster's second.
     by_rank = [own[k] for k in range(5) for own in clusters["features"][:MOST_ROWS] if k < len(own)]
     shown = list(dict.fromkeys(by_rank))[:MOST_COLUMNS]
-    labels = compact(model.labels_)
+    labels = close_gaps(model.labels_)
     heat = [row.tolist() for row in effect_sizes(points[:, shown], labels)] if shown else []
+    if stability is not None:
+        clusters["stability"] = stability[clusters["cluster"]]
     clusters.index = clusters["cluster"].to_numpy()
-    if names := (fit_of(model).preparation or {}).get("classes"):
-        names = class_names(names * selection_of(model).is_edited, model.labels_.max() + 1)
+    if names := (result_of(model).preparation or {}).get("classes"):
+        names = class_names(names * result_of(model).clusters.is_edited, model.labels_.max() + 1)
         clusters["name"] = [names[k] for k in clusters["cluster"]]
 
     def name(k: int) -> str:

@@ -10,7 +10,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader
 
 from spc_gpu import plot
-from spc_gpu.api.estimator import SPC, fit_of, selection_of
+from spc_gpu.api.estimator import SPC, result_of
 from spc_gpu.api.summary import summary_html, summary_rows
 from spc_gpu.plot.colours import model_colours
 from spc_gpu.readers.dataset import Dataset
@@ -31,6 +31,7 @@ class Subject:
     scores: list[tuple[str, str]]
     embedding: Any = None
     beside: SPC | None = None  # a default fit to show next to it
+    stability: Any = None  # of the chosen clusters, by label
 
 
 def report_html(subject: Subject, findings: Findings) -> str:
@@ -41,7 +42,7 @@ def report_html(subject: Subject, findings: Findings) -> str:
         from plotly.offline import get_plotlyjs
 
         explorer, plotly = explorer_data(model, dataset, findings, embedding), get_plotlyjs()
-    rows, has_scan = summary_rows(fit_of(model), selection_of(model)), is_scanned(model)
+    rows, has_scan = summary_rows(result_of(model)), is_scanned(model)
     return (
         Environment(loader=PackageLoader(__package__), autoescape=True)
         .get_template("report.html")
@@ -65,7 +66,7 @@ def report_html(subject: Subject, findings: Findings) -> str:
 
 
 def is_scanned(model: SPC) -> bool:
-    return fit_of(model).long_scan.is_ready
+    return result_of(model).long_scan.is_ready
 
 
 def _figures(model: SPC, embedding: Any, beside: SPC | None) -> list[tuple[str, str, bool]]:

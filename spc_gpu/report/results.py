@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spc_gpu.api.estimator import SPC, fit_of, selection_of
+from spc_gpu.api.estimator import SPC, result_of
 from spc_gpu.api.known import class_names
 from spc_gpu.archive.atomic import check_writable, replacing
-from spc_gpu.hierarchy.tree import nodes_of_clusters
+from spc_gpu.cluster.hierarchy import find_cluster_nodes
 from spc_gpu.readers.dataset import Dataset
 from spc_gpu.report.findings import findings_of
 from spc_gpu.report.page import Subject, is_scanned, report_html
@@ -37,7 +37,7 @@ def check_folder(folder: Path, overwrite: bool, sources: list[Path]) -> None:
 def write_results(folder: Path, subject: Subject, with_report: bool = True) -> list[str]:
     """Returns the names of the files. It starts no scan, and gives temperatures if one has run."""
     model, dataset, has_scan = subject.model, subject.dataset, is_scanned(subject.model)
-    findings = findings_of(model, dataset, has_scan)
+    findings = findings_of(model, dataset, has_scan, subject.stability)
     tables = {"labels.csv": _labels(model, dataset), "clusters.csv": _clusters(model, findings)}
     if (counts := findings.classes) is not None:
         tables["classes.csv"] = _grid(counts)
@@ -74,8 +74,8 @@ def with_ids(columns: dict[str, list], dataset: Dataset) -> Columns:
 
 def names_of(model: SPC, labels: list[int]) -> dict[str, list]:
     """The column `name`, if the fit had known classes with names."""
-    classes = (fit_of(model).preparation or {}).get("classes")
-    if not classes or not selection_of(model).is_edited:
+    classes = (result_of(model).preparation or {}).get("classes")
+    if not classes or not result_of(model).clusters.is_edited:
         return {}
     names = [*class_names(classes, model.labels_.max() + 1), ""]
     return {"name": [names[label] for label in labels]}
@@ -97,7 +97,7 @@ def _tree(model: SPC, has_scan: bool) -> Any:
     tree, nodes = model.hierarchy_, np.arange(len(model.hierarchy_))
     plain = {"cluster": nodes, "parent": tree.parent, "size": tree.size, "is_leaf": tree.is_leaf}
     table = tree.table() if has_scan else pd.DataFrame(plain)
-    return table.assign(label=selection_of(model).tree_labels, node=nodes)
+    return table.assign(label=result_of(model).clusters.node_labels, node=nodes)
 
 
 def _grid(frame: Any) -> Columns:
@@ -106,10 +106,10 @@ def _grid(frame: Any) -> Columns:
 
 def _clusters(model: SPC, findings: Any) -> Columns:
     labels = findings.clusters["cluster"].tolist()
-    nodes = nodes_of_clusters(model.hierarchy_, model.labels_)[labels]
+    nodes = find_cluster_nodes(model.hierarchy_, model.labels_)[labels]
     sizes = findings.clusters["size"].to_numpy()
-    is_node = (selection_of(model).tree_labels[nodes] == labels) & (
-        (model.hierarchy_.size[nodes] == sizes) | (not selection_of(model).is_edited)
+    is_node = (result_of(model).clusters.node_labels[nodes] == labels) & (
+        (model.hierarchy_.size[nodes] == sizes) | (not result_of(model).clusters.is_edited)
     )
     more = [("label", labels), ("node", np.where(is_node, nodes, -1).tolist())]
     return _flat_columns(findings.clusters) + more

@@ -102,7 +102,7 @@ def for_each(name: str, n_items: int, /, **values: Any) -> None:
     Launch(name, grid_for(BLOCK[0], -(-n_items // 4)), values)()
 
 
-def paced(n_items: int) -> Iterator[slice]:
+def pace_launches(n_items: int) -> Iterator[slice]:
     """Spans for launches whose work cannot be foreseen. Each is waited for, and sizes the next, so
     that none comes near the two seconds after which a display's watchdog ends it."""
     start, size = 0, _FIRST_SPAN
@@ -130,7 +130,7 @@ def components(n_points: int, pairs: Any) -> Any:
     return roots_of(parent)
 
 
-def tallied(numbers: Any, n_bins: int) -> Any:
+def count_values(numbers: Any, n_bins: int) -> Any:
     """As `bincount`. Without weights, CuPy's takes a workspace of all bins for each block."""
     if isinstance(numbers, np.ndarray):
         return np.bincount(numbers, minlength=n_bins)

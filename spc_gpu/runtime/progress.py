@@ -1,8 +1,9 @@
-"""A progress bar for people, which stays out of pipes and logs."""
+"""Tracks the stages of a job. Its progress bar stays out of pipes and logs."""
 
 import sys
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
@@ -21,10 +22,13 @@ def _someone_is_watching() -> bool:
     return in_notebook or (sys.stderr is not None and sys.stderr.isatty())
 
 
-class ProgressBar:
-    """Shows one stage of a job at a time. Any thread may tick it."""
+class Progress:
+    """Times each stage of a job, and may show a bar for it. Any thread may call `tick`."""
 
-    def __init__(self, progress: bool | str) -> None:
+    def __init__(self, progress: bool | str = False) -> None:
+        self.stage = "start"
+        self.seconds: defaultdict[str, float] = defaultdict(float)  # of each finished stage
+        self._stage_began = time.perf_counter()
         self._is_wanted = _someone_is_watching() if progress == "auto" else progress
         self._shown_from = time.monotonic() + (_DELAY_SECONDS if progress == "auto" else 0)
         self._lock = threading.Lock()
@@ -32,6 +36,7 @@ class ProgressBar:
 
     def begin(self, title: str, total: float) -> None:
         self.close()
+        self.stage = title
         if self._is_wanted:
             from tqdm import tqdm
 
@@ -50,6 +55,10 @@ class ProgressBar:
                 self._bar.update(min(done, 0.999 * (self._bar.total - self._bar.n)))
 
     def close(self) -> None:
+        """End the current stage."""
+        now = time.perf_counter()
+        self.seconds[self.stage] += now - self._stage_began
+        self._stage_began = now
         with self._lock:
             if self._bar is not None:
                 self._bar.close()

@@ -1,6 +1,6 @@
 """The settings that decide a scan's integers, and the memory that they call for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from spc_gpu.runtime.memory import require_memory
 from spc_gpu.runtime.native import core
@@ -18,6 +18,11 @@ class SweepSettings:
     init: str
     seed: int
     n_ranks: int = 1
+
+    def with_length(self, n_sweeps: int, burn_in: int | None) -> "SweepSettings":
+        """Return these settings with another length. The default burn-in is a quarter of it."""
+        burn_in = n_sweeps // 4 if burn_in is None else burn_in
+        return replace(self, n_sweeps=n_sweeps, burn_in=burn_in)
 
     def count_all(self, n_temperatures: int) -> int:
         """Return the sweeps of all chains together, with the burn-in."""

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.runtime.native import join_pairs
-from spc_gpu.sampling.automatic import COLD, N_TEMPERATURES, temperatures_for
+from spc_gpu.sampling.automatic import COLD, N_TEMPERATURES, estimate_temperatures
 from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.sampling.settings import SweepSettings
 from spc_gpu.scan.partition import macroscopic_size
@@ -20,7 +20,7 @@ _FAR_TOO_COLD = 0.15
 
 
 def choose_temperatures(scanner: Scanner, sweeps: SweepSettings) -> NDArray:
-    """From ordered to melted, closer together where the magnet changes fastest."""
+    """Return temperatures from ordered to melted, closer where the magnet changes fastest."""
     graph = scanner.graph
     weights = np.zeros(graph.n_points, dtype=np.int32)  # copies and lone points add no size
     weights[graph.edges] = 1
@@ -42,7 +42,7 @@ def choose_temperatures(scanner: Scanner, sweeps: SweepSettings) -> NDArray:
         grid = grid * 4
     melted = _first_melted(pilot, weights, max(min_size, 2))
     hottest = 1.05 * pilot.temperatures[melted]
-    if hottest < _FAR_TOO_COLD * (estimated := temperatures_for(scanner.graph, sweeps.q))[-1]:
+    if hottest < _FAR_TOO_COLD * (estimated := estimate_temperatures(scanner.graph, sweeps.q))[-1]:
         return estimated  # all clusters are below `min_size`, and none has begun to melt
 
     fine = np.linspace(0.035, 1, 512) * hottest

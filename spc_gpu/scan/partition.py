@@ -9,10 +9,13 @@ from spc_gpu.runtime.native import join_pairs
 CAPTURE_FLOOR = 0.025
 
 
-def core_threshold(q: int) -> float:
-    """The C_ij at which G_ij is 1/2. At q = 2 that would link all, so q = 4 stands in."""
+def convert_threshold(threshold: float, q: int) -> float:
+    """Return the C_ij at which G_ij equals the threshold.
+
+    At q = 2, G_ij is at least 1/2 for every pair, so q = 4 stands in.
+    """
     q = 4 if q == 2 else q
-    return (q / 2 - 1) / (q - 1)
+    return (q * threshold - 1) / (q - 1)
 
 
 def best_edges(n_points: int, edges: NDArray, scores: NDArray) -> NDArray:
@@ -33,10 +36,10 @@ def links_above(
     """The edges with C_ij above `threshold`, and each point's best one if above `floor`."""
     links = connectedness > threshold
     if floor is not None:
-        loose = np.ones(n_points, dtype=bool)  # a linked point's best edge is linked already
-        loose[edges.compress(links, axis=0).ravel()] = False
+        is_alone = np.ones(n_points, dtype=bool)  # a linked point's best edge is linked already
+        is_alone[edges.compress(links, axis=0).ravel()] = False
         near = np.flatnonzero((connectedness > floor) & ~links)
-        best = best_edges(n_points, edges.take(near, axis=0), connectedness[near])[loose]
+        best = best_edges(n_points, edges.take(near, axis=0), connectedness[near])[is_alone]
         links[near[best[best >= 0]]] = True
     return links
 
@@ -51,7 +54,7 @@ def components(n_points: int, edges: NDArray) -> NDArray:
     return rank.take(lowest)
 
 
-def labels_by_size(groups: NDArray) -> NDArray:
+def number_by_size(groups: NDArray) -> NDArray:
     """Renumbers groups 0, 1, ... by falling size, ties to the lowest member. -1 stays."""
     members = np.flatnonzero(groups >= 0)
     sizes = np.bincount(groups[members])
@@ -68,6 +71,6 @@ def macroscopic_size(n_distinct: int) -> int:
     return max(min(5, max(2, n_distinct // 4)), int(0.55 * np.sqrt(n_distinct)))
 
 
-def large_only(labels: NDArray, originals: NDArray, min_size: int) -> NDArray:
+def keep_large_clusters(labels: NDArray, originals: NDArray, min_size: int) -> NDArray:
     """With -1 for the clusters of fewer distinct points."""
-    return labels_by_size(np.where(np.bincount(labels, originals)[labels] >= min_size, labels, -1))
+    return number_by_size(np.where(np.bincount(labels, originals)[labels] >= min_size, labels, -1))

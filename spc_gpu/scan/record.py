@@ -2,23 +2,41 @@
 
 import os
 from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from spc_gpu.archive.records import entries_of, write_entries
+from spc_gpu.archive.container import write_entries
+from spc_gpu.archive.schema import to_entries
 from spc_gpu.graph.record import Graph
 from spc_gpu.runtime import checks
-from spc_gpu.runtime.arrays import Deferring, lying, replaced
+from spc_gpu.runtime.arrays import to_host
+from spc_gpu.runtime.extras import optional
+from spc_gpu.runtime.lazy import is_pending, lazy_fields, replace_fields
 from spc_gpu.runtime.memory import require_memory
 from spc_gpu.runtime.naming import exported, warn_caller
+from spc_gpu.runtime.resources import Resources
 from spc_gpu.scan import statistics
-from spc_gpu.scan.partition import CAPTURE_FLOOR, components, core_threshold, links_above
+from spc_gpu.scan.partition import CAPTURE_FLOOR, components, convert_threshold, links_above
 from spc_gpu.scan.phases import Phases, find_phases
 from spc_gpu.scan.reweighting import reweighted_susceptibility
-from spc_gpu.scan.subphases import Order, Subphase, find_orders, subphases
+from spc_gpu.scan.subphases import Order, find_orders
 from spc_gpu.search.pairs import pair_keys
+
+# The fields that only a finished run can fill.
+MEASURED = (
+    "temperatures",
+    "backend",
+    "counts",
+    "equilibrated",
+    "_largest",
+    "_energies",
+    "_energy_unit",
+)
+_SETTINGS = ("graph", "q", "burn_in", "init", "seed", "pairs", "_pair_counts")
 
 
 def magnetization_of(population: NDArray, n_points: int, q: int) -> NDArray:
@@ -26,8 +44,9 @@ def magnetization_of(population: NDArray, n_points: int, q: int) -> NDArray:
 
 
 @exported
+@lazy_fields(*MEASURED)
 @dataclass(frozen=True, eq=False, repr=False)
-class Scan(Deferring):
+class Scan:
     """What `simulate` measured. Curves follow `temperatures`, and edges follow `graph.edges`.
 
     Attributes
@@ -68,14 +87,15 @@ class Scan(Deferring):
     _energy_unit: float
     pairs: NDArray | None = None
     _pair_counts: NDArray | None = None  # as `counts`
+    # A device computes these two from the integers, so that it need not send the counts.
+    _bond_temperatures: NDArray | None = None
+    _moments: NDArray | None = None  # as in `Reduced`
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for name in ("temperatures", "counts", "_largest", "_energies"):
-            checks.read_only(lying(self, name))
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in (*_SETTINGS, *MEASURED)}
 
     def __repr__(self) -> str:
-        if lying(self, "temperatures") is None:
+        if is_pending(self, "temperatures"):
             return "Scan(not run yet: reading any of its results runs it)"
         return (
             f"Scan({len(self.temperatures)} temperatures from {self.temperatures.min():.4g} to "
@@ -93,6 +113,10 @@ class Scan(Deferring):
         """Measured sweeps per replica."""
         return self._largest.shape[1]
 
+    @cached_property
+    def _orders(self) -> list[Order]:
+        return find_orders(self.graph, self.counts, self.n_sweeps * self.n_replicas)
+
     def _per_temperature(self, density: NDArray) -> NDArray:
         return (
             self.graph.n_points * density / np.where(self.temperatures, self.temperatures, np.inf)
@@ -105,13 +129,13 @@ class Scan(Deferring):
     @property
     def magnetization(self) -> NDArray:
         """⟨m⟩."""
-        n, q, (first, _, count) = self.graph.n_points, self.q, _moments(self)
+        n, q, (first, _, count) = self.graph.n_points, self.q, _sum_moments(self)
         return ((q * first - count * n) / (count * (q - 1) * n)).astype(np.float64)
 
     @property
     def magnetization_squared(self) -> NDArray:
         """⟨m²⟩."""
-        n, q, (first, second, count) = self.graph.n_points, self.q, _moments(self)
+        n, q, (first, second, count) = self.graph.n_points, self.q, _sum_moments(self)
         squares = q * q * second - 2 * q * n * first + count * n * n
         return (squares / (count * ((q - 1) * n) ** 2)).astype(np.float64)
 
@@ -217,28 +241,65 @@ class Scan(Deferring):
         curve = self.susceptibility_density, density_error(self)
         return find_phases(self.temperatures, orders_of(self), *curve)
 
-    def labels(self, temperature: float) -> NDArray:
-        """The paper's partition at one temperature.
+    def labels(self, temperature: float, threshold: float = 0.5, capture: bool = True) -> NDArray:
+        """Return the paper's partition at one temperature.
 
         Parameters
         ----------
         temperature : float
             The nearest scanned temperature is used. One outside the scanned range warns.
+        threshold : float, default=0.5
+            Neighbours whose correlation G_ij is above this are linked, and form the cores of the
+            clusters. At q = 2, G_ij is never below 1/2, so it is computed as for q = 4.
+        capture : bool, default=True
+            Also link each point to its most correlated neighbour, so that the cores capture their
+            periphery.
 
         Returns
         -------
         ndarray of shape (n_points,)
-            A label for every point, from 0 by falling size.
+            A label for every point. The clusters are numbered from 0 by falling size.
 
         Examples
         --------
         >>> simulate(Graph.from_edges(3, [[1, 2]], 1.0), [0.1, 9]).labels(0.1).tolist()
         [1, 0, 0]
         """
-        n, edges = self.graph.n_points, self.graph.edges
-        connectedness = connectedness_at(self, nearest_row(self, temperature))
-        links = links_above(n, edges, connectedness, core_threshold(self.q), CAPTURE_FLOOR)
-        return components(n, edges.compress(links, axis=0))
+        is_number = isinstance(threshold, Real) and not isinstance(threshold, bool)
+        if not (is_number and 0 <= threshold <= 1):
+            raise ValueError(f"threshold must be a correlation from 0 to 1, got {threshold!r}")
+        floor = CAPTURE_FLOOR if checks.flag("capture", capture) else None
+        return self._partition(nearest_row(self, temperature), threshold, floor)
+
+    def cluster_sizes(self, k: int = 4) -> NDArray:
+        """Return the sizes of the largest clusters of `labels` at each temperature.
+
+        Parameters
+        ----------
+        k : int, default=4
+            The number of clusters.
+
+        Returns
+        -------
+        ndarray of shape (T, k)
+            A row for each of `temperatures`, in falling order of size and padded with 0.
+
+        Examples
+        --------
+        >>> simulate(Graph.from_edges(3, [[1, 2]], 1.0), [0.1, 9]).cluster_sizes(3).tolist()
+        [[2, 1, 0], [1, 1, 1]]
+        """
+        k = checks.whole_number("k", k, 1)
+        partitions = (self._partition(row) for row in range(len(self.temperatures)))
+        return np.array([np.bincount(labels, minlength=k)[:k] for labels in partitions])
+
+    def _partition(
+        self, row: int, threshold: float = 0.5, floor: float | None = CAPTURE_FLOOR
+    ) -> NDArray:
+        n_points, edges = self.graph.n_points, self.graph.edges
+        least = convert_threshold(threshold, self.q)
+        is_linked = links_above(n_points, edges, connectedness_at(self, row), least, floor)
+        return components(n_points, edges.compress(is_linked, axis=0))
 
     def susceptibility_at(self, temperatures: ArrayLike) -> NDArray:
         """χ between the scanned temperatures, by histogram reweighting.
@@ -298,6 +359,29 @@ class Scan(Deferring):
         columns = {name: getattr(self, name) for name in names}
         return pd.DataFrame({"temperature": self.temperatures, **columns})
 
+    def to_xarray(self) -> Any:
+        """Return the observables and their standard errors as a labelled data set.
+
+        Returns
+        -------
+        xarray.Dataset
+            The columns of `table`, along the coordinate `temperature`. Its attributes are the
+            settings of the scan. It needs the package xarray.
+
+        Examples
+        --------
+        >>> scan = simulate(Graph.from_edges(2, [[0, 1]], 1.0), [0, 0.5])
+        >>> float(scan.to_xarray()["magnetization"].sel(temperature=0))
+        1.0
+        """
+        xarray = optional("xarray", "Scan.to_xarray", "xarray")
+        dataset = xarray.Dataset.from_dataframe(self.table().set_index("temperature"))
+        dataset["magnetization_squared"] = "temperature", self.magnetization_squared
+        dataset["susceptibility_density_error"] = "temperature", density_error(self)
+        names = ("q", "n_sweeps", "burn_in", "n_replicas", "init", "seed", "backend")
+        settings = {name: getattr(self, name) for name in names}
+        return dataset.assign_attrs(settings, n_points=self.graph.n_points)
+
     def save(self, path: str | os.PathLike) -> None:
         """Writes a versioned file, with no pickle in it, for `spc_gpu.load`.
 
@@ -312,7 +396,7 @@ class Scan(Deferring):
         >>> load("pair.spc").n_sweeps
         1000
         """
-        write_entries(path, "scan", {}, entries_of(self))
+        write_entries(path, "scan", {}, to_entries("graph", self.graph) | to_entries("scan", self))
 
 
 # What other modules may know of a Scan beyond its public members.
@@ -335,55 +419,46 @@ def nearest_row(scan: Scan, temperature: Any) -> int:
     return row
 
 
-def subphases_of(scan: Scan) -> list[Subphase]:
-    return subphases(scan.temperatures, orders_of(scan))
-
-
 def orders_of(scan: Scan) -> list[Order]:
-    """What is ordered at each temperature. It is worked out once."""
-    if "_orders" not in vars(scan):
-        n_samples = scan.n_sweeps * scan.n_replicas
-        vars(scan)["_orders"] = find_orders(scan.graph, scan.counts, n_samples)
-    return vars(scan)["_orders"]
+    """Return the large cores at each temperature."""
+    return scan._orders
 
 
-def joined(first: Scan, second: Scan) -> Scan:
-    """Two scans that differ only in their temperatures, as one from cold to hot."""
+def join_scans(first: Scan, second: Scan) -> Scan:
+    """Return one scan from cold to hot, from two that differ only in their temperatures."""
     order = np.argsort(np.r_[first.temperatures, second.temperatures], kind="stable")
     parts = {
         name: np.concatenate([getattr(first, name), getattr(second, name)], axis).take(order, axis)
         for name, axis in (("temperatures", 0), ("counts", 0), ("_largest", 2), ("_energies", 2))
     }
-    scan, orders = replaced(first, **parts), orders_of(first) + orders_of(second)
-    vars(scan)["_orders"] = [orders[row] for row in order]
-    return scan
+    return replace_counts(first, **parts)
+
+
+def replace_counts(scan: Scan, counts: NDArray, **changes: Any) -> Scan:
+    """Return a scan with other counts, and without the sums that a device made of the old ones."""
+    return replace_fields(scan, counts=counts, _bond_temperatures=None, _moments=None, **changes)
 
 
 def connectedness_at(scan: Scan, row: int) -> NDArray:
+    """Return C_ij at one temperature."""
     return scan.counts[row] / (scan.n_replicas * scan.n_sweeps)
 
 
-def with_sums(scan: Scan, **sums: NDArray) -> Scan:
-    """Keeps the `strengths` and `moments` that a device has worked out from the scan's integers."""
-    vars(scan)["_sums"] = sums
-    return scan
+def measure_bond_temperatures(scan: Scan, resources: Resources) -> NDArray:
+    """Return ∫ C_ij dT for each edge."""
+    if scan._bond_temperatures is not None:
+        return to_host(scan._bond_temperatures)
+    n_samples = scan.n_sweeps * scan.n_replicas
+    return statistics.integrate_connectedness(scan.counts, scan.temperatures, n_samples, resources)
 
 
-def known_sums(scan: Scan) -> dict[str, NDArray]:
-    return vars(scan).get("_sums", {})
-
-
-def with_equilibrated(scan: Scan, flags: NDArray) -> Scan:
-    return with_sums(replaced(scan, equilibrated=flags), **known_sums(scan))
-
-
-def with_pairs_apart(scan: Scan, graph: Graph, pairs: NDArray) -> Scan:
-    """From a scan of `graph` with the pairs as further edges of no coupling."""
+def separate_pairs(scan: Scan, graph: Graph, pairs: NDArray) -> Scan:
+    """Return the scan of `graph`, from a scan that had the `pairs` as edges of coupling 0."""
     keys, same = pair_keys(*scan.graph.edges.T), pairs[:, 0] == pairs[:, 1]
     counts = np.full((len(scan.counts), len(pairs)), scan.n_replicas * scan.n_sweeps)
     counts[:, ~same] = scan.counts[:, np.searchsorted(keys, pair_keys(*pairs[~same].T))]
     own = scan.counts.take(np.searchsorted(keys, pair_keys(*graph.edges.T)), axis=1)
-    return replaced(scan, graph=graph, counts=own, pairs=pairs, _pair_counts=counts)
+    return replace_counts(scan, own, graph=graph, pairs=pairs, _pair_counts=counts)
 
 
 def same_integers(a: Scan, b: Scan) -> bool:
@@ -391,9 +466,9 @@ def same_integers(a: Scan, b: Scan) -> bool:
     return all(np.array_equal(*pair) for pair in pairs)
 
 
-def _moments(scan: Scan) -> tuple[NDArray, NDArray, int]:
+def _sum_moments(scan: Scan) -> tuple[NDArray, NDArray, int]:
     """The sums of N_max and of its square as exact Python integers, and the number of terms."""
-    if (sums := known_sums(scan).get("moments")) is None:
+    if (sums := scan._moments) is None:
         largest = scan._largest.astype(np.uint64)
         terms = largest, largest**2 & 0xFFFFFFFF, largest**2 >> 32
         sums = np.stack([term.sum(axis=(0, 1)) for term in terms], axis=1)

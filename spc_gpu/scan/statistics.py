@@ -59,11 +59,11 @@ def integration_weights(temperatures: NDArray, n_samples: int) -> tuple[NDArray,
     return order, (steps + np.append(steps[1:], 0)) / 2 / n_samples, steps[0] / 2
 
 
-def strengths_of(
+def integrate_connectedness(
     counts: NDArray, temperatures: NDArray, n_samples: int, resources: Resources
 ) -> NDArray:
-    """∫ C_ij dT from T = 0, where C is 1: the temperature at which each edge lets go."""
+    """Return each edge's bond temperature: ∫ C_ij dT from T = 0, where C_ij is 1."""
     order, weights, base = integration_weights(temperatures, n_samples)
-    strengths = np.full(counts.shape[1], base)
-    core.weigh_counts(resources.team(0.1), counts, order, weights, strengths)
-    return strengths
+    integrals = np.full(counts.shape[1], base)
+    core.weigh_counts(resources.team(0.1), counts, order, weights, integrals)
+    return integrals

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.runtime.arrays import beside, fetched, module_of
+from spc_gpu.runtime.arrays import module_of, place_like, to_host
 from spc_gpu.search.boruvka import grow_forest
 from spc_gpu.search.pairs import pair_keys, pairs_of
 from spc_gpu.search.space import Neighbors
@@ -30,7 +30,7 @@ def quality_of(found: NDArray, truth: NDArray) -> tuple[float, float]:
 
 
 @dataclass
-class ApproximateSpace:
+class ApproximateIndex:
     exact: Any
     lists: Neighbors
     recall: float
@@ -50,11 +50,11 @@ class ApproximateSpace:
     def spanning_tree(self, neighbors: Neighbors) -> NDArray:
         """That of the listed pairs, with its pieces joined exactly on a sample of their points."""
         forest, component = grow_forest(neighbors, self.exact.rounding, None, self.exact.resources)
-        component = fetched(component)
+        component = to_host(component)
         if len(firsts := np.unique(component, return_index=True)[1]) == 1:
             return forest
         rows = np.union1d(firsts, sample_of(self.n_points, self.n_bridged))
         sample = self.part(rows)
-        bridges = fetched(sample.spanning_tree(sample.nearest(1), component[rows]))
-        keys = beside(forest, pair_keys(*rows[pairs_of(bridges)].T))
+        bridges = to_host(sample.spanning_tree(sample.nearest(1), component[rows]))
+        keys = place_like(forest, pair_keys(*rows[pairs_of(bridges)].T))
         return module_of(forest).concatenate([forest, keys])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.runtime.arrays import beside, module_of
+from spc_gpu.runtime.arrays import module_of, place_like
 from spc_gpu.runtime.native import core
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.search.device_forest import DeviceBoruvka
@@ -33,8 +33,8 @@ def grow_forest(
     n, xp, team = len(neighbors.indices), module_of(neighbors.indices), resources.team()
     component = xp.arange(n, dtype=np.int32) if component is None else component.astype(np.int32)
     rounds = core.Boruvka if xp is np else DeviceBoruvka
-    component = beside(neighbors.indices, component)
-    forest: Any = rounds(*neighbors, beside(component, rounding), component)
+    component = place_like(neighbors.indices, component)
+    forest: Any = rounds(*neighbors, place_like(component, rounding), component)
     if names is not None:
         forest.break_ties_by(names)
     while (before := len(forest)) > 1:

@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.search.boruvka import tie_width
-from spc_gpu.search.points import TreeSpace
+from spc_gpu.search.points import TreeIndex
 from spc_gpu.search.space import Neighbors
 
 SPARE = 6
 BEYOND_TIES = 1.001
 
 
-class ProvenSpace(TreeSpace):
+class ProvenIndex(TreeIndex):
     """The proof. Subclasses find the candidates."""
 
     epsilon = 2.0**-24  # of their products

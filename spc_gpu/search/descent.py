@@ -16,14 +16,14 @@ from spc_gpu.search.approximate import (
     LEAST_STRETCH,
     MOST_STRETCH,
     TARGET_RECALL,
-    ApproximateSpace,
+    ApproximateIndex,
     quality_of,
     sample_of,
 )
-from spc_gpu.search.points import TreeSpace
-from spc_gpu.search.proposers import SmallestScores, as_columns, as_rows, one_blas_thread
+from spc_gpu.search.points import TreeIndex
+from spc_gpu.search.products import SmallestScores, as_columns, as_rows, one_blas_thread
 from spc_gpu.search.pruned import exact_part
-from spc_gpu.search.sets import SetSpace
+from spc_gpu.search.sets import SetIndex
 from spc_gpu.search.space import Neighbors
 
 _SAMPLE, _SPARE, _TREES, _MOST_ROUNDS = 256, 4, 4, 12
@@ -33,11 +33,13 @@ _STALLED = 0.003  # the recall that a round must gain
 _DIMENSIONS, _DIMENSIONS_PER_DOUBLING = 13, 2
 
 
-def descended(exact: TreeSpace | SetSpace, k: int, insists: bool) -> ApproximateSpace | None:
+def search_by_descent(
+    exact: TreeIndex | SetIndex, k: int, insists: bool
+) -> ApproximateIndex | None:
     """None if the lists are too poor. Unless it `insists`, so are all that miss the recall."""
     n, team = exact.n_points, exact.resources.team
     rows = sample_of(n, _SAMPLE).astype(np.int32)
-    if isinstance(exact, SetSpace):
+    if isinstance(exact, SetIndex):
         quantised, truth = core.QuantisedSets(exact.native), exact.search(rows, k, n).distances
     else:
         quantised, truth = _quantise_and_sample(exact, rows, k)
@@ -64,11 +66,11 @@ def descended(exact: TreeSpace | SetSpace, k: int, insists: bool) -> Approximate
     descent.rank(team(0.1), np.empty(0, dtype=np.int32), *lists)
     if (lists.indices[:, -1] < 0).any():
         return None
-    part = exact.part if isinstance(exact, SetSpace) else exact_part(exact)
-    return ApproximateSpace(exact, lists, recall, "neighbour descent", part)
+    part = exact.part if isinstance(exact, SetIndex) else exact_part(exact)
+    return ApproximateIndex(exact, lists, recall, "neighbour descent", part)
 
 
-def _quantise_and_sample(exact: TreeSpace, rows: NDArray, k: int) -> tuple[Any, NDArray]:
+def _quantise_and_sample(exact: TreeIndex, rows: NDArray, k: int) -> tuple[Any, NDArray]:
     """With the distances to the k nearest of each of `rows`, among all points."""
     sample = exact.points[rows].astype(float)
     centre = np.median(sample, axis=0)

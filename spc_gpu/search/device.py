@@ -14,16 +14,16 @@ from spc_gpu.runtime.kernels import for_each
 from spc_gpu.runtime.threads import spans
 from spc_gpu.search.boruvka import grow_forest
 from spc_gpu.search.inputs import ANGULAR
-from spc_gpu.search.points import TreeSpace
-from spc_gpu.search.space import Neighbors
+from spc_gpu.search.points import TreeIndex
+from spc_gpu.search.space import DeviceRows, Neighbors
 
 CELLS_PER_LAUNCH = 1 << 30  # steps in double precision, which a slow card takes in under a second
 
 
-class DeviceSpace(TreeSpace):
-    def send_points(self, source_rows: NDArray | None) -> None:
-        """Those of CuPy input, `source_rows` of it, are made from that array where it lies."""
-        cupy, source, n = import_cupy(), self.resources.resident, self.n_points
+class DeviceIndex(TreeIndex):
+    def send_points(self, device_rows: DeviceRows | None) -> None:
+        """Put the points on the device. CuPy input that is already there is converted in place."""
+        cupy, n = import_cupy(), self.n_points
         self.cupy = cupy
         self.values: dict[str, Any] = {
             "n_points": n,
@@ -32,16 +32,16 @@ class DeviceSpace(TreeSpace):
             "infinity": np.inf,
             "rounding": cupy.empty(n, dtype=np.float64),
         }
-        if source is None or source_rows is None or source.device.id != self.resources.device:
+        if device_rows is None or device_rows.array.device.id != self.resources.device:
             points = upload(self.points)
         else:
             cupy.cuda.runtime.deviceSynchronize()  # the user's stream may still be writing it
-            points = source = cupy.ascontiguousarray(source, dtype=np.float64)
+            points = source = cupy.ascontiguousarray(device_rows.array, dtype=np.float64)
             if self.steps is not None or n < len(source):
                 shifts, divisors = self.steps or (np.zeros(n), np.ones((n, 2)))
                 points = cupy.empty(self.points.shape, dtype=np.float64)
                 steps = {
-                    "rows": source_rows.astype(np.int32),
+                    "rows": device_rows.rows.astype(np.int32),
                     "shifts": shifts,
                     "divisors": divisors,
                 }

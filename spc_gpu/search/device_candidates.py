@@ -5,45 +5,45 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.runtime.arrays import fetched, upload
+from spc_gpu.runtime.arrays import to_host, upload
 from spc_gpu.runtime.cuda import free_device_bytes, is_out_of_memory
 from spc_gpu.runtime.kernels import for_each
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.runtime.threads import spans
-from spc_gpu.search.candidates import SPARE, ProvenSpace
-from spc_gpu.search.device import CELLS_PER_LAUNCH, DeviceSpace
+from spc_gpu.search.candidates import SPARE, ProvenIndex
+from spc_gpu.search.device import CELLS_PER_LAUNCH, DeviceIndex
 from spc_gpu.search.device_faiss import DeviceFaiss
 from spc_gpu.search.device_products import DeviceProducts
-from spc_gpu.search.space import Neighbors
+from spc_gpu.search.space import DeviceRows, Neighbors
 
 _MIN_TILE, _MOST_PARTS = 256, 256
 _CELLS_PER_SEARCH = 16 * CELLS_PER_LAUNCH  # of `search_all`, whose warps share each point they load
 _PRODUCTS_PER_WAIT = 1 << 42  # Ctrl-C is heard between waits
 
 
-class DeviceCandidateSpace(DeviceSpace, ProvenSpace):
+class DeviceCandidateIndex(DeviceIndex, ProvenIndex):
     def __init__(
         self,
         points: NDArray,
         metric: str,
         resources: Resources,
-        proposer: DeviceFaiss | DeviceProducts,
-        source_rows: NDArray | None = None,
+        candidate_search: DeviceFaiss | DeviceProducts,
+        device_rows: DeviceRows | None = None,
     ) -> None:
         super().__init__(points, metric, resources)
-        self.send_points(source_rows)
-        self.proposer, self.epsilon = proposer, proposer.epsilon
-        self.route = f"exact, {proposer.library} on the GPU"
+        self.send_points(device_rows)
+        self.candidate_search, self.epsilon = candidate_search, candidate_search.epsilon
+        self.route = f"exact, {candidate_search.library} on the GPU"
         self.values |= {"centre": upload(self.centre), "unit": self.unit}
         self.budget, self.norms = free_device_bytes() // 4, np.empty(self.n_points)
         for span in spans(self.n_points, max(_MIN_TILE, self.budget // (8 * self.dimensions))):
             single = self.single_of(self.cupy.arange(span.start, span.stop, dtype=np.int32))
-            self.norms[span] = fetched((single * single).sum(axis=1)) ** 0.5
+            self.norms[span] = to_host((single * single).sum(axis=1)) ** 0.5
 
     def nearest(self, k: int) -> Neighbors:
         rows, numbers = np.arange(self.n_points), self.cupy.arange(self.n_points, dtype=np.int32)
         found, last = self.lists_among(numbers, numbers, k)
-        reach = fetched(found.distances[:, -1])
+        reach = to_host(found.distances[:, -1])
         if len(again := self._unproven(rows, reach, self.horizon(self.norms[rows], last))):
             for whole, part in zip(found, self.exactly(again, k), strict=True):
                 whole[upload(again)] = upload(part)
@@ -66,21 +66,23 @@ class DeviceCandidateSpace(DeviceSpace, ProvenSpace):
             scores, last = (cupy.zeros(size, np.float32) for size in (columns.size, len(own)))
             merged = {"index": lists.indices, "distance": lists.distances, "last": last}
             for_each("rank", len(own), scores=scores, **merged, **values)
-            found.indices[span], found.distances[span] = map(fetched, lists)
+            found.indices[span], found.distances[span] = map(to_host, lists)
             self.resources.tick(0)
         return found
 
-    def part(self, rows: NDArray) -> "DeviceCandidateSpace":
-        return DeviceCandidateSpace(self.points[rows], "euclidean", self.resources, self.proposer)
+    def part(self, rows: NDArray) -> "DeviceCandidateIndex":
+        return DeviceCandidateIndex(
+            self.points[rows], "euclidean", self.resources, self.candidate_search
+        )
 
     def among(self, rows: NDArray, base: NDArray, k: int) -> tuple[Neighbors, NDArray]:
         found, last = self.lists_among(
             upload(rows.astype(np.int32)), upload(base.astype(np.int32)), k
         )
-        return Neighbors(*map(fetched, found)), self.horizon(self.norms[rows], last)
+        return Neighbors(*map(to_host, found)), self.horizon(self.norms[rows], last)
 
     def foreign_on_device(self, rows: Any, component: Any, reach: Any) -> Neighbors:
-        return self.foreign(fetched(rows), fetched(component), fetched(reach))
+        return self.foreign(to_host(rows), to_host(component), to_host(reach))
 
     def lists_among(self, rows: Any, base: Any, k: int) -> tuple[Neighbors, NDArray]:
         """With the lowest float32 score from which points may have been left out of each."""
@@ -100,9 +102,9 @@ class DeviceCandidateSpace(DeviceSpace, ProvenSpace):
                 if not is_out_of_memory(error) or self.budget < _MIN_TILE * 16:
                     raise
             self.budget //= 2
-            self.proposer.discard_resources()
+            self.candidate_search.discard_resources()
             free_device_bytes()
-        return found, fetched(last)
+        return found, to_host(last)
 
     def single_of(self, rows: Any) -> Any:
         single = self.cupy.empty((len(rows), self.dimensions), dtype=np.float32)
@@ -142,6 +144,8 @@ class DeviceCandidateSpace(DeviceSpace, ProvenSpace):
         for part in spans(len(base), tile):
             shape = len(rows), min(wanted, part.stop - part.start)
             columns, scores = (self.cupy.empty(shape, dtype=t) for t in (np.int32, np.float32))
-            self.proposer.propose(queries, self.single_of(base[part]), columns, scores, self.budget)
+            self.candidate_search.propose(
+                queries, self.single_of(base[part]), columns, scores, self.budget
+            )
             self.rank_candidates(lists, last, rows, base[part], columns, scores, part.start == 0)
         self.cupy.cuda.Stream.null.synchronize()

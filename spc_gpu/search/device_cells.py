@@ -10,17 +10,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.runtime.arrays import fetched, upload
+from spc_gpu.runtime.arrays import to_host, upload
 from spc_gpu.runtime.threads import spans
 from spc_gpu.search.approximate import (
     LEAST_STRETCH,
     TARGET_RECALL,
-    ApproximateSpace,
+    ApproximateIndex,
     quality_of,
     sample_of,
 )
 from spc_gpu.search.candidates import SPARE
-from spc_gpu.search.device_candidates import DeviceCandidateSpace
+from spc_gpu.search.device_candidates import DeviceCandidateIndex
 from spc_gpu.search.space import Neighbors
 
 POINTS_PER_CELL, MOST_VISITS = 1024, 64
@@ -38,7 +38,7 @@ class _Members(NamedTuple):
         return self.points[self.starts[cell] : self.starts[cell + 1]]
 
 
-def searched_by_cells(exact: DeviceCandidateSpace, k: int) -> ApproximateSpace | None:
+def search_by_cells(exact: DeviceCandidateIndex, k: int) -> ApproximateIndex | None:
     """None where the exact search costs little more, or the lists would be poor."""
     n, cupy = exact.n_points, exact.cupy
     most = min(MOST_VISITS, n // POINTS_PER_CELL // 2)
@@ -48,7 +48,7 @@ def searched_by_cells(exact: DeviceCandidateSpace, k: int) -> ApproximateSpace |
     cells = _nearest_centres(exact, numbers, centres, most)
     rows = sample_of(n, _SAMPLE)
     truth, home = exact.among(rows, np.arange(n), k)[0], cells[:, 0].copy()
-    meets = fetched(cells[upload(truth.indices)]) == fetched(home[upload(rows)])[:, None, None]
+    meets = to_host(cells[upload(truth.indices)]) == to_host(home[upload(rows)])[:, None, None]
     n_visits = min(most, 1 + int((np.cumsum(meets.mean(axis=(0, 1))) < TARGET_RECALL).sum()))
 
     visits, lists = cells[:, :n_visits].copy().ravel(), exact.blank(n, k)
@@ -56,22 +56,22 @@ def searched_by_cells(exact: DeviceCandidateSpace, k: int) -> ApproximateSpace |
     owners = _group_by_cell(cupy, home, numbers, len(centres))
     visitors = _group_by_cell(cupy, visits, visitor, len(centres))
     _search_cells(exact, owners, visitors, lists)
-    recall, stretch = quality_of(fetched(lists.distances[upload(rows)]), truth.distances)
+    recall, stretch = quality_of(to_host(lists.distances[upload(rows)]), truth.distances)
     if recall < TARGET_RECALL and stretch > LEAST_STRETCH:
         return None
-    route = f"inverted file, {exact.proposer.library} on the GPU"
-    return ApproximateSpace(exact, lists, recall, route, exact.part)
+    route = f"inverted file, {exact.candidate_search.library} on the GPU"
+    return ApproximateIndex(exact, lists, recall, route, exact.part)
 
 
 def _group_by_cell(cupy: Any, cells: Any, points: Any, n_cells: int) -> _Members:
     """Return the points in the order of their cells."""
     order = cupy.argsort(cells)
     starts = cupy.searchsorted(cells[order], cupy.arange(n_cells + 1, dtype=np.int32))
-    return _Members(points[order], fetched(starts).tolist())
+    return _Members(points[order], to_host(starts).tolist())
 
 
 def _search_cells(
-    exact: DeviceCandidateSpace, owners: _Members, visitors: _Members, lists: Neighbors
+    exact: DeviceCandidateIndex, owners: _Members, visitors: _Members, lists: Neighbors
 ) -> None:
     """Fill the lists of each cell's owners with their nearest among its visitors."""
     n, k = lists.indices.shape
@@ -93,7 +93,7 @@ def _search_cells(
 
 
 def _search_together(
-    exact: DeviceCandidateSpace,
+    exact: DeviceCandidateIndex,
     cells: list[int],
     owners: _Members,
     visitors: _Members,
@@ -116,34 +116,34 @@ def _search_together(
     exact.resources.tick(len(rows) / exact.n_points)
 
 
-def _propose(exact: DeviceCandidateSpace, rows: Any, base: Any, k: int) -> tuple[Any, Any]:
+def _propose(exact: DeviceCandidateIndex, rows: Any, base: Any, k: int) -> tuple[Any, Any]:
     """Return each row's candidates, as places in `base`, and their scores."""
     columns, scores = (exact.cupy.empty((len(rows), k + 1 + SPARE), kind) for kind in ("i4", "f4"))
-    exact.proposer.propose(
+    exact.candidate_search.propose(
         exact.single_of(rows), exact.single_of(base), columns, scores, exact.budget
     )
     return columns, scores
 
 
-def _nearest_centres(exact: DeviceCandidateSpace, rows: Any, centres: Any, count: int) -> Any:
+def _nearest_centres(exact: DeviceCandidateIndex, rows: Any, centres: Any, count: int) -> Any:
     found = exact.cupy.empty((len(rows), count), dtype=np.int32)
     for span in spans(len(rows), min(_ROWS_PER_CALL, exact.budget // (8 * exact.dimensions))):
         queries = exact.single_of(rows[span])
         columns, scores = (exact.cupy.empty((len(queries), count), t) for t in ("i4", "f4"))
-        exact.proposer.propose(queries, centres, columns, scores, exact.budget)
+        exact.candidate_search.propose(queries, centres, columns, scores, exact.budget)
         found[span] = columns
     return found
 
 
-def _centres(exact: DeviceCandidateSpace, count: int) -> Any:
+def _centres(exact: DeviceCandidateIndex, count: int) -> Any:
     """The host takes the means: sums by atomics would differ from run to run."""
     from scipy.sparse import csr_array
 
     rows: NDArray = sample_of(exact.n_points, _TRAINED_PER_CELL * count).astype(np.int32)
-    sample = fetched(exact.single_of(there := upload(rows)))
+    sample = to_host(exact.single_of(there := upload(rows)))
     centres = sample[sample_of(len(rows), count)]
     for _ in range(_ROUNDS):
-        cell = fetched(_nearest_centres(exact, there, upload(centres), 1))[:, 0]
+        cell = to_host(_nearest_centres(exact, there, upload(centres), 1))[:, 0]
         ones = np.ones(len(rows), dtype=np.float32)
         sums = csr_array((ones, (cell, np.arange(len(rows)))), (count, len(rows))) @ sample
         sizes = np.bincount(cell, minlength=count)[:, None]

@@ -6,7 +6,7 @@ import numpy as np
 
 from spc_gpu.runtime.arrays import upload
 from spc_gpu.runtime.cuda import import_cupy
-from spc_gpu.runtime.kernels import for_each, roots_of, tallied
+from spc_gpu.runtime.kernels import count_values, for_each, roots_of
 
 
 class DeviceBoruvka:
@@ -46,7 +46,7 @@ class DeviceBoruvka:
         if not len(rows):
             return rows
         owners = self.component[rows]
-        self.resting = int(tallied(owners, 1).argmax())
+        self.resting = int(count_values(owners, 1).argmax())
         return rows[owners != self.resting]
 
     def record(self, rows: Any, targets: Any, lengths: Any) -> None:

@@ -5,22 +5,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.runtime.kernels import for_each, paced
+from spc_gpu.runtime.kernels import for_each, pace_launches
 from spc_gpu.runtime.resources import Resources
-from spc_gpu.search.device import DeviceSpace
-from spc_gpu.search.space import Neighbors
+from spc_gpu.search.device import DeviceIndex
+from spc_gpu.search.space import DeviceRows, Neighbors
 
 _LEAF_SIZE = 16  # as in kdtree.cuh
 
 
-class DeviceTreeSpace(DeviceSpace):
+class DeviceTreeIndex(DeviceIndex):
     route = "k-d tree, CuPy"
 
     def __init__(
-        self, points: NDArray, metric: str, resources: Resources, source_rows: NDArray | None = None
+        self,
+        points: NDArray,
+        metric: str,
+        resources: Resources,
+        device_rows: DeviceRows | None = None,
     ) -> None:
         super().__init__(points, metric, resources)
-        self.send_points(source_rows)
+        self.send_points(device_rows)
         cupy, values, n = self.cupy, self.values, self.n_points
         self.n_leaves = -(-n // _LEAF_SIZE)
         self.depth = (self.n_leaves - 1).bit_length()
@@ -47,7 +51,7 @@ class DeviceTreeSpace(DeviceSpace):
     def nearest(self, k: int) -> Neighbors:
         index, distance = found = self.blank(self.n_points, k)
         values = self.values | {"index": index, "distance": distance, "k": k}
-        for span in paced(self.n_points):
+        for span in pace_launches(self.n_points):
             rows = self.values["order"][span]
             for_each("search_tree", len(rows), rows=rows, n_rows=len(rows), **values)
             self.resources.tick(0.8 * len(rows) / self.n_points)
@@ -56,7 +60,7 @@ class DeviceTreeSpace(DeviceSpace):
     def foreign_on_device(self, rows: Any, component: Any, reach: Any) -> Neighbors:
         index, distance = found = self.blank(len(rows), 1)
         groups = {"component": component, "owners": self._ranges(component), "reach": reach}
-        for span in paced(len(rows)):
+        for span in pace_launches(len(rows)):
             own = {"rows": rows[span], "index": index[span], "distance": distance[span]}
             n = len(own["rows"])
             for_each("search_foreign", n, n_rows=n, **own, **groups, **self.values)

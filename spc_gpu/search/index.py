@@ -6,20 +6,20 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.runtime.arrays import fetched, upload
+from spc_gpu.runtime.arrays import to_host, upload
 from spc_gpu.runtime.cuda import free_device_bytes, import_cupy, on_device
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.runtime.threads import map_threads, spans
-from spc_gpu.search.candidates import SPARE, ProvenSpace
-from spc_gpu.search.choice import TREE_DIMENSIONS, device_proposer
+from spc_gpu.search.candidates import SPARE, ProvenIndex
+from spc_gpu.search.choice import TREE_DIMENSIONS, open_candidate_search
 from spc_gpu.search.inputs import ANGULAR, as_directions
-from spc_gpu.search.proposers import SmallestScores, as_columns, as_rows, one_blas_thread
+from spc_gpu.search.products import SmallestScores, as_columns, as_rows, one_blas_thread
 
 _QUERIES, _SCORES = 1024, 1 << 17  # at a time
 _DEVICE_CELLS = 1 << 24
 
 
-class PointIndex(ProvenSpace):
+class PointIndex(ProvenIndex):
     """A k-d tree in few dimensions. In many, float32 proposes, on a device if there is one."""
 
     def __init__(self, points: NDArray, metric: str, resources: Resources) -> None:
@@ -80,10 +80,13 @@ class PointIndex(ProvenSpace):
     def _on_the_device(self, single: NDArray) -> tuple[NDArray, NDArray]:
         assert self.resources.device is not None
         with on_device(self.resources.device, "Searching for new points"):
-            if not hasattr(self, "proposer"):
-                self.proposer = device_proposer(SPARE, self.resources)
-                self.epsilon, self.base = self.proposer.epsilon, upload(self._columns[:, :-2])
+            if not hasattr(self, "candidate_search"):
+                self.candidate_search = open_candidate_search(SPARE, self.resources)
+                self.epsilon, self.base = (
+                    self.candidate_search.epsilon,
+                    upload(self._columns[:, :-2]),
+                )
             lists = [import_cupy().empty((len(single), SPARE), kind) for kind in ("i4", "f4")]
             budget = min(free_device_bytes() // 4, 16 * _DEVICE_CELLS)
-            self.proposer.propose(upload(single), self.base, lists[0], lists[1], budget)
-            return fetched(lists[0]), fetched(lists[1])
+            self.candidate_search.propose(upload(single), self.base, lists[0], lists[1], budget)
+            return to_host(lists[0]), to_host(lists[1])

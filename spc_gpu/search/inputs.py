@@ -180,3 +180,25 @@ def as_entries(X: Any) -> tuple[int, NDArray, NDArray, NDArray]:
     entries = X.tocoo(copy=True)
     entries.sum_duplicates()
     return X.shape[0], entries.row, entries.col, finite_array("X", entries.data)
+
+
+def as_affinities(X: Any) -> Any:
+    """Return a checked matrix of weights, as a new CSR array."""
+    from scipy.sparse import csr_array
+
+    if is_sparse(X):
+        check_shape(X.shape)
+        matrix = csr_array(X, copy=True)
+        matrix.sum_duplicates()
+        matrix.data = finite_array("X", matrix.data)
+    else:
+        check_shape((dense := finite_array("X", X)).shape)
+        require_memory(40 * int(np.count_nonzero(dense)), "This matrix", "Pass a sparse one.")
+        matrix = csr_array(dense)
+    if matrix.nnz and matrix.data.min() < 0:
+        i, j = divmod(int(matrix.argmin()), matrix.shape[1])
+        raise ValueError(
+            f"Negative values in data: an affinity must not be negative, but row {i}, column {j} "
+            f"holds {matrix[i, j]:g}. Set such weights to 0."
+        )
+    return matrix

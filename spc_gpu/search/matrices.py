@@ -1,5 +1,7 @@
 """Precomputed dissimilarities. No triangle inequality is needed, and the diagonal is ignored."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -67,6 +69,12 @@ class SparseMatrix:
         first = np.diff(keys, prepend=-1) != 0
         self.n_points, self.keys, self.values = n_points, keys[first], values[kept][first]
         check_symmetric(i[kept], j[kept], values[kept], self.values[np.cumsum(first) - 1])
+
+    def to_array(self) -> Any:
+        """Return a SciPy sparse array that stores each pair once."""
+        from scipy.sparse import coo_array
+
+        return coo_array((self.values, pairs_of(self.keys).T), (self.n_points, self.n_points))
 
     def nearest(self, k: int) -> Neighbors:
         i, j = pairs_of(self.keys).T

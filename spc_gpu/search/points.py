@@ -19,7 +19,7 @@ from spc_gpu.search.inputs import (
 from spc_gpu.search.space import Neighbors
 
 
-class TreeSpace:
+class TreeIndex:
     recall, route = 1.0, "k-d tree"
 
     def __init__(

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.runtime.threads import map_threads, spans
-from spc_gpu.search.candidates import BEYOND_TIES, SPARE, ProvenSpace
-from spc_gpu.search.points import TreeSpace
-from spc_gpu.search.proposers import (
+from spc_gpu.search.candidates import BEYOND_TIES, SPARE, ProvenIndex
+from spc_gpu.search.points import TreeIndex
+from spc_gpu.search.products import (
     TILE,
     SmallestScores,
     as_columns,
@@ -114,14 +114,14 @@ def _centres_of(points: NDArray) -> NDArray:
     return centres
 
 
-def exact_part(whole: TreeSpace) -> Callable[[NDArray], TreeSpace]:
+def exact_part(whole: TreeIndex) -> Callable[[NDArray], TreeIndex]:
     """Makes exact spaces of some rows. Those are unit vectors already, where that matters."""
     if whole.metric == "manhattan":
-        return lambda rows: TreeSpace(whole.points[rows], "manhattan", whole.resources)
-    return lambda rows: PrunedSpace(whole.points[rows], "euclidean", whole.resources)
+        return lambda rows: TreeIndex(whole.points[rows], "manhattan", whole.resources)
+    return lambda rows: PrunedIndex(whole.points[rows], "euclidean", whole.resources)
 
 
-class PrunedSpace(ProvenSpace):
+class PrunedIndex(ProvenIndex):
     route = "exact, matrix products"
 
     def __init__(self, points: NDArray, metric: str, resources: Resources) -> None:

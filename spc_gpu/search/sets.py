@@ -52,7 +52,7 @@ def members_of(matrix: Any) -> tuple[Any, int]:
     return hstack(both, format="csr"), 2
 
 
-class SetSpace:
+class SetIndex:
     recall, route = 1.0, "exact, population counts"
 
     def __init__(self, matrix: Any, metric: str, resources: Resources) -> None:
@@ -85,8 +85,8 @@ class SetSpace:
     def nearest(self, k: int) -> Neighbors:
         return self.search(np.arange(self.n_points), k, self.n_points)
 
-    def part(self, rows: NDArray) -> "SetSpace":
-        return SetSpace(self.matrix[rows], self.metric, self.resources)
+    def part(self, rows: NDArray) -> "SetIndex":
+        return SetIndex(self.matrix[rows], self.metric, self.resources)
 
     def spanning_tree(self, neighbors: Neighbors, component: NDArray | None = None) -> NDArray:
         def foreign(rows: NDArray, component: NDArray, reach: NDArray) -> Neighbors:

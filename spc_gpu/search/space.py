@@ -1,6 +1,6 @@
-"""What building a graph needs to know about the data, whatever form it came in."""
+"""The interface of a neighbour index, which every metric and form of data provides."""
 
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,16 +17,25 @@ class Neighbors(NamedTuple):
         return cls(np.full((n_rows, k), -1, dtype=np.int32), np.full((n_rows, k), np.inf))
 
 
-class Space(Protocol):
+class DeviceRows(NamedTuple):
+    """The rows of the user's CuPy array that a search covers. They need not be uploaded again."""
+
+    array: Any
+    rows: NDArray
+
+
+class NeighborIndex(Protocol):
+    """Answers the three questions that building a graph asks of the data."""
+
     n_points: int
     recall: float
     route: str  # for the summary
 
     def nearest(self, k: int) -> Neighbors:
-        """The k nearest others of every point, for k below `n_points`."""
+        """Return the k nearest others of every point, for k below `n_points`."""
 
     def spanning_tree(self, neighbors: Neighbors) -> NDArray:
-        """The pair keys of the minimum spanning tree (or forest), ties to the lower pair."""
+        """Return the pair keys of the minimum spanning forest. Ties go to the lower pair."""
 
     def distances(self, pairs: NDArray) -> NDArray:
-        """The dissimilarity of each pair."""
+        """Return the dissimilarity of each pair."""

@@ -67,7 +67,7 @@ class SparseRows:
         return result
 
 
-class SparseSpace:
+class SparseIndex:
     recall, route = 1.0, "exact, sparse products"
 
     def __init__(
@@ -97,7 +97,7 @@ class SparseSpace:
         self.native = core.SparsePoints(*self._arrays)
 
     def nearest_in(
-        self, base: "SparseSpace", rows: NDArray, k: int, component: NDArray, share: float = 0
+        self, base: "SparseIndex", rows: NDArray, k: int, component: NDArray, share: float = 0
     ) -> Neighbors:
         found = Neighbors.blank(len(rows), k)
         self.native.search(self.resources.team(share), base.native, rows, component, *found)

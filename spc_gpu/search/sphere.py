@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.runtime.arrays import beside, fetched
-from spc_gpu.search.space import Neighbors, Space
+from spc_gpu.runtime.arrays import place_like, to_host
+from spc_gpu.search.space import NeighborIndex, Neighbors
 
 _SLACK = 1e-6  # a pole in float32 lies a little beyond π/2
 
 
-def checked_places(places: NDArray) -> NDArray:
+def check_places(places: NDArray) -> NDArray:
     if places.shape[1] != 2:
         raise ValueError(
             f"metric='haversine' needs 2 columns, latitude and longitude, got {places.shape[1]}"
@@ -33,10 +33,10 @@ def arcs_of(chords: NDArray) -> NDArray:
     return 2 * np.arcsin(np.minimum(chords / 2, 1))
 
 
-class SphereSpace:
+class SphereIndex:
     """`chords` is a Euclidean space of the points `on_sphere`."""
 
-    def __init__(self, chords: Space) -> None:
+    def __init__(self, chords: NeighborIndex) -> None:
         self.chords, self.n_points = chords, chords.n_points
         self.recall, self.route = chords.recall, chords.route
 
@@ -48,4 +48,4 @@ class SphereSpace:
 
     def distances(self, pairs: NDArray) -> NDArray:
         # On the host, since a device's arcsine differs in the last bit.
-        return beside(pairs, arcs_of(fetched(self.chords.distances(pairs))))
+        return place_like(pairs, arcs_of(to_host(self.chords.distances(pairs))))

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from sklearn.metrics import adjusted_rand_score, roc_auc_score
 
 from spc_gpu import SPC, annotate, load, plot
-from spc_gpu.api.estimator import fit_of
+from spc_gpu.api.estimator import result_of
 from spc_gpu.plot.colours import model_colours
 
 from ..support import blobs, need_module
@@ -112,7 +112,7 @@ def test_the_index_is_kept_and_float32_decides_nothing(monkeypatch):
     X = blobs(300, 20, apart=1e7)[0]
     model, new = SPC().fit(X), X + 1e-3
     same(model.predict(new), model.labels_)
-    monkeypatch.setattr("spc_gpu.hierarchy.prediction.PointIndex", None)
+    monkeypatch.setattr("spc_gpu.search.queries.PointIndex", None)
     assert not model.select(n_clusters=2).novelty(new).any()
 
 
@@ -126,7 +126,9 @@ def test_real_clusters_are_stable_and_slices_are_not(seed):
 def test_tables_without_temperatures_start_no_scan():
     model = SPC().fit(blobs()[0])
     quick = model.describe(scan=False)
-    assert not fit_of(model).long_scan.is_ready and "birth" not in model.cluster_table(scan=False)
+    assert not result_of(model).long_scan.is_ready and "birth" not in model.cluster_table(
+        scan=False
+    )
     pd.testing.assert_frame_equal(quick, model.describe().drop(columns=["birth", "melting"]))
 
 
@@ -147,7 +149,10 @@ def test_tables_without_temperatures_start_no_scan():
         (lambda m: m.fit(blobs()[0], known=[1, 2]), "300 rows"),
         (lambda m: m.fit(blobs()[0], known=["a"] * 300), "factorize"),
         (lambda m: m.fit(blobs()[0], known=[0.5] * 300), "row 0 holds 0.5"),
-        (lambda m: SPC().fit(m.graph_).novelty(np.ones((1, 300))), "needs distances"),
+        (
+            lambda m: SPC(metric="affinity").fit(m.graph_).novelty(np.ones((1, 300))),
+            "needs distances",
+        ),
     ],
 )
 def test_wrong_questions_are_refused_and_change_nothing(call, cause):

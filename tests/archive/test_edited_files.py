@@ -7,8 +7,7 @@ import pytest
 from scipy import sparse
 
 from spc_gpu import SPC, load
-from spc_gpu.archive.container import read_archive
-from spc_gpu.archive.records import write_entries
+from spc_gpu.archive.container import read_archive, write_entries
 
 from ..support import blobs
 

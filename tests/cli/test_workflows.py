@@ -12,9 +12,9 @@ import pandas as pd
 import pytest
 
 from spc_gpu import load
-from spc_gpu.api.long_scan import ScanPlan
 from spc_gpu.archive import claims
 from spc_gpu.cli import main
+from spc_gpu.sampling.plan import ScanPlan
 
 from ..support import blobs, need, python
 

@@ -3,8 +3,8 @@ import shutil
 
 import pytest
 
-from spc_gpu.api import job
 from spc_gpu.engines.cuda import chains
+from spc_gpu.pipeline import job
 from spc_gpu.runtime.cuda import CudaUnavailableError, device_count
 from spc_gpu.search import device_cells
 

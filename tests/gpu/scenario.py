@@ -9,30 +9,33 @@ from unittest.mock import patch
 import numpy as np
 
 from spc_gpu import SPC, Graph, build_graph
-from spc_gpu.api.estimator import fit_of
-from spc_gpu.api.fitting import timed_fit
-from spc_gpu.api.parity import same_scan
+from spc_gpu.api.estimator import result_of
+from spc_gpu.cli.doctor import time_stages
+from spc_gpu.cluster.blocks.rule import build_block_tree
+from spc_gpu.cluster.blocks.steps import coarsen, sum_blocks
+from spc_gpu.cluster.borders import attach_unassigned
+from spc_gpu.cluster.domains import find_cores
 from spc_gpu.engines import numbering
+from spc_gpu.engines.checkpoint import Checkpoint
 from spc_gpu.engines.cpu import CpuEngine
 from spc_gpu.engines.cuda import chains
 from spc_gpu.engines.cuda.engine import CudaEngine
-from spc_gpu.graph.edges import GraphSettings
-from spc_gpu.graph.neighborhood import robust_graph
-from spc_gpu.hierarchy.blocks import gathered, surveyed
-from spc_gpu.hierarchy.dividing import divide
-from spc_gpu.hierarchy.domains import cores_at
-from spc_gpu.hierarchy.network import Network
+from spc_gpu.graph.builder import GraphBuilder, GraphInput
+from spc_gpu.graph.distinct import select_distinct
+from spc_gpu.graph.settings import GraphSettings, Source
+from spc_gpu.pipeline.parity import same_scan
 from spc_gpu.runtime import kernels
-from spc_gpu.runtime.arrays import fetched, upload
+from spc_gpu.runtime.arrays import to_host, upload
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.sampling import automatic
 from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.sampling.settings import SweepSettings
+from spc_gpu.scan.bonds import Bonds
 from spc_gpu.search import device, device_candidates, device_products, spatial
 from spc_gpu.search.boruvka import grow_forest
-from spc_gpu.search.choice import Query, space_for
-from spc_gpu.search.points import TreeSpace
-from spc_gpu.search.space import Neighbors
+from spc_gpu.search.choice import Query, open_index
+from spc_gpu.search.points import TreeIndex
+from spc_gpu.search.space import DeviceRows, Neighbors
 
 from ..support import assert_same_graph, blobs, random_graph
 from . import doubles, emulator, offsets
@@ -51,7 +54,7 @@ def assert_same_sweeps(labeler, by_chain):
     assert same_scan(gpu.scan(temperatures, plan), cpu.scan(temperatures, plan))
     plan = SweepSettings(40, 7, 3, 2, "random", 1, n_ranks=3)
     with tempfile.TemporaryDirectory() as folder:  # a checkpoint comes after eight sweeps
-        found = gpu.tally(temperatures[:2], plan, f"{folder}/run")
+        found = gpu.tally(temperatures[:2], plan, Checkpoint(f"{folder}/run"))
     for name, expected in vars(cpu.tally(temperatures[:2], plan)).items():
         same(getattr(found, name), expected, name)
 
@@ -88,11 +91,11 @@ def blocks(machine):
 def assert_same_search(X, metric="euclidean", k=7, rows=None):
     """Gives the device's space. With `rows`, it takes those of a device array."""
     resources = Resources(device=0)
-    resources.resident = None if rows is None else doubles.cupy.asarray(X)
+    device_rows = None if rows is None else DeviceRows(doubles.cupy.asarray(X), rows)
     own = np.ascontiguousarray(X if rows is None else X[rows], dtype=float)
     gpu, cpu = (
-        space_for(own, Query(k, metric, "exact"), resources, rows),
-        TreeSpace(own, metric, resources),
+        open_index(own, Query(k, metric, "exact"), resources, device_rows),
+        TreeIndex(own, metric, resources),
     )
     found, expected = gpu.nearest(k), cpu.nearest(k)
     same(gpu.values["rounding"].get(), cpu.rounding)
@@ -217,38 +220,40 @@ def edges(machine):
         )
         with patch.object(numbering, "_SPACING", 60):
             found, expected = (
-                numbering.renumbered(g, 2, Resources(), "breadth-first") for g in (lying, graph)
+                numbering.renumber_graph(g, 2, Resources(), "breadth-first") for g in (lying, graph)
             )
         for name, value in vars(expected[0]).items():
             same(getattr(found[0].on_host(), name), value, name)
-        same(found[1].get(), expected[1])
+        same(found[1].edge_position.get(), expected[1].edge_position)
+        same(found[1].point_number.get(), expected[1].point_number)
 
 
 def tree(machine):
     rng = np.random.default_rng(0)
     X = np.r_[blobs(260, 3, apart=4)[0].round(1), rng.normal(size=(6, 3)) * 0.5 + 30]
     weights = rng.integers(1, 4, len(X)).astype(float)
-    (_, there, near), (_, here, expected) = (
-        robust_graph(X, GraphSettings(), Resources(device=d), weights) for d in (0, None)
+    builder, host = GraphBuilder(GraphSettings()), Resources()
+    there, here = (
+        select_distinct(builder.build(GraphInput(X, weights), Resources(device=d)))
+        for d in (0, None)
     )
-    gpu = Network(near, there.edges, there.distances, upload(here.couplings), Resources())
-    cpu = Network(expected, here.edges, here.distances, here.couplings, Resources())
-    same(gathered(gpu), leaf := gathered(cpu))
-    for ours, theirs in zip(
-        *(surveyed(own, leaf, own.near.closeness) for own in (gpu, cpu)), strict=True
-    ):
+    gpu, cpu = Bonds(there, upload(here.couplings)), Bonds(here, here.couplings)
+    same(coarsen(gpu.neighborhood, host), leaf := coarsen(cpu.neighborhood, host))
+    sums = (sum_blocks(b.neighborhood, leaf, b.neighborhood.log_density, host) for b in (gpu, cpu))
+    for ours, theirs in zip(*sums, strict=True):
         same(ours, theirs)
-    same(cores_at(gpu, 0.05), cores_at(cpu, 0.05))
-    same(gpu.attached(leaf % 3 - 1), cpu.attached(leaf % 3 - 1))
+    same(find_cores(gpu, 0.05, host), find_cores(cpu, 0.05, host))
+    same(attach_unassigned(gpu, leaf % 3 - 1, host), attach_unassigned(cpu, leaf % 3 - 1, host))
     before = machine.events["bytes down"]
-    assert not gpu.attached(-1 * (np.arange(len(leaf)) == 5)).any()
+    assert not attach_unassigned(gpu, -1 * (np.arange(len(leaf)) == 5), host).any()
     assert machine.events["bytes down"] - before < 1000  # only that point's edges
-    ours, theirs = (divide(own, X, "euclidean", 3).parts() for own in (gpu, cpu))
-    for name, value in ours.items():
-        same(value, theirs[name], name)
-    assert "links" not in vars(near)
-    for name in ("links", "link_weights", "link_sums", "closeness", "inverse_dimension"):
-        same(getattr(near, name), getattr(expected, name), name)
+    source = Source(X, builder.settings)
+    with patch.object(type(gpu.neighborhood), "on_host", None):  # the links stay on the device
+        ours, theirs = (build_block_tree(own, source, 3, host) for own in (gpu, cpu))
+    for name in ("leaf", "splits", "first_kept", "is_unassigned"):
+        same(getattr(ours, name), getattr(theirs, name), name)
+    for name in ("links", "link_weights", "link_sums", "log_density", "inverse_dimension"):
+        same(to_host(getattr(gpu.neighborhood, name)), getattr(cpu.neighborhood, name), name)
 
 
 def whole_fit(machine):
@@ -256,19 +261,19 @@ def whole_fit(machine):
     jittered = np.repeat(X, 3, axis=0) + 1e-6 * np.random.default_rng(0).normal(size=(120, 2))
     with patch.object(automatic, "_MOST_SWEEPS", 8):
         gpu, cpu = (SPC(backend=b).fit(jittered) for b in ("cuda", "cpu"))
-        (ours, found, _), (theirs, expected, _) = (timed_fit(blobs(90, 2)[0], d) for d in (0, None))
+        (ours, _), (theirs, _) = (time_stages(blobs(90, 2)[0], d) for d in (0, None))
     same(gpu.levels_, cpu.levels_)
     assert_same_graph(gpu.graph_, cpu.graph_)
-    same(fetched(ours.strengths), theirs.strengths)
-    same(found.levels, expected.levels)
+    same(to_host(ours.short_scan), theirs.short_scan)
+    same(ours.clusters.levels, theirs.clusters.levels)
 
 
 def spatial_order(machine):
     X = np.r_[blobs(150, 3)[0].round(1), blobs(9, 3)[0].round(1)]
     with patch.object(automatic, "_MOST_SWEEPS", 8), patch.object(spatial, "SPATIAL_FROM", 0):
         gpu, cpu = (SPC(backend=backend).fit(X) for backend in ("cuda", "cpu"))
-    assert not fit_of(gpu).neighborhood.is_in_row_order
-    same(fetched(fit_of(gpu).strengths), fit_of(cpu).strengths)
+    assert not result_of(gpu).neighborhood.is_in_row_order
+    same(to_host(result_of(gpu).short_scan), result_of(cpu).short_scan)
     same(gpu.levels_, cpu.levels_)
     assert_same_graph(gpu.graph_, SPC().fit(X).graph_)
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from spc_gpu import SPC, Graph, build_graph, simulate
-from spc_gpu.api.parity import same_scan
 from spc_gpu.cli import main
 from spc_gpu.engines.cpu import CpuEngine
 from spc_gpu.engines.cuda.engine import CudaEngine
 from spc_gpu.engines.segment import Segment
+from spc_gpu.pipeline.parity import same_scan
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.sampling.settings import SweepSettings

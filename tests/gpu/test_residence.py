@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from spc_gpu import SPC, build_graph, load, simulate
-from spc_gpu.api import parity
 from spc_gpu.cli import main
+from spc_gpu.cluster.blocks import device_steps
 from spc_gpu.engines.cuda import engine
-from spc_gpu.hierarchy import blocks
+from spc_gpu.pipeline import parity
 from spc_gpu.runtime import kernels
 from spc_gpu.runtime.native import join_pairs
 from spc_gpu.search import choice, device_cells, device_faiss, device_products
@@ -135,7 +135,7 @@ def test_launches_shrink_on_a_slow_card_and_grow_on_a_fast_one(machine, monkeypa
     monkeypatch.setattr("time.perf_counter", lambda: now[0])
     for seconds_each, most_launches in ((5e-5, 2000), (1e-8, 10)):
         sizes = []
-        for span in kernels.paced(5_000_000):
+        for span in kernels.pace_launches(5_000_000):
             sizes.append(span.stop - span.start)
             now[0] += sizes[-1] * seconds_each
         assert sum(sizes) == 5_000_000 and len(sizes) < most_launches
@@ -156,7 +156,7 @@ def test_small_graphs_take_many_sweeps_in_one_launch(machine):
 
 
 def test_a_huge_leaf_is_summed_on_the_host(machine, monkeypatch):
-    monkeypatch.setattr(blocks, "_LARGEST_ON_DEVICE", 2)
+    monkeypatch.setattr(device_steps, "_LARGEST_BLOCK", 2)
     np.testing.assert_array_equal(SPC(backend="cuda").fit(X).levels_, SPC().fit(X).levels_)
     assert not machine.kernels["survey"]
 

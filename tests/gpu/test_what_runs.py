@@ -7,8 +7,8 @@ import pytest
 
 from benchmarks import against_cpu
 from spc_gpu import SPC, Graph, simulate
-from spc_gpu.api import backend, fitting, job
-from spc_gpu.api.estimator import fit_of
+from spc_gpu.api.estimator import result_of
+from spc_gpu.pipeline import backend, job, settings
 from spc_gpu.search import choice
 
 from ..support import ROOT, blobs, random_graph
@@ -31,11 +31,11 @@ class Chosen(Exception):
 
 
 def job_at_full_size(model, n, dimensions, monkeypatch):
-    def stop(request, size, X):
+    def stop(request, size):
         raise Chosen(size)
 
     with monkeypatch.context() as patched, pytest.raises(Chosen) as chosen:
-        patched.setattr(fitting, "count_points", lambda data: n)
+        patched.setattr(settings, "count_points", lambda data: n)
         patched.setattr(backend.BackendRequest, "resources", stop)
         model.fit(blobs(20, dimensions)[0])
     return chosen.value.args[0]
@@ -56,11 +56,11 @@ def test_the_table_is_true(machine, monkeypatch, call, n, dimensions, graph, swe
         backend.BackendRequest._device_for,
     )
     monkeypatch.setattr(backend.BackendRequest, "_device_for", lambda own, *_: choose(own, size))
-    monkeypatch.setattr(fitting, "long_sweeps", lambda n_edges: 4)
+    monkeypatch.setattr(settings, "count_long_sweeps", lambda n_edges: 4)
     if n >= choice.APPROXIMATE_FROM:
         monkeypatch.setattr(choice, "APPROXIMATE_FROM", 0)
     X = blobs(400, 2)[0] @ np.random.default_rng(0).normal(size=(2, dimensions))
-    ran = fit_of(model.fit(X)).ran
+    ran = result_of(model.fit(X)).ran
     assert (ran["graph"], ran["sweeps"], ran["tree"]) == (graph, sweeps, tree)
     assert bool(machine.events["faiss search"]) >= ("FAISS" in graph)
     assert bool(machine.events["cugraph call"]) == ("cugraph" in sweeps)
@@ -86,7 +86,7 @@ def test_the_summary_says_what_ran_and_why_no_card_did(machine):
 
 def test_the_summary_does_not_imply_a_card_that_is_not_there(machine):
     machine.n_devices = machine.driver = 0
-    assert "does not look for one" in dict(fit_of(SPC().fit(blobs(90)[0])).ran)["GPU"]
+    assert "does not look for one" in dict(result_of(SPC().fit(blobs(90)[0])).ran)["GPU"]
 
 
 def test_the_manual_states_every_threshold():
@@ -112,7 +112,7 @@ def test_auto_takes_a_card_from_each_threshold(machine, monkeypatch, name, value
 @pytest.mark.parametrize("n_devices", [0, 1])
 def test_the_benchmark_against_the_cpu(machine, monkeypatch, tmp_path, capsys, n_devices):
     machine.n_devices = n_devices
-    monkeypatch.setattr(fitting, "long_sweeps", lambda n_edges: 4)
+    monkeypatch.setattr(settings, "count_long_sweeps", lambda n_edges: 4)
     against_cpu.report({"blobs": blobs(60, 12)[0]}, tmp_path)
     assert ("only the CPU was measured" in capsys.readouterr().out) == (not n_devices)
     assert (

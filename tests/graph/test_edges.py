@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from spc_gpu import Graph, build_graph
 from spc_gpu.runtime.native import core
 from spc_gpu.search import pruned
-from spc_gpu.search.proposers import SmallestScores, propose_with_blas
+from spc_gpu.search.products import SmallestScores, propose_with_blas
 
 from ..support import assert_same_graph, blobs, need_module, shared
 

@@ -13,7 +13,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from spc_gpu import SPC
 from spc_gpu.cli import main
-from spc_gpu.hierarchy import wave_clus
+from spc_gpu.cluster import wave_clus
 from spc_gpu.legacy import outputs
 from spc_gpu.legacy.runfile import RunFile
 
@@ -201,10 +201,10 @@ def test_partitions_are_as_close_to_spclusterings_as_its_own():
     theirs = [peer.SPC(randomseed=seed).run(points)[2:15] for seed in (1, 2, 3)]
     ours = [labels_from(points, ForceRandomSeed=seed)[2:15] for seed in (1, 2, 3)]
 
-    def closeness(pairs):
+    def log_density(pairs):
         return np.mean([list(map(adjusted_rand_score, a, b)) for a, b in pairs])
 
-    assert closeness(product(ours, theirs)) > closeness(combinations(theirs, 2)) - 0.03
+    assert log_density(product(ours, theirs)) > log_density(combinations(theirs, 2)) - 0.03
     assert np.max(ours) == pytest.approx(np.max(theirs), rel=0.1)
 
 

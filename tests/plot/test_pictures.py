@@ -74,7 +74,10 @@ def test_a_cluster_keeps_its_colour_and_children_take_shades_of_it():
 
 
 def test_the_pictures_agree_on_colours(model):
-    ax, colours = drawn(plot.points, model), level_colours(model.levels_)[model.level_][:3]
+    ax, colours = (
+        drawn(plot.points, model),
+        level_colours(model.levels_, model.level_)[model.level_][:3],
+    )
     badges = [*ax.texts, *drawn(plot.hierarchy, model).texts]
     assert [to_hex(text.get_bbox_patch().get_edgecolor()) for text in badges] == [*colours] * 2
     assert set(map(to_hex, ax.collections[0].get_facecolors())) >= set(colours)

@@ -12,7 +12,7 @@ from benchmarks import fit_rule, generated, measure, speed
 from benchmarks.sets import LabelledSet
 from benchmarks.soft_cut import SoftCut
 from spc_gpu import SPC
-from spc_gpu.graph.constants import ROWS, WEIGHTS
+from spc_gpu.graph.constants import FITTED, ROWS, WEIGHTS
 
 from ..support import ROOT, need, python, shared
 
@@ -87,13 +87,13 @@ def test_a_ratio_compares_the_turns_of_one_round():
 @pytest.mark.parametrize("draw", [generated.mixture, generated.figures, generated.measurements])
 def test_the_fit_of_the_rule_scores_what_the_user_gets(draw):
     X, y = draw(np.random.default_rng(3))
-    problems = fit_rule.case_of(LabelledSet("any", "any", X, [y]), "euclidean").problems
-    weights = np.array(list(WEIGHTS["points"].values()))
+    problems = fit_rule.case_of(LabelledSet("any", "any", X, [y])).problems
+    weights = np.array(list(WEIGHTS.values()))
     (found,) = SoftCut(problems, np.zeros(1)).evaluate(weights, 1e-3)
     labels = SPC(random_state=1, assign_all=True).fit_predict(X)
     assert found == pytest.approx(adjusted_rand_score(y[y >= 0], labels[y >= 0]), abs=0.05)
 
 
 def test_the_script_fits_every_constant_that_the_table_calls_fitted():
-    assert [row["name"] for row in ROWS if row["set by"] == "fit"] == fit_rule.NAMES
+    assert [row["name"] for row in ROWS if row["set by"] == FITTED] == fit_rule.NAMES
     assert all(list(fold) == fit_rule.NAMES for fold in json.loads(fit_rule.FOLDS.read_text()))

@@ -55,7 +55,7 @@ def test_the_page_can_be_explored(opened):
     assert page.inner_text("h1") == "<b>my data.csv" and not page.query_selector("#points a[href]")
     assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 6
     assert page.text_content("#points .ytitle") == LINK
-    colours = level_colours(model.levels_)
+    colours = level_colours(model.levels_, model.level_)
 
     def clusters():
         return {name.split()[0]: own for name, *own in page.evaluate(TRACES)}

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from spc_gpu import SPC, build_graph, simulate
-from spc_gpu.api.estimator import fit_of
+from spc_gpu.api.estimator import result_of
 from spc_gpu.runtime.native import core
 from spc_gpu.runtime.resources import Resources
-from spc_gpu.sampling.automatic import temperatures_for
+from spc_gpu.sampling.automatic import estimate_temperatures
 
 from ..support import blobs, shared
 
@@ -21,7 +21,7 @@ def test_threads_and_vector_paths_change_nothing(n, dimensions, monkeypatch):
     first = SPC(n_jobs=1).fit(X)
     monkeypatch.setenv("SPC_GPU_SIMD", "portable")
     second = SPC(n_jobs=5).fit(X)
-    np.testing.assert_array_equal(fit_of(first).strengths, fit_of(second).strengths)
+    np.testing.assert_array_equal(result_of(first).short_scan, result_of(second).short_scan)
     np.testing.assert_array_equal(first.levels_, second.levels_)
     np.testing.assert_array_equal(first.probabilities_, second.probabilities_)
 
@@ -30,7 +30,7 @@ def test_threads_and_vector_paths_change_nothing(n, dimensions, monkeypatch):
 @pytest.mark.parametrize("dimensions", [2, 50])
 def test_its_temperatures_run_from_ordered_to_melted(q, dimensions):
     graph = build_graph(blobs(2000, dimensions, k=1)[0])
-    scan = simulate(graph, temperatures_for(graph, q), q, n_sweeps=100)
+    scan = simulate(graph, estimate_temperatures(graph, q), q, n_sweeps=100)
     assert scan.magnetization[0] > 0.95 and scan.magnetization[-1] < 0.15 < scan.magnetization[10]
 
 
@@ -44,8 +44,8 @@ def test_landsat_gives_no_warning():
 def test_a_short_fit_resumes_as_a_short_fit(n, tmp_path):
     X = blobs(n)[0]
     for _ in range(2):
-        resumed = fit_of(SPC(checkpoint=tmp_path / "run").fit(X))
-        np.testing.assert_array_equal(resumed.strengths, fit_of(SPC().fit(X)).strengths)
+        resumed = result_of(SPC(checkpoint=tmp_path / "run").fit(X))
+        np.testing.assert_array_equal(resumed.short_scan, result_of(SPC().fit(X)).short_scan)
 
 
 @pytest.mark.parametrize("n_threads", [1, 2])

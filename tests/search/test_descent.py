@@ -5,13 +5,14 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 from spc_gpu import SPC, build_graph
+from spc_gpu.compat.search import open_version_3_index
 from spc_gpu.runtime.native import core, join_pairs
 from spc_gpu.runtime.resources import Resources
-from spc_gpu.search.choice import APPROXIMATE_FROM, Query, descent_rule, space_for
-from spc_gpu.search.descent import descended
-from spc_gpu.search.points import TreeSpace
-from spc_gpu.search.pruned import PrunedSpace
-from spc_gpu.search.sets import SET_METRICS, SetSpace, set_rows
+from spc_gpu.search.choice import APPROXIMATE_FROM, Query, descent_rule, open_index
+from spc_gpu.search.descent import search_by_descent
+from spc_gpu.search.points import TreeIndex
+from spc_gpu.search.pruned import PrunedIndex
+from spc_gpu.search.sets import SET_METRICS, SetIndex, set_rows
 
 from ..support import assert_same_graph, blobs, need_module
 
@@ -24,12 +25,12 @@ def embedded(n, dimensions, seed=0):
 
 def exact_space(X, metric, n_threads=2):
     if metric in SET_METRICS:
-        return SetSpace(set_rows(X > 0, metric).matrix, metric, Resources(n_threads))
-    return TreeSpace(X, metric, Resources(n_threads))
+        return SetIndex(set_rows(X > 0, metric).matrix, metric, Resources(n_threads))
+    return TreeIndex(X, metric, Resources(n_threads))
 
 
 def lists_of(X, metric="euclidean", n_threads=2, insists=False):
-    space = descended(exact_space(X, metric, n_threads), 20, insists)
+    space = search_by_descent(exact_space(X, metric, n_threads), 20, insists)
     return space and (space, space.lists)
 
 
@@ -47,7 +48,7 @@ DISGUISES = {
 def test_the_recall_over_all_points_is_what_the_sample_says(disguise, dimensions, metric):
     X = DISGUISES[disguise](embedded(7000, dimensions)[0])
     space, found = lists_of(X, metric)
-    exact = PrunedSpace(X, metric, Resources(2)).nearest(20)
+    exact = PrunedIndex(X, metric, Resources(2)).nearest(20)
     recall = (found.distances <= exact.distances[:, -1:] * (1 + 1e-9)).mean()
     assert recall >= 0.95 and space.recall == pytest.approx(recall, abs=0.015)
     assert (np.diff(np.sort(found.indices), axis=1) > 0).all()
@@ -73,7 +74,8 @@ def test_it_declines_where_it_cannot_reach_its_recall():
 def test_only_a_default_fit_takes_it_and_its_graph_is_connected(monkeypatch):
     calls = []
     monkeypatch.setattr(
-        "spc_gpu.search.choice.descended", lambda *a: calls.append(1) or descended(*a)
+        "spc_gpu.search.choice.search_by_descent",
+        lambda *a: calls.append(1) or search_by_descent(*a),
     )
     X, y = embedded(12_000, 60)
     model = SPC().fit(X)
@@ -105,7 +107,7 @@ def test_every_metric_has_the_recall_that_it_reports_and_the_exact_labels(metric
 def test_equidistant_neighbours_are_settled_for():
     X = np.random.default_rng(0).normal(size=(8000, 100))
     space, found = lists_of(X, insists=True)
-    truth = PrunedSpace(X, "euclidean", Resources(2)).nearest(20).distances
+    truth = PrunedIndex(X, "euclidean", Resources(2)).nearest(20).distances
     assert space.recall < 0.95 and found.distances.sum() < 1.03 * truth.sum()
 
 
@@ -139,9 +141,7 @@ def test_float32_stays_float32_and_gives_the_same_clusters(metric, monkeypatch, 
 def test_checkpoints_of_earlier_versions_get_the_searches_that_began_them():
     need_module("faiss")
     X, exact = embedded(3000, 20)[0], Query(20, search="exact")
-    space = space_for(X, Query(20, search="approximate", is_former=True), Resources())
-    truth = space_for(X, exact, Resources()).nearest(20).distances
-    assert "inverted file" in space.route
-    assert (space.nearest(20).distances[:, :20] <= truth[:, -1:]).mean() > 0.95
-    assert descent_rule(10**6, 50, Query(20, may_descend=True, is_former=True)) == (True, False)
-    assert not descent_rule(10**6, 50, Query(20, "jaccard", "auto", True, True))[0]
+    index = open_version_3_index(X, Query(20, search="approximate"), Resources())
+    truth = open_index(X, exact, Resources()).nearest(20).distances
+    assert "inverted file" in index.route
+    assert (index.nearest(20).distances <= truth[:, -1:]).mean() > 0.95

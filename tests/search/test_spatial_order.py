@@ -7,7 +7,7 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 from spc_gpu import SPC, load
-from spc_gpu.api.estimator import fit_of
+from spc_gpu.api.estimator import result_of
 from spc_gpu.search import spatial
 
 from ..support import assert_same_graph, assert_same_integers, blobs
@@ -31,7 +31,7 @@ def fit_in_spatial_order(X, weights=None, **settings):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(spatial, "SPATIAL_FROM", 0)
         model = SPC(**settings).fit(X, sample_weight=weights)
-    assert not fit_of(model).neighborhood.is_in_row_order
+    assert not result_of(model).neighborhood.is_in_row_order
     return model
 
 
@@ -82,7 +82,7 @@ def test_the_answers_after_a_fit_are_in_the_users_order(kind, tmp_path):
 
 def test_a_checkpoint_in_spatial_order_resumes(tmp_path):
     X = draw("plain", 0)[0]
-    expected = fit_of(fit_in_spatial_order(X)).strengths
+    expected = result_of(fit_in_spatial_order(X)).short_scan
     for _ in range(2):
         resumed = fit_in_spatial_order(X, checkpoint=tmp_path / "run")
-        np.testing.assert_array_equal(fit_of(resumed).strengths, expected)
+        np.testing.assert_array_equal(result_of(resumed).short_scan, expected)

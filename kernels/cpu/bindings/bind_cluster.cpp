@@ -4,6 +4,7 @@
 #include "../cluster/leaves.hpp"
 #include "../cluster/merging.hpp"
 #include "../cluster/modularity.hpp"
+#include "../cluster/shares.hpp"
 #include "bindings.hpp"
 
 namespace spc {
@@ -122,6 +123,29 @@ void move_between_communities(Team& team, const Array<const std::int64_t>& row_s
     move_nodes(team, graph, order.data(), region.data(), community.data());
 }
 
+using Starts = Array<const std::int64_t>;
+
+SparseRowsView view_rows(const Starts& start, const Indices& column, const Floats& value) {
+    require(start.size() && column.size() == value.size() &&
+            (std::size_t)start(start.size() - 1) <= column.size());
+    return {start.size() - 1, (const i64*)start.data(), column.data(), value.data()};
+}
+
+nb::tuple multiply_sparse(Team& team, const Starts& left_start, const Indices& left_column,
+                          const Floats& left_value, const Starts& right_start,
+                          const Indices& right_column, const Floats& right_value, std::size_t n_columns,
+                          std::size_t most_kept, float least_share) {
+    const SparseRowsView left = view_rows(left_start, left_column, left_value);
+    const SparseRowsView right = view_rows(right_start, right_column, right_value);
+    SparseProduct product;
+    {
+        const nb::gil_scoped_release without_gil;
+        product = multiply_and_prune(team, left, right, n_columns, most_kept, least_share);
+    }
+    return nb::make_tuple(to_numpy(std::move(product.start)), to_numpy(std::move(product.column)),
+                          to_numpy(std::move(product.value)));
+}
+
 }  // namespace
 
 void bind_cluster(nb::module_& module) {
@@ -131,6 +155,7 @@ void bind_cluster(nb::module_& module) {
     module.def("coarsen", coarsen, WithoutGil());
     module.def("sum_blocks", sum_blocks);
     module.def("merge", merge);
+    module.def("multiply_and_prune", multiply_sparse);
     module.def("move_nodes", move_between_communities, nb::arg(), nb::arg(), nb::arg(), nb::arg(),
                nb::arg(), nb::arg(), nb::arg(), nb::arg(), exact(), WithoutGil());
     module.def("refine", refine, WithoutGil());

@@ -1,5 +1,6 @@
 """The device arrays of the chains that run together, and the launches around the labeller."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -91,18 +92,24 @@ class Batch:
         n, shape = self.graph.n_points, (len(self.segment.replicas), len(self.segment.temperatures))
         rows = zeros(n * self.n_lanes, np.uint8)
         self.launch("store_spins", n, rows=rows)()
-        return self._tally(rows.get().reshape(*shape, n), self._totals(None).get())
+        spins = rows.get().reshape(*shape, n)
+        if not self.segment.keeps_clusters:
+            return self._tally(spins, self._totals(None).get())
+        # Such a segment measures nothing, so there are no counts to download.
+        clusters = self.values["labels"].get().reshape(n, self.n_lanes).T.reshape(spins.shape)
+        return replace(Tally.blank(self.graph, self.segment), spins=spins, clusters=clusters)
 
     def reduce(self, wanted: Reduction) -> Reduced:
         n_edges, totals = self.graph.n_edges, self._totals(wanted.position)
-        strengths = zeros(n_edges, np.float64)
+        bond_temperatures = zeros(n_edges, np.float64)
         for_each(
-            "weigh_counts", n_edges, totals=totals.view(np.uint8), bond_temperatures=strengths,
+            "weigh_counts", n_edges, totals=totals.view(np.uint8),
+            bond_temperatures=bond_temperatures,
             order=upload(wanted.order.astype(np.uint32)), weights=upload(wanted.weights),
             base=wanted.base, n_temperatures=len(wanted.order), **self.values,
         )  # fmt: skip
         moments = self.values["moments"].get().reshape(-1, 3)
-        return Reduced(self._tally(np.empty(0), totals), strengths, moments)
+        return Reduced(self._tally(np.empty(0), totals), bond_temperatures, moments)
 
     def _totals(self, position: NDArray | None) -> Any:
         n_edges, n_temperatures = self.graph.n_edges, len(self.segment.temperatures)

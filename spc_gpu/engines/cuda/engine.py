@@ -73,7 +73,8 @@ class CudaEngine:
     def _chosen(self, graph: EngineGraph, segment: Segment, spins: NDArray) -> Labeler:
         labeler, work = self._labeler, graph.n_edges * segment.n_chains
         is_small = self._by_chain and suits_a_block(graph.n_points, graph.n_edges)
-        if is_small and isinstance(labeler, UnionFind):
+        # The clusters of a small graph never leave shared memory.
+        if is_small and isinstance(labeler, UnionFind) and not segment.keeps_clusters:
             labeler = Chains()
         elif self._is_free_to_choose:
             known, size = _winners(self.device), work.bit_length()

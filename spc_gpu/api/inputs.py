@@ -1,0 +1,101 @@
+"""Validates the X of a fit or a prediction, in any of its forms."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_array
+
+from spc_gpu.api.arguments import check_known, check_weights
+from spc_gpu.api.network_objects import convert_network, is_network_object
+from spc_gpu.graph.networks import build_affinity_graph
+from spc_gpu.graph.record import Graph
+from spc_gpu.graph.settings import GraphSettings
+from spc_gpu.pipeline.fit_warnings import warn_of_packed_bits
+from spc_gpu.pipeline.settings import FitInput
+from spc_gpu.runtime.checks import is_on_device, on_host
+from spc_gpu.scan.record import Scan
+from spc_gpu.search.data import check_data, count_points
+from spc_gpu.search.inputs import check_columns
+
+
+def check_fit_input(
+    X: Any, sample_weight: Any, known: Any, settings: GraphSettings, estimator: Any
+) -> FitInput:
+    """Return the checked arguments of `SPC.fit`. The `estimator` is only named in errors."""
+    scan = X if isinstance(X, Scan) else None
+    data: Any
+    if isinstance(X, Scan | Graph):
+        data = X.graph if isinstance(X, Scan) else X
+    elif is_network_object(X):
+        data = build_affinity_graph(convert_network(X))
+    else:
+        check_table(X)
+        array = check_array(
+            on_host(X),
+            accept_sparse=True,
+            ensure_all_finite=False,
+            estimator=estimator,
+            input_name="X",
+        )
+        with naming_columns(X):
+            if settings.metric == "affinity":
+                data = build_affinity_graph(array)
+            else:
+                data = check_data(array, settings.metric, settings.may_stay_sparse)
+        warn_of_packed_bits(X, settings.metric)
+    return FitInput(
+        data,
+        scan,
+        weights=check_weights(sample_weight, count_points(data)),
+        known=check_known(known, count_points(data)),
+        feature_names=read_feature_names(X),
+        is_borrowed=may_be_borrowed(data, X),
+        device_array=X if is_on_device(X) else None,
+    )
+
+
+def check_table(X: Any) -> None:
+    """Raise an error for the faults of X that scikit-learn would not name clearly."""
+    if np.ma.is_masked(X):
+        raise ValueError("X has masked (missing) values")
+    check_columns(X)
+    if getattr(X, "size", 1) == 0 and X.shape[0] == 0:
+        raise ValueError(f"X is empty: it has 0 samples (shape {X.shape})")
+    if len({isinstance(name, str) for name in _list_columns(X)}) > 1:
+        raise TypeError(
+            "X has column names that are text and others that are not. Convert them with "
+            "X.columns = X.columns.astype(str)."
+        )
+
+
+def may_be_borrowed(data: Any, X: Any) -> bool:
+    """Return whether checked points may share memory with the user's X."""
+    return isinstance(data, np.ndarray) and (
+        not isinstance(X, np.ndarray) or np.may_share_memory(data, X)
+    )
+
+
+def read_feature_names(X: Any) -> list[str] | None:
+    """Return the column names of a data frame, if they are text."""
+    names = _list_columns(X)
+    return names if names and isinstance(names[0], str) else None
+
+
+@contextmanager
+def naming_columns(X: Any) -> Iterator[None]:
+    """Make the errors about a NaN or an infinity name the column of a data frame."""
+    try:
+        yield
+    except ValueError as error:
+        place = re.match(r"(X contains \w+ at row \d+, column )(\d+)(.*)", str(error), re.S)
+        if place is None or (names := read_feature_names(X)) is None:
+            raise
+        raise ValueError(f"{place[1]}{names[int(place[2])]!r}{place[3]}") from None
+
+
+def _list_columns(X: Any) -> list:
+    names = getattr(X, "column_names", None)  # Arrow
+    return list(getattr(X, "columns", ()) if names is None else names)

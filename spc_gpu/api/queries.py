@@ -1,0 +1,41 @@
+"""Validates new points, and finds the nearest fitted row of each."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import validate_data
+
+from spc_gpu.api.inputs import check_table, naming_columns
+from spc_gpu.pipeline.backend import BackendRequest
+from spc_gpu.pipeline.result import Result
+from spc_gpu.runtime.checks import on_host
+from spc_gpu.runtime.cuda import is_started
+from spc_gpu.search.queries import Nearest, index_for_queries
+
+
+class Queries:
+    """Keeps the index of the fitted points, which stays valid when the clusters change."""
+
+    def __init__(self, result: Result, request: BackendRequest) -> None:
+        backend = "cuda" if request.backend == "cuda" and is_started() else "cpu"
+        resources, rows = (
+            replace(request, backend=backend).resources(),
+            np.sort(result.neighborhood.rows),
+        )
+        self._find_nearest = index_for_queries(result.points, rows, result.metric, resources)
+        # A model that was given a Graph also takes affinities, with a column for each fitted row.
+        self._find_strongest = index_for_queries(None, rows, "affinity", resources)
+        self._n_affinities = None if result.given == "points" else result.graph.n_points
+
+    def find_nearest(self, model: Any, X: Any) -> Nearest:
+        """Return the nearest fitted row of each row of X, or -1, and its distance."""
+        check_table(X)
+        shape: Any = getattr(X, "shape", ())
+        if len(shape) == 2 and self._n_affinities == shape[1] != model.n_features_in_:
+            return self._find_strongest(X)
+        checked = validate_data(
+            model, on_host(X), reset=False, accept_sparse=True, ensure_all_finite=False
+        )
+        with naming_columns(X):
+            return self._find_nearest(checked)

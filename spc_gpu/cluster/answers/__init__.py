@@ -1,0 +1,1 @@
+"""What a user can ask after a fit: tables, memberships, edits, predictions and stability."""

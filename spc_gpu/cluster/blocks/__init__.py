@@ -1,0 +1,1 @@
+"""The default rule for points: blocks merge into a tree, whose splits get a fitted score."""

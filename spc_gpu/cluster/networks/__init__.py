@@ -1,0 +1,1 @@
+"""The default rule for networks: the partition of highest modularity."""

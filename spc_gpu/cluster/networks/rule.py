@@ -1,0 +1,155 @@
+"""The default rule for networks, step by step."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spc_gpu.cluster.blocks.merging import TOO_SMALL, agglomerate
+from spc_gpu.cluster.blocks.steps import BLOCK, BORDER, BlockStatistics
+from spc_gpu.cluster.borders import attach_unassigned
+from spc_gpu.cluster.domains import find_domains
+from spc_gpu.cluster.networks.bethe import has_communities
+from spc_gpu.cluster.networks.modularity import (
+    aggregate,
+    divide_into_components,
+    improve_partition,
+    maximise_modularity,
+)
+from spc_gpu.cluster.tree import SPLIT, Tree, order_leaves
+from spc_gpu.graph.constants import CONSTANTS
+from spc_gpu.runtime.native import join_pairs
+from spc_gpu.runtime.resources import Resources
+from spc_gpu.scan.bonds import Bonds
+
+_LEAVES_WANTED = 1000  # of a large network: merging costs up to the square of their number
+
+
+def build_network_tree(
+    bonds: Bonds, min_size: int, resources: Resources, finest: bool = False
+) -> Tree:
+    """Return a tree with the magnet's domains on top, communities below, and blocks as leaves.
+
+    The default cut is the communities. Components that are smaller than `min_size` are unassigned.
+    With `finest`, the tree starts from single nodes, and not from blocks.
+    """
+    from scipy.sparse import coo_array
+
+    resources.begin("tree")
+    graph, mass = bonds.graph, bonds.neighborhood.mass
+    is_coupled = graph.couplings > 0
+    edges = graph.edges.compress(is_coupled, axis=0)
+    component = join_pairs(graph.n_points, edges)[1]
+    is_large = (np.bincount(component, mass) >= min_size) & (np.bincount(component) > 1)
+    is_kept = is_large[component]
+    leaf = np.zeros(graph.n_points, dtype=np.int32)
+    if not is_kept.any():
+        return Tree(leaf, np.zeros(0, dtype=SPLIT), 0, ~is_kept, min_size)
+
+    is_inner = is_kept[edges[:, 0]]
+    edges = (np.cumsum(is_kept, dtype=np.int32) - 1)[edges.compress(is_inner, axis=0)]
+    weights = graph.couplings[is_coupled][is_inner] / graph.couplings.max()
+    upper = coo_array((weights, edges.T), (np.count_nonzero(is_kept),) * 2).tocsr()
+    matrix = (upper + upper.T).tocsr()
+    domain = find_domains(bonds, min_size, resources)
+    if domain.max() >= 0:
+        domain = attach_unassigned(bonds, domain, resources)
+    region = divide_into_components(edges, domain[is_kept])
+
+    community = maximise_modularity(matrix, region, resources)
+    community = divide_into_components(edges, _undo_chance_splits(matrix, community, region))
+    resources.begin("selection")
+    leaf[is_kept], splits, n_kept = _merge_into_tree(
+        matrix, mass[is_kept], community, region, min_size, finest, resources
+    )
+    leaf[~is_kept] = np.bincount(leaf[is_kept]).argmax()
+    return Tree(leaf, splits, len(splits) + 1 - n_kept, ~is_kept, min_size)
+
+
+def _undo_chance_splits(matrix: Any, community: NDArray, region: NDArray) -> NDArray:
+    """Return the communities, with one community for each region that is like a random graph."""
+    community = community.copy()
+    by_region = np.argsort(region, kind="stable")
+    for nodes in np.split(by_region, np.cumsum(np.bincount(region))[:-1]):
+        if np.ptp(community[nodes]) == 0:
+            continue
+        if not has_communities(matrix if len(nodes) == len(region) else matrix[nodes][:, nodes]):
+            community[nodes] = community[nodes[0]]
+    return community
+
+
+def _merge_into_tree(
+    matrix: Any,
+    mass: NDArray,
+    community: NDArray,
+    region: NDArray,
+    min_size: int,
+    finest: bool,
+    resources: Resources,
+) -> tuple[NDArray, NDArray, int]:
+    """Return each node's leaf, the splits, and the number of communities of `min_size` or more."""
+    community, top_merges, top_separation = _merge_groups(
+        matrix, mass, community, region, min_size, resources, crosses_parents=True
+    )
+    block = np.arange(len(mass)) if finest else _find_blocks(matrix, community, resources)
+    leaf, merges, separation = _merge_groups(
+        matrix, mass, block, community, min_size, resources, crosses_parents=False
+    )
+    leaf_in = np.empty(community.max() + 1, dtype=int)
+    leaf_in[community] = leaf
+    n_leaves, n_inner = int(leaf.max()) + 1, len(merges)
+    place, rank = order_leaves(n_leaves, np.vstack([merges, leaf_in[top_merges]]))
+    splits = np.zeros(n_leaves - 1, dtype=SPLIT)
+    splits["rank"] = rank
+    unjoined = np.full(n_leaves, np.inf)
+    splits["separation"] = np.r_[separation, top_separation, unjoined][rank]
+    # This is the log of the cut weight that chance would give, over the actual cut weight.
+    gain = splits["separation"] - np.log(matrix.sum())
+    splits["evidence"] = np.where(rank >= n_inner, gain.clip(1e-6), gain.clip(None, 0))
+    return place[leaf], splits, n_leaves - n_inner
+
+
+def _find_blocks(matrix: Any, community: NDArray, resources: Resources) -> NDArray:
+    """Return small, well connected blocks inside the communities."""
+    n_nodes = len(community)
+    size = max(CONSTANTS["least_leaf"], n_nodes / _LEAVES_WANTED)
+    # At this total volume, a block of `size` nodes gains nothing from a node with one edge to it.
+    total_volume = size * (matrix.sum() / n_nodes) * (matrix.nnz / n_nodes)
+    singletons, rng = np.arange(n_nodes), np.random.default_rng(0)
+    return improve_partition(matrix, community, singletons, total_volume, rng, resources)
+
+
+def _merge_groups(
+    matrix: Any,
+    mass: NDArray,
+    group: NDArray,
+    parent: NDArray,
+    min_size: int,
+    resources: Resources,
+    crosses_parents: bool,
+) -> tuple[NDArray, NDArray, NDArray]:
+    """Return each node's group, the merges of the groups, and the separation of each merge.
+
+    Groups below `min_size` are first joined to a neighbour. The pair with the highest w / (u v)
+    then merges, for the cut weight w and the volumes u and v. Groups of one parent merge first.
+    """
+    between, n_groups = aggregate(matrix, group).tocoo(), int(group.max()) + 1
+    parent_of = np.empty(n_groups, dtype=np.int32)
+    parent_of[group] = parent
+    is_border = between.row < between.col
+    if not crosses_parents:
+        is_border &= parent_of[between.row] == parent_of[between.col]
+    low, high, weights = between.row[is_border], between.col[is_border], between.data[is_border]
+    borders, blocks = np.zeros(len(low), dtype=BORDER), np.zeros(n_groups, dtype=BLOCK)
+    borders["coupling"] = weights
+    blocks["mass"], blocks["count"] = np.bincount(group, mass), np.bincount(group)
+    on_borders = np.bincount(low, weights, n_groups) + np.bincount(high, weights, n_groups)
+    blocks["coupling"] = (between.sum(axis=1) - on_borders).clip(0) / 2
+    statistics = BlockStatistics(blocks, low.astype(np.int64) << 32 | high, borders)
+    merges, nodes = agglomerate(statistics, parent_of, min_size, 1, 1, resources)
+
+    is_small = merges[:, 4] == TOO_SMALL
+    joined = np.unique(join_pairs(n_groups, merges[is_small, :2])[1], return_inverse=True)[1]
+    merges = merges[~is_small]
+    separation = -nodes["outer_linkage"][merges[:, 2]]
+    return joined[group].astype(np.int32), joined[merges[:, :2]], separation

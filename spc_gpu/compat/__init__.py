@@ -1,0 +1,1 @@
+"""Everything that exists only for the files, pickles and checkpoints of earlier releases."""

@@ -1,0 +1,207 @@
+"""Builds the graph of a fit. Unlike the paper's, it allows for repeated rows and far outliers.
+
+The search runs on the distinct points. Repeated rows and sample weights become the points' mass.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spc_gpu.graph.constants import CONSTANTS
+from spc_gpu.graph.copies import (
+    as_counts,
+    find_hub_groups,
+    find_near_copies,
+    list_adjacent_cells,
+    measure_log_masses,
+)
+from spc_gpu.graph.density import LISTED, weigh_lists
+from spc_gpu.graph.distinct import adjust_couplings, expand_to_rows
+from spc_gpu.graph.edges import OpenIndex, Searched, build_paper_graph
+from spc_gpu.graph.neighborhood import Neighborhood
+from spc_gpu.graph.record import Graph, neighborhood_of
+from spc_gpu.graph.settings import GraphSettings, Source
+from spc_gpu.runtime.arrays import on_device_of, to_host
+from spc_gpu.runtime.lazy import replace_fields
+from spc_gpu.runtime.resources import Resources
+from spc_gpu.search.choice import open_index
+from spc_gpu.search.data import Data, count_points, unwrap_data
+from spc_gpu.search.inputs import ANGULAR, why_no_direction
+from spc_gpu.search.rows import empty_rows, first_copies, is_mostly_zero, rows_of
+from spc_gpu.search.space import DeviceRows, Neighbors
+
+# Returns each point's group, or None. It takes a graph, its lists and the largest size of a group.
+FindGroups = Callable[[Graph, Neighbors, float, Resources], NDArray | None]
+
+STAGE = "Building the graph"
+HUB_RANK = 10  # a hub is among this many nearest neighbours of many points
+
+
+@dataclass(frozen=True, eq=False)
+class GraphInput:
+    """The checked points of a fit."""
+
+    data: Data
+    weights: NDArray | None = None
+    device_array: Any = None  # the user's CuPy array, if X was one
+    searched: Searched | None = None  # a search of all rows that has already run
+
+
+@dataclass(frozen=True)
+class GraphBuilder:
+    """Builds a Graph with its neighbourhood. A subclass can replace the public steps."""
+
+    settings: GraphSettings
+
+    def build(self, given: GraphInput, resources: Resources) -> Graph:
+        """Return the graph of the user's rows."""
+        data, metric = given.data, self.settings.metric
+        resources.begin("repeats")
+        first = first_copies(data, resources)
+        weights = np.ones(len(first)) if given.weights is None else given.weights
+        is_empty = empty_rows(data, metric) & (weights > 0)
+        has_others = bool(((weights > 0) & ~is_empty).any())
+        if metric in ANGULAR and not has_others:
+            raise ValueError(why_no_direction(empty_rows(data, metric), metric))
+        if is_empty.any() and metric not in ANGULAR:
+            # With sparse features the origin is near to everything, and would join all clusters.
+            graph = self._build_from_weighted(given, first, weights, resources)
+            is_hub = _is_hub(neighborhood_of(graph), int(is_empty.argmax()))
+            if not (has_others and is_hub and is_mostly_zero(data)):
+                return graph
+        return self._build_from_weighted(given, first, weights * ~is_empty, resources)
+
+    def choose_search(self) -> OpenIndex:
+        """Return the function that opens a neighbour index."""
+        return open_index
+
+    def list_group_finders(self) -> list[FindGroups]:
+        """Return the functions that find rows that count as one point, in the order of use."""
+        return [find_near_copies, find_hub_groups]
+
+    def weigh_edges(
+        self, crowding: NDArray, log_mass: NDArray, copies: NDArray, lists: Neighbors
+    ) -> tuple[NDArray, NDArray]:
+        """Return the crowding and the log mass that adjust the couplings."""
+        return crowding, log_mass
+
+    def _build_from_weighted(
+        self, given: GraphInput, first: NDArray, weights: NDArray, resources: Resources
+    ) -> Graph:
+        """Return the graph. `first` is each row's first copy. Rows of weight 0 are set aside."""
+        searched, rows, distinct_of, is_group = self._search_and_group(
+            given, first, weights > 0, resources
+        )
+        resources.begin("densities")
+        graph, lists = searched.graph, searched.lists
+        copies = np.bincount(distinct_of + 1, weights)[1:]
+        with on_device_of(graph.edges, STAGE):
+            neighborhood = _measure_neighborhood(searched, rows, distinct_of, copies, resources)
+            log_mass = measure_log_masses(copies, lists.indices[:, :LISTED])
+            crowding = log_mass
+            if log_mass.any():  # more mass is more density, as if the points lay that much closer
+                crowding = log_mass * np.median(neighborhood.inverse_dimension).clip(0.02, 1)
+            adjustment = self.weigh_edges(crowding, log_mass, copies, lists)
+            graph = adjust_couplings(graph, *adjustment, resources)
+        if log_mass.any() and not neighborhood.is_histogram:
+            neighborhood.log_density[:] += crowding
+            neighborhood.link_sums[:] *= np.exp(crowding.clip(-20, 20))
+        distinct = replace(graph, _neighborhood=replace(neighborhood, is_group=is_group))
+        source = Source(unwrap_data(given.data), self.settings, searched.route)
+        return replace_fields(expand_to_rows(distinct, *adjustment), _source=source)
+
+    def _search_and_group(
+        self, given: GraphInput, first: NDArray, is_present: NDArray, resources: Resources
+    ) -> tuple[Searched, NDArray, NDArray, NDArray | None]:
+        """Return what `_search_distinct` does, and a mask of the points that stand for groups.
+
+        Near-copies only show in the neighbour lists, so the search runs again if there are any.
+        """
+        searched, rows, distinct_of = self._search_distinct(given, first, is_present, resources)
+        largest_group = np.sqrt(len(rows))
+        stands_for_group = np.zeros(len(first), dtype=bool)
+        for find_groups in self.list_group_finders():
+            with on_device_of(searched.graph.edges, STAGE):
+                group = find_groups(searched.graph, searched.lists, largest_group, resources)
+            if group is None:
+                continue
+            del searched
+            first_of_group = np.full(len(rows), len(first))
+            np.minimum.at(first_of_group, group, rows)
+            stands_for_group[first_of_group[np.bincount(group, minlength=len(rows)) > 1]] = True
+            first = first_of_group[group][distinct_of]
+            searched, rows, distinct_of = self._search_distinct(given, first, is_present, resources)
+        is_group = stands_for_group[rows] if stands_for_group.any() else None
+        return searched, rows, distinct_of, is_group
+
+    def _search_distinct(
+        self, given: GraphInput, first: NDArray, is_present: NDArray, resources: Resources
+    ) -> tuple[Searched, NDArray, NDArray]:
+        """Return the search among the distinct points, each point's row, and each row's point."""
+        rows, distinct_of = _number_distinct(first, is_present)
+        if given.searched is not None and len(rows) == count_points(given.data):
+            return given.searched, rows, distinct_of
+        array = given.device_array
+        searched = build_paper_graph(
+            rows_of(given.data, rows),
+            self.settings,
+            resources,
+            min_listed=LISTED,
+            device_rows=None if array is None else DeviceRows(array, rows),
+            open_index=self.choose_search(),
+        )
+        if searched.order is None:
+            return searched, rows, distinct_of
+        number = np.full(len(rows) + 1, -1)  # the last entry is for the rows that were set aside
+        number[searched.order] = np.arange(len(rows))
+        return searched, rows[searched.order], number[distinct_of]
+
+
+def _number_distinct(first: NDArray, is_present: NDArray) -> tuple[NDArray, NDArray]:
+    """Return the first present row of each distinct point, and each row's distinct point."""
+    numbers = np.arange(len(first))
+    if not is_present.all():
+        lowest = np.full(len(first), len(first))
+        np.minimum.at(lowest, first[is_present], numbers[is_present])
+        first = np.where(is_present, lowest[first], -1)
+    is_distinct = first == numbers
+    return np.flatnonzero(is_distinct), np.r_[np.cumsum(is_distinct) - 1, -1][first]
+
+
+def _measure_neighborhood(
+    searched: Searched, rows: NDArray, distinct_of: NDArray, copies: NDArray, resources: Resources
+) -> Neighborhood:
+    """Return the links and densities. A histogram's cells link to the cells that they touch."""
+    counts = as_counts(copies) if np.ptp(copies) or len(copies) <= LISTED else None
+    cells = None if counts is None else list_adjacent_cells(searched.graph, counts, LISTED)
+    weighed = weigh_lists(cells or searched.lists, resources, may_jump=cells is None)
+    neighborhood = Neighborhood(
+        rows=rows,
+        distinct_of=distinct_of,
+        links=weighed.links,
+        link_weights=weighed.link_weights,
+        log_density=to_host(weighed.log_density),
+        inverse_dimension=to_host(weighed.inverse_dimension),
+        copies=copies.astype(np.float32),
+        is_histogram=False,
+        link_sums=to_host(weighed.link_sums),
+    )
+    if counts is None or cells is None:
+        return neighborhood
+    return replace(
+        neighborhood,
+        log_density=(np.log(counts) / 2).astype(np.float32),
+        inverse_dimension=np.full(len(counts), 1 / 2, dtype=np.float32),
+        copies=counts.astype(np.float32),
+        is_histogram=True,
+        link_sums=np.ones(len(counts), dtype=np.float32),
+    )
+
+
+def _is_hub(neighborhood: Neighborhood, row: int) -> bool:
+    """Return whether a large share of the points have this row among their nearest neighbours."""
+    n_listing = (neighborhood.links[:, :HUB_RANK] == neighborhood.distinct_of[row]).sum()
+    return bool(n_listing >= max(2 * HUB_RANK, CONSTANTS["hub"] * neighborhood.n_points))

@@ -1,1 +1,0 @@
-"""From a Scan to the tree of clusters, and from the tree to labels."""

@@ -1,0 +1,116 @@
+"""Finds the nearest fitted point of new points, for every metric and form of data."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spc_gpu.runtime.checks import finite_array
+from spc_gpu.runtime.resources import Resources
+from spc_gpu.search.index import PointIndex
+from spc_gpu.search.inputs import (
+    ANGULAR,
+    as_affinities,
+    as_points,
+    is_sparse,
+    rounding_floor,
+    without_direction,
+)
+from spc_gpu.search.matrices import smallest_entries
+from spc_gpu.search.points import in_users_units
+from spc_gpu.search.sets import SET_METRICS, SetIndex, set_rows
+from spc_gpu.search.sparse import SparseIndex, SparseRows
+from spc_gpu.search.sphere import arcs_of, check_places, on_sphere
+
+# For each new point: the nearest fitted row, or -1 if none is near at all, and its distance.
+Nearest = tuple[NDArray, NDArray]
+FindNearest = Callable[[Any], Nearest]
+
+
+def index_for_queries(points: Any, rows: NDArray, metric: str, resources: Resources) -> FindNearest:
+    """Return a function that finds the nearest of the `rows` of `points` for each row of an X.
+
+    With the metric "affinity" or "precomputed", that X has a column for each fitted row.
+    """
+    if metric == "affinity":
+        return _query_affinities
+    if metric == "precomputed":
+        return _query_distances
+    if len(rows) < points.shape[0]:
+        points = points[rows]
+    query: FindNearest
+    if metric in SET_METRICS:
+        query = partial(_query_sets, points, metric, resources)
+    elif is_sparse(points):
+        query = partial(_query_sparse, SparseIndex(SparseRows(points), metric, resources))
+    elif metric == "haversine":
+        query = partial(_query_places, PointIndex(on_sphere(points), "euclidean", resources))
+    else:
+        query = partial(_query_points, PointIndex(np.ascontiguousarray(points), metric, resources))
+
+    def find_nearest(X: Any) -> Nearest:
+        nearest, distances = query(X)
+        return np.where(nearest < 0, -1, rows[nearest]), distances
+
+    return find_nearest
+
+
+def _query_points(index: PointIndex, X: Any) -> Nearest:
+    points = as_points(X)
+    nearest, distances = np.full(len(points), -1), np.full(len(points), np.inf)
+    is_valid = np.ones(len(points), dtype=bool)
+    if index.metric in ANGULAR:
+        is_valid = ~without_direction(points, index.metric)
+    if is_valid.any():
+        nearest[is_valid], distances[is_valid] = index.query(points[is_valid])
+    return nearest, distances
+
+
+def _query_places(index: PointIndex, X: Any) -> Nearest:
+    nearest, chords = index.query(on_sphere(check_places(as_points(X))))
+    return nearest, arcs_of(chords)
+
+
+def _query_sparse(index: SparseIndex, X: Any) -> Nearest:
+    matrix, metric = SparseRows.checked(X).matrix, index.metric
+    nearest, distances = np.full(matrix.shape[0], -1), np.full(matrix.shape[0], np.inf)
+    valid = np.flatnonzero((np.diff(matrix.indptr) > 0) | (metric != "cosine"))
+    if len(valid):
+        queries = SparseIndex(SparseRows(matrix[valid]), metric, index.resources, index.exponent)
+        found = queries.nearest_in(index, np.arange(len(valid)), 1, np.empty(0, dtype=np.int32))
+        nearest[valid] = found.indices[:, 0]
+        distances[valid] = in_users_units(found.distances[:, 0], metric, index.exponent)
+    return nearest, distances
+
+
+def _query_sets(points: Any, metric: str, resources: Resources, X: Any) -> Nearest:
+    from scipy.sparse import vstack
+
+    n_fitted = points.shape[0]
+    index = SetIndex(vstack([points, set_rows(X, metric).matrix], format="csr"), metric, resources)
+    found = index.search(np.arange(n_fitted, index.n_points), 1, n_fitted)
+    nearest, distances = found.indices[:, 0], found.distances[:, 0]
+    return np.where(distances < 1, nearest, -1), distances  # at 1, nothing is shared
+
+
+def _query_affinities(X: Any) -> Nearest:
+    entries = as_affinities(X).tocoo()
+    strongest = smallest_entries(entries.shape[0], entries.row, entries.col, -entries.data, 1)
+    is_linked = strongest.distances[:, 0] < 0
+    return np.where(is_linked, strongest.indices[:, 0], -1), np.zeros(len(is_linked))
+
+
+def _query_distances(X: Any) -> Nearest:
+    if is_sparse(X):
+        entries = X.tocoo()
+        values = finite_array("X", entries.data)
+        found = smallest_entries(X.shape[0], entries.row, entries.col, values, 1)
+        nearest, distances = found.indices[:, 0], found.distances[:, 0]
+    else:
+        values = finite_array("X", X)
+        nearest, distances = values.argmin(axis=1), values.min(axis=1)
+    if (distances < rounding_floor(values)).any():
+        raise ValueError("Negative values in data: a dissimilarity must not be negative")
+    return nearest, distances
