@@ -34,6 +34,7 @@ from spc_gpu.pipeline.entries import describe_result, restore_result
 from spc_gpu.pipeline.fit import run_fit
 from spc_gpu.pipeline.result import Result
 from spc_gpu.pipeline.selecting import change_assignment, resolve_long_scan, select_clusters
+from spc_gpu.pipeline.settings import settle_rule
 from spc_gpu.runtime import checks
 from spc_gpu.runtime.lazy import replace_fields
 from spc_gpu.runtime.naming import exported
@@ -336,13 +337,11 @@ class SPC(ClusterMixin, BaseEstimator):
         is_lost = selection is self.selection and selection == SAVED_FUNCTION
         rule = (lambda scan: labels) if is_lost else selection
         settings = check_selection_settings(rule, min_size, assigns_all, n_clusters)
+        settings = settle_rule(settings, result.given)
 
         has_chosen_grid = isinstance(self.temperatures, str) and not isinstance(self.n_sweeps, str)
-        if (
-            settings.rule == "paper" != self.selection
-            and has_chosen_grid
-            and result.given != "scan"
-        ):
+        turns_to_paper = selection == "paper" and self.selection != "paper"
+        if turns_to_paper and has_chosen_grid and result.given in ("points", "graph"):
             result = resolve_long_scan(result)
         clusters = result.clusters
         with BackendRequest("cpu", None, self.n_jobs, self.progress).resources() as resources:
@@ -549,7 +548,10 @@ class SPC(ClusterMixin, BaseEstimator):
     def _answers(self) -> Answers:
         result = result_of(self)
         if "answers" not in self._cache:
-            settings = SelectionSettings(self.selection, self.min_cluster_size)
+            settings = SelectionSettings(
+                self.selection, self.min_cluster_size, n_clusters=self.n_clusters
+            )
+            settings = replace(settle_rule(settings, result.given), n_clusters=None)
             self._cache["answers"] = Answers(result, settings, Resources(thread_count(self.n_jobs)))
         return self._cache["answers"]
 

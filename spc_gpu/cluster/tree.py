@@ -73,7 +73,7 @@ class Tree:
         if self.n_leaves == 1 or 2 * np.count_nonzero(is_unassigned) <= len(is_unassigned):
             return np.zeros_like(is_unassigned)
         is_right = self.leaf > self.by_falling_rank[0]
-        return is_right & is_unassigned[is_right].all()
+        return is_right & (is_unassigned[is_right].all() and not is_unassigned.all())
 
     def cut(self, n_clusters: int) -> NDArray:
         """Return each leaf's cluster, numbered from left to right."""

@@ -12,10 +12,13 @@ from numpy.typing import NDArray
 
 from spc_gpu.graph.constants import CONSTANTS
 from spc_gpu.graph.copies import (
+    Histogram,
+    are_tied,
     as_counts,
     find_hub_groups,
     find_near_copies,
     list_adjacent_cells,
+    may_be_categories,
     measure_log_masses,
 )
 from spc_gpu.graph.density import LISTED, weigh_lists
@@ -99,7 +102,10 @@ class GraphBuilder:
         graph, lists = searched.graph, searched.lists
         copies = np.bincount(distinct_of + 1, weights)[1:]
         with on_device_of(graph.edges, STAGE):
-            neighborhood = _measure_neighborhood(searched, rows, distinct_of, copies, resources)
+            histogram = self._find_histogram(given.data, searched, rows, copies, resources)
+            neighborhood = _measure_neighborhood(
+                lists, histogram, rows, distinct_of, copies, resources
+            )
             log_mass = measure_log_masses(copies, lists.indices[:, :LISTED])
             crowding = log_mass
             if log_mass.any():  # more mass is more density, as if the points lay that much closer
@@ -112,6 +118,22 @@ class GraphBuilder:
         distinct = replace(graph, _neighborhood=replace(neighborhood, is_group=is_group))
         source = Source(unwrap_data(given.data), self.settings, searched.route)
         return replace_fields(expand_to_rows(distinct, *adjustment), _source=source)
+
+    def _find_histogram(
+        self, data: Data, searched: Searched, rows: NDArray, copies: NDArray, resources: Resources
+    ) -> Histogram | None:
+        """Return the counts and the adjacent cells, or None if the points are not a histogram."""
+        if may_be_categories(searched.lists, copies):
+            # The lists of a cube's corners are tied too, but those of a few random corners are not.
+            chosen = np.sort(np.random.default_rng(0).permutation(rows)[: LISTED + 1])
+            among = build_paper_graph(
+                rows_of(data, chosen), self.settings, resources, min_listed=LISTED
+            )
+            if are_tied(among.lists.distances):
+                return Histogram(copies.round(), Neighbors.blank(len(rows), 1))
+        counts = as_counts(copies) if np.ptp(copies) or len(copies) <= LISTED else None
+        cells = None if counts is None else list_adjacent_cells(searched.graph, counts, LISTED)
+        return None if counts is None or cells is None else Histogram(counts, cells)
 
     def _search_and_group(
         self, given: GraphInput, first: NDArray, is_present: NDArray, resources: Resources
@@ -172,12 +194,16 @@ def _number_distinct(first: NDArray, is_present: NDArray) -> tuple[NDArray, NDAr
 
 
 def _measure_neighborhood(
-    searched: Searched, rows: NDArray, distinct_of: NDArray, copies: NDArray, resources: Resources
+    lists: Neighbors,
+    histogram: Histogram | None,
+    rows: NDArray,
+    distinct_of: NDArray,
+    copies: NDArray,
+    resources: Resources,
 ) -> Neighborhood:
     """Return the links and densities. A histogram's cells link to the cells that they touch."""
-    counts = as_counts(copies) if np.ptp(copies) or len(copies) <= LISTED else None
-    cells = None if counts is None else list_adjacent_cells(searched.graph, counts, LISTED)
-    weighed = weigh_lists(cells or searched.lists, resources, may_jump=cells is None)
+    linked = lists if histogram is None else histogram.adjacent
+    weighed = weigh_lists(linked, resources, may_jump=histogram is None)
     neighborhood = Neighborhood(
         rows=rows,
         distinct_of=distinct_of,
@@ -189,8 +215,9 @@ def _measure_neighborhood(
         is_histogram=False,
         link_sums=to_host(weighed.link_sums),
     )
-    if counts is None or cells is None:
+    if histogram is None:
         return neighborhood
+    counts = histogram.counts
     return replace(
         neighborhood,
         log_density=(np.log(counts) / 2).astype(np.float32),

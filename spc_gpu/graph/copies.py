@@ -1,5 +1,7 @@
 """Interprets repeated rows. Copies and weights are mass, and on a coarse grid they are counts."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,6 +16,13 @@ from spc_gpu.search.space import Neighbors
 
 _TIE = 1e-6
 _SAMPLE, _FEWEST_LISTERS = 2000, 100
+
+
+class Histogram(NamedTuple):
+    """Distinct points that are the cells of a coarse grid, or categories."""
+
+    counts: NDArray
+    adjacent: Neighbors  # the cells that each cell touches
 
 
 def find_near_copies(
@@ -100,6 +109,27 @@ def measure_log_masses(copies: NDArray, links: NDArray) -> NDArray:
     return to_host(xp.median(own[around], axis=1)[around].mean(axis=1)).round(9)
 
 
+def may_be_categories(lists: Neighbors, copies: NDArray) -> bool:
+    """Return whether the points are repeated, and equally far from all of their neighbours.
+
+    Points that are all equally far apart, such as one-hot rows, have no geometry. Each is then a
+    cluster of its own, however many they are.
+    """
+    if len(copies) <= CONSTANTS["few"] or not (copies.min() >= 3 or _is_crowded(copies)):
+        return False
+    return np.allclose(copies, copies.round(), rtol=1e-9, atol=0) and are_tied(lists.distances)
+
+
+def _is_crowded(copies: NDArray) -> bool:
+    """Return whether most rows have many copies."""
+    return bool(2 * copies[copies > CONSTANTS["crowded"]].sum() > copies.sum())
+
+
+def are_tied(distances: NDArray) -> bool:
+    """Return whether all distances are the same, up to rounding."""
+    return bool(distances.min() >= (1 - _TIE) * distances.max())
+
+
 def as_counts(copies: NDArray) -> NDArray | None:
     """Return the copies as whole numbers, or None if they are not whole.
 
@@ -116,8 +146,7 @@ def as_counts(copies: NDArray) -> NDArray | None:
 def list_adjacent_cells(graph: Graph, copies: NDArray, width: int) -> Neighbors | None:
     """Return the cells that each cell touches, or None if the points are not a histogram."""
     n, is_few = graph.n_points, graph.n_points <= CONSTANTS["few"]
-    is_crowded = 2 * copies[copies > CONSTANTS["crowded"]].sum() > copies.sum()
-    if not (is_crowded or (is_few and copies.min() >= 3)) or not graph.n_edges:
+    if not (_is_crowded(copies) or (is_few and copies.min() >= 3)) or not graph.n_edges:
         return None
     order = np.argsort(lengths := to_host(graph.distances), kind="stable")
     pairs, lengths = to_host(graph.edges)[order], lengths[order]

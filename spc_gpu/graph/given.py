@@ -52,6 +52,12 @@ def prepare_graph(
     )
 
 
+def has_only_edges(graph: Graph) -> bool:
+    """Return whether a graph of points has lost them and their lists, as a loaded scan's has."""
+    is_network = np.isnan(graph.length_scale)
+    return not is_network and not has_neighborhood(graph) and source_of(graph).points is None
+
+
 def _prepare_without_points(graph: Graph, weights: NDArray | None, resources: Resources) -> Graph:
     """Return the graph of a saved scan, with neighbours that are nearest along its edges."""
     data = SparseMatrix(graph.n_points, graph.edges[:, 0], graph.edges[:, 1], graph.distances)

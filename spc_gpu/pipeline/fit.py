@@ -14,7 +14,7 @@ from spc_gpu.pipeline import fit_warnings
 from spc_gpu.pipeline.long_scan import LongScan
 from spc_gpu.pipeline.result import Result, strip_graph
 from spc_gpu.pipeline.resuming import attach_graph, digest_input, read_attached_graph
-from spc_gpu.pipeline.settings import FitInput, FitSettings, check_room, estimate_job
+from spc_gpu.pipeline.settings import FitInput, FitSettings, check_room, estimate_job, settle_rule
 from spc_gpu.runtime.arrays import to_host_lazily
 from spc_gpu.runtime.checks import is_on_device
 from spc_gpu.runtime.lazy import replace_fields
@@ -88,6 +88,7 @@ def simulate(
 
 def run_fit(given: FitInput, settings: FitSettings) -> Result:
     """Choose the backend, run the stages there, and spread any known labels."""
+    settings = replace(settings, selection=settle_rule(settings.selection, given.kind))
     fit_warnings.warn_of_input(given, settings)
     with settings.request.resources(estimate_job(given, settings)) as resources:
         check_room(given, settings, resources)

@@ -12,6 +12,7 @@ from spc_gpu.cluster.clusters import Clusters
 from spc_gpu.cluster.rules import SelectionSettings, Simulation, build_tree, cut_tree
 from spc_gpu.graph.builder import HUB_RANK, STAGE
 from spc_gpu.graph.distinct import select_distinct
+from spc_gpu.graph.given import has_only_edges
 from spc_gpu.graph.neighborhood import Neighborhood
 from spc_gpu.graph.record import Graph, neighborhood_of, source_of
 from spc_gpu.pipeline.backend import BackendRequest
@@ -34,11 +35,18 @@ _SAMPLE = 2000
 
 
 def warn_of_input(given: FitInput, settings: FitSettings) -> None:
-    """Warn of a precomputed matrix that seems to be unsuitable."""
+    """Warn of a precomputed matrix or a graph that does not suit the rule."""
     if not isinstance(given.data, Graph):
         warn_of_similarities(given.data)
         if settings.selection.uses_default_tree:
             warn_of_few_neighbors(given.data)
+    elif has_only_edges(given.data):
+        if settings.selection.uses_default_tree and settings.builder.settings.metric != "affinity":
+            warn_caller(
+                "This graph comes from a saved scan, which holds neither the points nor their "
+                "neighbour lists. Without them the default rule finds much poorer clusters. Use "
+                "selection='paper', or fit the points."
+            )
 
 
 def warn_of_graph(given: FitInput, graph: Graph, assign_all: bool) -> None:

@@ -28,7 +28,7 @@ class Result:
     clusters: Clusters
     ran: dict[str, str] | None = None  # what ran each stage
     preparation: dict[str, Any] | None = None  # what the command did to the file that it read
-    given: str = "points"  # what `fit` was given: "points", a "graph" or a "scan"
+    given: str = "points"  # what `fit` was given: "points", "graph", "scan" or "loaded scan"
 
     @property
     def graph(self) -> Graph:

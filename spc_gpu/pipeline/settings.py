@@ -10,6 +10,7 @@ from spc_gpu.cluster.rules import SelectionSettings
 from spc_gpu.engines.checkpoint import Checkpoint
 from spc_gpu.engines.segment import Engine
 from spc_gpu.graph.builder import GraphBuilder
+from spc_gpu.graph.given import has_only_edges
 from spc_gpu.graph.record import Graph
 from spc_gpu.pipeline.backend import BackendRequest
 from spc_gpu.pipeline.job import Job, count_searched_dimensions
@@ -43,7 +44,7 @@ class FitInput:
     @property
     def kind(self) -> str:
         if self.scan is not None:
-            return "scan"
+            return "loaded scan" if has_only_edges(self.scan.graph) else "scan"
         return "graph" if isinstance(self.data, Graph) else "points"
 
 
@@ -93,3 +94,14 @@ def _estimate_scan(given: FitInput, settings: FitSettings) -> tuple[int, int, Sw
     n_temperatures = SHORT_TEMPERATURES if plan.temperatures is None else plan.n_temperatures
     sweeps = plan.sweeps.with_length(count_short_sweeps(n_points), settings.burn_in)
     return n_edges, n_temperatures, sweeps
+
+
+def settle_rule(settings: SelectionSettings, kind: str) -> SelectionSettings:
+    """Return the settings with the rule that "auto" stands for, for a `FitInput.kind`.
+
+    The default rule reads the neighbour lists, which the file of a scan does not hold. The paper's
+    procedure needs only the scan.
+    """
+    if kind == "loaded scan" and settings.rule == "auto" and settings.n_clusters is None:
+        return replace(settings, rule="paper")
+    return settings

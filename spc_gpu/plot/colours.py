@@ -84,7 +84,7 @@ def _list_distinct_colours() -> list[tuple[float, float]]:
 
 
 def _choose_colour(label: int) -> tuple[float, float]:
-    """Return a label's lightness and hue. Past the distinct colours, the golden angle parts hues."""
+    """Return a label's lightness and hue. Late labels take their hues by the golden angle."""
     if label < _DISTINCT_COLOURS:
         return _list_distinct_colours()[label]
     return 0.62 + _STEPS[label % len(_STEPS)], 137.5 * label

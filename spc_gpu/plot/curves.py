@@ -66,8 +66,8 @@ def _shade_phases(ax: Any, scan: Scan) -> None:
     for name, (low, high) in phases.ranges().items():
         ax.axvspan(low, high, color=_PHASE_COLOURS[name], linewidth=0, label=name)
     for k, (low, high) in enumerate(hysteresis(scan)):
-        name = None if k else "hysteresis"
-        ax.axvspan(low, high, fill=False, hatch="//", color=PALETTE[3], label=name)
+        label = None if k else "hysteresis"
+        ax.axvspan(low, high, fill=False, hatch="//", color=PALETTE[3], label=label)
     for bound in np.unique(phases.subphases):
         ax.axvline(bound, color="white", linewidth=1, zorder=1.5)
 

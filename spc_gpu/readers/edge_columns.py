@@ -56,21 +56,22 @@ def is_square_table(rows: list[list[str]]) -> bool:
     width = max(map(len, rows), default=0)
     rows = [cells for cells in rows if len(cells) > 1 or is_number(cells[0])]
     if width <= 3:
-        numbers = (
-            [cells[-len(rows) + 1 :] for cells in rows[1:]]
-            if rows and not is_number(rows[0][0])
-            else rows
-        )
-        is_numeric = all(is_number(cell) for cells in numbers for cell in cells)
-        is_symmetric = numbers == [list(cells) for cells in zip(*numbers, strict=False)]
-        return (
-            is_numeric
-            and is_symmetric
-            and len(numbers) > 1
-            and width - len(numbers) <= 1 - (numbers is rows)
-        )
+        return _is_small_symmetric_matrix(rows, width)
     has_ends = any(find_named_ends(cells, strictly=True) for cells in rows[:20])
     return not has_ends and sum(2 * len(cells) > width for cells in rows) <= width + 1
+
+
+def _is_small_symmetric_matrix(rows: list[list[str]], width: int) -> bool:
+    """Return whether a table that is narrow enough for an edge list is a matrix nonetheless."""
+    has_header = bool(rows) and not is_number(rows[0][0])
+    numbers = rows[1:] if has_header else rows
+    size = len(numbers)
+    widest = size + 1 if has_header else size  # a header may come with a column of labels
+    if size < 2 or width > widest:
+        return False
+    numbers = [cells[-size:] for cells in numbers]
+    transposed = [list(cells) for cells in zip(*numbers, strict=False)]
+    return numbers == transposed and all(is_number(cell) for cells in numbers for cell in cells)
 
 
 def choose_edge_columns(table: Table, options: ReadOptions) -> EdgeColumns:
@@ -79,7 +80,9 @@ def choose_edge_columns(table: Table, options: ReadOptions) -> EdgeColumns:
     named = [k for name in options.columns for k in sorted(positions(names, [name]))]
     if options.columns and len(named) not in (2, 3):
         raise ValueError(f"an edge list has two or three columns, not {len(named)}. {_ADVICE}")
-    weights = named[2:] or sorted(positions(names, [*filter(None, [options.weight_column])]))
+    weights = named[2:]
+    if not weights and options.weight_column:
+        weights = sorted(positions(names, [options.weight_column]))
     excluded = positions(names, options.exclude) | set(weights)
     free = [k for k in range(len(names)) if k not in excluded]
     ends = named[:2] or _find_ends(table, free)
@@ -122,9 +125,9 @@ def _find_ends(table: Table, free: list[int]) -> list[int]:
         if _measure_overlap(second, third) > max(1 / 2, 2 * _measure_overlap(first, second)):
             shown = ",".join(names[k] for k in candidates[1:])
             raise ValueError(
-                f"it is unclear which columns hold the nodes, because column {names[candidates[0]]} "
-                f"has few values in common with the next two. {_ADVICE}, such as "
-                f"--columns {shown}"
+                "it is unclear which columns hold the nodes, because column "
+                f"{names[candidates[0]]} has few values in common with the next two. {_ADVICE}, "
+                f"such as --columns {shown}"
             )
     return candidates[:2]
 

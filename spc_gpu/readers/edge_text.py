@@ -27,7 +27,9 @@ def read_edge_table(text: Text, options: ReadOptions) -> Table | None:
     hint = re.match(r'"?sep=(.)"?\n', text.start)  # Excel's own marker
     delimiter = options.delimiter or (hint[1] if hint else _find_delimiter(head))
     quoting = not any(line.count('"') % 2 for line in head)
-    rows = [row for row in rows_of(head, delimiter, quoting) if any(row[1])][bool(hint) :]
+    rows = [row for row in rows_of(head, delimiter, quoting) if any(row[1])]
+    if hint:
+        del rows[0]
     while rows and not any(len(cells) > 1 and cells[-1] for _, cells in rows):
         if all(len(cells) == 1 for _, cells in rows):
             return None
@@ -75,8 +77,9 @@ def read_edge_table(text: Text, options: ReadOptions) -> Table | None:
     if header and not header[0]:
         columns[0].kind = "index"
     titles = [line for line, own in rows if line < body[0][0] and not is_comment(own)]
-    titles = titles[: len(titles) - bool(header)]
-    notes = [f"Skipped as titles: row {', '.join(map(str, titles[:8]))}."] * bool(titles)
+    if header:
+        titles = titles[:-1]
+    notes = [f"Skipped as titles: row {', '.join(map(str, titles[:8]))}."] if titles else []
     table = Table(columns, line_numbers, notes, decimal, is_edge_list=True)
     table.may_have_header = header is None and options.header is None
     table.is_bipartite = bool(re.match(r"\s*%\s*bip\b", text.start))  # as KONECT marks it
@@ -107,24 +110,19 @@ def _find_header(
     """Return the names of the columns, if the first rows show any, and the rows below them."""
     if has_header is not False:
         for k, (_, cells) in enumerate(rows[:_TITLE_ROWS]):
-            names = [cells[0].lstrip("#%/ "), *cells[1:]] if cells[0] else cells
-            names = names[len(names) > width and not names[0] :]
+            names = [cells[0].lstrip("#%/ "), *cells[1:]]
+            if len(names) > width and not names[0]:  # the comment mark stood alone
+                del names[0]
             if len(names) in (width, width - 1) and find_named_ends(names, strictly=k > 0):
                 return [""] * (width - len(names)) + names, rows[k + 1 :]  # R omits the first name
 
     rows = [row for row in rows if not is_comment(row[1])]
     titles = [*takewhile(lambda row: len(row[1]) != width or sum(map(bool, row[1])) < 2, rows[:-1])]
-    if (
-        has_header is not False
-        and titles
-        and len(titles[-1][1]) == width - 1 > 1
-        and not any(map(is_number, titles[-1][1]))
-        and [cells[0] for _, cells in rows[len(titles) :][:3]] == ["1", "2", "3"]
-    ):
-        return ["", *titles[-1][1]], rows[len(titles) :]
     rows = rows[len(titles) :]
     if not rows or has_header is False:
         return None, rows
+    if titles and _is_header_from_r(titles[-1][1], rows, width):
+        return ["", *titles[-1][1]], rows
     first, below = rows[0][1], [cells for _, cells in rows[1:] if len(cells) == width]
     is_word_above_numbers = any(
         not is_number(name) and not is_missing(name) and all(map(is_number, cells))
@@ -134,3 +132,9 @@ def _find_header(
     if has_header or is_word_above_numbers or not first[0]:
         return first, rows[1:]
     return None, rows
+
+
+def _is_header_from_r(names: list[str], rows: list[Row], width: int) -> bool:
+    """Return whether the names lack one for a first column that numbers the rows, as R writes."""
+    is_numbered = [cells[0] for _, cells in rows[:3]] == ["1", "2", "3"]
+    return is_numbered and width > 2 and len(names) == width - 1 and not any(map(is_number, names))

@@ -25,7 +25,9 @@ def is_edge_list(table: Table) -> bool:
         return all(getattr(column.cells, "ndim", 1) == 1 for column in table.columns)
     cells = ([str(cell).removesuffix(".0") for cell in column.cells] for column in table.columns)
     rows = [list(row) for row in zip(*cells, strict=True)]
-    return not is_square_table([[column.name for column in table.columns]] * (n_columns > 3) + rows)
+    if n_columns > 3:
+        rows.insert(0, [column.name for column in table.columns])
+    return not is_square_table(rows)
 
 
 def read_edges(table: Table, options: ReadOptions) -> Matrix:
@@ -42,11 +44,11 @@ def read_edges(table: Table, options: ReadOptions) -> Matrix:
     weight = "no weights" if columns.weight is None else f"weight {_describe(columns.weight)}"
     roles = f"source {_describe(columns.source)}, target {_describe(columns.target)}, {weight}"
     summary = [f"Read an edge list of {len(pairs):,} rows, with {len(names):,} nodes: {roles}."]
-    if left := [
-        c.name for c in table.columns if c.kind != "index" and not any(c is own for own in columns)
-    ]:
-        hint = " To use one as the weight, name it with --weight-column." * (columns.weight is None)
-        summary.append(f"Left out: {', '.join(left)}.{hint}")
+    unused = [own for own in table.columns if not any(own is used for used in columns)]
+    if left_out := [column.name for column in unused if column.kind != "index"]:
+        summary.append(f"Left out: {', '.join(left_out)}.")
+        if columns.weight is None:
+            summary[-1] += " To use one as the weight, name it with --weight-column."
     if table.is_bipartite:
         summary.append(
             "It is marked as bipartite, so the sources and the targets are separate nodes."

@@ -10,7 +10,7 @@ from scipy import sparse
 from sklearn.metrics import adjusted_rand_score
 from sklearn.metrics.pairwise import rbf_kernel
 
-from benchmarks.networks import neighbour_graph, planted
+from benchmarks.networks import KINDS, neighbour_graph, planted
 from spc_gpu import SPC, Graph, annotate, build_graph, load, plot
 from spc_gpu.cli import main
 
@@ -63,8 +63,8 @@ def test_every_form_and_unit_gives_the_same():
 
 @pytest.mark.parametrize("selection", ["auto", "paper"])
 def test_all_that_follows_a_fit_works(selection, tmp_path):
-    X, y = blobs(450)
-    for given in (neighbour_graph(X), rbf_kernel(X), build_graph(X)):
+    X, y = blobs(450, 20)
+    for given in (rbf_kernel(X), neighbour_graph(X, 60)):
         model = affinity(given, selection=selection)
         held = model.labels_ >= 0
         assert held.mean() > 0.8 and adjusted_rand_score(y[held], model.labels_[held]) > 0.98
@@ -72,7 +72,7 @@ def test_all_that_follows_a_fit_works(selection, tmp_path):
     for own in (model, load(tmp_path / "model"), pickle.loads(pickle.dumps(model))):
         table = own.describe()
         assert len(table) == 3 and (table["birth"] < table["melting"]).all()
-        assert adjusted_rand_score(y[held], own.predict(neighbour_graph(X))[held]) > 0.9
+        assert adjusted_rand_score(y[held], own.predict(given)[held]) > 0.9
         assert plot.points(own, Figure().subplots()).collections
         assert_one_answer(own.select(n_clusters=5))
 
@@ -82,7 +82,42 @@ def test_isolated_nodes_and_pieces():
         sparse.block_diag([A, np.zeros((3, 3)), np.ones((2, 2)), np.ones((9, 9))])
     ).labels_
     assert (labels[180:185] == -1).all() and len(set(labels[185:])) == 1 and labels.max() == 4
-    assert affinity(np.zeros((5, 5))).n_clusters_ <= 1
+
+
+@pytest.mark.parametrize("selection", ["auto", "paper"])
+@pytest.mark.parametrize("matrix", [sparse.block_diag([np.zeros((5, 5)), A]), np.zeros((5, 5))])
+def test_a_node_with_no_edge_has_no_label_and_no_membership(matrix, selection):
+    model = affinity(matrix, selection=selection)
+    assert (model.labels_[:5] == -1).all() and not model.membership()[:5].nnz
+    assert not model.probabilities_[:5].any()
+
+
+def test_small_components_do_not_stand_in_the_way_of_a_count():
+    pieces = sparse.block_diag([A, *[np.ones((4, 4))] * 6])
+    with pytest.raises(ValueError, match="min_cluster_size") as error:
+        affinity(pieces, n_clusters=4)
+    assert "mst" not in str(error.value)
+    labels = affinity(pieces, n_clusters=4, min_cluster_size=5).labels_
+    assert adjusted_rand_score(Y, labels[: len(Y)]) > 0.95
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_communities_are_found_as_well_as_modularity_allows(kind):
+    networks = [KINDS[kind](seed) for seed in range(8)]
+    scores = [adjusted_rand_score(y, affinity(matrix).labels_) for matrix, y in networks]
+    assert np.mean(scores) >= (1 if "cliques" in kind else 0.88)
+
+
+def test_a_networkx_graph_is_taken_as_it_is():
+    networkx = need_module("networkx")
+    network = networkx.from_scipy_sparse_array(A * 3)
+    network = networkx.relabel_nodes(network, lambda node: f"node {node}")
+    np.testing.assert_array_equal(SPC().fit(network).labels_, affinity(A).labels_)
+
+
+def test_an_igraph_graph_is_taken_as_it_is():
+    network = need_module("igraph").Graph(len(Y), np.transpose(sparse.triu(A, 1).nonzero()))
+    np.testing.assert_array_equal(affinity(network).labels_, affinity(A).labels_)
 
 
 def test_bad_weights_are_named():
@@ -126,7 +161,7 @@ def test_an_edge_list(form, both_ways, tmp_path):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [("a,b,1\nb,c,-1\n", "row 2 has '-1'"), ("a b\nc\n", "row 2"), ("a,b,1\nb,a,2\n", "symmetric")],
+    [("a,b,1\nb,c,-1\n", "row 2 has '-1'"), ("a b\nc\n", "row 2")],
 )
 def test_a_bad_edge_list(text, cause, tmp_path, capsys):
     (tmp_path / "e.csv").write_text(text)

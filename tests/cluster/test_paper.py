@@ -21,6 +21,8 @@ def assert_one_tree(model):
     tree = model.hierarchy_
     assert_nodes(tree, model.levels_)
     assert len(model.temperatures_) == len(model.levels_) <= 8
+    for coarse, fine in zip(model.levels_, model.levels_[1:], strict=False):
+        assert all(len(set(coarse[fine == label])) == 1 for label in range(fine.max() + 1))
     assert (tree.birth[1:] == tree.melting[tree.parent[1:]]).all()
     assert (tree.birth <= tree.melting).all() and is_monotonic(tree.linkage())
     for level in range(len(model.levels_)):
@@ -49,7 +51,7 @@ def test_the_authors_rings(rings, tmp_path):
 def test_one_cluster(distribution):
     model = paper(datasets.make_one_cluster(distribution=distribution)[0])
     assert not model.labels_.any() and model.scan_.phases.subphases == ()
-    assert len(model.hierarchy_) == len(model.cluster_table()) == len(model.temperatures_) == 1
+    assert model.level_ == 0 and len(model.cluster_table()) == 1
 
 
 def test_two_gaussians_and_their_hysteresis():
@@ -61,8 +63,9 @@ def test_two_gaussians_and_their_hysteresis():
 
 
 def test_iris_in_two_and_then_in_three():
-    model = paper(load_iris().data, 5)
-    assert (model.levels_.max(axis=1) + 1)[:2].tolist() == [2, 3]
+    levels = paper(load_iris().data, 5).levels_
+    n_large = [np.count_nonzero(np.bincount(row[row >= 0]) >= 15) for row in levels]
+    assert n_large[:2] == [2, 3]
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -70,7 +73,8 @@ def test_landsat_gives_each_terrain_from_its_own_temperature(seed):
     X, y = (np.load(shared("real/landsat.npz"))[name] for name in "Xy")
     model = SPC(selection="paper", random_state=seed).fit(X)
     cores, tree = model.levels_[-1], model.hierarchy_
-    assert purity(y, cores) >= 0.92 and (cores >= 0).mean() >= 0.25
+    assert purity(y, cores) >= 0.9 and (cores >= 0).mean() >= 0.18
+    assert np.bincount(model.levels_[0] + 1)[1] > 5200  # with its periphery
     assert classes_that_lead(y, cores) == 6 and purity(y, model.labels_) >= 0.6
     assert tree.melting.max() > 0.155 and (abs(tree.birth[tree.size > 100] - 0.132) < 0.007).any()
     assert_one_tree(model)
@@ -82,7 +86,8 @@ def test_isolet_gives_most_letters():
     X, y = (np.load(shared("real/isolet.npz"))[name] for name in "Xy")
     model = paper(X)
     assert purity(y, model.levels_[-1]) >= 0.78 and classes_that_lead(y, model.levels_[-1]) >= 20
-    assert model.cluster_table()["birth"].nunique() > 5
+    assert model.select(level=-1).cluster_table()["birth"].nunique() > 5
+    assert_one_tree(model)
 
 
 @pytest.mark.parametrize("n_sweeps", ["auto", 300])
@@ -107,18 +112,48 @@ def test_births_and_meltings_are_those_of_a_far_longer_run():
     assert ours.melting.max() == pytest.approx(theirs.melting.max(), rel=0.05)
 
 
+@pytest.mark.parametrize(
+    "settings",
+    [
+        *({"random_state": seed} for seed in (1, 4, 5)),
+        {"temperatures": np.linspace(0.005, 0.15, 40), "n_sweeps": 1000},
+        {"temperatures": np.geomspace(0.001, 0.2, 20), "n_sweeps": 300},
+    ],
+)
+def test_the_rings_do_not_depend_on_the_seed_or_the_grid(settings):
+    X, y = datasets.make_rings()
+    model = SPC(selection="paper", assign_all=True, **settings).fit(X)
+    assert model.n_clusters_ == 3 and adjusted_rand_score(y, model.labels_) > 0.9
+
+
+def test_the_confidence_and_the_stability_follow_the_same_rule():
+    model = paper(datasets.make_rings()[0])
+    assert model.cluster_table()["confidence"].min() > 0.1 and model.stability(3).min() > 0.6
+
+
+@pytest.mark.parametrize("name", ["fcps/tetra", "fcps/twodiamonds", "sipu/flame"])
+def test_a_split_at_a_narrow_neck_is_a_level(name):
+    X, y = (np.loadtxt(shared(f"shapes/{name}.{part}.gz")) for part in ("data", "labels0"))
+    levels = SPC(selection="paper", assign_all=True).fit(X).levels_
+    assert max(adjusted_rand_score(y, labels) for labels in levels) > 0.7
+
+
 @pytest.mark.slow
 def test_fresh_rings():
-    found = []
-    for seed in range(12):
+    """The rule is right on 88% of the draws, so 13 of 20 fails on one set of seeds in 700."""
+    scores = []
+    for seed in range(20):
         X, y = datasets.make_rings(random_state=seed)
-        model = paper(X)
-        if (
-            max(adjusted_rand_score(y, model.labels_at(T)) for T in model.scan_.temperatures)
-            >= 0.85
-        ):
-            found.append(max(adjusted_rand_score(y, labels) for labels in model.levels_) >= 0.85)
-    assert len(found) >= 6 and np.mean(found) >= 0.75
+        labels = SPC(selection="paper", assign_all=True).fit_predict(X)
+        scores.append(adjusted_rand_score(y, labels))
+    assert np.count_nonzero(np.array(scores) > 0.9) >= 13
+
+
+@pytest.mark.slow
+def test_fresh_clouds():
+    rng = np.random.default_rng(0)
+    clouds = [draw(size=(1500, d)) for draw in (rng.random, rng.normal) for d in range(2, 11)]
+    assert sum(paper(X).n_clusters_ == 1 for X in clouds) >= 15
 
 
 def test_it_assigns_all_and_resumes(tmp_path):

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 
-from spc_gpu import SPC, Graph, build_graph, simulate
+from spc_gpu import SPC, Graph, build_graph, sample, simulate
 from spc_gpu.cli import main
 from spc_gpu.engines.cpu import CpuEngine
 from spc_gpu.engines.cuda.engine import CudaEngine
@@ -15,6 +15,7 @@ from spc_gpu.runtime.resources import Resources
 from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.sampling.settings import SweepSettings
 
+from ..sampling.test_sample import assert_follows_simulate, stack
 from ..support import assert_same_graph, assert_same_integers, blobs, random_graph
 
 
@@ -44,6 +45,19 @@ def test_sweeps_give_the_reference_integers(
     scan = simulate(graph, temperatures, backend="cuda", labeler=labeler, **settings)
     assert_same_integers(scan, simulate(graph, temperatures, backend="reference", **settings))
     assert scan.backend == f"cuda ({labeler})"
+
+
+@pytest.mark.parametrize("has_large_graph_kernels", [False, True])
+def test_sample_follows_the_chain_of_simulate(to_device, has_large_graph_kernels, request):
+    if has_large_graph_kernels:
+        request.getfixturevalue("by_lane")
+    assert_follows_simulate(random_graph(120, 300), "cuda", init="random")
+    graph, start = random_graph(60, 150), np.arange(60) % 3
+    ours, theirs = (
+        stack(sample(graph, [0.1, 0.5], n_sweeps=3, burn_in=0, init=start, backend=backend))
+        for backend in ("cuda", "reference")
+    )
+    np.testing.assert_array_equal(ours[0], theirs[0])
 
 
 def test_a_long_path_and_a_sweep_with_no_bond(to_device, labeler):

@@ -115,7 +115,6 @@ def test_a_clock_that_runs_over_is_left_out_and_a_rare_marker_is_not(tmp_path):
     [
         {"SPILLOVER": "2,FL1,FL3,1,0.2,0.1,1"},
         {"SPILL": "2,1,3,1,0.2,0.1,1"},
-        {"DFC1TO3": 20, "DFC3TO1": 10},
     ],
 )
 def test_spillover_is_undone_on_request_and_named_otherwise(tmp_path, keywords):
@@ -127,6 +126,17 @@ def test_spillover_is_undone_on_request_and_named_otherwise(tmp_path, keywords):
     np.testing.assert_allclose(read(path, compensate=True).X, dyes, atol=1e-9)
     with pytest.raises(ValueError, match="no spillover"):
         read(fcs(path), compensate=True)
+
+
+def test_what_the_instrument_has_subtracted_is_only_reported(tmp_path):
+    path = fcs(tmp_path / "a.fcs", EVENTS, DFC1TO3=20, DFC3TO1=10)
+    note = " ".join(read(path).notes)
+    assert "$DFC1TO3 = 20, $DFC3TO1 = 10" in note and "--compensate" not in note
+    np.testing.assert_array_equal(read(path, compensate=True).X, EVENTS)
+
+
+def test_the_annotations_of_featurecounts_are_no_features():
+    assert "Length" not in read(case("instruments/gene_counts.txt")).feature_names
 
 
 @pytest.mark.parametrize("place", [0, 2])

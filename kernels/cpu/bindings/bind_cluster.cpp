@@ -110,6 +110,7 @@ auto refine(Team& team, const Array<const Index, 2>& index, const Array<const u1
     return to_numpy(std::move(next));
 }
 
+template <auto kernel>
 void move_between_communities(Team& team, const Array<const std::int64_t>& row_start,
                               const Indices& neighbor, const Array<const double>& weight,
                               const Array<const double>& volume, double total_volume,
@@ -120,7 +121,7 @@ void move_between_communities(Team& team, const Array<const std::int64_t>& row_s
             region.size() == n && community.size() == n);
     const WeightedGraph graph = {
         n, (const i64*)row_start.data(), neighbor.data(), weight.data(), volume.data(), total_volume};
-    move_nodes(team, graph, order.data(), region.data(), community.data());
+    kernel(team, graph, order.data(), region.data(), community.data());
 }
 
 using Starts = Array<const std::int64_t>;
@@ -156,8 +157,10 @@ void bind_cluster(nb::module_& module) {
     module.def("sum_blocks", sum_blocks);
     module.def("merge", merge);
     module.def("multiply_and_prune", multiply_sparse);
-    module.def("move_nodes", move_between_communities, nb::arg(), nb::arg(), nb::arg(), nb::arg(),
-               nb::arg(), nb::arg(), nb::arg(), nb::arg(), exact(), WithoutGil());
+    module.def("move_nodes", move_between_communities<move_nodes>, nb::arg(), nb::arg(), nb::arg(),
+               nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), exact(), WithoutGil());
+    module.def("form_blocks", move_between_communities<form_blocks>, nb::arg(), nb::arg(), nb::arg(),
+               nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), exact(), WithoutGil());
     module.def("refine", refine, WithoutGil());
 }
 

@@ -18,6 +18,7 @@ _WALK_STEPS, _CLASSES_KEPT = 50, 4
 # are set aside until it reaches the second.
 _UNLIKELY, _PLAUSIBLE = 0.01, 0.25
 _WARNED_SHARE = 0.1
+_STRAY_SHARE = 0.1
 
 
 def spread_labels(known: NDArray, found: NDArray, bonds: Bonds, resources: Resources) -> NDArray:
@@ -32,16 +33,51 @@ def spread_labels(known: NDArray, found: NDArray, bonds: Bonds, resources: Resou
         return np.where(known >= 0, known, np.where(found < 0, -1, found + known.max() + 1))
     links, seeds = build_link_matrix(neighborhood), neighborhood.distinct_of[rows]
     classes, class_of_seed = np.unique(known[rows], return_inverse=True)
-    spread = _solve_potentials if len(classes) <= _SOLVED_CLASSES else _walk_potentials
-    strongest = spread(links, seeds, class_of_seed, resources)
-
     cluster = attach_unassigned(bonds, found[neighborhood.rows], resources)
-    is_new = _find_new_clusters(links, cluster, strongest, seeds, class_of_seed)
+    is_labelled = _find_labelled_clusters(links, cluster, seeds, class_of_seed)
+
+    spread = _solve_potentials if len(classes) <= _SOLVED_CLASSES else _walk_potentials
+    strongest = spread(_cut_gaps(links, cluster, is_labelled), seeds, class_of_seed, resources)
+    is_new = _find_new_clusters(links, cluster, is_labelled, strongest, np.bincount(class_of_seed))
     labels = np.r_[classes, -1][strongest]
     labels = np.where(is_new[cluster], known.max() + np.cumsum(is_new)[cluster], labels)
     stays_unassigned = ((labels < 0) | is_new[cluster]) & (found[neighborhood.rows] < 0)
     labels = np.where(stays_unassigned, -1, attach_unassigned(bonds, labels, resources))
     return np.where(known >= 0, known, neighborhood.per_row(labels))
+
+
+def _find_labelled_clusters(
+    links: Any, cluster: NDArray, seeds: NDArray, class_of_seed: NDArray
+) -> NDArray:
+    """Return a mask of the clusters that hold known labels, other than strays.
+
+    A class's main cluster is the one with most of its labels. A label in another cluster is a stray
+    if its point touches the main cluster, and the class's labels are far rarer here than there.
+    """
+    from scipy.sparse import coo_array
+
+    sizes, own = np.bincount(cluster), cluster[seeds]
+    counts = coo_array((np.ones(len(seeds)), (class_of_seed, own))).tocsr()
+    main = counts.argmax(axis=1)[class_of_seed]
+    expected = counts[class_of_seed, main] * sizes[own] / sizes[main]
+    is_rare = counts[class_of_seed, own] < _STRAY_SHARE * expected
+    touched = links[seeds] @ build_indicator(cluster, len(sizes))
+    touches_main = touched[np.arange(len(seeds)), main] > 0
+    return np.bincount(own[~(is_rare & touches_main)], minlength=len(sizes)) > 0
+
+
+def _cut_gaps(links: Any, cluster: NDArray, is_labelled: NDArray) -> Any:
+    """Return the links without those between labelled clusters that lie apart.
+
+    A label fades with distance. In a long cluster, it would lose to a nearer one across a gap.
+    """
+    entries, n_clusters = links.tocoo(), len(is_labelled)
+    own, other = cluster[entries.row], cluster[entries.col]
+    crosses = (own != other) & is_labelled[own] & is_labelled[other]
+    leaving = np.bincount(own, entries.data * (own != other), n_clusters)
+    is_apart = leaving < CONSTANTS["distinct"] * np.bincount(own, entries.data, n_clusters)
+    entries.data = np.where(crosses & (is_apart[own] | is_apart[other]), 0, entries.data)
+    return entries.tocsr()
 
 
 def _solve_potentials(
@@ -103,29 +139,29 @@ def _dot(a: NDArray, b: NDArray) -> NDArray:
 
 
 def _find_new_clusters(
-    links: Any, cluster: NDArray, strongest: NDArray, seeds: NDArray, class_of_seed: NDArray
+    links: Any, cluster: NDArray, is_labelled: NDArray, strongest: NDArray, n_labels: NDArray
 ) -> NDArray:
     """Return a mask of the clusters that get a new number, and warn if many others are absorbed."""
     sizes = np.bincount(cluster)
     members = build_indicator(cluster, len(sizes))
     between = members.T @ links @ members
-    is_unlabelled = sizes > 0
-    is_unlabelled[cluster[seeds]] = False
+    is_unlabelled = (sizes > 0) & ~is_labelled
 
     # A cluster lies apart if it hardly touches a labelled one, or one that those take in.
     is_new, enough = is_unlabelled.copy(), CONSTANTS["distinct"] * between.sum(axis=1)
     while (is_taken := is_new & (between @ ~is_new > enough)).any():
         is_new &= ~is_taken
     by_distance = np.argsort((between @ ~is_unlabelled) / sizes.clip(1), kind="stable")
-    taken = (members.T @ build_indicator(strongest, class_of_seed.max() + 1)).tocsr()
-    _set_aside_unlikely(is_new, is_unlabelled, by_distance, taken, np.bincount(class_of_seed))
+    taken = (members.T @ build_indicator(strongest, len(n_labels))).tocsr()
+    _set_aside_unlikely(is_new, is_unlabelled, by_distance, taken, n_labels)
 
     is_absorbed = is_unlabelled & ~is_new
     if (share := sizes[is_absorbed].sum() / sizes.sum()) > _WARNED_SHARE:
         warn_caller(
-            f"{is_absorbed.sum()} of the fit's {np.count_nonzero(sizes)} clusters, with {share:.0%} "
-            "of the points, hold no known label and were absorbed by the known classes. If they "
-            "are other classes, label a few of their points, or fit without known labels."
+            f"{is_absorbed.sum()} of the fit's {np.count_nonzero(sizes)} clusters, with "
+            f"{share:.0%} of the points, hold no known label and were absorbed by the known "
+            "classes. If they are other classes, label a few of their points, or fit without "
+            "known labels."
         )
     return is_new
 

@@ -33,7 +33,7 @@ def build_indicator(labels: NDArray, n_clusters: int) -> Any:
 
 
 def normalise_rows(matrix: Any) -> Any:
-    """Scale the rows of a CSR array to a sum of 1 in place, and return it. Empty rows stay empty."""
+    """Return the CSR array, with each row that is not empty scaled in place to a sum of 1."""
     matrix.data /= np.repeat(matrix.sum(axis=1), np.diff(matrix.indptr))
     return matrix
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from spc_gpu.runtime.native import core, join_pairs
 from spc_gpu.runtime.resources import Resources
 
-_MOST_PASSES = 4
+_MOST_PASSES = 10
 _LEAST_GAIN = 1e-4  # of modularity, for another pass
 _MOST_STARTS, _ENTRIES_FOR_ALL_STARTS = 8, 400_000  # a small graph can afford several starts
 
@@ -59,17 +59,15 @@ def improve_partition(
     volume = matrix.sum(axis=1)
     node_of = np.arange(matrix.shape[0])
 
-    def move_nodes(start: NDArray, within: NDArray) -> NDArray:
+    def run(kernel: Any, start: NDArray, within: NDArray) -> NDArray:
         moved, order = start.astype(np.int32), rng.permutation(len(start)).astype(np.int32)
         rows = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False)
-        core.move_nodes(
-            resources.team(0.02), *rows, matrix.data, volume, total_volume, order, within, moved
-        )
+        kernel(resources.team(0.02), *rows, matrix.data, volume, total_volume, order, within, moved)
         return _number_from_zero(moved)
 
     while True:
-        community = move_nodes(community, region)
-        block = move_nodes(np.arange(len(community)), community)
+        community = run(core.move_nodes, community, region)
+        block = run(core.form_blocks, np.arange(len(community)), community)
         n_blocks = int(block.max()) + 1
         if n_blocks == len(block):
             return community[node_of]
