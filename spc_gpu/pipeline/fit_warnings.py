@@ -36,17 +36,18 @@ _SAMPLE = 2000
 
 def warn_of_input(given: FitInput, settings: FitSettings) -> None:
     """Warn of a precomputed matrix or a graph that does not suit the rule."""
+    is_network = settings.builder.settings.metric == "affinity"
+    needs_lists = settings.selection.uses_default_tree and not is_network
     if not isinstance(given.data, Graph):
         warn_of_similarities(given.data)
-        if settings.selection.uses_default_tree:
+        if needs_lists:
             warn_of_few_neighbors(given.data)
-    elif has_only_edges(given.data):
-        if settings.selection.uses_default_tree and settings.builder.settings.metric != "affinity":
-            warn_caller(
-                "This graph comes from a saved scan, which holds neither the points nor their "
-                "neighbour lists. Without them the default rule finds much poorer clusters. Use "
-                "selection='paper', or fit the points."
-            )
+    elif needs_lists and has_only_edges(given.data):
+        warn_caller(
+            "This graph comes from a saved scan, which holds neither the points nor their "
+            "neighbour lists. Without them the default rule finds much poorer clusters. Use "
+            "selection='paper', or fit the points."
+        )
 
 
 def warn_of_graph(given: FitInput, graph: Graph, assign_all: bool) -> None:

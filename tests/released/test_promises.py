@@ -3,6 +3,7 @@
 Format versions 1 to 4 are those of commits 3d20e87, 4081609, f613ff4 and 04df025.
 """
 
+import hashlib
 import json
 import pickle
 import pickletools
@@ -18,7 +19,9 @@ import spc_gpu
 from spc_gpu import SPC, datasets
 from spc_gpu.archive.container import read_archive
 from spc_gpu.engines.cpu import CpuEngine
+from spc_gpu.graph import edges
 from spc_gpu.search import spatial
+from spc_gpu.search.choice import Query
 
 from ..support import assert_same_graph, assert_same_integers, blobs, python, shared
 from .digests import digests_of
@@ -104,6 +107,41 @@ def test_a_checkpoint_keeps_the_hub_that_a_new_fit_joins(tmp_path):
     assert (SPC(temperatures=[0.05, 0.1]).fit(points).graph_.distances == 0).sum() == 7
     for _ in range(2):
         assert SPC(temperatures=[0.05, 0.1], checkpoint=path).fit(points).graph_.distances.all()
+
+
+def draw_wide_blobs():
+    points = np.random.default_rng(0).normal(size=(3000, 20))
+    points[:, 0] += 8 * (np.arange(3000) % 3)
+    return points
+
+
+@pytest.mark.filterwarnings("ignore:.*another search")
+@pytest.mark.parametrize(("folder", "digest"), [(VERSION_3, "45e34713"), (VERSION_4, "8bb0f1c4")])
+def test_a_scan_resumes_on_the_graph_of_its_release(folder, digest, tmp_path):
+    path = shutil.copy(folder / "approximate-scan.checkpoint", tmp_path)
+    graph = spc_gpu.build_graph(draw_wide_blobs(), search="approximate")
+    for _ in range(2):
+        scan = spc_gpu.simulate(graph, [0.05, 0.1], n_sweeps=20, checkpoint=path)
+        assert hashlib.md5(scan.counts.astype("<i8").tobytes()).hexdigest().startswith(digest)
+
+
+@pytest.mark.filterwarnings("ignore:.*another search")
+def test_a_new_checkpoint_outlives_a_change_of_the_search(tmp_path, monkeypatch):
+    def run_both():
+        graph = spc_gpu.build_graph(points, search="approximate")
+        scan = spc_gpu.simulate(graph, [0.05, 0.1], n_sweeps=20, checkpoint=tmp_path / "scan")
+        return graph, scan, SPC(search="approximate", checkpoint=tmp_path / "fit").fit(points)
+
+    points = draw_wide_blobs()
+    graph, scan, model = run_both()
+    monkeypatch.setattr(edges, "Query", lambda k, metric, *_: Query(k, metric, "exact", False))
+    later_graph, later_scan, later_model = run_both()
+    assert later_graph.n_edges != graph.n_edges
+    np.testing.assert_array_equal(later_scan.counts, scan.counts)
+    np.testing.assert_array_equal(later_model.graph_.edges, model.graph_.edges)
+    np.testing.assert_array_equal(later_model.levels_, model.levels_)
+    with pytest.raises(ValueError, match="checkpoint"):
+        SPC(search="approximate", checkpoint=tmp_path / "fit").fit(points[1:])
 
 
 def test_new_pickles_name_no_private_module():
