@@ -46,7 +46,7 @@ def _sizes(rng: Generator, k: int, usual: float, unevenness: float) -> NDArray:
     return (usual * np.exp(unevenness * rng.normal(size=k).clip(-2, 2))).clip(10).astype(int)
 
 
-def _joined(parts: list[NDArray]) -> Labelled:
+def _join_samples(parts: list[NDArray]) -> Labelled:
     return np.vstack(parts), np.repeat(np.arange(len(parts)), [len(part) for part in parts])
 
 
@@ -89,7 +89,7 @@ def _blobs(
         ):
             centres.append(centres[old] + step)
     spreads = [_spread(rng, n, d, law) @ shape for n, shape in zip(sizes, shapes, strict=True)]
-    return _joined([spread + centre for spread, centre in zip(spreads, centres, strict=True)])
+    return _join_samples([spread + centre for spread, centre in zip(spreads, centres, strict=True)])
 
 
 def mixture(rng: Generator) -> Labelled:
@@ -140,7 +140,7 @@ def figures(rng: Generator) -> Labelled:
             while np.quantile(others.query(part)[0], 0.004) < clearance * spacing:
                 part = part + step
         parts.append(part)
-    X, y = _joined(parts)
+    X, y = _join_samples(parts)
     if rng.random() < 0.15:
         X = np.c_[X, rng.normal(size=len(X)) * between(rng, 0.01, 0.05)]
     return _with_background(rng, X, y)
@@ -164,7 +164,7 @@ def measurements(rng: Generator) -> Labelled:
         scales = 1.5 * between(rng, 0.7, 1.4) / np.sqrt(np.arange(1, hidden + 1))
         styles = rng.normal(size=(rng.integers(1, 4), hidden)) * variety
         parts.append(centre + rng.choice(styles, n) + spread * scales @ _turn(rng, hidden))
-    Z, y = _joined(parts)
+    Z, y = _join_samples(parts)
     X = Z @ rng.normal(size=(hidden, d)) / np.sqrt(d)
     X = (X, np.tanh(X / X.std()) * X.std(), X.clip(0) * 1.5)[rng.integers(3)]
     return X + rng.normal(size=X.shape) * between(rng, 0.3, 1.6) / d**0.25, y
@@ -183,7 +183,9 @@ def cloud(rng: Generator) -> Labelled:
 def compact_in_field(rng: Generator) -> Labelled:
     d, n = int(rng.choice([2, 3, 4, 6, 10])), int(between(rng, 1500, 8000))
     compact = rng.normal(size=(int(between(rng, 60, 300)), d)) * between(rng, 0.03, 0.1)
-    return _joined([rng.normal(size=(n, d)), compact + rng.normal(size=d) * rng.uniform(0.3, 1)])
+    return _join_samples(
+        [rng.normal(size=(n, d)), compact + rng.normal(size=d) * rng.uniform(0.3, 1)]
+    )
 
 
 def many_small(rng: Generator) -> Labelled:
@@ -212,11 +214,11 @@ def tiny_groups(rng: Generator) -> Labelled:
 def rare_group(rng: Generator) -> Labelled:
     d, size = int(rng.choice([2, 3, 10, 40])), int(between(rng, 8, 40))
     cloud = rng.normal(size=(int(between(rng, 500, 6000)), d))
-    return _joined([cloud, rng.normal(size=(size, d)) + np.eye(d)[0] * between(rng, 12, 30)])
+    return _join_samples([cloud, rng.normal(size=(size, d)) + np.eye(d)[0] * between(rng, 12, 30)])
 
 
 def overlapping(rng: Generator) -> Labelled:
-    """A few Gaussians whose shallow valleys only many points show."""
+    """A few Gaussians whose shallow density dips only many points show."""
     k, n = int(rng.integers(2, 5)), int(between(rng, 600, 30_000))
     X, y = rng.normal(size=(n, int(rng.choice([2, 2, 3, 6])))), np.arange(n) % k
     X[:, :2] += np.c_[y % 2, y // 2] * rng.uniform(2.9, 4) * (30_000 / n) ** 0.06

@@ -32,7 +32,7 @@ def annotate(
     copy: bool = False,
     **parameters: Any,
 ) -> Any:
-    """Clusters the cells of an AnnData, in place of `scanpy.tl.leiden`. It needs no graph.
+    """Cluster the cells of an AnnData, in place of `scanpy.tl.leiden`. It needs no graph.
 
     With the default key it sets ``obs["spc"]`` and ``obs["spc_level_0"]`` onwards, which are
     categories with "-1" for unassigned cells, and their colours. ``obs["spc_probability"]`` is each
@@ -50,20 +50,20 @@ def annotate(
     key_added : str, optional
         The name of the results: "spc", or "spc_R" with `restrict_to`. Earlier ones are replaced.
     level : int, optional
-        The level that the main column is, from 0, the coarsest.
+        The level to write to the main column. Level 0 is the coarsest.
     restrict_to : (str, sequence of str), optional
         A column of `obs`, and some of its categories. Only those cells are clustered, and get names
         such as "3,0" and "3,1". The others keep their category.
     known : str or array-like, optional
         A column of `obs`, or a class for each cell, with a missing value or -1 for unknown. The
-        classes spread, and keep their names. A distinct group with none gets a number.
+        classes spread to all cells. A separate cluster with no known cell gets a number.
     stability : bool, default=False
         Also set ``obs["spc_stability"]`` to the `SPC.stability` of each cell's cluster, and
         ``uns["spc"]["stability"]`` to the value of each cluster.
     copy : bool, default=False
         Annotate a copy, and leave `adata` as it is.
     **parameters : optional
-        Those of `SPC`.
+        Parameters of `SPC`.
 
     Returns
     -------
@@ -85,7 +85,7 @@ def annotate(
         raise ValueError(f"key_added must be a name, got {key_added!r}")
     if level is not None and known is not None:
         raise ValueError("known labels make a level of their own: give level or known, not both")
-    model, (rows, others, prefix) = SPC(**parameters), _restriction(adata, restrict_to)
+    model, (rows, others, prefix) = SPC(**parameters), _parse_restriction(adata, restrict_to)
     use_rep, X = _representation(adata, use_rep, model.metric)
     if restrict_to is not None:
         X = X.iloc[rows] if hasattr(X, "iloc") else X[rows]
@@ -151,8 +151,8 @@ def _representation(adata: Any, name: str | None, metric: str) -> tuple[str, Any
     return name, X.to_memory() if hasattr(X, "to_memory") else X
 
 
-def _restriction(adata: Any, restrict_to: Any) -> tuple[NDArray, NDArray, str]:
-    """The rows to cluster, the category of every cell, and the start of the new names."""
+def _parse_restriction(adata: Any, restrict_to: Any) -> tuple[NDArray, NDArray, str]:
+    """Return the rows to cluster, every cell's category, and the prefix of the new names."""
     if restrict_to is None:
         return np.arange(adata.n_obs), np.full(adata.n_obs, ""), ""
     if not isinstance(restrict_to, tuple | list) or len(restrict_to) != 2:

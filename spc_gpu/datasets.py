@@ -19,7 +19,7 @@ _described = described_with(
         "X": "X : ndarray of shape (n_points, n_features)\n    The points.",
         "y": "y : ndarray of shape (n_points,)\n    Their classes.",
         "source": "It is read from NAME.npz (arrays `X`, `y` and an optional `divisor`) in the\n"
-        "folder SPC_GPU_DATA or its real/. Otherwise it is to_host from OpenML into\n"
+        "folder SPC_GPU_DATA or its real/. Otherwise it is downloaded from OpenML into\n"
         "scikit-learn's cache, with the classes numbered from 0.",
     }
 )
@@ -27,7 +27,7 @@ _described = described_with(
 
 @_described
 def make_rings(n_points: int = 4800, spread: float = 0.2, random_state: int | None = 0) -> Labelled:
-    """Rings of radius 3, 2 and 1 with a half, a third and a sixth of the points.
+    """Return rings of radius 3, 2 and 1, with a half, a third and a sixth of the points.
 
     Parameters
     ----------
@@ -62,7 +62,7 @@ def make_one_cluster(
     distribution: str = "gaussian",
     random_state: int | None = 0,
 ) -> Labelled:
-    """One cloud with no structure.
+    """Return one cloud of points with no structure.
 
     Parameters
     ----------
@@ -97,7 +97,7 @@ def make_two_gaussians(
     distance: float = 13.0,
     random_state: int | None = 0,
 ) -> Labelled:
-    """Two standard Gaussians.
+    """Return two standard Gaussians.
 
     Parameters
     ----------
@@ -106,7 +106,7 @@ def make_two_gaussians(
     n_features : int, default=200
         The number of dimensions.
     distance : float, default=13.0
-        Between their centres, along the first axis.
+        The distance between their centres, along the first axis.
     {random_state}
 
     Returns
@@ -126,7 +126,7 @@ def make_two_gaussians(
 
 @_described
 def load_landsat() -> Labelled:
-    """Statlog Landsat Satellite (A. Srinivasan, UCI): 36 features and 6 terrain classes.
+    """Return Statlog Landsat Satellite (A. Srinivasan, UCI), with 36 features and 6 classes.
 
     {source}
 
@@ -144,7 +144,7 @@ def load_landsat() -> Labelled:
 
 @_described
 def load_isolet() -> Labelled:
-    """ISOLET (R. Cole and M. Fanty, UCI): 617 features of 26 spoken letters.
+    """Return ISOLET (R. Cole and M. Fanty, UCI), with 617 features of 26 spoken letters.
 
     {source}
 
@@ -161,7 +161,7 @@ def load_isolet() -> Labelled:
 
 
 def _load(name: str, openml_id: int) -> Labelled:
-    """From NAME.npz in the folder SPC_GPU_DATA (or its real/), or else from OpenML."""
+    """Return a data set from NAME.npz in SPC_GPU_DATA or its folder real/, or else from OpenML."""
     advice = f"set SPC_GPU_DATA to a folder that holds {name}.npz, with the arrays X and y"
     if folder := os.environ.get("SPC_GPU_DATA"):
         for path in (Path(folder, f"{name}.npz"), Path(folder, "real", f"{name}.npz")):

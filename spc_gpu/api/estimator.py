@@ -49,48 +49,53 @@ Model = TypeVar("Model", bound="SPC")
 @exported
 @with_parameters
 class SPC(ClusterMixin, BaseEstimator):
-    """Superparamagnetic clustering, as a scikit-learn clusterer. It needs no argument.
+    """Superparamagnetic clustering, as a scikit-learn clusterer.
+
+    It needs no number of clusters. By default the magnet parts the data where there are gaps, and a
+    graph heuristic divides it further. ``selection="paper"`` uses the magnet alone.
 
     Parameters
     ----------
     {n_neighbors, neighbors, mst, metric, search}
     temperatures : "auto" or array-like, default="auto"
-        "auto" runs from ordered to melted. A list may be in any order, and may hold 0.
+        The temperatures to sample, in any order, which may include 0. "auto" chooses them from the
+        ordered phase to the melted one.
     {q}
     n_sweeps : "auto" or int, default="auto"
-        Measured sweeps per replica. With "auto" the labels come from a scan as short as they
-        allow, and `scan_` is one of 2000 sweeps (down to 500 on huge graphs), run on first use.
+        The measured sweeps of each replica. With "auto", the default rule takes its labels from a
+        short scan. `scan_` is then a separate scan of 2000 sweeps, or as few as 500 on huge graphs.
     {burn_in, n_replicas, init}
     check_equilibration : "auto" or bool, default="auto"
-        Run from the other start too, and set `scan_.equilibrated`. If the clusters come from that
-        scan and depend on the start, warn. "auto" does so when it also chooses the temperatures.
+        Sample from both ordered and random spins, and set `scan_.equilibrated` where they agree. A
+        fit warns if its clusters depend on the start. "auto" checks if `temperatures` is "auto".
     {random_state, min_cluster_size, n_clusters, selection, assign_all}
     {backend, labeler, device, n_jobs, client, checkpoint, progress}
 
     Attributes
     ----------
     labels_ : ndarray of shape (n_points,)
-        0, 1, ... by falling size, and -1 for unassigned points. After `split`, `merge` or
-        `known`, clusters keep their numbers instead, which may leave gaps.
+        Each point's cluster, or -1 if it is unassigned. Clusters are numbered from 0 by falling
+        size. After `split`, `merge` or `known`, they keep their numbers, which may leave gaps.
     levels_ : ndarray of shape (n_levels, n_points)
-        At most 8 nested partitions, from coarse to fine. With ``selection="paper"``: the
-        sub-phases, the clusters that last, and last the cores that never split again. Those leave
-        out more points as they get hotter. `split`, `merge` and `known` add one last row.
+        Up to 8 nested partitions, from coarse to fine. With ``selection="paper"``, the last one
+        holds only the cores of the clusters that never split again. `split`, `merge` and `known`
+        add one more row at the end.
     level_ : int
-        The row of `levels_` that `labels_` is.
+        The row of `levels_` that equals `labels_`.
     temperatures_ : ndarray of shape (n_levels,)
-        With ``selection="paper"`` only: the temperature of each level, or its mean where the
-        clusters come from several.
+        Only with ``selection="paper"``: the temperature of each level. It is a mean if the level's
+        clusters come from several temperatures.
     probabilities_ : ndarray of shape (n_points,)
         Each point's share in its own cluster, from 0 to 1. It ranks points, and is not calibrated.
     n_clusters_ : int
         The number of clusters.
     graph_ : Graph
-        The magnet, in your row order.
+        The magnet, with the points in the order of the rows of X.
     scan_ : Scan
-        What was measured at each temperature. Every temperature of the model comes from it.
+        The measurements at each temperature. After a default fit, this scan runs when one of its
+        results is first read, which takes much longer than the fit. The labels do not change.
     hierarchy_ : Hierarchy
-        The tree of clusters. Those of every level are its nodes.
+        The tree of clusters. Every cluster of every level is one of its nodes.
 
     Examples
     --------
@@ -166,18 +171,18 @@ class SPC(ClusterMixin, BaseEstimator):
         *,
         known: ArrayLike | None = None,
     ) -> Self:
-        """Finds the clusters.
+        """Find the clusters, and return the model.
 
         Parameters
         ----------
         {X}
         y : ignored
-            For scikit-learn's pipelines.
+            It exists for scikit-learn's pipelines.
         sample_weight : array-like of shape (n_points,), optional
             A weight of 3 acts as three copies of the row. A row of weight 0 gets the label -1.
         known : array-like of shape (n_points,), optional
-            Class numbers for some rows, and -1 or a missing value for the others. They spread to
-            all points, and keep their numbers. A distinct group with none gets a new number.
+            Class numbers for some rows, and -1 or a missing value for the others. The classes are
+            spread to all rows. A separate cluster with no known row gets a new number.
 
         Returns
         -------
@@ -202,21 +207,24 @@ class SPC(ClusterMixin, BaseEstimator):
 
     @property
     def scan_(self) -> Scan:
-        """What was measured at each temperature. After a default fit, reading a result runs it."""
+        """The measurements at each temperature. After a default fit, reading one runs the scan."""
         return result_of(self).long_scan.view()
 
     @cached_property
     def probabilities_(self) -> NDArray:
-        """Each point's share in its own cluster, and 0 for none. Its first use works it out."""
+        """Each point's share in its own cluster, or 0 for none. It is computed on first use."""
         return self._answers.compute_probabilities()
 
     def membership(self) -> Any:
-        """Each point's share in each cluster: where a short random walk from it ends.
+        """Return each point's share in each cluster.
+
+        The shares say where a short random walk from the point ends. The largest share of an
+        assigned point is that of its own cluster.
 
         Returns
         -------
         scipy.sparse.csr_array of shape (n_points, labels_.max() + 1)
-            Each row sums to 1, that of an unassigned point too.
+            Each row has at most 32 entries, which sum to 1. A node with no edge has none.
 
         Examples
         --------
@@ -226,12 +234,12 @@ class SPC(ClusterMixin, BaseEstimator):
         return self._answers.shares[:-1]
 
     def split(self, cluster: int, n_clusters: int | None = None) -> Self:
-        """Divides one cluster at its best split in the tree. All others stay as they are.
+        """Divide one cluster at its best split in the tree, and leave the others unchanged.
 
         Parameters
         ----------
         cluster : int
-            Its number, which the largest piece keeps. The others take the lowest free numbers.
+            The cluster's label. The largest piece keeps it, and the others get new labels.
         n_clusters : int, optional
             The number of pieces. The default is one split, which usually gives two.
 
@@ -249,12 +257,12 @@ class SPC(ClusterMixin, BaseEstimator):
         return self._set_clusters(self._answers.split(cluster, count))
 
     def merge(self, clusters: Any) -> Self:
-        """Joins clusters, under the lowest of their numbers. All others stay as they are.
+        """Join clusters under the lowest of their labels, and leave the others unchanged.
 
         Parameters
         ----------
         clusters : sequence of int
-            Two or more.
+            The labels of two or more clusters.
 
         Returns
         -------
@@ -269,20 +277,21 @@ class SPC(ClusterMixin, BaseEstimator):
         return self._set_clusters(self._answers.merge(clusters))
 
     def stability(self, n_refits: int = 10) -> NDArray:
-        """Each cluster's mean Jaccard index with its best match, over refits on subsamples.
+        """Return how well each cluster comes back when the rule is run on subsamples.
 
-        The refits reuse the neighbour lists and the magnet, build the default rule's tree, and are
-        cut in as many clusters.
+        Each refit takes 80% of the points, and reuses the neighbour lists and the sampled magnet.
+        At the rule's own level, each refit chooses its own number of clusters. At any other level
+        it is cut into as many clusters as the model has.
 
         Parameters
         ----------
         n_refits : int, default=10
-            Each takes a fraction of the time of a fit.
+            The number of refits. Each takes a fraction of the time of a fit.
 
         Returns
         -------
         ndarray of shape (labels_.max() + 1,)
-            Near 1 for a real cluster. Under 0.75, doubt it.
+            Each cluster's mean Jaccard index with its best match. Doubt a cluster below 0.75.
 
         Examples
         --------
@@ -301,18 +310,19 @@ class SPC(ClusterMixin, BaseEstimator):
         n_clusters: int | None = None,
         level: int | None = None,
     ) -> Self:
-        """Chooses clusters again, with no new search. A rule of temperature runs `scan_`.
+        """Choose the clusters again, without a new neighbour search.
+
+        A new `selection`, `n_clusters` or `min_cluster_size` undoes `split`, `merge` and `known`,
+        but `assign_all` keeps them. Any rule but "auto" and "leaf" runs `scan_` if it has not run.
 
         Parameters
         ----------
         selection, min_cluster_size, assign_all, n_clusters : optional
-            New values for the model's parameters of these names. None keeps one as it is, except
-            that `selection` and `n_clusters` replace each other. ``min_cluster_size="auto"`` puts
-            it back to automatic.
+            New values for the model's parameters of these names. None keeps a value, except
+            that `selection` and `n_clusters` replace each other. ``min_cluster_size="auto"``
+            restores the default.
         level : int, optional
-            The row of `levels_` to take for `labels_`. It holds until the rule, `n_clusters` or
-            `min_cluster_size` is given again. Any other argument undoes `split`, `merge` and
-            `known`.
+            The row of `levels_` to use as `labels_`.
 
         Returns
         -------
@@ -364,22 +374,23 @@ class SPC(ClusterMixin, BaseEstimator):
         return self
 
     def cluster_table(self, *, scan: bool = True, stability: bool = False) -> Any:
-        """A row of facts for each cluster. Its temperatures run `scan_`.
+        """Return a table with a row for each cluster.
 
         Parameters
         ----------
         scan : bool, default=True
-            False leaves out `birth` and `melting`, and starts no scan.
+            Include the temperatures `birth` and `melting`. After a default fit, that runs `scan_`.
         stability : bool, default=False
             Add the column `stability`, which takes ten refits. See `stability`.
 
         Returns
         -------
         pandas.DataFrame
-            `cluster` and `size`. `birth`, the temperature at which it appears in `hierarchy_`, and
-            `melting`, at which its last core dissolves. `rival`, the cluster it would merge into
-            first, or -1. `confidence` in that split, from 0 (the evidence is at or below its bar)
-            to 1, which ranks splits and is not a probability; and `close_call`, if under 0.5.
+            `cluster` is the label, and `size` the number of rows. The cluster appears at the
+            temperature `birth`, and its last core dissolves at `melting`. `rival` is the cluster
+            with which it would merge first, or -1. `confidence`, from 0 to 1, is the rule's support
+            for the split between the two. It is not a probability. `close_call` is true where the
+            confidence is below 0.5.
 
         Examples
         --------
@@ -401,7 +412,7 @@ class SPC(ClusterMixin, BaseEstimator):
         ids: Any = None,
         scan: bool = True,
     ) -> Any:
-        """Says what each cluster is. Its temperatures run `scan_`.
+        """Return `cluster_table` with the distinguishing features and typical members.
 
         Parameters
         ----------
@@ -412,15 +423,15 @@ class SPC(ClusterMixin, BaseEstimator):
         ids : sequence, optional
             One for each fitted row, such as a frame's index. The default is row numbers from 0.
         scan : bool, default=True
-            False leaves out the temperatures, and starts no scan.
+            Include the temperatures. After a default fit, that runs `scan_`.
 
         Returns
         -------
         pandas.DataFrame
-            The columns of `cluster_table`, and three that hold lists: `features`, those that set
-            the cluster apart most; their `effects`, as Cohen's d against all other clusters; and
-            `typical`, its firmest members where it is densest. A single cluster, and one of a
-            precomputed matrix, has no features.
+            Three more columns hold lists. `features` names the features that set the cluster apart
+            most, and `effects` gives their Cohen's d against all other clusters. `typical` lists
+            members from the densest part of the cluster. There are no features if there is only one
+            cluster, or if the model was fitted on a matrix.
 
         Examples
         --------
@@ -433,7 +444,7 @@ class SPC(ClusterMixin, BaseEstimator):
         )
 
     def labels_at(self, temperature: float) -> NDArray:
-        """The paper's partition at one temperature, as `Scan.labels` gives it. It runs `scan_`.
+        """Return the paper's partition at one temperature, which is `scan_.labels(temperature)`.
 
         Parameters
         ----------
@@ -452,20 +463,23 @@ class SPC(ClusterMixin, BaseEstimator):
         return self.scan_.labels(temperature)
 
     def predict(self, X: Any, *, novelty: float | None = None) -> NDArray:
-        """Labels new points, each by its nearest fitted point. The first call builds an index.
+        """Return, for each new point, the label of the nearest fitted point.
+
+        The first call builds a search index, so later calls are faster.
 
         Parameters
         ----------
         X : array-like or sparse matrix
-            A row per new point. With a matrix for a metric, a column per fitted one.
+            The new points. If the model was fitted on a matrix, X has a column for each fitted row.
         novelty : float, optional
-            A point whose `novelty` is above this is a stranger: 0.95 gives 5% false alarms. By
-            default only a point is that lies far beyond the members' own nearest neighbours.
+            Points whose `novelty` is above this value get the label -1, so 0.95 rejects 5% of
+            ordinary points. By default, a point is rejected only if it is much farther from the
+            cluster than the cluster's members are from each other.
 
         Returns
         -------
         ndarray
-            The labels, with -1 for a stranger.
+            The labels, with -1 for rejected points.
 
         Examples
         --------
@@ -486,7 +500,7 @@ class SPC(ClusterMixin, BaseEstimator):
         return np.where(distance <= self._answers.reach[nearest], labels, -1)
 
     def predict_proba(self, X: Any) -> Any:
-        """The `membership` of new points, which is that of each one's nearest fitted point.
+        """Return, for each new point, the `membership` of the nearest fitted point.
 
         Parameters
         ----------
@@ -506,7 +520,10 @@ class SPC(ClusterMixin, BaseEstimator):
         return self._answers.shares[self._queries.find_nearest(self, X)[0]].toarray()
 
     def novelty(self, X: Any) -> NDArray:
-        """For each new point, the share of fitted points that lie closer to their nearest other.
+        """Return how unusual each new point is, from 0 to 1.
+
+        Let d be a new point's distance to the nearest fitted point. Its novelty is the share of the
+        fitted points whose own nearest neighbour is closer than d.
 
         Parameters
         ----------
@@ -516,7 +533,7 @@ class SPC(ClusterMixin, BaseEstimator):
         Returns
         -------
         ndarray
-            From 0 to 1. One in twenty points that are like the fitted ones is above 0.95.
+            Of new points that are like the fitted ones, one in twenty is above 0.95.
 
         Examples
         --------
@@ -526,15 +543,15 @@ class SPC(ClusterMixin, BaseEstimator):
         return self._answers.compute_novelty(self._queries.find_nearest(self, X)[1])
 
     def save(self, path: str | os.PathLike) -> None:
-        """Writes a versioned file, with no pickle in it, for `spc_gpu.load`.
+        """Write the model to a file that `spc_gpu.load` opens. The file holds no pickle.
 
         It holds the fitted points, which `predict` needs. A `scan_` that has not run is saved as
-        its settings.
+        its settings. A selection function is not saved, but its labels are.
 
         Parameters
         ----------
         path : str or path-like
-            The file is replaced whole or not at all.
+            An existing file is replaced only once the new one is complete.
 
         Examples
         --------

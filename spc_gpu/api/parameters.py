@@ -6,64 +6,73 @@ from spc_gpu.runtime.naming import described_with
 
 _TEXT = """
 X : array-like, data frame, CuPy array or sparse matrix of shape (n_points, n_features)
-    A row per point, or a square matrix with the metric "precomputed" or "affinity". `SPC.fit` also
-    takes a `Graph`. It is never modified.
+    The points, or a square matrix if the metric is "precomputed" or "affinity". It is never
+    modified. `SPC.fit` also takes a `Graph`, a finished `Scan`, or a networkx or igraph graph.
 n_neighbors : int, default=10
-    The paper's K. A value of N or more means all other points.
+    The paper's K: how many nearest neighbours of each point the magnet may couple. It has little
+    effect on a default fit of `SPC`, whose graph heuristic always uses 20 neighbours.
 neighbors : {"mutual", "union", "delaunay"}, default="mutual"
-    Couple two points if each lists the other, if either does, or if they share an edge of
-    the Delaunay triangulation (Euclidean, in at most 3 dimensions).
+    Couple two points if each is a neighbour of the other, if either is, or if they share an edge of
+    the Delaunay triangulation. "delaunay" needs Euclidean points in at most 3 dimensions.
 mst : bool, default=True
-    Lay the minimum spanning tree over the edges, which connects the graph.
+    Add the edges of the minimum spanning tree, so that the graph is connected.
 metric : str, default="euclidean"
-    Also "cosine", "manhattan", "correlation", "haversine" (latitude and longitude in radians),
-    "jaccard" (all but 0 counts as 1), "hamming" (the share of unequal columns) or "precomputed".
-    A precomputed matrix must be symmetric to five digits and not negative, and its diagonal
-    is ignored. In a sparse one only stored pairs can be neighbours; a pair may be stored once.
-    "affinity" takes a symmetric matrix of weights, dense or sparse, as the magnet's couplings.
+    The others are "cosine", "manhattan", "correlation", "haversine" (latitude and longitude in
+    radians), "jaccard" (every value but 0 counts as 1) and "hamming" (the share of unequal
+    columns). With "precomputed", X holds distances. It must be symmetric to five digits and not
+    negative, and its diagonal is ignored. If it is sparse, only stored pairs can be neighbours, and
+    a pair need only be stored once. With "affinity", X is a network: a symmetric matrix of weights,
+    dense or sparse, which become the couplings.
 search : {"auto", "exact", "approximate", "kdtree", "blas", "faiss"}, default="auto"
-    "auto" may turn approximate for many points in more than a few dimensions: in a default fit
-    from some 10,000, and otherwise from 100,000. `Graph.recall` says how well it did. The last
-    three name an exact search, and give the same graph; "faiss" is "blas" on the CPU.
+    How neighbours are found. "auto" may search approximately if there are many points in more than
+    eight dimensions: from about 10,000 points in a default fit, and from 100,000 otherwise.
+    `Graph.recall` says how accurate that was. The last three choose an exact method, and all give
+    the same graph. On the CPU, "faiss" means "blas".
 q : int, default=20
-    Spin states, from 2 to 256. It is not a number of clusters.
+    The number of states of a spin, from 2 to 256. It is not a number of clusters. It has little
+    effect on a default fit of `SPC`, in which a graph heuristic decides most labels.
 burn_in : int, optional
-    Sweeps that are discarded first. The default is a quarter of `n_sweeps`.
+    The number of sweeps to discard before measuring. The default is a quarter of `n_sweeps`.
 n_replicas : int, default=1
-    Independent chains per temperature. Together they may measure 2**32 - 1 sweeps.
+    The number of independent chains at each temperature. Together they may measure at most
+    2**32 - 1 sweeps.
 init : {"ordered", "random"}, default="ordered"
-    The spins that each chain starts from.
+    Start each chain with all spins equal, or with random spins.
 random_state : int, NumPy generator or None, default=0
-    The seed. None takes a fresh one.
+    The seed. None draws a new seed for each call.
 backend : {"auto", "cpu", "cuda", "reference"}, default="auto"
-    Where it runs, which changes no result of an exact search. "auto" takes a GPU for a long scan
-    of 4000 points or more, for any very large job, and if `labeler` or `device` asks for one.
-    It falls back stage by stage with a warning; "cuda" raises an error instead.
-    "reference" is the slow engine in NumPy that the others must equal.
+    Where to run. With an exact search, all backends give the same result. "auto" uses a GPU for a
+    long scan of 4000 points or more, for any very large job, and if `labeler` or `device` asks for
+    one. If a GPU stage fails, "auto" warns and runs it on the CPU, and "cuda" raises an error.
+    "reference" is a slow, plain NumPy engine against which the others are tested.
 labeler : {"auto", "union-find", "cugraph"}, default="auto"
-    What labels the frozen clusters on a GPU.
+    What finds the Swendsen-Wang clusters on a GPU: our own kernel, or cuGraph.
 device : int, optional
-    The CUDA device. The default is CuPy's current one.
+    The CUDA device. The default is CuPy's current device.
 n_jobs : int, optional
-    Threads. None and -1 use every core that the process may use, and -2 all but one.
+    The number of threads. None and -1 use every available core, and -2 all but one.
 client : dask.distributed.Client, optional
-    Spreads the chains over its workers.
+    A Dask client, whose workers then run the chains.
 checkpoint : str or path-like, optional
-    A file that the state is saved to, and that the same call resumes from.
+    A file to which the state of the sampling is saved. Repeat the same call to resume from it.
 progress : "auto" or bool, default="auto"
-    "auto" shows a bar after two seconds, in terminals and notebooks only.
-selection : {"auto", "paper", "leaf", "wave_clus"} or float, default="auto"
-    "auto" keeps the splits that the evidence supports. "paper" takes the magnet's cores that last,
-    each from its own temperature. "leaf" takes the finest clusters, "wave_clus" follows that
-    tool's rule, and a number takes the clusters at that temperature.
+    Whether to show a progress bar. "auto" shows one after two seconds, in terminals and notebooks.
+selection : {"auto", "paper", "leaf", "wave_clus"}, float or callable, default="auto"
+    The rule that chooses the clusters. "auto" divides the magnet's domains further by a graph
+    heuristic with fitted weights, or by modularity in a network. "paper" uses the magnet alone: two
+    groups stay apart if the edges between them break at a much lower temperature than those inside.
+    "leaf" takes the finest clusters of the "auto" tree, and "wave_clus" follows that program's
+    rule. A number takes the paper's clusters at that temperature. A function is given the `Scan`,
+    and must return a label for each point, with -1 for unassigned points.
 min_cluster_size : int, optional
-    In points of the median weight. The default is 3; or 14 for "paper", and 0.55 √N for the
-    clusters at one temperature.
+    The smallest size of a cluster, counted in points of the median weight. The default is 3. It is
+    14 for "paper", and 0.55 √N for the clusters at one temperature.
 n_clusters : int, optional
-    Give exactly this many clusters, or raise a ValueError if the data cannot. The default finds
-    the number.
+    Return exactly this many clusters, or raise a ValueError if that is impossible. By default the
+    rule finds the number.
 assign_all : bool, default=False
-    Leave no point at -1. A point with no path to any cluster joins the largest.
+    Attach every unassigned point to a cluster, so that no label is -1. A point with no path to any
+    cluster joins the largest one.
 """
 
 with_parameters = described_with(

@@ -27,7 +27,7 @@ def summary_rows(result: Result) -> list[tuple[str, str]]:
         *(
             _scan_rows(result.long_scan.get())
             if result.long_scan.is_ready
-            else [("Scan", "it runs when a temperature is first read")]
+            else [("Scan", "not run yet; reading any temperature runs it")]
         ),
         ("Levels", f"{counts} clusters; the labels are level {selection.level}"),
         ("Clusters", f"{len(sizes) - 1} (sizes {shown})" if len(sizes) > 1 else "0"),
@@ -55,7 +55,7 @@ def _scan_rows(scan: Scan) -> list[tuple[str, str]]:
         ranges = ", ".join(f"{low:.3g} to {high:.3g}" for low, high in phases.subphases)
         rows.append(("Sub-phases", f"T = {ranges}"))
     if ranges := " and ".join(f"{low:.3g} to {high:.3g}" for low, high in hysteresis(scan)):
-        words = "Clusters that start ordered stay so there, but do not form from disorder."
+        words = "In this range, ordered clusters persist but do not form from random spins."
         rows.append(("Hysteresis", f"T = {ranges}. {words}"))
     return rows
 

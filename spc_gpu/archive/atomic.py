@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from spc_gpu.archive.claims import clear_leavings, own_prefix
+from spc_gpu.archive.claims import own_prefix, remove_stale_files
 
 
 def _draft_name() -> str:
@@ -15,7 +15,10 @@ def _draft_name() -> str:
 
 
 def check_writable(folder: Path, wanted: Path) -> None:
-    """Tries it, since permission bits do not tell. The error names `wanted`, not the trial."""
+    """Raise an OSError that names `wanted` if no file can be created in the folder.
+
+    It creates a trial file, because the permission bits do not always tell.
+    """
     trial = folder / _draft_name()
     try:
         trial.touch()
@@ -25,8 +28,8 @@ def check_writable(folder: Path, wanted: Path) -> None:
 
 
 @contextmanager
-def replacing(paths: Sequence[str | os.PathLike]) -> Iterator[list[Path]]:
-    """Yields drafts to write. They take the places of `paths` only if all were written."""
+def replace_atomically(paths: Sequence[str | os.PathLike]) -> Iterator[list[Path]]:
+    """Yield temporary files to write. They replace `paths` only if all of them were written."""
     targets = [Path(path) for path in paths]
     for target in targets:
         if not target.parent.is_dir():
@@ -34,7 +37,7 @@ def replacing(paths: Sequence[str | os.PathLike]) -> Iterator[list[Path]]:
         if target.is_dir():
             raise IsADirectoryError(f"cannot write {target}: it is a folder")
         check_writable(target.parent, target)
-        clear_leavings(target.parent)
+        remove_stale_files(target.parent)
     drafts = [target.with_name(_draft_name()) for target in targets]
     try:
         yield drafts
@@ -55,7 +58,7 @@ def replacing(paths: Sequence[str | os.PathLike]) -> Iterator[list[Path]]:
 
 
 def _rename(draft: Path, target: Path) -> None:
-    """Windows refuses while another program, such as a virus scanner, has either file open."""
+    """Rename the file, and retry on Windows, where a virus scanner may briefly hold it open."""
     for pause in (0.05, 0.2, 1, None):
         try:
             draft.replace(target)

@@ -1,4 +1,4 @@
-"""Whose files are whose: one run to a folder, and the leavings of runs that were killed."""
+"""Locks an output folder for one run, and removes the temporary files of runs that were killed."""
 
 import os
 import re
@@ -15,7 +15,7 @@ _LOCK = ".spc-gpu.lock"
 
 
 def own_prefix() -> str:
-    """The start of the name of whatever this process leaves lying about while it works."""
+    """Return the prefix of the names of this process's temporary files and folders."""
     return f"{_of_this_machine()}{os.getpid()}-"
 
 
@@ -23,8 +23,8 @@ def _of_this_machine() -> str:
     return f".spc-gpu-{zlib.crc32(socket.gethostname().encode()):x}-"
 
 
-def clear_leavings(folder: Path) -> None:
-    """Removes the drafts and scratch folders of this machine's processes that are gone."""
+def remove_stale_files(folder: Path) -> None:
+    """Remove the temporary files and folders of this machine's processes that have ended."""
     for path in folder.glob(f"{_of_this_machine()}*"):
         import psutil
 
@@ -36,16 +36,16 @@ def clear_leavings(folder: Path) -> None:
 
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
-    clear_leavings(Path(tempfile.gettempdir()))
+    remove_stale_files(Path(tempfile.gettempdir()))
     with tempfile.TemporaryDirectory(prefix=own_prefix()) as folder:
         yield Path(folder)
 
 
 @contextmanager
-def claimed(folder: Path) -> Iterator[None]:
-    """Makes the folder, and refuses it if another run has it. One that stays empty goes again.
+def lock_folder(folder: Path) -> Iterator[None]:
+    """Create and lock the folder, or raise an error if another run holds the lock.
 
-    The system frees the lock of a process that is killed.
+    A folder that stays empty is removed again. The system frees the lock of a killed process.
     """
     new = [path for path in (folder, *folder.absolute().parents) if not path.exists()]
     folder.mkdir(parents=True, exist_ok=True)
@@ -56,7 +56,7 @@ def claimed(folder: Path) -> Iterator[None]:
                 f"another run is writing to {folder}: wait, or use another folder"
             )
         try:
-            clear_leavings(folder)
+            remove_stale_files(folder)
             yield
         finally:
             if sys.platform == "win32":  # which removes no open file

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.archive.atomic import replacing
+from spc_gpu.archive.atomic import replace_atomically
 from spc_gpu.runtime.memory import require_memory
 
 FORMAT, VERSION = "spc-gpu", 5
@@ -20,7 +20,7 @@ def write_archive(
     path: str | os.PathLike, kind: str, header: dict[str, Any], arrays: dict[str, NDArray]
 ) -> None:
     header = {"format": FORMAT, "version": VERSION, "kind": kind, "arrays": list(arrays), **header}
-    with replacing([path]) as (draft,), zipfile.ZipFile(draft, "w") as archive:
+    with replace_atomically([path]) as (draft,), zipfile.ZipFile(draft, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header, indent=1))
         for name, array in arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:

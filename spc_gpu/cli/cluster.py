@@ -13,10 +13,10 @@ import pandas as pd
 from spc_gpu.api.estimator import SPC, fit_model, result_of
 from spc_gpu.api.known import describe_classes, number_classes
 from spc_gpu.api.summary import summary_rows
-from spc_gpu.archive.claims import claimed
+from spc_gpu.archive.claims import lock_folder
 from spc_gpu.cli.embedding import embedding_columns, read_embedding
-from spc_gpu.cli.preparing import prepared, read_files, read_options
-from spc_gpu.cli.scaling import scales_of, warn_if_one_column_decides
+from spc_gpu.cli.preparing import prepare_points, read_files, read_options
+from spc_gpu.cli.scaling import measure_scales, warn_if_one_column_decides
 from spc_gpu.datasets import make_rings
 from spc_gpu.readers.dataset import Dataset, read_dataset
 from spc_gpu.readers.table import Column, ReadOptions
@@ -43,8 +43,8 @@ def cluster(options: argparse.Namespace) -> int:
             )
         steps = {name: getattr(options, name) for name in ("degrees", "arcsinh", "compensate")}
         if options.standardize:
-            steps["scales"] = scales_of(prepared(dataset, steps).X)
-        dataset = prepared(dataset, steps)
+            steps["scales"] = measure_scales(prepare_points(dataset, steps).X)
+        dataset = prepare_points(dataset, steps)
         if not options.standardize and metric not in (*_WITHOUT_SCALES, "hamming"):
             warn_if_one_column_decides(dataset.X, dataset.feature_names)
         title = files[0].name + f" and {len(files) - 1} more" * (len(files) > 1)
@@ -82,7 +82,7 @@ def _own_folder(options: argparse.Namespace, sources: list[Path]) -> Iterator[No
         yield
         return
     check_folder(options.output, True, sources)
-    with claimed(options.output):  # no other run can add results after this check
+    with lock_folder(options.output):  # no other run can add results after this check
         check_folder(options.output, options.overwrite, sources)
         yield
 
@@ -122,7 +122,7 @@ def _fitted(dataset: Dataset, title: str, options: Any, steps: dict[str, Any]) -
 
 
 def _finish(subject: Subject, options: argparse.Namespace) -> None:
-    """The labels are on disk before the long scan starts."""
+    """Write the results. The labels are on disk before the long scan starts."""
     model, folder = subject.model, options.output
     if not is_scanned(model) and not options.no_scan:
         write_results(folder, subject, with_report=False)

@@ -14,7 +14,7 @@ import numpy as np
 from spc_gpu import __version__
 from spc_gpu.api.estimator import SPC
 from spc_gpu.api.fit_settings import check_fit_settings
-from spc_gpu.archive.atomic import check_writable, replacing
+from spc_gpu.archive.atomic import check_writable, replace_atomically
 from spc_gpu.pipeline import parity
 from spc_gpu.pipeline.fit import run_stages
 from spc_gpu.pipeline.result import Result
@@ -52,7 +52,7 @@ class _Log:
         self.has_failed |= failed
         self.record["lines"].append(line := "FAILED " * failed + line)
         if self.report is not None:
-            with replacing([self.report]) as (draft,):
+            with replace_atomically([self.report]) as (draft,):
                 draft.write_text(json.dumps(self.record, indent=1), encoding="utf-8")
         print(line, flush=True)
 

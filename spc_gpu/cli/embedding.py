@@ -1,4 +1,4 @@
-"""`--embedding`: the user's own places for the points, from a file, two columns or an array."""
+"""`--embedding`: the user's coordinates for the picture, from a file, two columns or an array."""
 
 import csv
 import re
@@ -17,7 +17,7 @@ _HOLDS_ARRAYS = re.compile(r"(?i)\.(h5|hdf5|zarr|npz|mat|xls|zip)")
 
 
 def embedding_columns(given: str | None) -> list[str]:
-    """Those of the input that it names, which are then no features."""
+    """Return the input's columns that `--embedding` names. They are not used as features."""
     is_list = given is not None and "," in given and not Path(given).exists()
     return (
         [name.strip() for name in next(csv.reader([str(given)], skipinitialspace=True))]
@@ -27,7 +27,7 @@ def embedding_columns(given: str | None) -> list[str]:
 
 
 def read_embedding(given: str, file: Path, options: ReadOptions, dataset: Dataset) -> Any:
-    """A row for each point of `dataset`, which is `file` as `options` read it."""
+    """Return coordinates for each point of `dataset`, which was read from `file` with `options`."""
     own = replace(options, columns=(), exclude=(), truth_column=None, weight_column=None)
     own = replace(own, known_column=None, is_matrix=False, is_graph=False, transpose=False)
     if columns := embedding_columns(given):
@@ -40,14 +40,14 @@ def read_embedding(given: str, file: Path, options: ReadOptions, dataset: Datase
         own = replace(own, key=given)
     try:
         found = read_dataset(file, own)
-        return _aligned(found, dataset, columns)
+        return _align_rows(found, dataset, columns)
     except ValueError as error:
         kinds = "a file, an array of the input, or two of its columns as A,B"
         raise ValueError(f"--embedding {given} ({kinds}): {error}") from error
 
 
-def _aligned(found: Dataset, dataset: Dataset, order: list[str]) -> Any:
-    """By ID where both have the same ones, and otherwise row for row."""
+def _align_rows(found: Dataset, dataset: Dataset, order: list[str]) -> Any:
+    """Return the coordinates, matched by ID if both have the same IDs, and otherwise by row."""
     frame = pd.DataFrame(found.X, columns=found.feature_names)
     if order and set(order) == set(frame):
         frame = frame[order]

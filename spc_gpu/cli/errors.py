@@ -47,8 +47,8 @@ def _unwinding_on_sigterm() -> Iterator[None]:
         signal.signal(signal.SIGTERM, before)
 
 
-def run_politely(program: str, command: Callable[[], int]) -> int:
-    """Turns what a user can cause into one line on stderr and status 1."""
+def run_and_report_errors(program: str, command: Callable[[], int]) -> int:
+    """Run the command and return its status. A user's error prints one line and gives 1."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -4,7 +4,7 @@ import sys
 from argparse import Namespace
 from importlib import import_module
 
-from spc_gpu.cli.errors import run_politely
+from spc_gpu.cli.errors import run_and_report_errors
 
 _USAGE = "usage: spc-cluster RUNFILE"
 
@@ -15,7 +15,9 @@ def main() -> int:
         print(_USAGE)
         return 0
     # wave_clus does not quote the name, so a path with spaces arrives in pieces.
-    return run_politely("spc-cluster", lambda: legacy(Namespace(runfile=" ".join(arguments))))
+    return run_and_report_errors(
+        "spc-cluster", lambda: legacy(Namespace(runfile=" ".join(arguments)))
+    )
 
 
 def legacy(options: Namespace) -> int:

@@ -27,9 +27,12 @@ def command_parser() -> argparse.ArgumentParser:
 def _add_doctor(commands: Any) -> None:
     doctor = commands.add_parser("doctor", help="check the installation and every GPU stage")
     doctor.add_argument("--device", type=int, metavar="N", help="check only this CUDA device")
-    doctor.add_argument("--quick", action="store_true", help="use a tiny problem")
+    doctor.add_argument("--quick", action="store_true", help="check with tiny problems")
     doctor.add_argument(
-        "--report", type=Path, metavar="FILE", help="also time whole fits, and write all as JSON"
+        "--report",
+        type=Path,
+        metavar="FILE",
+        help="also time whole fits, and write the results as JSON",
     )
     doctor.set_defaults(run=("doctor", "doctor"))
 
@@ -41,12 +44,12 @@ def _add_clustering(commands: Any) -> None:
         type=Path,
         nargs="+",
         metavar="FILE",
-        help="a table or matrix, or several samples: see docs/command-line.md for the formats",
+        help="a table, a matrix or an edge list; several files are clustered together",
     )
     cluster.add_argument(
         "--no-scan",
         action="store_true",
-        help="write only what needs no temperature, which is quicker",
+        help="skip the long temperature scan; the labels stay the same, and the run is much faster",
     )
     cluster.add_argument(
         "--stability",
@@ -57,13 +60,25 @@ def _add_clustering(commands: Any) -> None:
     cluster.add_argument(
         "--embedding",
         metavar="SOURCE",
-        help="draw the points there: a file, an array of the input (X_umap), or two columns (A,B)",
+        help="where to draw the points: a file, an input array (X_umap) or two columns (A,B)",
     )
     _add_reading(reading := cluster.add_argument_group("reading"))
     add = reading.add_argument
-    add("--truth-column", metavar="NAME", help="classes to score against")
-    add("--known-column", metavar="NAME", help="classes of some rows, which spread to the others")
-    add("--weight-column", metavar="NAME", help="a weight of 3 counts as three copies of the row")
+    add(
+        "--truth-column",
+        metavar="NAME",
+        help="a column of true classes, to score the clusters against",
+    )
+    add(
+        "--known-column",
+        metavar="NAME",
+        help="a column with the classes of some rows, which are spread to the other rows",
+    )
+    add(
+        "--weight-column",
+        metavar="NAME",
+        help="a column of edge weights, or of row weights (3 counts as three copies)",
+    )
     add("--standardize", action="store_true", help="give each feature mean 0 and variance 1")
     _add_model(cluster.add_argument_group("clustering (as the parameters of SPC)"))
     cluster.set_defaults(run=("cluster", "cluster"))
@@ -77,15 +92,31 @@ def _add_clustering(commands: Any) -> None:
 
 
 def _add_prediction(commands: Any) -> None:
-    predict = commands.add_parser("predict", help="label new rows by a model", allow_abbrev=False)
-    add = predict.add_argument
-    add("model", type=Path, metavar="MODEL", help="a model.spc")
-    add(
-        "file", type=Path, metavar="FILE", help="the new rows, which are scaled as the model's were"
+    predict = commands.add_parser(
+        "predict", help="label new rows with a saved model", allow_abbrev=False
     )
-    add("-o", "--output", type=Path, metavar="CSV", help="the default is the standard output")
-    add("--overwrite", action="store_true", help="replace that file")
-    add("--novelty", type=float, metavar="SHARE", help="give -1 above this novelty, such as 0.95")
+    add = predict.add_argument
+    add("model", type=Path, metavar="MODEL", help="the model.spc that `cluster` wrote")
+    add(
+        "file",
+        type=Path,
+        metavar="FILE",
+        help="the new rows; they are scaled in the same way as the fitted ones",
+    )
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="CSV",
+        help="the file to write (default: the standard output)",
+    )
+    add("--overwrite", action="store_true", help="replace the output file if it exists")
+    add(
+        "--novelty",
+        type=float,
+        metavar="SHARE",
+        help="give the label -1 to rows whose novelty is above this, such as 0.95",
+    )
     _add_reading(predict.add_argument_group("reading"))
     predict.set_defaults(run=("predict", "predict"))
 
@@ -94,7 +125,9 @@ def _add_output(parser: Any, required: bool) -> None:
     parser.add_argument(
         "-o", "--output", type=Path, required=required, metavar="DIR", help="folder for the results"
     )
-    parser.add_argument("--overwrite", action="store_true", help="replace earlier results there")
+    parser.add_argument(
+        "--overwrite", action="store_true", help="replace earlier results in the folder"
+    )
 
 
 def _add_reading(group: Any) -> None:
@@ -104,10 +137,12 @@ def _add_reading(group: Any) -> None:
         type=_names,
         default=(),
         metavar="LIST",
-        help="features, by name or position from 1: a,b or 2-5",
+        help="the columns to use, by name or by position from 1, such as a,b or 2-5",
     )
     add("--exclude", type=_names, default=(), metavar="LIST", help="columns to leave out")
-    add("--id-column", metavar="NAME", help="copied into labels.csv")
+    add(
+        "--id-column", metavar="NAME", help="a column of row names, which is copied into labels.csv"
+    )
     add(
         "--arcsinh",
         type=_positive,
@@ -121,15 +156,20 @@ def _add_reading(group: Any) -> None:
         type=_names,
         default=(),
         metavar="LIST",
-        help="those of a 10x file to take, or all (Gene Expression)",
+        help="the feature types to read from a 10x file, or all (default: Gene Expression)",
     )
     add("--transpose", action="store_true", help="cluster the columns instead of the rows")
     add("--skip-missing", action="store_true", help="give incomplete rows the label -1")
     add("--key", metavar="NAME", help="the array, sheet or data set, where the file has several")
     add("--header", choices=("yes", "no"), help="whether the first row names the columns")
-    add("--delimiter", type=_delimiter, metavar="CHAR", help="a character, tab or space")
+    add(
+        "--delimiter",
+        type=_delimiter,
+        metavar="CHAR",
+        help="what separates the cells: a character, tab or space",
+    )
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
-    add("--encoding", metavar="NAME", help="for example cp1251")
+    add("--encoding", metavar="NAME", help="the encoding of a text file, such as cp1251")
 
 
 def _add_model(group: Any) -> None:
@@ -141,31 +181,52 @@ def _add_model(group: Any) -> None:
             "euclidean, cosine, manhattan, correlation, haversine, jaccard, hamming, precomputed "
             "or affinity",
         ),
-        ("n-neighbors", int, "K", "neighbours per point (10)"),
-        ("neighbors", str, "RULE", "mutual, union or delaunay"),
-        ("search", str, "NAME", "auto, exact or approximate"),
+        ("n-neighbors", int, "K", "neighbours per point in the magnet (default: 10)"),
+        (
+            "neighbors",
+            str,
+            "RULE",
+            "which neighbours are coupled: mutual (default), union or delaunay",
+        ),
+        ("search", str, "NAME", "the neighbour search: auto (default), exact or approximate"),
         ("temperatures", _temperatures, "LIST", "auto, T1,T2,... or LOW:HIGH:COUNT"),
-        ("q", int, "Q", "spin states (20)"),
-        ("n-sweeps", _sweeps, "N", "measured sweeps, or auto: as few as the labels need"),
-        ("burn-in", int, "N", "discarded sweeps (a quarter of those)"),
-        ("n-replicas", int, "N", "independent chains per temperature (1)"),
-        ("random-state", int, "SEED", "the seed (0)"),
+        ("q", int, "Q", "states of a spin (default: 20)"),
+        ("n-sweeps", _sweeps, "N", "measured sweeps, or auto (default)"),
+        ("burn-in", int, "N", "sweeps to discard first (default: a quarter of --n-sweeps)"),
+        ("n-replicas", int, "N", "independent chains per temperature (default: 1)"),
+        ("random-state", int, "SEED", "the seed (default: 0)"),
         ("n-clusters", int, "K", "give exactly this many clusters"),
-        ("selection", _selection, "RULE", "auto, paper, leaf, wave_clus or a temperature"),
-        ("min-cluster-size", int, "N", "in points of the median weight"),
-        ("backend", str, "NAME", "auto, cpu, cuda or reference"),
-        ("labeler", str, "NAME", "auto, union-find or cugraph"),
+        (
+            "selection",
+            _selection,
+            "RULE",
+            "the rule for the clusters: auto (default), paper, leaf, wave_clus or a temperature",
+        ),
+        ("min-cluster-size", int, "N", "the fewest points that count as a cluster"),
+        ("backend", str, "NAME", "where to run: auto (default), cpu, cuda or reference"),
+        (
+            "labeler",
+            str,
+            "NAME",
+            "what finds the frozen clusters on a GPU: auto, union-find or cugraph",
+        ),
         ("device", int, "N", "the CUDA device"),
-        ("n-jobs", int, "N", "threads (all cores)"),
-        ("checkpoint", str, "FILE", "resume a killed run from here"),
+        ("n-jobs", int, "N", "threads (default: all cores)"),
+        ("checkpoint", str, "FILE", "save progress to this file, and resume from it"),
     ):
         dest = f"model_{name.replace('-', '_')}"
         group.add_argument(f"--{name}", dest=dest, type=kind, metavar=metavar, help=explanation)
     group.add_argument(
-        "--level", type=int, metavar="N", help="the level to take, from 0, the coarsest"
+        "--level",
+        type=int,
+        metavar="N",
+        help="the level of the hierarchy to use as the labels; 0 is the coarsest",
     )
     group.add_argument(
-        "--assign-all", dest="model_assign_all", action="store_true", help="leave no point at -1"
+        "--assign-all",
+        dest="model_assign_all",
+        action="store_true",
+        help="attach every unassigned point to a cluster",
     )
 
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from spc_gpu.api.estimator import SPC, result_of
 from spc_gpu.api.load import load
-from spc_gpu.archive.atomic import replacing
-from spc_gpu.cli.preparing import prepared, read_options, with_features
+from spc_gpu.archive.atomic import replace_atomically
+from spc_gpu.cli.preparing import prepare_points, read_options, select_features
 from spc_gpu.cluster.answers.editing import list_labels
 from spc_gpu.readers.dataset import Dataset, read_dataset
 from spc_gpu.report.results import names_of, with_ids
@@ -33,7 +33,7 @@ def predict(options: argparse.Namespace) -> int:
     reading = replace(reading, compensate=reading.compensate or bool(steps.get("compensate")))
     dataset = read_dataset(options.file, replace(reading, is_graph=False))
     try:
-        dataset = prepared(with_features(dataset, names), steps)
+        dataset = prepare_points(select_features(dataset, names), steps)
         if dataset.X.shape[1] != (width := model.n_features_in_):
             raise ValueError(f"it has {dataset.X.shape[1]} features, but the model has {width}")
     except ValueError as error:
@@ -45,7 +45,7 @@ def predict(options: argparse.Namespace) -> int:
     if options.output is None:
         print(content.decode("utf-8-sig"), end="")
     else:
-        with replacing([options.output]) as (draft,):
+        with replace_atomically([options.output]) as (draft,):
             draft.write_bytes(content)
         print(f"Wrote {options.output}")
     return 0

@@ -1,4 +1,4 @@
-"""From the command's files to the points that a model takes, alike for `cluster` and `predict`."""
+"""Turns the command's files into points, in the same way for `cluster` and `predict`."""
 
 import argparse
 from dataclasses import fields, replace
@@ -10,7 +10,7 @@ import numpy as np
 from spc_gpu.cli.scaling import arcsinh, scaled
 from spc_gpu.readers.columns import listed
 from spc_gpu.readers.dataset import Dataset, read_dataset
-from spc_gpu.readers.samples import joined
+from spc_gpu.readers.samples import join_samples
 from spc_gpu.readers.table import ReadOptions
 from spc_gpu.search.data import MATRICES
 from spc_gpu.search.inputs import is_sparse
@@ -27,11 +27,11 @@ def read_files(files: list[Path], reading: ReadOptions) -> Dataset:
         return read_dataset(files[0], reading)
     if reading.is_matrix:
         raise ValueError("several files can be clustered together only if they hold features")
-    return joined(files, [read_dataset(file, reading) for file in files])
+    return join_samples(files, [read_dataset(file, reading) for file in files])
 
 
-def prepared(dataset: Dataset, steps: dict[str, Any]) -> Dataset:
-    """`steps` may hold `degrees`, an `arcsinh` cofactor and `scales`. A model keeps them."""
+def prepare_points(dataset: Dataset, steps: dict[str, Any]) -> Dataset:
+    """Return the data set after the `steps`: `degrees`, an `arcsinh` cofactor and `scales`."""
     X, notes = dataset.X, list(dataset.notes)
     if steps.get("degrees"):
         X = np.radians(X)
@@ -44,8 +44,8 @@ def prepared(dataset: Dataset, steps: dict[str, Any]) -> Dataset:
     return replace(dataset, X=X, notes=tuple(notes))
 
 
-def with_features(dataset: Dataset, names: list[str] | None) -> Dataset:
-    """The columns of these names, in their order. Where either side has no names, as they are."""
+def select_features(dataset: Dataset, names: list[str] | None) -> Dataset:
+    """Return the data set with the named features in that order, or unchanged without names."""
     own = dataset.feature_names
     if not names or not own or own == names:
         return dataset

@@ -16,10 +16,10 @@ def arcsinh(X: Any, cofactor: float) -> Any:
     return (X / cofactor).arcsinh() if is_sparse(X) else np.arcsinh(X / cofactor)
 
 
-def scales_of(X: Any) -> list[list[float]]:
-    """What to take from each column and to divide it by, for mean 0 and variance 1.
+def measure_scales(X: Any) -> list[list[float]]:
+    """Return the offset and the divisor of each column that give it mean 0 and variance 1.
 
-    Sparse data is not centred, which would fill it and change no Euclidean distance.
+    Sparse data is not centred. That would fill the matrix, and change no Euclidean distance.
     """
     if is_sparse(X):
         centre, largest = np.zeros(X.shape[1]), abs(X).max(axis=0).toarray().ravel()
@@ -42,7 +42,10 @@ def scaled(X: Any, centre: NDArray, unit: NDArray) -> Any:
 
 
 def warn_if_one_column_decides(X: Any, names: list[str] | None) -> None:
-    """A column along which clusters lie far apart is no fault, so it must decide near pairs too."""
+    """Warn if one column dominates the distances, also those between near points.
+
+    A column that only separates distant clusters is not a fault.
+    """
     if X.shape[0] < 5 or X.shape[1] < 2:
         return
     i, j = np.random.default_rng(0).integers(

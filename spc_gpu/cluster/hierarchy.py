@@ -40,7 +40,7 @@ class Hierarchy:
     size : ndarray of shape (C,)
         Its number of rows at birth.
     min_cluster_size : int
-        The size that the tree was kept to.
+        The smallest size of a cluster in the tree.
 
     Examples
     --------

@@ -23,7 +23,7 @@ _MOST_POINTS_FOR_WIDE = 1 << 18  # a wide block takes twice the memory
 
 
 def lane_blocks(temperatures: NDArray, width: int) -> list[NDArray]:
-    """Indices in rising temperature, dealt round so that the blocks cost about the same."""
+    """Return the indices of the temperatures in each block, dealt so that costs are equal."""
     order = np.argsort(temperatures, kind="stable")
     n_blocks = -(-len(order) // width)
     return [order[block::n_blocks] for block in range(n_blocks)]

@@ -8,9 +8,9 @@ from spc_gpu.engines.segment import Segment, Tally
 from spc_gpu.engines.stream import (
     BOND_STREAM,
     SPIN_STREAM,
-    exponentials_from,
     random_words,
     spins_from,
+    to_exponentials,
 )
 from spc_gpu.runtime.progress import Tick
 
@@ -49,8 +49,8 @@ class ReferenceEngine:
 def random_numbers(
     graph: EngineGraph, seed: int, replica: int, sweep: int
 ) -> tuple[NDArray, NDArray]:
-    """An exponential variate for each edge, and a spin for each cluster that a point may name."""
-    x = exponentials_from(random_words(graph.n_edges, seed, replica, sweep, BOND_STREAM))
+    """Return an exponential variate for each edge, and a new spin for each possible cluster."""
+    x = to_exponentials(random_words(graph.n_edges, seed, replica, sweep, BOND_STREAM))
     return x, spins_from(random_words(graph.n_points, seed, replica, sweep, SPIN_STREAM), graph.q)
 
 

@@ -12,7 +12,7 @@ _LOG_SERIES = np.array(
 
 
 def philox(counter: tuple[NDArray | int, ...], seed: int) -> NDArray:
-    """Philox4x32-10: four words, along the first axis, for each counter."""
+    """Return the four words of Philox4x32-10 for each counter, along the first axis."""
     x = list(np.broadcast_arrays(*(np.asarray(word, dtype=np.uint64) for word in counter)))
     key0, key1 = seed & _LOW, seed >> 32
     for _ in range(10):
@@ -23,7 +23,7 @@ def philox(counter: tuple[NDArray | int, ...], seed: int) -> NDArray:
 
 
 def random_words(n_items: int, seed: int, replica: int, sweep: int, stream: int) -> NDArray:
-    """Item 64 r + 16 w + c takes word w of counter 16 r + c."""
+    """Return a random word for each item. Item 64 r + 16 w + c is word w of counter 16 r + c."""
     counters = np.arange(-(-n_items // 64) * 16).reshape(-1, 16)
     return philox((counters, sweep, replica, stream), seed).swapaxes(0, 1).ravel()[:n_items]
 
@@ -32,8 +32,8 @@ def spins_from(words: NDArray, q: int) -> NDArray:
     return (words.astype(np.uint64) * q >> 32).astype(np.uint8)
 
 
-def exponentials_from(words: NDArray) -> NDArray:
-    """-ln(u), from float32 sums and products alone."""
+def to_exponentials(words: NDArray) -> NDArray:
+    """Return -ln(u) for each word, computed with float32 sums and products only."""
     bits = (words >> 1 | 1).astype(np.float32).view(np.uint32) + 0x004AFB0D
     octaves = (158 - (bits >> 23)).astype(np.float32)
     f = ((bits & 0x007FFFFF) + 0x3F3504F3).view(np.float32) - 1

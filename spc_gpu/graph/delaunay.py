@@ -5,12 +5,15 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.runtime.threads import interruptibly
+from spc_gpu.runtime.threads import run_interruptibly
 from spc_gpu.search.pairs import pair_keys
 
 
 def delaunay_keys(points: NDArray) -> NDArray:
-    """Pair keys, with repeats. A row that Qhull cannot tell from another is joined to that one."""
+    """Return the pair keys of the triangulation's edges, which may repeat.
+
+    A point that Qhull cannot tell from another point is joined to that point.
+    """
     from scipy.spatial import Delaunay, QhullError
 
     distinct, first, inverse = np.unique(points, axis=0, return_index=True, return_inverse=True)
@@ -26,7 +29,9 @@ def delaunay_keys(points: NDArray) -> NDArray:
         chain = first[np.argsort(offsets @ axes[0], kind="stable")]
         return np.concatenate([*keys, pair_keys(chain[:-1], chain[1:])])
     try:
-        mesh = interruptibly(lambda: Delaunay(centred if used.all() else offsets @ axes[used].T))
+        mesh = run_interruptibly(
+            lambda: Delaunay(centred if used.all() else offsets @ axes[used].T)
+        )
     except QhullError as error:
         raise ValueError("X is too degenerate to triangulate: use neighbors='mutual'") from error
     sides = [mesh.simplices[:, pair] for pair in combinations(range(used.sum() + 1), 2)]

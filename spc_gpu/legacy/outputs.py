@@ -14,7 +14,7 @@ def _rows(temperatures: NDArray, bodies: list[bytes]) -> bytes:
 
 
 def _words(layout: bytes, first: int, count: int) -> NDArray:
-    """The text of each of `count` numbers, padded with NULs. Looking up beats formatting again."""
+    """Return the text of `count` consecutive numbers, padded with NULs, as a lookup table."""
     return np.array([layout % number for number in range(first, first + count)])
 
 
@@ -34,7 +34,7 @@ def labels_file(temperatures: NDArray, labels: NDArray) -> bytes:
 
 
 def magnetization_file(temperatures: NDArray, magnetizations: NDArray) -> bytes:
-    """`magnetizations` is (sweep, temperature, rank of the spin value)."""
+    """Return the .mag file. `magnetizations` has the axes (sweep, temperature, spin rank)."""
     columns = np.hstack([magnetizations.mean(axis=0), magnetizations.var(axis=0)])
     return _rows(temperatures, [b"   " + b"".join(b"%8.6f   " % x for x in row) for row in columns])
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.archive.atomic import replacing
+from spc_gpu.archive.atomic import replace_atomically
 from spc_gpu.engines.cpu import CpuEngine
 from spc_gpu.engines.segment import Tally
 from spc_gpu.graph.edges import build_paper_graph
@@ -52,15 +52,20 @@ def cluster(data: NDArray | NeighborIndex, run: RunFile) -> Outcome:
     # the noise would repeat, and the clusters would stay coarser than the original's.
     engine = CpuEngine(resources.n_threads, staggered=True)
     scanner = Scanner(build_paper_graph(data, edges, resources).graph, q, engine, resources)
-    tally = _carried_upwards(scanner, temperatures, sweeps)
+    tally = _run_with_inherited_spins(scanner, temperatures, sweeps)
     scan = scanner.scan_of(tally, temperatures, sweeps)
     labels = nested_labels(scan, range(len(temperatures)), theta, resources.n_threads)
     return Outcome(scan, labels, magnetization_of(tally.populations[0], n, q))
 
 
-def _carried_upwards(scanner: Scanner, temperatures: NDArray, sweeps: SweepSettings) -> Tally:
-    """The original starts each temperature from the spins of the one below, and our temperatures
-    run side by side. So a first pass runs each from aligned spins, and hands them one step up."""
+def _run_with_inherited_spins(
+    scanner: Scanner, temperatures: NDArray, sweeps: SweepSettings
+) -> Tally:
+    """Return the measurements of a scan in which each temperature inherits its spins.
+
+    The original starts each temperature from the spins of the one below, but our temperatures run
+    side by side. So a first pass runs each from aligned spins, and hands them one step up.
+    """
     first = replace(
         sweeps,
         burn_in=sweeps.burn_in + sweeps.n_sweeps + _HISTORY,
@@ -100,6 +105,6 @@ def run(runfile: str) -> None:
     for path in filter(os.path.exists, paths):
         if any(os.path.samefile(path, source) for source in (runfile, settings.path("DataFile"))):
             raise ValueError(f"the output {path} would replace an input: change OutFile")
-    with replacing(paths) as drafts:
+    with replace_atomically(paths) as drafts:
         for draft, content in zip(drafts, files.values(), strict=True):
             draft.write_bytes(content)

@@ -87,7 +87,7 @@ class RunFile:
         return text[1:-1] if text[0] == text[-1] == '"' and not os.path.exists(text) else text
 
     def integer(self, key: str, low: int, high: int = 2**31 - 1) -> int:
-        """The leading integer, as C's atoi reads it."""
+        """Return the value's leading integer, as C's atoi reads it."""
         found = re.match(r"[-+]?\d+", self.text(key))
         if not found or not low <= int(found[0]) <= high:
             raise ValueError(
@@ -111,7 +111,7 @@ class RunFile:
         )
 
     def temperatures(self) -> NDArray:
-        """The rounding of float32 sums decides whether MaxTemp itself gets a row."""
+        """Return the temperatures as float32 sums, whose rounding decides if MaxTemp is one."""
         T, top, step = (self.number(key) for key in ("MinTemp", "MaxTemp", "TempStep"))
         if top < T:
             raise ValueError("MinTemp is above MaxTemp")
@@ -126,6 +126,6 @@ class RunFile:
         return np.array(rows, dtype=np.float64)
 
     def sweeps(self) -> tuple[int, int]:
-        """How many the original discards and measures at each temperature."""
+        """Return how many sweeps the original discards and measures at each temperature."""
         cycles, fraction = self.integer("SWCycles", 1), self.number("SWFraction", 1)
         return math.ceil(cycles * (1 - float(fraction))), int(np.float32(cycles) * fraction) + 1

@@ -5,12 +5,12 @@ from tempfile import TemporaryDirectory
 
 from spc_gpu.readers.table import ReadOptions
 from spc_gpu.readers.text import Text
-from spc_gpu.readers.unpacking import unpacked
+from spc_gpu.readers.unpacking import unpack
 from spc_gpu.runtime.memory import require_memory
 
 
 def read_text(path: Path) -> str:
     with TemporaryDirectory() as scratch:
-        text = Text(unpacked(path, Path(scratch), ReadOptions()))
+        text = Text(unpack(path, Path(scratch), ReadOptions()))
         require_memory(12 * text.size, f"Reading {path}", "Use fewer points.")
         return "".join(text.lines())

@@ -70,7 +70,7 @@ class BackendRequest:
         settings = ["labeler='cugraph'"] * (self.labeler == "cugraph")
         settings += [f"device={self.device}"] * (self.device is not None)
         if not (settings or job is None or job.is_large):
-            return "backend='auto' does not look for one for a job of this size"
+            return "backend='auto' does not look for a GPU for a job of this size"
         try:
             device = usable_device(self.device)  # not cached: CuPy's current device may change
         except CudaUnavailableError as error:

@@ -89,7 +89,10 @@ def _warn_if_mostly_unassigned(labels: NDArray, neighborhood: Neighborhood) -> N
 
 
 def _warn_of_hubs(data: Any, neighborhood: Neighborhood, metric: str) -> None:
-    """Sparse rows share few entries, so their distances mostly measure how long they are."""
+    """Warn if short sparse rows are the neighbours of most points.
+
+    Sparse rows share few entries, so their Euclidean distances mostly measure their norms.
+    """
     if (
         metric in ("euclidean", "manhattan")
         and not (isinstance(data, np.ndarray) and data.shape[1] < _WIDE)
@@ -113,7 +116,7 @@ def _measure_hub_share(neighborhood: Neighborhood) -> float:
 
 
 def warn_of_packed_bits(X: Any, metric: str) -> None:
-    """Bytes of hashes or fingerprints take all values, and are nearly always unequal."""
+    """Warn if the Hamming or Jaccard metric is given bytes that seem to be packed bits."""
     if metric not in ("hamming", "jaccard") or getattr(X, "dtype", None) != np.uint8:
         return
     if isinstance(X, np.ndarray) and len(np.unique(X[:_SAMPLE])) > 128:
@@ -124,7 +127,7 @@ def warn_of_packed_bits(X: Any, metric: str) -> None:
 
 
 def _warn_of_slices(points: Any, graph: Graph, labels: NDArray, names: Any) -> None:
-    """A column that moves in steps wider than the spacing of the points cuts a cloud in slices."""
+    """Warn if a column of whole steps, wider than the points' spacing, decides the clusters."""
     if not isinstance(points, np.ndarray) or points.shape[1] < 2 or labels.max() < 1:
         return
     sample = points[:: 1 + len(points) // _SAMPLE]

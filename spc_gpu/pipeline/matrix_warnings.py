@@ -17,7 +17,11 @@ _CURE = (
 
 
 def warn_of_similarities(data: Data) -> None:
-    """Two near rows see the others alike. Among similarities, those are the largest entries."""
+    """Warn if a precomputed matrix seems to hold similarities and not distances.
+
+    The rows of two close points are alike. In a matrix of similarities, the row that is most like a
+    given row is that of its largest entry.
+    """
     if isinstance(data, DenseMatrix) and data.n_points > 2:
         diagonal = data.matrix.diagonal()
         is_wrong = diagonal.min() > 0 and bool((data.matrix.max(axis=1) == diagonal).all())
@@ -31,12 +35,12 @@ def warn_of_similarities(data: Data) -> None:
 
 
 def _is_mostly_positive(contrasts: NDArray) -> bool:
-    """A sign test, at three standard deviations."""
+    """Return whether a sign test finds the contrasts positive, at three standard deviations."""
     return bool(np.sign(contrasts).sum() > 3 * np.count_nonzero(contrasts) ** 0.5)
 
 
 def _dense_contrasts(matrix: NDArray) -> NDArray:
-    """How much more a row differs from that of its smallest entry than from that of its largest."""
+    """Return how much more each row differs from its smallest entry's row than its largest's."""
     rows = np.arange(0, len(matrix), 1 + len(matrix) // _SAMPLE)
     own = np.ma.array(matrix[rows], mask=rows[:, None] == np.arange(len(matrix)))
     unit = own.max() or 1
@@ -47,7 +51,7 @@ def _dense_contrasts(matrix: NDArray) -> NDArray:
 
 
 def _sparse_contrasts(data: SparseMatrix) -> NDArray:
-    """How many more neighbours a row shares with its largest entry than with its smallest."""
+    """Return how many more neighbours a row shares with its largest entry than its smallest."""
     from scipy.sparse import csr_array
 
     (i, j), n = pairs_of(data.keys).T, data.n_points
@@ -67,7 +71,7 @@ def _sparse_contrasts(data: SparseMatrix) -> NDArray:
 
 
 def warn_of_few_neighbors(data: Data) -> None:
-    """The tree weighs the LISTED nearest of each point. A row may count itself among them."""
+    """Warn if a sparse matrix lists fewer neighbours than the default rule uses."""
     if isinstance(data, SparseMatrix):
         degrees = np.bincount(pairs_of(data.keys).ravel(), minlength=data.n_points)
         fewest = int(np.quantile(degrees, 0.1, method="lower"))

@@ -46,7 +46,7 @@ def same_graph(a: Graph, b: Graph) -> bool:
 def compare(
     stage: str, run: Callable[[], Any], baseline: Callable[[], Any], same: Callable[..., bool]
 ) -> Outcome:
-    """Times both only once they agree, which also warms them up."""
+    """Return whether a stage agrees with the CPU, and if it does, the times of both."""
     try:
         if not same(run(), baseline()):
             return Outcome(stage, "its result differs")
@@ -61,7 +61,7 @@ def compare(
 
 
 def sample_points(n_points: int, dimensions: int) -> NDArray:
-    """Far from the origin and on a grid, so that float32 error and ties both occur."""
+    """Return points on a grid far from the origin, where float32 errors and ties both occur."""
     rng = np.random.default_rng(0)
     noise = np.round(n_points ** (1 / dimensions) * 2 * rng.normal(size=(n_points, dimensions)))
     return 1000 + noise + 4 * noise.std().round() * rng.integers(3, size=(n_points, 1))
@@ -97,7 +97,7 @@ def _scans(n_points: int, n_sweeps: int) -> Callable[..., Scan]:
 
 
 def same_scan(a: Scan, b: Scan) -> bool:
-    """With what a device works out from the integers."""
+    """Return whether two scans have the same integers, and the same sums from the device."""
     sums = [
         (measure_bond_temperatures(s, Resources()), s.magnetization, s.magnetization_squared)
         for s in (a, b)
@@ -152,7 +152,10 @@ def check_searches(device: int, n_points: int) -> Iterator[Outcome]:
 
 
 def first_failure(device: int, of_search: bool) -> str | None:
-    """A tiny check. cuGraph is left to `labeler="auto"`, which compares it before it uses it."""
+    """Return the first failure of a tiny comparison with the CPU, or None.
+
+    cuGraph is not checked here, because `labeler="auto"` compares it before it uses it.
+    """
     sweeps = (check_sweeps(device, "union-find", 90, 3, by_chain) for by_chain in (False, True))
     outcomes = check_searches(device, 90) if of_search else sweeps
     return next((f"{o.stage}: {o.failure}" for o in outcomes if o.failure), None)

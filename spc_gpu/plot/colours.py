@@ -91,7 +91,7 @@ def _choose_colour(label: int) -> tuple[float, float]:
 
 
 def _matches(labels: NDArray, others: NDArray) -> tuple[NDArray, NDArray]:
-    """For each cluster, the other one that holds most of it, or -1; and their Jaccard index."""
+    """Return the other cluster that holds most of each cluster, and their Jaccard index."""
     both, n_others = (labels >= 0) & (others >= 0), int(others.max()) + 1
     keys, counts = np.unique(
         labels[both].astype(np.int64) * n_others + others[both], return_counts=True
@@ -152,7 +152,7 @@ def _spare(label: int) -> str:
 
 
 def colours_like(labels: NDArray, levels: NDArray, known: list[NDArray]) -> NDArray:
-    """For another partition: each cluster takes the colour of the one that it resembles most."""
+    """Return colours for another partition, each from the cluster that it resembles most."""
     colours, best = np.full(labels.max() + 2, UNASSIGNED), np.zeros(labels.max() + 1)
     for own, palette in zip(levels, known, strict=True):
         match, likeness = _matches(labels, own)

@@ -137,7 +137,7 @@ def cluster_sizes(result: Any, ax: Any = None, *, n_clusters: int = 4) -> Any:
     ----------
     {result, ax}
     n_clusters : int, default=4
-        How many to follow.
+        The number of clusters to show.
 
     Returns
     -------
@@ -169,7 +169,8 @@ def correlations(result: Any, ax: Any = None, *, temperature: float | None = Non
     ax : pair of matplotlib.axes.Axes, optional
         Where to draw. The default is a new figure.
     temperature : float, optional
-        That of G_ij. The default is a third of the way into the superparamagnetic phase.
+        The temperature of G_ij. The default is a third of the way into the superparamagnetic
+        phase.
 
     Returns
     -------

@@ -1,4 +1,4 @@
-"""Places to draw points at, where only their graph is known."""
+"""Coordinates for a picture of points of which only the graph is known."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +9,7 @@ _LANDMARKS = 32
 
 
 def graph_layout(graph: Graph) -> NDArray:
-    """Classical scaling of the path lengths to a few landmarks, largest axis first."""
+    """Return coordinates by classical scaling of the path lengths to a few landmark nodes."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import dijkstra
 

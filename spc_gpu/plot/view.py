@@ -30,7 +30,7 @@ def fitted(model: Any) -> SPC:
 
 
 def large_clusters_at(model: SPC, scan: Scan, temperature: float) -> NDArray:
-    """The paper's partition, with -1 for the clusters that are too small to count."""
+    """Return the paper's partition, with -1 for the clusters that are too small to count."""
     near = result_of(model).neighborhood
     size = model.min_cluster_size or macroscopic_size(len(near.rows))
     return keep_large_clusters(scan.labels(temperature), near.originals, size)
@@ -51,7 +51,7 @@ def check_embedding(embedding: Any, n_points: int) -> NDArray:
 
 
 def plane_of(model: SPC, rows: NDArray, embedding: Any = None) -> tuple[NDArray, tuple[str, str]]:
-    """Two coordinates for each of `rows`, and their names."""
+    """Return two coordinates for each of `rows`, and the names of the two axes."""
     if embedding is not None:
         places = check_embedding(embedding, len(model.labels_))
         first, second, *_ = map(str, getattr(embedding, "columns", ["embedding 1", "embedding 2"]))

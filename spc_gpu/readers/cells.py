@@ -38,7 +38,7 @@ class Body:
     may_be_short: bool = False
 
     def read(self, as_text: Sequence[int] = (), keep_blank: bool = False) -> tuple[list, Any]:
-        """Each column, as an array of numbers or a list of strings; and the rows' line numbers."""
+        """Return each column as an array of numbers or a list of strings, and the line numbers."""
         head = list(islice(self.lines(), min(SAMPLE_ROWS, 3 + 10**5 // self.width)))
         rows = [cells for _, cells in rows_of(head, self.delimiter, self.quoting)]
         sample = enumerate(zip(*(c for c in rows if len(c) >= self.width), strict=False))
@@ -98,7 +98,7 @@ class Body:
         return [frame[k].to_numpy() for k in range(width)]
 
     def _checked_width(self) -> int:
-        """That of the longest row, whose last cells may be empty."""
+        """Return the width of the longest row, whose last cells may be empty."""
         widest = self.width
         for line, cells in rows_of(self.lines(), self.delimiter, self.quoting):
             is_short = len(cells) < self.width and any(cells) and not self.may_be_short

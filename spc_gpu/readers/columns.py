@@ -16,10 +16,10 @@ _GENE_ANNOTATIONS = ("Chr", "Start", "End", "Strand", "Length")
 
 
 def matrix_of(table: Table, options: ReadOptions) -> Matrix:
-    """The features, with NaN where they are missing, and the other columns beside them."""
+    """Return the features, with NaN for missing values, together with the other columns."""
     if not len(table.row_numbers):
         raise ValueError("it is empty")
-    columns = _with_kinds(table, options)
+    columns = _assign_kinds(table, options)
     if not (used := [k for k, column in enumerate(columns) if not column.kind]):
         doubts = "".join(f". Of {c.name!r}: {c.doubt}" for c in columns[:3] if c.doubt)
         raise ValueError(f"no numeric column is left to cluster{doubts}")
@@ -37,7 +37,7 @@ def matrix_of(table: Table, options: ReadOptions) -> Matrix:
             del values[k]
     _warn_of_doubts([column for column in columns if column.kind and column.doubt])
 
-    ids = _ids_among(columns)
+    ids = _find_ids(columns)
     notes = [f"Used {len(values)} columns: {listed([columns[k].name for k in values])}"]
     others = [c for c in columns if c.kind not in ("", "companion")]
     if left := [f"{c.name} ({'ID' if c is ids else c.kind})" for c in others]:
@@ -63,8 +63,8 @@ def matrix_of(table: Table, options: ReadOptions) -> Matrix:
     return Matrix(X, about_rows, about_columns, notes, lambda row, k: table.place(row, source[k]))
 
 
-def _with_kinds(table: Table, options: ReadOptions) -> list[Column]:
-    """The columns, with what the options and their neighbours make of each."""
+def _assign_kinds(table: Table, options: ReadOptions) -> list[Column]:
+    """Return the columns, each with the role that the options and the other columns give it."""
     names, roles = [c.name for c in table.columns], {} if options.transpose else options.roles
     given = {_one_named(names, name): role for role, name in roles.items()}
     chosen, excluded = positions(names, options.columns), positions(names, options.exclude)
@@ -99,13 +99,13 @@ def _warn_of_doubts(columns: list[Column]) -> None:
         names = [c.name if c.name.isdigit() else repr(c.name) for c in columns if c.doubt == doubt]
         warnings.warn(
             f"column {listed(names)} is left out: {doubt}. If it is a feature, name it in "
-            "--columns, with the others; --exclude or --id-column also settles it",
+            "--columns with the other features. If not, use --exclude or --id-column",
             stacklevel=2,
         )
 
 
-def _ids_among(columns: list[Column]) -> Column | None:
-    """The one that was asked for, an index (best one of names), or text with no repeats."""
+def _find_ids(columns: list[Column]) -> Column | None:
+    """Return the column of IDs: the one asked for, else an index, else text with no repeats."""
     indexes = [column for column in columns if column.kind == "index"]
     found = [column for column in columns if column.kind == "ID"]
     found += sorted(indexes, key=lambda column: str(column.cells[0]).replace(".", "").isdigit())
@@ -126,7 +126,7 @@ def listed(names: list[str]) -> str:
 
 
 def positions(names: list[str], wanted: Sequence[str]) -> set[int]:
-    """Each is a name, or failing that a position from 1, or a range of positions such as 2-5."""
+    """Return the indices of the wanted columns: names, positions from 1, or ranges such as 2-5."""
     found: set[int] = set()
     for one in wanted:
         if (count := names.count(one)) > 1:

@@ -50,7 +50,7 @@ def read_dataset(path: Path, options: ReadOptions) -> Dataset:
         if isinstance(found, Matrix) and found.is_edge_list:
             return _dataset(found, replace(options, weight_column=None))
         found = matrix_of(found, options) if isinstance(found, Table) else _chosen(found, options)
-        return _dataset(_transposed(found, options) if options.transpose else found, options)
+        return _dataset(_transpose(found, options) if options.transpose else found, options)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from error
 
@@ -90,8 +90,8 @@ def _chosen(matrix: Matrix, options: ReadOptions) -> Matrix:
     return replace(matrix, values=values.astype(np.float64), notes=[*matrix.notes, note])
 
 
-def _transposed(matrix: Matrix, options: ReadOptions) -> Matrix:
-    """A row of the file may be the ID or the truth, and is then no feature."""
+def _transpose(matrix: Matrix, options: ReadOptions) -> Matrix:
+    """Return the transposed matrix. A row that holds the IDs or the truth is not a feature."""
     values, about, index = matrix.values.T, list(matrix.about_columns), _index(matrix.about_rows)
     names, rows = index.cells if index else [], list(range(values.shape[1]))
     for name in options.roles.values():

@@ -75,7 +75,7 @@ def _read_numbers(text: Text, options: ReadOptions) -> Table:
 
 
 def _mark_of(rows: list[Row], delimiter: str) -> str | None:
-    """The decimal mark, if the first rows leave no doubt."""
+    """Return the decimal mark if the first rows prove it, and otherwise None."""
     cells = [cell for _, own in rows[:100] for cell in own[:200] if is_number(cell)]
     proven = set(map(proven_mark, cells)) - {None}
     if not proven and delimiter != ";" and "," not in "".join(cells):
@@ -84,14 +84,17 @@ def _mark_of(rows: list[Row], delimiter: str) -> str | None:
 
 
 def _has_tab_runs(rows: list[Row]) -> bool:
-    """Tabs that align columns leave ragged rows with equally many values. Gaps never do both."""
+    """Return whether runs of tabs only align the columns.
+
+    Such rows have different numbers of cells but equally many values. Missing values never do that.
+    """
     counts = {len(cells) - cells.count("") for _, cells in rows if any(map(is_number, cells))}
     shapes = {len(cells) for _, cells in rows if len(cells) - cells.count("") in counts}
     return len(counts) == 1 < len(shapes)
 
 
 def _labelled_matrix(text: Text, rows: list[Row], sep: str, options: ReadOptions) -> Table | None:
-    """The table, if a row of names, even of numbers, is followed by a row for each."""
+    """Return the table if it is a square matrix with names on both sides, or else None."""
     rows = [row for row in rows if any(row[1])]
     longest = max((len(cells) for _, cells in rows), default=0)
     rows = rows[len([*takewhile(lambda row: len({*row[1]} - {""}) < longest - 1, rows[:-2])]) :]

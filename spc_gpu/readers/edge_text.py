@@ -45,7 +45,7 @@ def read_edge_table(text: Text, options: ReadOptions) -> Table | None:
     are_numbered = bool(plain) and all(is_number(cells[0]) for cells in plain[1:][-50:])
 
     def is_comment(cells: list[str]) -> bool:
-        """A node may be called #tag, but not where all the others are numbers."""
+        """Return whether the row is a comment. #tag is a node, unless the nodes are numbers."""
         is_node = bool(re.match(r"[#%]\w", cells[0])) and not are_numbered
         return cells[0].startswith(COMMENT_MARKS) and not (is_node and len(cells) == width)
 

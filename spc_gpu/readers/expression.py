@@ -96,7 +96,7 @@ def read_geo(text: Text, options: ReadOptions) -> Table:
     if not tables:
         raise ValueError("it holds no table. GEO keeps those of sequencing in supplementary files")
     table = next(iter(tables.values()))
-    table = _joined(tables) if any(c.name == "VALUE" for c in table.columns) else table
+    table = _join_samples(tables) if any(c.name == "VALUE" for c in table.columns) else table
     for key, values in by_sample:
         for column, value in zip(table.columns[1:], values, strict=False):
             note(key, column.name, value)
@@ -116,8 +116,8 @@ def _geo_table(kind: str, rows: list[str], line: int) -> Table:
     return _table(body, names, is_value)
 
 
-def _joined(samples: dict[str, Table]) -> Table:
-    """A family file has a table for each sample."""
+def _join_samples(samples: dict[str, Table]) -> Table:
+    """Return one table from a SOFT family file, which has a table for each sample."""
     values = {
         name: dict(zip(own.columns[0].cells, column.cells, strict=True))
         for name, own in samples.items()

@@ -1,4 +1,4 @@
-"""FCS, as cytometers write it. FlowIO reads it; what that has no switch for is mended here."""
+"""Reads FCS files with FlowIO, and repairs the faults that cytometers commonly write."""
 
 import re
 import warnings
@@ -47,13 +47,13 @@ def read_fcs(path: Path, options: ReadOptions) -> Table:
 
 
 def _only_rises(cells: NDArray) -> bool:
-    """A measurement falls as often as it rises. A clock falls only when it runs over."""
+    """Return whether a channel is a clock or a counter. A measurement also falls."""
     steps = np.diff(cells)
     return bool((steps > 0).sum() >= 8 + 20 * (steps < 0).sum())
 
 
 def _data_sets(content: bytearray) -> dict[str, tuple[int, dict[str, str]]]:
-    """By their numbers from 1: where each begins, and its keywords."""
+    """Return the offset and the keywords of each data set, keyed by its number from 1."""
     sets, start = dict[str, tuple[int, dict[str, str]]](), 0
     while content[start : start + 3] == b"FCS" and len(sets) < _MOST_SETS:
         sets[str(len(sets) + 1)] = start, (keywords := _keywords(content, start))
@@ -70,8 +70,10 @@ def _offset(content: bytearray, at: int) -> int:
 
 
 def _keywords(content: bytearray, start: int) -> dict[str, str]:
-    """The standard forbids empty values, which FlowIO takes for an escaped delimiter. Their
-    keywords are taken out of `content`."""
+    """Return the keywords, and remove those with empty values from `content`.
+
+    The standard forbids empty values, and FlowIO takes them for an escaped delimiter.
+    """
     first, last = (start + _offset(content, start + at) for at in (10, 18))
     if not start < first < last < len(content):
         raise ValueError("it is cut short, or its header is damaged")
@@ -136,7 +138,7 @@ def _opened(
 
 
 def _whole_numbers(data: NDArray, bits: list[int], keywords: dict[str, str]) -> NDArray:
-    """Of any width in bytes. Bits above a channel's range are flags."""
+    """Return integer events of any width in bytes, without the flag bits above each range."""
     columns, is_little = [], keywords.get("$BYTEORD", "").startswith("1")
     for k, own in enumerate(np.split(data, np.cumsum(bits[:-1], dtype=int) // 8, axis=1), 1):
         weights = 256 ** np.arange(own.shape[1], dtype=np.uint64)

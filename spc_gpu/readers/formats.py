@@ -13,7 +13,7 @@ from spc_gpu.readers.phylip import is_phylip, read_phylip
 from spc_gpu.readers.refusals import refuse_by_name
 from spc_gpu.readers.table import Matrix, ReadOptions, Table
 from spc_gpu.readers.text import Text
-from spc_gpu.readers.unpacking import start_of, unpacked
+from spc_gpu.readers.unpacking import start_of, unpack
 
 Reader = Callable[[Any, ReadOptions], Table | Matrix]
 
@@ -55,7 +55,7 @@ def read_file(path: Path, options: ReadOptions) -> Table | Matrix:
 
 def _read_format(path: Path, options: ReadOptions) -> Table | Matrix:
     with scratch_folder() as scratch:
-        plain = unpacked(path, scratch, options)
+        plain = unpack(path, scratch, options)
         if options.compensate and (plain.is_dir() or not start_of(plain).startswith(b"FCS")):
             raise ValueError("--compensate is for FCS files")
         if plain.is_dir():

@@ -31,7 +31,7 @@ def read_arrow(path: Path, options: ReadOptions) -> Table:
 
 
 def read_json(text: Text, options: ReadOptions) -> Table:
-    """A record or a list of numbers on each line, or one list of those."""
+    """Return the table of a JSON list, or of JSON Lines. A row is a record or a list of numbers."""
     require_memory(6 * text.size, "Reading this JSON", "Save it as Parquet.")
     records, lines = list[Any](), list[int]()
     for k, line in enumerate(text.lines(), 1):

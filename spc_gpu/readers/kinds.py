@@ -35,7 +35,7 @@ def names_rows(name: str) -> bool:
 
 
 def column_of(name: str, position: int, cells: Any) -> Column:
-    """A nameless column is called by its position, from 1."""
+    """Return the column with its kind. A column without a name is called by its position."""
     column = Column(name or str(position + 1), cells)
     if isinstance(cells, list):
         sample = [c for c in cells[:: 1 + len(cells) // 400] if not is_missing(c)]
@@ -58,7 +58,7 @@ def counts_rows(values: Any) -> bool:
 
 
 def _judge_numbering(column: Column, name: str) -> None:
-    """Numbers are an index beyond doubt only if they count the rows, or are distinct IDs."""
+    """Mark a column of whole numbers as an index if it counts the rows or holds distinct IDs."""
     values = np.array([0.5])
     with suppress(ValueError):
         values = np.array(["nan" if cell == "" else cell for cell in column.cells], dtype=float)
@@ -77,7 +77,7 @@ def _judge_numbering(column: Column, name: str) -> None:
 
 
 def dwarfs(first: Any, others: list[Any]) -> bool:
-    """Large, distinct whole numbers, beside columns that are nothing like them."""
+    """Return whether the first column holds distinct whole numbers far larger than the others."""
     if first.ndim > 1 or len(first) < _FEWEST_ROWS or not others or not (first >= 1000).all():
         return False
     usual = max(np.median(np.abs(np.nan_to_num(own[:: 1 + len(own) // 1000]))) for own in others)
@@ -92,7 +92,7 @@ def _vector(cell: str, name: str) -> Any:
 
 
 def vector_column(name: str, vectors: list[Any]) -> Column:
-    """None stands for a missing vector."""
+    """Return a column of vectors. None in `vectors` stands for a missing vector."""
     sizes = sorted({len(vector) for vector in vectors if vector is not None})
     if len(sizes) != 1 or not sizes[0]:
         return Column(name, [""] * len(vectors), f"vectors of {sizes[0]} to {sizes[-1]} numbers")

@@ -32,7 +32,7 @@ class Layout:
         self.numeric = [are_mostly_numbers(cells[-50:]) for cells in zip(*sample, strict=True)]
 
         start = self._start_of_body(rows)
-        header = None if options.header is False else self._header_among(rows[:start], rows[start:])
+        header = None if options.header is False else self._find_header(rows[:start], rows[start:])
         is_open = header is None and options.header is not False
         if is_open and (options.header or self._numbers_are_names(rows[start:], options.is_matrix)):
             header, start = rows[start], start + 1
@@ -65,7 +65,7 @@ class Layout:
         return is_filled and not (is_comment(cells) and self.numeric[0])
 
     def _start_of_body(self, rows: list[Row]) -> int:
-        """The first row of data. A title may hold a few numbers, if the only header follows it."""
+        """Return the index of the first row of data. A title above the header may hold numbers."""
         start = next((k for k, row in enumerate(rows) if self.is_data(row[1])), None)
         if start is None:
             raise ValueError("it holds no numeric column")
@@ -77,8 +77,8 @@ class Layout:
                 break
         return start
 
-    def _header_among(self, preamble: list[Row], body: list[Row]) -> Row | None:
-        """The row with the most distinct names, and of equals the last, comments apart."""
+    def _find_header(self, preamble: list[Row], body: list[Row]) -> Row | None:
+        """Return the last of the rows with the most distinct names. Comments come second."""
         width, numeric, candidates = self.width, self.numeric, []
         firsts = [cells[0] for _, cells in body]
         is_numbered = all(map(str.isdigit, firsts)) and len(set(firsts)) == len(firsts)
@@ -103,7 +103,7 @@ class Layout:
         return max(candidates)[2:] if candidates else None
 
     def _numbers_are_names(self, rows: list[Row], is_matrix: bool) -> bool:
-        """Whether a first row of numbers is a header, as pandas writes for a bare array."""
+        """Return whether a first row of numbers is a header, as pandas writes for a bare array."""
         (line, first), below = rows[0], [self._values(cells) for _, cells in rows[1:]]
         values = list(filter(None, self._values(first)))
         words = [cell for cell in values if not is_number(cell) and not is_missing(cell)]

@@ -46,7 +46,7 @@ def _unquoted(value: str) -> str:
 
 
 def read_arff(text: Text, options: ReadOptions) -> Table | Matrix:
-    """SciPy's reader refuses text attributes and sparse rows, which are common."""
+    """Return an ARFF file's data. SciPy's reader would refuse text attributes and sparse rows."""
     rows = ((k, s) for k, line in enumerate(text.lines(), 1) if (s := line.strip()) and s[0] != "%")
     columns, absent = [], []  # what a sparse row means by leaving an attribute out
     for line, content in rows:

@@ -30,14 +30,16 @@ _EITHER = re.compile(rf"({_style('.', ',')}|{_style(',', '.')}|[-+]?(?i:inf|infi
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
-def _bare(cell: str) -> str:
-    """Without its percent or currency sign. Accountants put a negative sum in brackets."""
+def _strip_signs(cell: str) -> str:
+    """Return the cell without a percent or currency sign. A number in brackets is negative."""
     bare = _UNIT.sub("", cell)
     return f"-{bare[1:-1]}" if bare != cell and bare[:1] + bare[-1:] == "()" else bare
 
 
 def is_number(cell: str) -> bool:
-    found = _EITHER.fullmatch(cell) or _EITHER.fullmatch(_bare(cell)) or VECTOR.fullmatch(cell)
+    found = (
+        _EITHER.fullmatch(cell) or _EITHER.fullmatch(_strip_signs(cell)) or VECTOR.fullmatch(cell)
+    )
     return bool(found) or cell.lower() in ("true", "false")
 
 
@@ -57,13 +59,13 @@ def has_only_plain_numbers(cells: Sequence[str], mark: str | None) -> bool:
 
 
 def proven_mark(cell: str) -> str | None:
-    """The decimal mark, if the cell is a number only with that one."""
-    marks = [mark for mark, style in _STYLES.items() if style.fullmatch(_bare(cell))]
+    """Return the decimal mark if the cell is a number with only that mark, or else None."""
+    marks = [mark for mark, style in _STYLES.items() if style.fullmatch(_strip_signs(cell))]
     return marks[0] if len(marks) == 1 else None
 
 
 def decimal_mark(table: Table, columns: list[Column]) -> str:
-    """The file's own evidence, or an error where 1,234 could mean either."""
+    """Return the file's decimal mark, or raise a ValueError if 1,234 could mean either."""
     texts = [column for column in columns if isinstance(column.cells, list)]
     has_comma = any("," in "".join(column.cells) for column in texts)
     if not has_comma and table.decimal == ".":
@@ -73,7 +75,7 @@ def decimal_mark(table: Table, columns: list[Column]) -> str:
         for row in range(0, len(column.cells), 1 + len(column.cells) * len(texts) // 200_000):
             if (mark := proven_mark(cell := column.cells[row])) and mark not in proofs:
                 proofs[mark] = f"{cell!r} at {table.place(row, column)}"
-            elif not doubtful and _GROUPED.fullmatch(_bare(cell)):
+            elif not doubtful and _GROUPED.fullmatch(_strip_signs(cell)):
                 doubtful.append(f"{cell!r} at {table.place(row, column)}")
     if table.decimal and any((c.cells % 1 > 0).any() for c in columns if hasattr(c.cells, "ndim")):
         proofs.setdefault(table.decimal, f"{table.decimal!r} in other columns")
@@ -81,7 +83,7 @@ def decimal_mark(table: Table, columns: list[Column]) -> str:
         raise ValueError(f"the file mixes decimal marks: {proofs['.']}, and {proofs[',']}")
     # If every cell is doubtful, the two readings differ by a unit, which changes no cluster.
     cells = (cell for column in texts for cell in column.cells)
-    is_unit = len(texts) == len(columns) and all(_GROUPED.fullmatch(_bare(c)) for c in cells)
+    is_unit = len(texts) == len(columns) and all(_GROUPED.fullmatch(_strip_signs(c)) for c in cells)
     if doubtful and not proofs and not is_unit:
         doubt = f"{doubtful[0]} is ambiguous: its mark may be decimal or separate thousands"
         raise ValueError(f"{doubt}. Say which mark is decimal with --decimal")
@@ -89,7 +91,7 @@ def decimal_mark(table: Table, columns: list[Column]) -> str:
 
 
 def to_floats(table: Table, column: Column, mark: str) -> NDArray:
-    """With NaN for missing values."""
+    """Return the column as floats, with NaN for missing values."""
     cells, values = column.cells, None
     if not isinstance(cells, list) or (mark == "." and "_" not in "".join(cells)):
         with suppress(ValueError):  # the usual file needs no look at single cells
@@ -109,6 +111,6 @@ def to_floats(table: Table, column: Column, mark: str) -> NDArray:
 
 
 def _value(cell: str, mark: str) -> float:
-    if not _STYLES[mark].fullmatch(bare := _bare(cell)):
+    if not _STYLES[mark].fullmatch(bare := _strip_signs(cell)):
         return ANSWERS.get(cell.lower(), np.nan)
     return float(bare.translate(_PLAIN).replace("," if mark == "." else ".", "").replace(mark, "."))

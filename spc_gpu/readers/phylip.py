@@ -21,7 +21,7 @@ _LAYOUTS: tuple[Callable[[int, int], range], ...] = (
 
 
 def is_phylip(text: Text, suffix: str, is_matrix: bool) -> bool:
-    """A count alone on the first row, and a name or several numbers on the next."""
+    """Return whether the first row is a lone count, and the next has a name or several numbers."""
     found = re.match(r"\s*(\d+)[ \t]*\n\s*(\S+)[ \t]*(\S*)", text.start)
     if found is None or re.search("[,;]", found[2]):
         return suffix in ("phy", "phylip")
@@ -46,7 +46,10 @@ def read_phylip(text: Text, options: ReadOptions) -> Matrix:
 
 
 def _read_as(lines: list[str], n: int, layout: Callable, name_width: int) -> Matrix | None:
-    """A row may run over several lines. A strict name has ten characters, spaces included."""
+    """Return the matrix if the lines have this layout, or else None.
+
+    A row may run over several lines. A strict name has ten characters, which may include spaces.
+    """
     names, values, rest = [], np.full((n, n), np.nan), iter(lines)
     try:
         for i in range(n):

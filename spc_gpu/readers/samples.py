@@ -10,8 +10,11 @@ from spc_gpu.readers.dataset import Dataset
 from spc_gpu.readers.table import Column
 
 
-def joined(files: list[Path], parts: list[Dataset]) -> Dataset:
-    """Features are matched by name. Rows with no ID get their number within their file."""
+def join_samples(files: list[Path], parts: list[Dataset]) -> Dataset:
+    """Return the files as one data set, with their features matched by name.
+
+    A row without an ID gets its number within its file.
+    """
     names = [file.name for file in files]
     names = names if len(set(names)) == len(names) else list(map(str, files))
     if len({file.resolve() for file in files}) < len(files):

@@ -11,7 +11,7 @@ from scipy import io, sparse
 from spc_gpu.readers.arrays import from_arrays
 from spc_gpu.readers.table import Column, Matrix, ReadOptions, Table, names_column
 from spc_gpu.readers.text import Text
-from spc_gpu.readers.unpacking import unpacked
+from spc_gpu.readers.unpacking import unpack
 from spc_gpu.runtime.extras import optional
 from spc_gpu.runtime.memory import require_memory
 
@@ -51,7 +51,10 @@ def read_hdf5(path: Path, options: ReadOptions) -> Table | Matrix:
 
 
 def _of_wanted_types(types: list[str], options: ReadOptions) -> tuple[Any, list[str]]:
-    """Antibody counts and guides are not on the scale of genes, so they need asking for."""
+    """Return the features of the wanted types, and notes on the others.
+
+    Antibody counts and guides are not on the scale of genes, so they are read only on request.
+    """
     present = list(dict.fromkeys(types))
     is_free = _GENES not in present or (options.columns and not options.transpose)
     wanted = [*options.feature_types] or (present if is_free else [_GENES])
@@ -61,12 +64,12 @@ def _of_wanted_types(types: list[str], options: ReadOptions) -> tuple[Any, list[
         )
     if "all" in wanted or not (others := [name for name in present if name not in wanted]):
         return slice(None), []
-    note = f"Left out the features of {', '.join(others)}: --feature-types takes them."
+    note = f"Left out the features of {', '.join(others)}. To use them, give --feature-types."
     return np.flatnonzero(np.isin(types, wanted)), [note]
 
 
 def _members(group: Any) -> list[str]:
-    """zarr would open each of them, and fail on one of a type that it does not know."""
+    """Return the names in a group without opening them, since zarr fails on unknown types."""
     if not hasattr(group, "store_path"):
         return sorted(group)
     return sorted(own.name for own in Path(group.store.root, group.path).iterdir() if own.is_dir())
@@ -106,7 +109,7 @@ def _sparse(group: Any, kind: str, shape: Any) -> Any:
 
 
 def _frame(frame: Any, title: str, wanted: list[str]) -> list[Column]:
-    """Its index, and the columns that are `wanted`. Before anndata 0.7 a frame was one array."""
+    """Return a frame's index and its `wanted` columns. Before anndata 0.7 a frame was one array."""
     names = _members(frame) if hasattr(frame, "keys") else frame.dtype.names
     index = _texts([frame.attrs.get("_index", names[0])])[0]
     first = names_column(title if index in ("_index", "index") else index, _cells(frame, index))
@@ -147,14 +150,14 @@ def read_matrix_market(text: Text, options: ReadOptions) -> Matrix:
 def add_10x_names(
     matrix: Any, places: tuple[Path, ...], scratch: Path, options: ReadOptions
 ) -> None:
-    """From the files beside a matrix.mtx, or in its folder."""
+    """Give the matrix the barcodes and the gene names from the files beside matrix.mtx."""
     sides = [(0, "features", "feature"), (0, "genes", "feature"), (1, "barcodes", "barcode")]
     types: list[str] = []
     for place, (axis, stem, title), suffix in product(places, sides, (".tsv", ".tsv.gz")):
         path = place / "matrix.mtx" if place.is_dir() else place
         prefix, is_10x, _ = path.name.rpartition("matrix.mtx")
         if is_10x and (side := path.with_name(prefix + stem + suffix)).is_file():
-            lines = Text(unpacked(side, scratch, ReadOptions())).lines()
+            lines = Text(unpack(side, scratch, ReadOptions())).lines()
             rows = [line.strip().split("\t") for line in lines if line.strip()]
             if len(rows) == matrix.values.shape[axis]:
                 about = matrix.about_columns if axis else matrix.about_rows

@@ -28,7 +28,7 @@ def compensated(
     channels, matrix = found
     if not is_wanted:
         if (matrix != np.eye(len(matrix))).any():
-            notes.append("Its spillover matrix is not applied: --compensate does that.")
+            notes.append("Its spillover matrix is not applied. To apply it, use --compensate.")
         return events
     if not np.isfinite(matrix).all() or np.linalg.cond(matrix) > 1e10:
         raise ValueError("its spillover matrix has no inverse")
@@ -39,7 +39,7 @@ def compensated(
 
 
 def _listed(text: dict[str, str], detectors: list[str]) -> tuple[list[int], NDArray] | None:
-    """A count, the detectors by name or number, and a row for each dye."""
+    """Return the detectors and the matrix from $SPILLOVER: a count, the detectors, and the rows."""
     if not (
         given := next((text[key] for key in ("spillover", "spill") if key in text), "").strip()
     ):

@@ -77,7 +77,7 @@ class ReadOptions:
         return {role: name for role, name in given.items() if name is not None}
 
     def choose(self, what: str, everything: Any, likely: list[str]) -> str:
-        """The one of `everything` that `key` names, or else the only likely one."""
+        """Return the one of `everything` that `key` names, or else the only likely one."""
         if self.key is not None and self.key not in everything:
             raise ValueError(f"it has no {what} {self.key!r}. Use --key: {', '.join(everything)}")
         if self.key is None and len(likely) != 1:

@@ -65,7 +65,7 @@ class Text:
 
 
 def rows_of(lines: Iterable[str], delimiter: str, quoting: bool = True) -> Iterator[Row]:
-    """Without empty lines. The delimiter " " stands for any white space."""
+    """Yield the rows that are not empty. The delimiter " " stands for any white space."""
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     quote = '"' if quoting else None

@@ -27,8 +27,8 @@ def start_of(path: Path) -> bytes:
         return file.read(1024)
 
 
-def unpacked(path: Path, scratch: Path, options: ReadOptions) -> Path:
-    """A file, or the folder of a zarr store. What must be unpacked goes into `scratch`."""
+def unpack(path: Path, scratch: Path, options: ReadOptions) -> Path:
+    """Return the path of a plain file or a zarr store. Archives are unpacked into `scratch`."""
     if not path.is_dir() and not path.is_file():  # a pipe can be read only once
         with open(path, "rb") as file:
             path = _copied(file, scratch / path.name, inf)
@@ -87,7 +87,7 @@ def _unzipped(path: Path, folder: Path, most: float) -> bool:
 
 
 def _within(folder: Path, options: ReadOptions) -> Path:
-    """The zarr store, the 10x matrix, or the one file that a folder holds."""
+    """Return the zarr store, the 10x matrix or the single file that a folder holds."""
     for mark in (".zgroup", "zarr.json", "*/.zgroup", "*/zarr.json"):
         if len(stores := list(folder.glob(mark))) == 1:
             return stores[0].parent

@@ -72,7 +72,7 @@ def explorer_data(
 
 
 def _classes(title: str, cells: NDArray) -> dict[str, Any]:
-    """The most common ones. The other rows, and those with none, are -1."""
+    """Return the most common classes, and each row's class. The other rows get -1."""
     names = pd.Series(cells[has_class(cells)]).value_counts().index[:_MOST_CLASSES]
     labels = names.get_indexer(cells)
     colours = [*level_colours(np.arange(len(names))[None])[0]] if len(names) else [UNASSIGNED]
@@ -87,7 +87,7 @@ def _packed(values: NDArray, kind: str) -> str:
 
 
 def _blocks(parent: Cluster, left: int) -> list[tuple[int, int, int]]:
-    """The level, label and left end of each cluster below `parent`, which lie side by side."""
+    """Return the level, label and left edge of each cluster below `parent` in the diagram."""
     blocks = []
     for child in parent.children:
         blocks += [(child.level, child.label, left), *_blocks(child, left)]

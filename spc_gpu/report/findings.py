@@ -74,7 +74,10 @@ def findings_of(model: SPC, dataset: Dataset, scan: bool, stability: Any = None)
 
 
 def _class_counts(labels: Any, truth: Any, clusters: Any) -> Any:
-    """Also gives `clusters` each one's most common class. Past 1000 classes, the rest are one."""
+    """Return the counts of clusters against classes, and add each cluster's most common class.
+
+    Classes beyond the 1000 most common are counted as one.
+    """
     pairs = pd.DataFrame({"cluster": labels, "class": truth}).value_counts().reset_index()
     top = pairs.drop_duplicates("cluster").set_index("cluster")
     clusters["main_class"] = top["class"].reindex(clusters.index, fill_value="")

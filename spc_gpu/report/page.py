@@ -35,7 +35,7 @@ class Subject:
 
 
 def report_html(subject: Subject, findings: Findings) -> str:
-    """It starts no scan."""
+    """Return the report as HTML. It never starts the long scan."""
     model, dataset, embedding = subject.model, subject.dataset, subject.embedding
     explorer = plotly = None
     if find_spec("plotly"):
@@ -75,17 +75,25 @@ def _figures(model: SPC, embedding: Any, beside: SPC | None) -> list[tuple[str, 
     pictures: list[tuple[str, Any, int]] = [
         ("The chosen clusters.", partial(plot.points, embedding=embedding), 1),
         ("The hierarchy, with the numbers of the chosen clusters.", plot.hierarchy, 1),
-        ("Susceptibility: a peak is a split, and a drop is a melting.", plot.susceptibility, 1),
-        ("The largest clusters: a plateau is a stable partition.", plot.cluster_sizes, 1),
         (
-            "Neighbour distances, and the correlations that the magnet makes of them.",
+            "The susceptibility. It peaks where a large cluster splits, and drops where one melts.",
+            plot.susceptibility,
+            1,
+        ),
+        (
+            "The sizes of the largest clusters. A plateau shows a stable partition.",
+            plot.cluster_sizes,
+            1,
+        ),
+        (
+            "The distances between neighbours, and their spin correlations.",
             plot.correlations,
             2,
         ),
         ("The magnet's energy, specific heat and Binder cumulant.", plot.thermodynamics, 3),
     ]
     if beside is not None:
-        caption = "The default rule, which divides the magnet's domains further."
+        caption = "The default rule: the magnet's domains, divided further by a graph heuristic."
         pictures.insert(3, (caption, lambda _, ax: plot.points(beside, ax), 1))
     figures = []
     for caption, draw, n_axes in pictures if is_scanned(model) else pictures[:1]:

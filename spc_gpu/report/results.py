@@ -9,7 +9,7 @@ import pandas as pd
 
 from spc_gpu.api.estimator import SPC, result_of
 from spc_gpu.api.known import class_names
-from spc_gpu.archive.atomic import check_writable, replacing
+from spc_gpu.archive.atomic import check_writable, replace_atomically
 from spc_gpu.cluster.hierarchy import find_cluster_nodes
 from spc_gpu.readers.dataset import Dataset
 from spc_gpu.report.findings import findings_of
@@ -35,7 +35,7 @@ def check_folder(folder: Path, overwrite: bool, sources: list[Path]) -> None:
 
 
 def write_results(folder: Path, subject: Subject, with_report: bool = True) -> list[str]:
-    """Returns the names of the files. It starts no scan, and gives temperatures if one has run."""
+    """Write the result files and return their names. It never starts the long scan."""
     model, dataset, has_scan = subject.model, subject.dataset, is_scanned(subject.model)
     findings = findings_of(model, dataset, has_scan, subject.stability)
     tables = {"labels.csv": _labels(model, dataset), "clusters.csv": _clusters(model, findings)}
@@ -57,7 +57,7 @@ def write_results(folder: Path, subject: Subject, with_report: bool = True) -> l
         page = report_html(subject, findings)
         writers["report.html"] = lambda path: path.write_text(page, "utf-8", "replace")
     names = [name for name in (*FILES, *_AT_TIMES) if name in writers]
-    with replacing([folder / name for name in names]) as drafts:
+    with replace_atomically([folder / name for name in names]) as drafts:
         for name, draft in zip(names, drafts, strict=True):
             writers[name](draft)
     for name in {*FILES, *_AT_TIMES} - writers.keys():
@@ -73,7 +73,7 @@ def with_ids(columns: dict[str, list], dataset: Dataset) -> Columns:
 
 
 def names_of(model: SPC, labels: list[int]) -> dict[str, list]:
-    """The column `name`, if the fit had known classes with names."""
+    """Return the column `name` if the known classes had names, and otherwise no column."""
     classes = (result_of(model).preparation or {}).get("classes")
     if not classes or not result_of(model).clusters.is_edited:
         return {}
@@ -116,7 +116,7 @@ def _clusters(model: SPC, findings: Any) -> Columns:
 
 
 def _flat_columns(clusters: Any) -> Columns:
-    """A column for each place in the lists, so that every name is a cell of its own."""
+    """Return the table with a column for each entry of its lists, such as each top feature."""
 
     def nth(name: str, k: int) -> list:
         return [own[k] if k < len(own) else "" for own in clusters[name]]

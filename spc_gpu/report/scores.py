@@ -7,7 +7,7 @@ from sklearn.metrics.cluster import contingency_matrix
 
 
 def purity(truth: NDArray, labels: NDArray) -> float:
-    """The share of assigned points that are of their cluster's most common class."""
+    """Return the share of assigned points that belong to their cluster's most common class."""
     assigned = labels >= 0
     if not assigned.any():
         return np.nan

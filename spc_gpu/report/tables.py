@@ -11,7 +11,7 @@ _SIGNED_NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
 
 
 def as_text(cell: str) -> str:
-    """An apostrophe stops a spreadsheet from running the cell as a formula."""
+    """Return the cell, with a leading apostrophe if a spreadsheet would run it as a formula."""
     runs = cell.startswith(_FORMULA_START) and not _SIGNED_NUMBER.fullmatch(cell)
     return f"'{cell}" if runs else cell
 

@@ -45,12 +45,12 @@ def is_on_device(value: Any) -> bool:
 
 
 def on_host(value: Any) -> Any:
-    """Copies a CuPy array to the host, and leaves anything else alone."""
+    """Return a CuPy array's copy on the host, and any other value unchanged."""
     return value.get() if is_on_device(value) else value
 
 
 def finite_array(name: str, value: Any, may_stay_single: bool = False) -> NDArray:
-    """`value` as float64, with no copy where it already is."""
+    """Return `value` as a finite float64 array, without a copy if it is one already."""
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked (missing) values")
     try:

@@ -1,4 +1,4 @@
-"""Finds CuPy and a CUDA device, or says what is missing and what cures it."""
+"""Finds CuPy and a CUDA device, or says what is missing and how to install it."""
 
 import os
 import threading
@@ -37,7 +37,7 @@ _users: set[int] = set()  # the process that has started CUDA, which forked chil
 
 
 def per_process(function: Cached) -> Cached:
-    """A cache that a forked child does not inherit, since a CUDA context does not survive."""
+    """Return the function with a cache that a fork empties, since CUDA does not survive a fork."""
     _caches.append(cache(function))
     return _caches[-1]
 
@@ -98,13 +98,13 @@ def device_count() -> int:
 
 
 def capability(device: int) -> int:
-    """75 for sm_75."""
+    """Return the device's compute capability, such as 75 for sm_75."""
     about = import_cupy().cuda.runtime.getDeviceProperties(device)
     return 10 * about["major"] + about["minor"]
 
 
 def usable_device(device: int | None) -> int:
-    """`device`, or CuPy's current one, if our kernels can be compiled for it."""
+    """Return `device`, or CuPy's current one, if our kernels can be compiled for it."""
     count, cuda = device_count(), import_cupy().cuda
     if device is not None and device >= count:
         raise ValueError(f"device is {device}, but the CUDA devices here are 0 to {count - 1}")
@@ -126,7 +126,7 @@ def usable_device(device: int | None) -> int:
 
 @contextmanager
 def failures_of(stage: str) -> Iterator[None]:
-    """Whatever a driver or library throws inside becomes an error that names the stage."""
+    """Turn any error of a driver or a GPU library into an error that names the stage."""
     try:
         yield
     except CudaUnavailableError:
@@ -140,8 +140,11 @@ def failures_of(stage: str) -> Iterator[None]:
 
 @contextmanager
 def on_device(device: int, stage: str) -> Iterator[ModuleType]:
-    """Makes the device and its default stream current. Threads take turns on it: one's wait,
-    allocation or release would be illegal while another captures a stream."""
+    """Make the device and its default stream current, and yield CuPy.
+
+    Threads take turns, because no thread may wait, allocate or free while another captures a
+    stream.
+    """
     cuda = import_cupy().cuda
     _refuse_a_fork()
     _users.add(os.getpid())
@@ -157,14 +160,14 @@ def on_device(device: int, stage: str) -> Iterator[ModuleType]:
 
 
 def free_device_bytes() -> int:
-    """Of the current device."""
+    """Return the free memory of the current device."""
     cupy = import_cupy()
     cupy.get_default_memory_pool().free_all_blocks()
     return cupy.cuda.runtime.memGetInfo()[0]
 
 
 def is_out_of_memory(error: Exception) -> bool:
-    """CuPy raises a MemoryError; FAISS and cuGraph pass on the text of a C++ exception."""
+    """Return whether the error is CuPy's MemoryError, or its C++ text from FAISS or cuGraph."""
     text = str(error).lower()
     signs = ("out of memory", "out_of_memory", "bad_alloc", "alloc_error", "cudamalloc")
     return isinstance(error, MemoryError) or any(sign in text for sign in signs)

@@ -35,7 +35,7 @@ def source_folder() -> Path:
 
 
 def program() -> tuple[str, tuple[str, ...]]:
-    """The source and the options that CuPy is given."""
+    """Return the source and the compiler options that CuPy is given."""
     folder = source_folder()
     # CuPy's cache does not look inside included files, so their digest goes into the source.
     files = sorted([*folder.iterdir(), *(folder.parent / "common").iterdir()])
@@ -53,7 +53,7 @@ class Parameter:
 
 @cache
 def signatures() -> dict[str, list[Parameter]]:
-    """Each kernel's parameters, read from its source."""
+    """Return each kernel's parameters, as read from its source."""
     text = "".join(path.read_text(encoding="utf-8") for path in source_folder().glob("*.cu"))
     return {
         kernel: [
@@ -92,19 +92,22 @@ class Launch:
 
 
 def grid_for(n_lanes: int, n_rows: int, block: tuple[int, int] = BLOCK) -> tuple[int, int]:
-    """Several rows per thread repay each block's reduction."""
+    """Return a grid in which each thread takes several rows, which repays the block's reduction."""
     across = -(-n_lanes // block[0])
     return across, max(1, min(-(-n_rows // (8 * block[1])), _MAX_BLOCKS // across))
 
 
 def for_each(name: str, n_items: int, /, **values: Any) -> None:
-    """Launches a kernel that sees its work as one flat list, with about a thread per item."""
+    """Launch a kernel over a flat list of items, with about one thread for each item."""
     Launch(name, grid_for(BLOCK[0], -(-n_items // 4)), values)()
 
 
 def pace_launches(n_items: int) -> Iterator[slice]:
-    """Spans for launches whose work cannot be foreseen. Each is waited for, and sizes the next, so
-    that none comes near the two seconds after which a display's watchdog ends it."""
+    """Yield ranges of items for launches whose running time cannot be foreseen.
+
+    The time of each launch sets the size of the next, so that none comes near the two seconds after
+    which a display's watchdog would end it.
+    """
     start, size = 0, _FIRST_SPAN
     while start < n_items:
         began, stop = time.perf_counter(), min(start + size, n_items)
@@ -115,14 +118,14 @@ def pace_launches(n_items: int) -> Iterator[slice]:
 
 
 def roots_of(parent: Any) -> Any:
-    """Each item's lowest companion, in a forest of kernels/cuda/forest.cuh."""
+    """Return the lowest item of each item's tree, in a forest of kernels/cuda/forest.cuh."""
     lowest = import_cupy().empty(len(parent), dtype=np.int32)
     for_each("find_roots", len(parent), parent=parent, lowest=lowest, n_points=len(parent))
     return lowest
 
 
 def components(n_points: int, pairs: Any) -> Any:
-    """Each point's lowest companion, worked out where the pairs lie."""
+    """Return the lowest point of each point's component, on the host or the device of `pairs`."""
     if isinstance(pairs, np.ndarray):
         return join_pairs(n_points, pairs)[1]
     parent = import_cupy().arange(n_points, dtype=np.uint32)
@@ -131,7 +134,7 @@ def components(n_points: int, pairs: Any) -> Any:
 
 
 def count_values(numbers: Any, n_bins: int) -> Any:
-    """As `bincount`. Without weights, CuPy's takes a workspace of all bins for each block."""
+    """Return `bincount(numbers)`. CuPy's own would take a workspace of all bins for each block."""
     if isinstance(numbers, np.ndarray):
         return np.bincount(numbers, minlength=n_bins)
     cupy = import_cupy()

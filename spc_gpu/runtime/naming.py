@@ -11,19 +11,19 @@ Named = TypeVar("Named", bound=Callable[..., Any])
 
 
 def exported(thing: Named) -> Named:
-    """Pickles and help then call it `spc_gpu.NAME`. List it in the package's `_HOMES`."""
+    """Return the object, named `spc_gpu.NAME` in pickles and help. List it in `_HOMES` too."""
     thing.__module__ = "spc_gpu"
     return thing
 
 
 def exported_privately(thing: Named) -> Named:
-    """The same, as `spc_gpu._NAME`."""
+    """Return the object, named `spc_gpu._NAME` in pickles."""
     thing.__qualname__ = f"_{thing.__name__}"
     return exported(thing)
 
 
 def described_with(descriptions: dict[str, str]) -> Callable[[Named], Named]:
-    """Replaces each docstring line `{a, b}` by the descriptions of those parameters."""
+    """Return a decorator that expands each docstring line `{a, b}` into those parameters."""
 
     def entries(line: re.Match) -> str:
         return indent("\n".join(descriptions[name] for name in line[2].split(", ")), line[1])
@@ -36,7 +36,7 @@ def described_with(descriptions: dict[str, str]) -> Callable[[Named], Named]:
 
 
 def warn_caller(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warns at the first line outside this package, however deep the call is."""
+    """Warn at the first line outside this package, however deep the call is."""
     frame: Any = inspect.currentframe()
     level = 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("spc_gpu."):

@@ -16,7 +16,7 @@ __all__ = ["core", "join_pairs", "vector_path"]
 
 
 def vector_path() -> str:
-    """The fastest instruction set of this processor, unless SPC_GPU_SIMD names another."""
+    """Return this processor's fastest instruction set, unless SPC_GPU_SIMD names another."""
     available = core.targets()
     chosen = os.environ.get("SPC_GPU_SIMD") or available[0]
     chosen = "portable" if chosen == "wide" else chosen  # a path that the portable one has replaced
@@ -26,7 +26,11 @@ def vector_path() -> str:
 
 
 def join_pairs(n_points: int, pairs: NDArray) -> tuple[NDArray, NDArray]:
-    """Which pairs, taken in order, join two components; and each point's lowest companion."""
+    """Run union-find over the pairs in their order.
+
+    Return a mask of the pairs that joined two components, and the lowest point of each point's
+    component.
+    """
     joined = np.empty(len(pairs), dtype=bool)
     lowest = np.empty(n_points, dtype=np.int32)
     core.join_pairs(np.ascontiguousarray(pairs, dtype=np.int32), joined, lowest)

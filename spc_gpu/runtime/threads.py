@@ -21,7 +21,7 @@ def _usable_cores() -> int:
 
 
 def thread_count(n_jobs: Any) -> int:
-    """None and -1 mean every core that the process may use, -2 all but one, and so on."""
+    """Return the number of threads. None and -1 mean all cores, -2 all but one, and so on."""
     cores = _usable_cores()
     if n_jobs is None:
         return cores
@@ -36,7 +36,7 @@ def map_threads(
     n_threads: int,
     stop: threading.Event | None = None,
 ) -> list[Result]:
-    """`work` over `items`. An error or Ctrl-C drops waiting items and sets `stop`."""
+    """Return `work` of each item. An error or Ctrl-C drops the waiting items and sets `stop`."""
     items = list(items)
     if n_threads == 1 or len(items) <= 1:
         return [work(item) for item in items]
@@ -53,8 +53,12 @@ def map_threads(
         pool.shutdown(wait=not is_interrupted, cancel_futures=True)
 
 
-def interruptibly(work: Callable[[], Result]) -> Result:
-    """For a library's long call that hears no Ctrl-C. After one, it ends by itself, unheeded."""
+def run_interruptibly(work: Callable[[], Result]) -> Result:
+    """Return `work()`, run in a thread so that Ctrl-C can interrupt the wait.
+
+    The work itself cannot be stopped. After an interrupt it runs to its end, and its result is
+    dropped.
+    """
     outcome: Future[Result] = Future()
 
     def run() -> None:

@@ -8,7 +8,7 @@ _LATENT = 1.5
 
 
 def hysteresis(scan: Scan) -> list[tuple[float, float]]:
-    """The ranges in which the result depends on the start, and a latent heat shows why.
+    """Return the ranges of temperature in which a first-order transition depends on the start.
 
     Slow noise can also make two starts differ, but then the energy rises as its fluctuations
     predict: d⟨H⟩/dT = N C. Across a first-order transition it jumps by far more.

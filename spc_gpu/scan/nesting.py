@@ -13,7 +13,7 @@ from spc_gpu.scan.record import Scan, connectedness_at
 def nested_labels(
     scan: Scan, rows: Iterable[int], theta: float = 0.5, n_threads: int = 1
 ) -> NDArray:
-    """A row of labels for each of the scan's `rows`, which run from cold to hot."""
+    """Return a row of labels for each of the scan's `rows`, which run from cold to hot."""
     n, edges = scan.graph.n_points, scan.graph.edges
     pairs = edges.astype(np.int32)
 
@@ -29,5 +29,5 @@ def nested_labels(
 
 
 def largest_sizes(labels: NDArray, count: int) -> NDArray:
-    """The sizes of each row's first `count` clusters, padded with 0."""
+    """Return the sizes of each row's first `count` clusters, padded with 0."""
     return np.array([np.bincount(row, minlength=count)[:count] for row in labels])

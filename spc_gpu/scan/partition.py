@@ -19,7 +19,7 @@ def convert_threshold(threshold: float, q: int) -> float:
 
 
 def best_edges(n_points: int, edges: NDArray, scores: NDArray) -> NDArray:
-    """Each point's edge of highest score, ties to the lowest neighbour; -1 where it has none."""
+    """Return each point's edge of highest score, or -1. Ties go to the lowest neighbour."""
     top = np.full(n_points, scores.min(initial=0), dtype=scores.dtype)
     for end in edges.T:
         np.maximum.at(top, end, scores)
@@ -33,7 +33,7 @@ def best_edges(n_points: int, edges: NDArray, scores: NDArray) -> NDArray:
 def links_above(
     n_points: int, edges: NDArray, connectedness: NDArray, threshold: float, floor: float | None
 ) -> NDArray:
-    """The edges with C_ij above `threshold`, and each point's best one if above `floor`."""
+    """Return a mask of the edges above `threshold`, and of each point's best one above `floor`."""
     links = connectedness > threshold
     if floor is not None:
         is_alone = np.ones(n_points, dtype=bool)  # a linked point's best edge is linked already
@@ -45,7 +45,7 @@ def links_above(
 
 
 def components(n_points: int, edges: NDArray) -> NDArray:
-    """Labels by falling size, ties to the lowest member."""
+    """Return the connected components, numbered by falling size and then by lowest member."""
     lowest = join_pairs(n_points, edges)[1]
     sizes = np.bincount(lowest)
     roots = np.flatnonzero(sizes)
@@ -55,7 +55,7 @@ def components(n_points: int, edges: NDArray) -> NDArray:
 
 
 def number_by_size(groups: NDArray) -> NDArray:
-    """Renumbers groups 0, 1, ... by falling size, ties to the lowest member. -1 stays."""
+    """Return the groups, numbered by falling size and then by lowest member. -1 stays -1."""
     members = np.flatnonzero(groups >= 0)
     sizes = np.bincount(groups[members])
     first = np.full(len(sizes), len(groups))
@@ -67,10 +67,10 @@ def number_by_size(groups: NDArray) -> NDArray:
 
 
 def macroscopic_size(n_distinct: int) -> int:
-    """The size from which a cluster at one temperature counts."""
+    """Return the smallest size at which a cluster at one temperature counts."""
     return max(min(5, max(2, n_distinct // 4)), int(0.55 * np.sqrt(n_distinct)))
 
 
 def keep_large_clusters(labels: NDArray, originals: NDArray, min_size: int) -> NDArray:
-    """With -1 for the clusters of fewer distinct points."""
+    """Return the labels, with -1 for the clusters of fewer than `min_size` distinct points."""
     return number_by_size(np.where(np.bincount(labels, originals)[labels] >= min_size, labels, -1))

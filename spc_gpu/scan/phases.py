@@ -28,13 +28,13 @@ class Phases:
     subphases: tuple[tuple[float, float], ...] = ()
 
     def ranges(self) -> dict[str, tuple[float, float]]:
-        """The phases that are present, by name, coldest first."""
+        """Return the range of temperature of each phase that is present, from cold to hot."""
         names = ("ferromagnetic", "superparamagnetic", "paramagnetic")
         return {name: getattr(self, name) for name in names if getattr(self, name)}
 
 
 def find_phases(T: NDArray, orders: list[Order], density: NDArray, error: NDArray) -> Phases:
-    """`density` is χT/N, and `error` its error."""
+    """Return the phases of a scan. `density` is χT/N, and `error` is its standard error."""
     found = tuple((own.low, own.high) for own in subphases(T, orders))
     rising = np.argsort(T)
     T, density, error = T[rising], density[rising], np.nan_to_num(error)[rising]
@@ -53,7 +53,7 @@ def find_phases(T: NDArray, orders: list[Order], density: NDArray, error: NDArra
 
 
 def _critical(T: NDArray, density: NDArray) -> float | None:
-    """The top of the parabola through the highest χ and its two neighbours, if it has those."""
+    """Return the temperature at the top of a parabola through the highest χ and its neighbours."""
     chi = density / np.where(T > 0, T, np.inf)
     if not 0 < (top := int(chi.argmax())) < len(T) - 1 or not (np.diff(T) > 0).all():
         return None
@@ -63,7 +63,7 @@ def _critical(T: NDArray, density: NDArray) -> float | None:
 
 
 def _peaks(density: NDArray, error: NDArray) -> NDArray:
-    """Maxima that stand out from their noise, and from the rest of the curve."""
+    """Return the rows of the maxima that stand out from their noise and from the curve."""
     from scipy.signal import find_peaks
 
     peaks, shape = find_peaks(density, prominence=0.02 * density.max())
@@ -72,7 +72,7 @@ def _peaks(density: NDArray, error: NDArray) -> NDArray:
 
 
 def _drops(density: NDArray) -> NDArray:
-    """The first row after the steepest step of each fall to a quarter or less."""
+    """Return the row after the steepest step of each fall to a quarter or less."""
     drops, start = [], 0
     for stop in [*np.flatnonzero(np.diff(density) >= 0), len(density) - 1]:
         fall = density[start : stop + 1]

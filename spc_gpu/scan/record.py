@@ -47,7 +47,9 @@ def magnetization_of(population: NDArray, n_points: int, q: int) -> NDArray:
 @lazy_fields(*MEASURED)
 @dataclass(frozen=True, eq=False, repr=False)
 class Scan:
-    """What `simulate` measured. Curves follow `temperatures`, and edges follow `graph.edges`.
+    """The measurements of `simulate`, at T temperatures and on E edges.
+
+    Each curve has a value for each of `temperatures`. Edges are in the order of `graph.edges`.
 
     Attributes
     ----------
@@ -64,7 +66,7 @@ class Scan:
     backend : str
         The engine that ran it.
     pairs : ndarray of shape (P, 2) or None
-        Those that `simulate` was given, which `pair_correlation` follows.
+        The pairs of points that `simulate` was given. `pair_correlation` has a column for each.
 
     Examples
     --------
@@ -128,13 +130,13 @@ class Scan:
 
     @property
     def magnetization(self) -> NDArray:
-        """⟨m⟩."""
+        """The mean magnetization ⟨m⟩, where m = (q N_max − N) / ((q − 1) N)."""
         n, q, (first, _, count) = self.graph.n_points, self.q, _sum_moments(self)
         return ((q * first - count * n) / (count * (q - 1) * n)).astype(np.float64)
 
     @property
     def magnetization_squared(self) -> NDArray:
-        """⟨m²⟩."""
+        """The mean squared magnetization ⟨m²⟩."""
         n, q, (first, second, count) = self.graph.n_points, self.q, _sum_moments(self)
         squares = q * q * second - 2 * q * n * first + count * n * n
         return (squares / (count * ((q - 1) * n) ** 2)).astype(np.float64)
@@ -146,7 +148,7 @@ class Scan:
 
     @property
     def susceptibility(self) -> NDArray:
-        """χ, given as 0 at T = 0."""
+        """The susceptibility χ = N (⟨m²⟩ − ⟨m⟩²) / T. It is given as 0 at T = 0."""
         return self._per_temperature(self.susceptibility_density)
 
     @property
@@ -156,7 +158,7 @@ class Scan:
 
     @property
     def specific_heat(self) -> NDArray:
-        """(⟨H²⟩ − ⟨H⟩²) / (N T²), given as 0 at T = 0."""
+        """The specific heat (⟨H²⟩ − ⟨H⟩²) / (N T²). It is given as 0 at T = 0."""
         return self._per_point_and_square(_mean(_squared_deviations(self.energy_series)))
 
     @property
@@ -208,13 +210,19 @@ class Scan:
 
     @property
     def connectedness(self) -> NDArray:
-        """C_ij, (T, E). It is made anew on each use."""
+        """C_ij, the share of sweeps with both ends of an edge in one cluster.
+
+        Its shape is (T, E), and it is computed from `counts` on each use.
+        """
         require_memory(8 * self.counts.size, "C_ij in floats", "Use rows of `counts` instead.")
         return self.counts / (self.n_replicas * self.n_sweeps)
 
     @property
     def correlation(self) -> NDArray:
-        """G_ij, (T, E). It is made anew on each use."""
+        """The spin correlation G_ij = ((q − 1) C_ij + 1) / q of each edge.
+
+        Its shape is (T, E), and it is computed from `counts` on each use.
+        """
         correlation = self.connectedness
         correlation *= self.q - 1
         correlation += 1
@@ -302,7 +310,7 @@ class Scan:
         return components(n_points, edges.compress(is_linked, axis=0))
 
     def susceptibility_at(self, temperatures: ArrayLike) -> NDArray:
-        """χ between the scanned temperatures, by histogram reweighting.
+        """Return χ between the scanned temperatures, by histogram reweighting.
 
         Parameters
         ----------
@@ -330,7 +338,7 @@ class Scan:
         )
 
     def table(self) -> Any:
-        """The curves as a table.
+        """Return the observables and their errors as a table.
 
         Returns
         -------
@@ -383,12 +391,12 @@ class Scan:
         return dataset.assign_attrs(settings, n_points=self.graph.n_points)
 
     def save(self, path: str | os.PathLike) -> None:
-        """Writes a versioned file, with no pickle in it, for `spc_gpu.load`.
+        """Write the scan to a file that `spc_gpu.load` opens. It holds no points and no pickle.
 
         Parameters
         ----------
         path : str or path-like
-            The file is replaced whole or not at all.
+            An existing file is replaced only once the new one is complete.
 
         Examples
         --------
@@ -403,7 +411,7 @@ class Scan:
 
 
 def density_error(scan: Scan) -> NDArray:
-    """The standard error of χT/N."""
+    """Return the standard error of χT/N."""
     return statistics.standard_error(_squared_deviations(scan.magnetization_series))
 
 
@@ -467,7 +475,7 @@ def same_integers(a: Scan, b: Scan) -> bool:
 
 
 def _sum_moments(scan: Scan) -> tuple[NDArray, NDArray, int]:
-    """The sums of N_max and of its square as exact Python integers, and the number of terms."""
+    """Return the sums of N_max and of its square as exact integers, and the number of terms."""
     if (sums := scan._moments) is None:
         largest = scan._largest.astype(np.uint64)
         terms = largest, largest**2 & 0xFFFFFFFF, largest**2 >> 32

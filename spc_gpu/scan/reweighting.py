@@ -18,9 +18,10 @@ def reweighted_susceptibility(
     n_points: int,
     wanted: NDArray,
 ) -> NDArray:
-    """Blends the two `trusted` temperatures around each wanted one, by their useful samples.
+    """Return χ at each wanted temperature, from the two `trusted` ones around it.
 
-    `direct` is χ at the `scanned` ones, and the series are (replica, sweep, T).
+    The two estimates are weighted by their effective numbers of samples. `direct` is χ at the
+    `scanned` temperatures, and the series have the axes (replica, sweep, temperature).
     """
     order, n_rows = np.argsort(scanned), len(scanned)
     scanned, direct, trusted, m, energy = (
@@ -49,7 +50,7 @@ def reweighted_susceptibility(
 def _from_one_run(
     m: NDArray, energy: NDArray, step: float, autocorrelation: float
 ) -> tuple[float, float] | None:
-    """The variance of m at an inverse temperature `step` away, and the samples it rests on."""
+    """Return the variance of m at an inverse temperature `step` away, and its effective samples."""
     if not 0 < abs(step) * energy.std() <= _MAX_SHIFT or np.ptp(energy) == 0:
         return None
     exponents = -step * (energy - energy.mean())

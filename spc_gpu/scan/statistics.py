@@ -12,9 +12,10 @@ _WINDOW = 5  # Sokal's rule: sum the autocorrelation over this many autocorrelat
 
 
 def autocorrelation_time(series: NDArray) -> NDArray:
-    """The integrated time in sweeps, 1/2 for independent samples.
+    """Return the integrated autocorrelation time in sweeps, which is 1/2 for independent samples.
 
-    Deviations are from the mean of all replicas, so replicas stuck apart show as a long time.
+    Deviations are taken from the mean of all replicas, so replicas that are stuck in different
+    phases give a long time.
     """
     n = series.shape[1]
     deviations = series - series[:1, :1]  # a constant series becomes exactly 0
@@ -28,7 +29,7 @@ def autocorrelation_time(series: NDArray) -> NDArray:
 
 
 def standard_error(series: NDArray) -> NDArray:
-    """The error of the mean, from whole replicas where there are enough, or else from blocks."""
+    """Return the error of the mean, from replicas if there are enough, or else from blocks."""
     n_replicas, n, n_temperatures = series.shape
     per_replica = 1 if n_replicas >= _ENOUGH_REPLICAS else min(n, -(-_BLOCKS // n_replicas))
     if n_replicas * per_replica < 2:
@@ -43,7 +44,7 @@ def standard_error(series: NDArray) -> NDArray:
 
 
 def agree(first: NDArray, second: NDArray, negligible: float) -> NDArray:
-    """Whether two runs' means are within four errors, or too close to matter."""
+    """Return whether the means of two runs differ by under four errors, or negligibly."""
     gap = np.abs(first.mean(axis=(0, 1)) - second.mean(axis=(0, 1)))
     agrees = gap <= negligible
     if len(unsure := np.flatnonzero(~agrees)):
@@ -53,7 +54,7 @@ def agree(first: NDArray, second: NDArray, negligible: float) -> NDArray:
 
 
 def integration_weights(temperatures: NDArray, n_samples: int) -> tuple[NDArray, NDArray, float]:
-    """The rows from cold to hot, the weights of their counts in ∫ C dT, and the part from T = 0."""
+    """Return the rows from cold to hot, their weights in ∫ C dT, and the part from T = 0."""
     order = np.argsort(temperatures)
     steps = np.diff(temperatures[order], prepend=0)
     return order, (steps + np.append(steps[1:], 0)) / 2 / n_samples, steps[0] / 2

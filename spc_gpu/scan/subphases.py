@@ -62,7 +62,7 @@ def find_orders(
 
 
 def superparamagnetic_rows(orders: list[Order]) -> range:
-    """From the first clear split to the last large cluster. The `orders` run from cold to hot."""
+    """Return the rows from the first clear split to the last large cluster, from cold to hot."""
     large = np.array([len(order.sizes) for order in orders])
     melted = int(np.flatnonzero(large).max(initial=-1)) + 1
     split = next((row for row, order in enumerate(orders) if order.n_clear > 1), melted)
@@ -72,7 +72,7 @@ def superparamagnetic_rows(orders: list[Order]) -> range:
 
 
 def changes(orders: list[Order]) -> NDArray:
-    """Whether a large cluster splits or melts between each two temperatures."""
+    """Return, for each two adjacent temperatures, whether a large cluster splits or melts."""
     return np.array(
         [
             len(cold.sizes) != len(hot.sizes) or (hot.sizes < _BROKEN * cold.sizes).any()
@@ -83,7 +83,7 @@ def changes(orders: list[Order]) -> NDArray:
 
 
 def subphases(temperatures: NDArray, orders: list[Order]) -> list[Subphase]:
-    """The widest, from cold to hot. There are none unless one has several clusters."""
+    """Return the widest sub-phases from cold to hot, or none if none has several clusters."""
     rising = np.argsort(temperatures)
     T, orders = temperatures[rising], [orders[row] for row in rising]
     bounds, rows = np.r_[T[0], (T[1:] + T[:-1]) / 2, T[-1]], superparamagnetic_rows(orders)

@@ -23,7 +23,7 @@ def sample_of(n_points: int, size: int) -> NDArray:
 
 
 def quality_of(found: NDArray, truth: NDArray) -> tuple[float, float]:
-    """The recall of lists of distances, and the share by which they are too long."""
+    """Return the recall of the lists of distances, and the share by which they are too long."""
     least = truth.sum(axis=1)
     stretch = (found.sum(axis=1)[least > 0] / least[least > 0]).clip(1, 2) - 1
     return float((found <= truth[:, -1:]).mean()), float(stretch.sum() / max(len(stretch), 1))
@@ -48,7 +48,7 @@ class ApproximateIndex:
         return self.exact.distances(pairs)
 
     def spanning_tree(self, neighbors: Neighbors) -> NDArray:
-        """That of the listed pairs, with its pieces joined exactly on a sample of their points."""
+        """Return the spanning forest of the listed pairs, joined by an exact search of a sample."""
         forest, component = grow_forest(neighbors, self.exact.rounding, None, self.exact.resources)
         component = to_host(component)
         if len(firsts := np.unique(component, return_index=True)[1]) == 1:

@@ -25,9 +25,9 @@ def grow_forest(
     component: NDArray | None = None,
     names: NDArray | None = None,
 ) -> tuple[NDArray, NDArray]:
-    """The pair keys of the forest, and each point's component at the end.
+    """Return the pair keys of the minimum spanning forest, and each point's final component.
 
-    Without `search`, only listed pairs exist. `component` names groups that start out joined.
+    Without `search`, only the listed pairs exist. `component` names groups that start out joined.
     On the host, ties may go by the points' `names` in place of their numbers.
     """
     n, xp, team = len(neighbors.indices), module_of(neighbors.indices), resources.team()
@@ -48,5 +48,5 @@ def grow_forest(
 
 
 def tie_width(distance: NDArray, rounding: NDArray) -> NDArray:
-    """As in kernels/common/nearest.h."""
+    """Return how far apart two distances may be and count as equal, as kernels/common/nearest.h."""
     return np.minimum(rounding, 1e-4 * distance) + 1e-13 * distance

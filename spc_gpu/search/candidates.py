@@ -1,6 +1,6 @@
-"""Exact search in many dimensions: a float32 library proposes, float64 ranks, a bound proves.
+"""Exact search in many dimensions, from the candidates of a float32 library.
 
-A row whose proof fails is searched in float64, so the result never depends on the library.
+The candidates are ranked in float64, and an error bound proves that no nearer point was missed.
 """
 
 from functools import cached_property
@@ -47,11 +47,11 @@ class ProvenIndex(TreeIndex):
         return single
 
     def among(self, rows: NDArray, base: NDArray, k: int) -> tuple[Neighbors, NDArray]:
-        """The k nearest within `base`, and a distance below which none was overlooked."""
+        """Return the k nearest points within `base`, and a distance below which none was missed."""
         raise NotImplementedError
 
     def horizon(self, norms: NDArray, last: NDArray) -> NDArray:
-        """No point is nearer than this to rows of these norms if its score was `last` or more."""
+        """Return a lower bound on the distance of points whose float32 score is at least `last`."""
         is_whole, last = np.isposinf(last), np.nan_to_num(last).clip(0).astype(np.float64)
         # A rival lies within sqrt(last), which bounds its norm and so its rounding error.
         norms = 2 * norms + np.sqrt(last)
@@ -64,7 +64,7 @@ class ProvenIndex(TreeIndex):
     def exactly(
         self, rows: NDArray, k: int, component: NDArray | None = None, reach: NDArray | None = None
     ) -> Neighbors:
-        """For the rows whose proof fails."""
+        """Return the neighbours from a search in float64, for the rows whose proof has failed."""
         return self.search_tree(rows, k, component, reach)
 
     def foreign(self, rows: NDArray, component: NDArray, reach: NDArray) -> Neighbors:
@@ -80,7 +80,11 @@ class ProvenIndex(TreeIndex):
     def proposed_foreign(
         self, rows: NDArray, component: NDArray, reach: NDArray
     ) -> tuple[Neighbors, NDArray]:
-        """Libraries cannot skip a component, so halves of the components search each other."""
+        """Return each row's nearest candidate in another component, and the bound of the proof.
+
+        Libraries cannot skip a component, so the components are halved and the halves search each
+        other.
+        """
         found, horizon = Neighbors.blank(len(rows), 1), np.full(len(rows), np.inf)
 
         def search(slots: NDArray, base: NDArray) -> None:

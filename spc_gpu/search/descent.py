@@ -36,7 +36,10 @@ _DIMENSIONS, _DIMENSIONS_PER_DOUBLING = 13, 2
 def search_by_descent(
     exact: TreeIndex | SetIndex, k: int, insists: bool
 ) -> ApproximateIndex | None:
-    """None if the lists are too poor. Unless it `insists`, so are all that miss the recall."""
+    """Return an approximate index, or None if its lists are too poor.
+
+    Without `insists`, all lists that miss the target recall count as too poor.
+    """
     n, team = exact.n_points, exact.resources.team
     rows = sample_of(n, _SAMPLE).astype(np.int32)
     if isinstance(exact, SetIndex):
@@ -71,7 +74,7 @@ def search_by_descent(
 
 
 def _quantise_and_sample(exact: TreeIndex, rows: NDArray, k: int) -> tuple[Any, NDArray]:
-    """With the distances to the k nearest of each of `rows`, among all points."""
+    """Return the quantised metric, and the exact distances to the k nearest of each of `rows`."""
     sample = exact.points[rows].astype(float)
     centre = np.median(sample, axis=0)
     # Points farther out than this are drawn in, so that a few cannot cost the others their digits.

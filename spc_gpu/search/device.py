@@ -57,7 +57,7 @@ class DeviceIndex(TreeIndex):
         return Neighbors(*(self.cupy.empty((n_rows, k), dtype=t) for t in (np.int32, np.float64)))
 
     def foreign_on_device(self, rows: Any, component: Any, reach: Any) -> Neighbors:
-        """`foreign`, for arguments that lie on the device."""
+        """Return what `foreign` does, for arguments that are on the device."""
         raise NotImplementedError
 
     def spanning_tree(self, neighbors: Neighbors, component: NDArray | None = None) -> NDArray:

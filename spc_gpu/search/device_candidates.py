@@ -85,7 +85,7 @@ class DeviceCandidateIndex(DeviceIndex, ProvenIndex):
         return self.foreign(to_host(rows), to_host(component), to_host(reach))
 
     def lists_among(self, rows: Any, base: Any, k: int) -> tuple[Neighbors, NDArray]:
-        """With the lowest float32 score from which points may have been left out of each."""
+        """Return the lists, and for each the lowest float32 score of a point that was left out."""
         found, last = self.blank(len(rows), k), self.cupy.empty(len(rows), dtype=np.float32)
         width, start = k + 1 + SPARE, 0
         most = min(_PRODUCTS_PER_WAIT // len(base) // self.dimensions, self.most_ranked(width))

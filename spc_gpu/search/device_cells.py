@@ -39,7 +39,7 @@ class _Members(NamedTuple):
 
 
 def search_by_cells(exact: DeviceCandidateIndex, k: int) -> ApproximateIndex | None:
-    """None where the exact search costs little more, or the lists would be poor."""
+    """Return an approximate index, or None if it would save little or give poor lists."""
     n, cupy = exact.n_points, exact.cupy
     most = min(MOST_VISITS, n // POINTS_PER_CELL // 2)
     if most < 1 or 24 * n * most > exact.budget:
@@ -136,7 +136,7 @@ def _nearest_centres(exact: DeviceCandidateIndex, rows: Any, centres: Any, count
 
 
 def _centres(exact: DeviceCandidateIndex, count: int) -> Any:
-    """The host takes the means: sums by atomics would differ from run to run."""
+    """Return the centres of k-means. The host takes the means, because atomic sums vary."""
     from scipy.sparse import csr_array
 
     rows: NDArray = sample_of(exact.n_points, _TRAINED_PER_CELL * count).astype(np.int32)

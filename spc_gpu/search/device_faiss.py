@@ -21,8 +21,11 @@ faiss.knn_gpu(faiss.StandardGpuResources(), points, points, 2, device=int(sys.ar
 
 
 def faiss_for(device: int) -> Any:
-    """Ask this before any other call of FAISS. It raises NothingInstalledError if FAISS cannot
-    serve the device through no fault, and CudaUnavailableError if it is broken."""
+    """Return the FAISS module if it can serve the device. Call this before any other use of it.
+
+    It raises NothingInstalledError if FAISS is absent or does not support the device, and
+    CudaUnavailableError if it is broken.
+    """
     faiss = import_library("faiss", "The fastest GPU search needs FAISS")
     if faiss.get_num_gpus() <= device:
         raise NothingInstalledError(
@@ -47,7 +50,7 @@ def _is_known_build(faiss: Any) -> bool:
 
 @per_process
 def _trial_failure(device: int) -> str | None:
-    """Searches in a child process, since FAISS aborts where other libraries raise an error."""
+    """Return why a trial search failed, or None. It runs in a child process, as FAISS may abort."""
     command = [sys.executable, "-c", _TRIAL, str(device)]
     try:
         status = subprocess.run(command, capture_output=True, timeout=_TRIAL_SECONDS).returncode
@@ -73,11 +76,11 @@ class DeviceFaiss:
         return self._resources
 
     def discard_resources(self) -> None:
-        """After a failed allocation they are half made, and a retry on them would crash."""
+        """Discard FAISS's resources. After a failed allocation, a retry on them would crash."""
         self._resources = None
 
     def propose(self, queries: Any, base: Any, columns: Any, scores: Any, budget: int) -> None:
-        """All four are device arrays."""
+        """Write each query's candidates and their scores. All four arrays are on the device."""
         faiss, job = self.faiss, self.faiss.GpuDistanceParams()
         job.metric, job.device, job.use_cuvs = faiss.METRIC_L2, self.device, False
         (job.numQueries, job.k), (job.numVectors, job.dims) = scores.shape, base.shape

@@ -56,4 +56,4 @@ class DeviceProducts:
             columns[:], scores[:] = lists["columns"][:n], lists["scores"][:n]
 
     def discard_resources(self) -> None:
-        """It holds none."""
+        """Do nothing, because this search holds no resources."""

@@ -43,7 +43,7 @@ class DeviceTreeIndex(DeviceIndex):
             for_each(name, self.n_leaves, depth=depth, **self.values | more)
 
     def _ranges(self, numbers: Any) -> Any:
-        """The lowest and the highest of the points' numbers under each node."""
+        """Return the lowest and the highest of the points' numbers under each node."""
         ranges = self.cupy.empty(4 * self.n_leaves, dtype=np.int32)
         self._upwards("enclose_numbers", numbers=numbers, ranges=ranges)
         return ranges

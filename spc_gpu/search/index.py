@@ -27,7 +27,7 @@ class PointIndex(ProvenIndex):
         self.is_wide = metric != "manhattan" and self.dimensions > TREE_DIMENSIONS
 
     def query(self, queries: NDArray) -> tuple[NDArray, NDArray]:
-        """Each one's nearest point, and the distance in the user's units."""
+        """Return each query's nearest point, and its distance in the user's units."""
         queries = as_directions(queries, self.metric) if self.metric in ANGULAR else queries
         with np.errstate(over="ignore"):
             queries = np.ldexp(queries, -self.exponent).clip(-1e150, 1e150)
@@ -46,7 +46,7 @@ class PointIndex(ProvenIndex):
         distances = np.linalg.norm(self.points[found] - queries[:, None], axis=2)
         index, distance = found[np.arange(len(found)), distances.argmin(axis=1)], distances.min(1)
         horizon = self.horizon(np.linalg.norm(single.astype(float), axis=1), scores[:, -1])
-        # A point so far out that float32 clips it is a stranger, whichever point is nearest.
+        # A point so far out that float32 clips it is rejected, whichever point is nearest.
         if len(again := np.flatnonzero((distance > horizon) & (np.abs(single).max(axis=1) < 1e6))):
             index[again], distance[again] = self._in_the_tree(queries[again])
         return index, distance

@@ -37,7 +37,7 @@ def check_shape(shape: tuple[int, ...]) -> None:
 
 
 def check_columns(X: Any) -> None:
-    """Names the column of a frame that holds no numbers. Text that spells them is taken."""
+    """Raise a ValueError that names a frame's column if it holds anything but numbers."""
     if hasattr(X, "obsm"):
         raise ValueError(
             "X is an AnnData. Use spc_gpu.annotate(adata), or pass one of its arrays, such as "
@@ -76,7 +76,7 @@ def _check_square(shape: tuple[int, ...]) -> None:
 
 
 def as_points(X: Any, may_stay_single: bool = False) -> NDArray:
-    """A large, wide float32 array may stay as it is: the descent needs no copy in float64."""
+    """Return X as a checked float64 array. A large, wide float32 array may stay in float32."""
     shape: Any = getattr(X, "shape", ())
     is_large = len(shape) == 2 and shape[1] > 16 and shape[0] * shape[1] > _FEWEST_SINGLES
     is_kept = may_stay_single and is_large and getattr(X, "dtype", None) == np.float32
@@ -94,7 +94,7 @@ def as_points(X: Any, may_stay_single: bool = False) -> NDArray:
 
 
 def without_direction(points: NDArray, metric: str) -> NDArray:
-    """Marks the rows that are all zero, or with the correlation metric, constant."""
+    """Return a mask of the rows that are all zero, or constant with the correlation metric."""
     flat = points[:, 0] == (points[:, -1] if metric == "correlation" else 0)
     doubtful = points[flat]
     flat[flat] = (doubtful == doubtful[:, :1]).all(axis=1)
@@ -108,7 +108,7 @@ def why_no_direction(flat: NDArray, metric: str) -> str:
 
 
 def direction_steps(points: NDArray, metric: str) -> tuple[NDArray, NDArray]:
-    """What to take from each row, and the two numbers to divide it by, for a unit vector."""
+    """Return each row's offset and two divisors, which make it a unit vector."""
     if (flat := without_direction(points, metric)).any():
         raise ValueError(why_no_direction(flat, metric))
     shifts = points.mean(axis=1) if metric == "correlation" else np.zeros(len(points))
@@ -121,13 +121,13 @@ def direction_steps(points: NDArray, metric: str) -> tuple[NDArray, NDArray]:
 def as_directions(
     points: NDArray, metric: str, steps: tuple[NDArray, NDArray] | None = None
 ) -> NDArray:
-    """Unit vectors, between which the cosine or correlation distance is half the squared one."""
+    """Return unit vectors. Half their squared distance is the cosine or correlation distance."""
     shifts, divisors = steps or direction_steps(points, metric)
     return (points - shifts[:, None]) / divisors[:, :1] / divisors[:, 1:]
 
 
 def rounding_floor(values: NDArray) -> float:
-    """A distance above this is negative only by rounding, even in float32, and counts as 0."""
+    """Return the most negative distance that float32 rounding explains, and that counts as 0."""
     return -1e-6 * values.max(initial=0)
 
 
@@ -175,7 +175,7 @@ def as_dense_matrix(X: Any) -> NDArray:
 
 
 def as_entries(X: Any) -> tuple[int, NDArray, NDArray, NDArray]:
-    """The size of a sparse matrix, and the rows, columns and values of its stored entries."""
+    """Return the size of a sparse matrix, and the rows, columns and values of its entries."""
     _check_square(X.shape)
     entries = X.tocoo(copy=True)
     entries.sum_duplicates()

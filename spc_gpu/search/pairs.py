@@ -12,7 +12,7 @@ MAX_POINTS = 2**31 - 1024
 
 
 def pair_keys(i: NDArray, j: NDArray) -> NDArray:
-    """One integer per unordered pair, which sorts as `Graph.edges` does."""
+    """Return one integer for each unordered pair. The keys sort as `Graph.edges` does."""
     xp = module_of(i)
     return xp.minimum(i, j).astype(np.int64) << 32 | xp.maximum(i, j)
 
@@ -33,7 +33,7 @@ def renumber_edges(edges: NDArray, number: NDArray) -> tuple[NDArray, NDArray]:
 
 
 def sorted_distinct(keys: NDArray) -> NDArray:
-    """As np.unique, whose hash table is many times slower on millions of keys. It sorts `keys`."""
+    """Return the distinct keys, sorting `keys` in place. It is far faster than np.unique."""
     keys.sort()
     is_first = module_of(keys).ones(len(keys), dtype=bool)
     is_first[1:] = keys[1:] != keys[:-1]
@@ -49,7 +49,7 @@ def sort_into_edges(keys: NDArray, resources: Resources) -> NDArray:
 
 
 def listed_pairs(index: NDArray, k: int, mutual: bool, resources: Resources) -> NDArray:
-    """The keys of the pairs that list each other among their first k, or where either does."""
+    """Return the keys of the pairs in which both points list each other, or else either does."""
     if isinstance(index, np.ndarray):
         return core.listed_pairs(resources.team(0.2), index, k, mutual)
     (n, n_listed), keys = index.shape, module_of(index).empty(len(index) * k, dtype=np.int64)

@@ -25,7 +25,7 @@ class TreeIndex:
     def __init__(
         self, points: NDArray, metric: str, resources: Resources, may_stay_single: bool = False
     ) -> None:
-        """Distances are worked out in float64 in either case, but the k-d tree needs it stored."""
+        """Create the index. The points may stay in float32, but distances are always float64."""
         self.metric, self.resources = metric, resources
         self.n_points, self.dimensions = points.shape
         self.exponent, self.steps = 0, None
@@ -68,7 +68,7 @@ class TreeIndex:
         return found
 
     def rank(self, rows: NDArray, candidates: NDArray, k: int) -> Neighbors:
-        """The k nearest of each row's candidates, by exact distance."""
+        """Return the k nearest of each row's candidates, by exact distance."""
         rows, candidates = rows.astype(np.int32), candidates.astype(np.int32, copy=False)
         found = Neighbors.blank(len(rows), k)
         self.native.rank(self.resources.team(), rows, candidates, *found)
@@ -96,7 +96,7 @@ class TreeIndex:
 def _directions(
     points: NDArray, metric: str, kind: np.dtype, resources: Resources
 ) -> tuple[NDArray, tuple[NDArray, NDArray]]:
-    """With their `direction_steps`."""
+    """Return the points as unit vectors, and their `direction_steps`."""
     if (flat := without_direction(points, metric)).any():
         raise ValueError(why_no_direction(flat, metric))
     directions = np.empty(points.shape, dtype=kind)
@@ -111,7 +111,7 @@ def _directions(
 
 
 def safe_exponent(largest: float) -> int:
-    """Dividing by a power of two changes no comparison, and keeps squares within range."""
+    """Return the exponent of an exact power of two that keeps squared distances in range."""
     return int(np.frexp(largest)[1]) - 200 if largest and not 2.0**-200 < largest < 2.0**200 else 0
 
 
@@ -126,7 +126,7 @@ def in_users_units(distances: NDArray, metric: str, exponent: int) -> NDArray:
 
 
 def _sizes(points: NDArray) -> NDArray:
-    """Each row's largest magnitude. NumPy reduces along short rows slowly."""
+    """Return each row's largest magnitude. NumPy's own reduction is slow along short rows."""
     if points.shape[1] > 16:
         return np.abs(points).max(axis=1)
     return np.abs(points.T, order="C").max(axis=0)

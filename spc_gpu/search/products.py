@@ -1,4 +1,4 @@
-"""Brute-force float32 searches on the CPU, which propose candidates."""
+"""Brute-force float32 searches on the CPU, which find candidates for the exact search."""
 
 from functools import cache
 from typing import Any
@@ -20,12 +20,12 @@ def _thread_pools() -> Any:
 
 
 def one_blas_thread() -> Any:
-    """A context in which our own threads take the tiles."""
+    """Return a context in which BLAS uses one thread, because our own threads share the tiles."""
     return _thread_pools().limit(limits=1, user_api="blas")
 
 
 def as_columns(points: NDArray) -> NDArray:
-    """|x - y|² = (-2x, 1, |x|²) · (y, |y|², 1), so one product of these two gives the scores."""
+    """Return the rows (y, |y|², 1), whose product with (-2x, 1, |x|²) is |x - y|²."""
     squares = np.einsum("ij,ij->i", points, points, dtype=float).astype(np.float32)[:, None]
     return np.hstack([points, squares, np.ones_like(squares)])
 

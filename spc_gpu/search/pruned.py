@@ -63,7 +63,7 @@ class Groups:
         np.maximum.at(self.shadows, [self.group[strip.start] for strip in self.strips], shadows)
 
     def _error(self, home: int) -> NDArray:
-        """Of a difference of products with this centre and each other, per unit of norm."""
+        """Return the float32 error of comparing this centre with each other, per unit of norm."""
         return (self.centres.shape[1] + 8) * 2.0**-23 * (self.sizes + self.sizes[home])
 
     def _shadows(self, rows: NDArray | slice) -> NDArray:
@@ -75,8 +75,11 @@ class Groups:
     def near(
         self, rows: NDArray | slice, radius: NDArray | float, first: int = 0
     ) -> tuple[NDArray, NDArray]:
-        """The points from `first` whose group may come within its `radius` of `rows`, which are of
-        one group; and for each a distance that it cannot be nearer than."""
+        """Return the points from `first` on that may be within `radius` of `rows`, with bounds.
+
+        All `rows` belong to one group. Each bound is a lower bound on a point's distance to that
+        group.
+        """
         home, shadows = self.group[rows][0], self._shadows(rows)
         apart = np.linalg.norm(self.centres - self.centres[home], axis=1) * 1.001 + 1e-18
         is_near = -self.shadows[:, home] - shadows <= radius * apart
@@ -91,7 +94,7 @@ class Groups:
         return points, np.maximum(gaps, 0) / apart[group]
 
     def tiles(self, left: NDArray, wanted: NDArray) -> list[tuple[NDArray | slice, NDArray]]:
-        """The `wanted` columns in pieces, each as an index and as numbers."""
+        """Return the `wanted` columns in pieces, each as an index and as an array of numbers."""
         pieces = [
             wanted[part].astype(np.int32) for part in spans(len(wanted), self.side**2 // len(left))
         ]
@@ -103,7 +106,7 @@ def _nearest(points: NDArray, centres: NDArray) -> NDArray:
 
 
 def _centres_of(points: NDArray) -> NDArray:
-    """A few rounds of k-means on a sample. Centres with few points go, as thin strips are slow."""
+    """Return centres from a few rounds of k-means on a sample, without those of few points."""
     count = min(1 + len(points) // _POINTS_PER_CENTRE, _MOST_CENTRES)
     sample = points[np.random.default_rng(0).integers(len(points), size=_SAMPLE_PER_CENTRE * count)]
     centres = sample[:count]
@@ -115,7 +118,7 @@ def _centres_of(points: NDArray) -> NDArray:
 
 
 def exact_part(whole: TreeIndex) -> Callable[[NDArray], TreeIndex]:
-    """Makes exact spaces of some rows. Those are unit vectors already, where that matters."""
+    """Return a function that builds the exact index of some rows, which are already normalised."""
     if whole.metric == "manhattan":
         return lambda rows: TreeIndex(whole.points[rows], "manhattan", whole.resources)
     return lambda rows: PrunedIndex(whole.points[rows], "euclidean", whole.resources)
@@ -152,7 +155,7 @@ class PrunedIndex(ProvenIndex):
         return self.rank(rows, candidates, k), self.horizon(self.norms[rows], kept.scores[:, -1])
 
     def proposed_nearest(self, k: int) -> tuple[Neighbors, NDArray]:
-        """Each pair is scored at most once, for both of its points."""
+        """Return the lists and the bounds of their proof. Each pair is scored at most once."""
         groups, n = self._groups, self.n_points
         kept = SmallestScores(n, k + 1 + SPARE)
         widest = np.zeros(len(groups.centres), dtype=np.float32)  # of each group's lists

@@ -12,7 +12,7 @@ from spc_gpu.search.sparse import SparseRows
 
 
 def first_copies(data: Data, resources: Resources) -> NDArray:
-    """For each row, the first one equal to it."""
+    """Return, for each row, the first row that is equal to it."""
     first = np.arange(count_points(data))
     if isinstance(data, SparseRows):
         points = data.matrix
@@ -50,7 +50,7 @@ def _mixed(bits: NDArray) -> NDArray:
 
 
 def empty_rows(data: Data, metric: str) -> NDArray:
-    """Rows of zeros, or with the correlation metric, constant ones."""
+    """Return a mask of the rows that are all zero, or constant with the correlation metric."""
     if isinstance(data, np.ndarray):
         return without_direction(data, metric)
     if isinstance(data, SparseRows):

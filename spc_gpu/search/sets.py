@@ -24,7 +24,9 @@ def set_rows(X: Any, metric: str) -> SparseRows:
     rows = SparseRows.checked(X if is_sparse(X) else csr_array(as_points(X)))
     values = rows.matrix.data
     if metric == "jaccard" and (values != 1).any():
-        warn_caller("X holds values other than 0 and 1. For 'jaccard', all but 0 count as 1.")
+        warn_caller(
+            "X holds values other than 0 and 1. For 'jaccard', every value but 0 counts as 1."
+        )
         values[:] = 1
     sample = values[:: 1 + len(values) // 1000]
     if len(np.unique(sample[sample % 1 > 0])) > max(25, len(sample) / 2):
@@ -33,9 +35,10 @@ def set_rows(X: Any, metric: str) -> SparseRows:
 
 
 def members_of(matrix: Any) -> tuple[Any, int]:
-    """Each row as a set, and how many members differ where a column does.
+    """Return each row as a set, and the number of members that one differing column changes.
 
-    Unless all values are 1, each but 0 is two members: its column, and itself in that column.
+    Unless all values are 1, a value other than 0 gives two members: its column, and the pair of its
+    column and itself.
     """
     from scipy.sparse import csr_array, hstack
 
@@ -76,7 +79,7 @@ class SetIndex:
     def search(
         self, rows: NDArray, k: int, n_base: int, component: NDArray | None = None
     ) -> Neighbors:
-        """Each row's nearest among the first `n_base`, leaving out those of its own component."""
+        """Return each row's nearest among the first `n_base` points, outside its own component."""
         found, team = Neighbors.blank(len(rows), k), self.resources.team(component is None)
         groups = np.arange(self.n_points, dtype=np.int32) if component is None else component
         self.native.search(team, rows, n_base, groups, *found)

@@ -58,7 +58,7 @@ class SparseRows:
         return self.matrix.shape[0]
 
     def per_row(self, reduce: np.ufunc, values: NDArray) -> NDArray:
-        """Of `values`, which follow the stored entries; 0 for an empty row."""
+        """Return the reduction of each row's `values`, which follow the stored entries, or 0."""
         result, filled = (
             np.zeros(self.n_points, dtype=values.dtype),
             np.diff(self.matrix.indptr) > 0,

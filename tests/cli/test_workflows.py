@@ -92,7 +92,7 @@ def test_several_samples_are_clustered_together(capsys):
 
 
 def test_a_second_run_into_one_folder_is_refused(tmp_path, capsys):
-    with claims.claimed(tmp_path / "out"):
+    with claims.lock_folder(tmp_path / "out"):
         assert cluster("a.csv", "--overwrite") == 1 and "another run" in capsys.readouterr().err
     assert not (tmp_path / "out").exists() and cluster("a.csv", "--no-scan") == 0
 

@@ -38,7 +38,7 @@ def test_philox_gives_its_published_answers(counter, key, answer):
 
 def test_the_exponential_variate_is_accurate_and_never_negative():
     words = np.r_[0:5000, 0 : 2**32 : 4099, 2**32 - 5000 : 2**32].astype(np.uint32)
-    exact, x = -np.log((words >> 1 | 1) / 2**31), stream.exponentials_from(words)
+    exact, x = -np.log((words >> 1 | 1) / 2**31), stream.to_exponentials(words)
     assert (np.abs(x - exact) < 2e-6 * np.maximum(1, exact)).all() and x.min() >= 0
 
 

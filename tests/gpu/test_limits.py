@@ -13,14 +13,14 @@ from .doubles import faiss
 
 @pytest.mark.parametrize(("labeler", "more"), [("union-find", 0), ("cugraph", 64)])
 def test_a_batch_fills_most_of_the_free_memory(machine, by_lane, monkeypatch, labeler, more):
-    graph, rooms, room_of = random_graph(60, 180), [], engine._room
+    graph, rooms, room_of = random_graph(60, 180), [], engine._measure_room
     machine.capacity = 400_000
 
     def watched(*arguments):
         rooms.append((engine.free_device_bytes(), *room_of(*arguments)))
         return rooms[-1][1:]
 
-    monkeypatch.setattr(engine, "_room", watched)
+    monkeypatch.setattr(engine, "_measure_room", watched)
     simulate(graph, [0.1, 0.2], q=200, n_sweeps=3, burn_in=0, backend="cuda", labeler=labeler)
     (free, lanes, each), n_edges = rooms[0], graph.n_edges
     assert each == (13 + more) * n_edges + (7 + more) * 60 + 4 * 200 + 12 * 3 + 16

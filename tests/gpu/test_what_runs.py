@@ -86,7 +86,7 @@ def test_the_summary_says_what_ran_and_why_no_card_did(machine):
 
 def test_the_summary_does_not_imply_a_card_that_is_not_there(machine):
     machine.n_devices = machine.driver = 0
-    assert "does not look for one" in dict(result_of(SPC().fit(blobs(90)[0])).ran)["GPU"]
+    assert "does not look for a GPU" in dict(result_of(SPC().fit(blobs(90)[0])).ran)["GPU"]
 
 
 def test_the_manual_states_every_threshold():

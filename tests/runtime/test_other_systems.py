@@ -25,7 +25,7 @@ def test_a_rename_waits_for_a_file_that_is_briefly_open(tmp_path, monkeypatch, r
     monkeypatch.setattr(atomic, "sys", type("sys", (), {"platform": "win32"}))
     monkeypatch.setattr(atomic.time, "sleep", lambda seconds: None)
     try:
-        with atomic.replacing([target]) as (draft,):
+        with atomic.replace_atomically([target]) as (draft,):
             draft.write_text("new")
     except PermissionError as error:
         assert f"cannot replace {target}" in str(error)

@@ -15,7 +15,7 @@ _LEAST_SPREAD = 0.05
 
 
 def effect_sizes(points: Any, labels: NDArray) -> Iterator[NDArray]:
-    """For each cluster, Cohen's d of every feature against the points of all other clusters."""
+    """Yield, for each cluster, Cohen's d of every feature against all other clusters."""
     order = np.argsort(labels, kind="stable")[np.count_nonzero(labels < 0) :]
     if is_sparse(points):
         points = points[order]
@@ -41,7 +41,7 @@ def effect_sizes(points: Any, labels: NDArray) -> Iterator[NDArray]:
 
 
 def strongest(effects: NDArray, count: int) -> NDArray:
-    """The features of the largest effects, of either sign, largest first."""
+    """Return the features with the largest absolute effects, largest first."""
     sizes = np.abs(effects)
     floor = np.partition(sizes, -count)[-count] if 0 < count < len(sizes) else 0
     rivals = np.flatnonzero((sizes >= floor) & (sizes > 0))
@@ -51,7 +51,10 @@ def strongest(effects: NDArray, count: int) -> NDArray:
 def typical_members(
     neighborhood: Neighborhood, labels: NDArray, probabilities: NDArray, count: int
 ) -> list[NDArray]:
-    """Each cluster's firmest rows where it is densest. Its mean may lie outside it."""
+    """Return, for each cluster, rows of high membership and high density.
+
+    The mean of a cluster is not used, because it may lie outside the cluster.
+    """
     rows, copies = neighborhood.rows, neighborhood.copies
     order = rows[
         np.lexsort(

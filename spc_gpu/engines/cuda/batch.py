@@ -14,8 +14,10 @@ from spc_gpu.runtime.kernels import BLOCK, NARROW_BLOCK, Launch, for_each, grid_
 
 
 def bytes_per_lane(graph: EngineGraph, segment: Segment) -> int:
-    """With the variates and new spins of a whole replica, which lanes in fact share, and the
-    copies that are made for the bus."""
+    """Return an upper bound on the device memory that one chain needs.
+
+    It includes the random numbers, which the chains of a replica share, and copies for transfers.
+    """
     series = segment.n_measured * (8 + 4 * segment.n_ranks)
     return 13 * graph.n_edges + 7 * graph.n_points + 4 * graph.q + series + 16
 
@@ -78,7 +80,7 @@ class Batch:
         return Launch(name, grid_for(self.n_lanes, n_rows, block), self.values | more, block)
 
     def sweep(self, label: Any, measure: bool) -> list[Any]:
-        """The steps of one sweep. `label` freezes bonds and leaves a forest in `labels`."""
+        """Return the launches of a sweep. `label` freezes bonds and writes a forest to `labels`."""
         n, n_edges = self.graph.n_points, self.graph.n_edges
         return [
             self.launch("draw", n),

@@ -25,11 +25,11 @@ class CuGraph:
         return min(lanes, 1 << 20)
 
     def bytes_per_lane(self, graph: EngineGraph) -> int:
-        """Our edge lists, and a guess of three times as much for cuGraph's own arrays."""
+        """Return the size of our edge lists, plus a guess of three times that for cuGraph."""
         return 4 * (16 * graph.n_edges + 16 * graph.n_points)
 
     def stream(self) -> Any:
-        """cuGraph's default handle suits the default stream only."""
+        """Return the default stream, which is the only one that cuGraph's default handle uses."""
         return import_cupy().cuda.Stream.null
 
     def sweeper(self, batch: Batch, stream: Any, measure: bool) -> Callable[[int], None]:

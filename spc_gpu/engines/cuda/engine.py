@@ -39,13 +39,13 @@ _SWEEPS_TO_REPAY, _WORK_TO_REPAY = 500, 1 << 36
 
 @per_process
 def _winners(device: int) -> dict[int, Labeler]:
-    """By the binary logarithm of a sweep's work."""
+    """Return the faster labeller for each size that was timed, keyed by log2 of the work."""
     return {}
 
 
 class CudaEngine:
     def __init__(self, device: int, labeler: str, by_chain: bool = True) -> None:
-        """With `by_chain`, the union-find gives each chain of a small graph a block of its own."""
+        """Create the engine. With `by_chain`, each chain of a small graph gets a thread block."""
         self.device, self.name, self._by_chain = device, "cuda", by_chain
         self._is_free_to_choose = labeler == "auto"
         self._labeler: Labeler = CuGraph() if labeler == "cugraph" else UnionFind()
@@ -63,7 +63,7 @@ class CudaEngine:
         with on_device(self.device, "Sweeping"):
             labeler = self._chosen(graph, segment, spins)
             try:
-                if segment.n_chains <= _room(labeler, graph, segment)[0]:
+                if segment.n_chains <= _measure_room(labeler, graph, segment)[0]:
                     return self._one_batch(labeler, graph, segment, spins, tick, wanted)
             except Exception as error:
                 if not is_out_of_memory(error):
@@ -82,13 +82,13 @@ class CudaEngine:
                 segment.n_sweeps >= _SWEEPS_TO_REPAY and work * segment.n_sweeps >= _WORK_TO_REPAY
             )
             if size not in known and repays:
-                known[size] = self._faster(graph, segment, spins)
+                known[size] = self._choose_faster(graph, segment, spins)
             labeler = known.get(size, labeler)
         self.name = f"cuda ({labeler.name})"
         return labeler
 
-    def _faster(self, graph: EngineGraph, segment: Segment, spins: NDArray) -> Labeler:
-        """Times a few sweeps of each. cuGraph is left out if it fails, or differs from ours."""
+    def _choose_faster(self, graph: EngineGraph, segment: Segment, spins: NDArray) -> Labeler:
+        """Return the labeller that wins a few timed sweeps. cuGraph must also agree with ours."""
         trial = replace(
             segment, n_discarded=0, n_measured=_TRIAL_SWEEPS, replicas=segment.replicas[:1]
         )
@@ -122,14 +122,14 @@ class CudaEngine:
     def _in_batches(
         self, labeler: Labeler, graph: EngineGraph, segment: Segment, spins: NDArray, tick: Tick
     ) -> Tally:
-        lanes, each = _room(labeler, graph, segment)
+        lanes, each = _measure_room(labeler, graph, segment)
         tally = Tally.blank(graph, segment)
         waiting = [(slice(0, len(segment.replicas)), slice(0, len(segment.temperatures)))]
         while waiting:
             chains = waiting.pop()
             part = segment.chains(*chains)
             if part.n_chains > lanes:
-                waiting += _pieces(*chains, lanes)
+                waiting += _list_batches(*chains, lanes)
                 continue
             try:
                 tally.absorb(self._one_batch(labeler, graph, part, spins[chains], tick), *chains)
@@ -173,8 +173,8 @@ class CudaEngine:
             return batch.download() if wanted is None else batch.reduce(wanted)
 
 
-def _room(labeler: Labeler, graph: EngineGraph, segment: Segment) -> tuple[int, int]:
-    """How many lanes fit, and the bytes of each."""
+def _measure_room(labeler: Labeler, graph: EngineGraph, segment: Segment) -> tuple[int, int]:
+    """Return how many chains fit in the device's memory, and the bytes that each needs."""
     each = bytes_per_lane(graph, segment) + labeler.bytes_per_lane(graph)
     room = int(_USABLE_SHARE * free_device_bytes()) - 24 * graph.n_edges
     within_watchdog = _WORK_PER_WAIT // (graph.n_edges + graph.n_points)
@@ -185,8 +185,8 @@ def _ignore(done: float) -> None:
     pass
 
 
-def _pieces(replicas: slice, temperatures: slice, lanes: int) -> list[tuple[slice, slice]]:
-    """Rectangles of at most `lanes` chains. Whole replicas and whole warps are kept if they fit."""
+def _list_batches(replicas: slice, temperatures: slice, lanes: int) -> list[tuple[slice, slice]]:
+    """Return batches of at most `lanes` chains. They hold whole replicas and warps if they can."""
     width = temperatures.stop - temperatures.start
     if lanes < width:
         width = lanes - lanes % 32 or lanes

@@ -18,7 +18,7 @@ class UnionFind:
         return 0
 
     def stream(self) -> Any:
-        """The default stream cannot be captured."""
+        """Return a stream of our own, because CUDA cannot capture a graph on the default stream."""
         return import_cupy().cuda.Stream(non_blocking=True)
 
     def sweeper(self, batch: Batch, stream: Any, measure: bool) -> Callable[[int], None]:
