@@ -10,7 +10,6 @@ from spc_gpu.graph.density import WHOLE_WEIGHT
 from spc_gpu.graph.neighborhood import Neighborhood
 from spc_gpu.graph.record import Graph
 from spc_gpu.search.inputs import SYMMETRY_TOLERANCE, as_affinities
-from spc_gpu.search.matrices import smallest_entries
 from spc_gpu.search.pairs import pair_keys
 
 _MOST_LINKS = 32  # as in kernels/common/links.h
@@ -47,10 +46,16 @@ def build_affinity_graph(X: Any) -> Graph:
 def _list_strongest_edges(n: int, edges: NDArray, couplings: NDArray, k: int) -> NDArray:
     """Return each point's k strongest edges, padded with -1. A hash breaks ties fairly."""
     shuffled = np.argsort(pair_keys(*edges.T).astype(np.uint64) * 0x9E3779B97F4A7C15 >> 20)
-    rank = np.empty(len(edges))
-    rank[shuffled[np.argsort(-couplings[shuffled], kind="stable")]] = np.arange(len(edges))
-    numbers = np.tile(np.arange(len(edges)), 2)
-    return smallest_entries(n, edges.T.ravel(), numbers, np.tile(rank, 2), k).indices
+    by_rank = shuffled[np.argsort(-couplings[shuffled], kind="stable")]
+    # One integer holds an end of an edge and the edge's rank, so that one sort orders both.
+    ends = edges.take(by_rank, axis=0).astype(np.int64)
+    keys = np.sort((ends << 32 | np.arange(len(edges))[:, None]).ravel())
+    point, degrees = keys >> 32, np.bincount(edges.ravel(), minlength=n)
+    place = np.arange(len(keys)) - np.repeat(np.cumsum(degrees) - degrees, degrees)
+    is_kept = place < k
+    strongest = np.full((n, k), -1)
+    strongest[point[is_kept], place[is_kept]] = by_rank[keys[is_kept] & 0xFFFFFFFF]
+    return strongest
 
 
 def _estimate_inverse_dimension(links: NDArray) -> float:

@@ -22,6 +22,7 @@ from spc_gpu.runtime.native import join_pairs
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.scan.bonds import Bonds
 
+_LARGE_REGION = 1000
 _LEAVES_WANTED = 1000  # of a large network: merging costs up to the square of their number
 
 
@@ -56,8 +57,7 @@ def build_network_tree(
         domain = attach_unassigned(bonds, domain, resources)
     region = divide_into_components(edges, domain[is_kept])
 
-    community = maximise_modularity(matrix, region, resources)
-    community = divide_into_components(edges, _undo_chance_splits(matrix, community, region))
+    community = divide_into_components(edges, _find_communities(matrix, region, resources))
     resources.begin("selection")
     leaf[is_kept], splits, n_kept = _merge_into_tree(
         matrix, mass[is_kept], community, region, min_size, finest, resources
@@ -66,14 +66,29 @@ def build_network_tree(
     return Tree(leaf, splits, len(splits) + 1 - n_kept, ~is_kept, min_size)
 
 
-def _undo_chance_splits(matrix: Any, community: NDArray, region: NDArray) -> NDArray:
-    """Return the communities, with one community for each region that is like a random graph."""
-    community = community.copy()
-    by_region = np.argsort(region, kind="stable")
-    for nodes in np.split(by_region, np.cumsum(np.bincount(region))[:-1]):
-        if np.ptp(community[nodes]) == 0:
-            continue
-        if not has_communities(matrix if len(nodes) == len(region) else matrix[nodes][:, nodes]):
+def _find_communities(matrix: Any, region: NDArray, resources: Resources) -> NDArray:
+    """Return the communities, with one community for each region that is like a random graph.
+
+    Modularity converges slowly on a large random graph, so large regions are tested first. Small
+    regions can be very many, so they are tested only if modularity has divided them.
+    """
+
+    def is_random(nodes: NDArray) -> bool:
+        return not has_communities(matrix if len(nodes) == len(region) else matrix[nodes][:, nodes])
+
+    regions = np.split(np.argsort(region, kind="stable"), np.cumsum(np.bincount(region))[:-1])
+    is_divided = np.ones(len(region), dtype=bool)
+    for nodes in regions:
+        is_divided[nodes] = len(nodes) < _LARGE_REGION or not is_random(nodes)
+
+    community = len(region) + region.astype(np.int64)
+    if is_divided.any():
+        part = matrix if is_divided.all() else matrix[is_divided][:, is_divided]
+        community[is_divided] = maximise_modularity(
+            part, region[is_divided], float(matrix.sum()), resources
+        )
+    for nodes in regions:
+        if len(nodes) < _LARGE_REGION and np.ptp(community[nodes]) and is_random(nodes):
             community[nodes] = community[nodes[0]]
     return community
 
