@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from sklearn.metrics import adjusted_rand_score
 
 from spc_gpu import SPC
-from spc_gpu.graph.edges import build_paper_graph
+from spc_gpu.graph.edges import search_edges
 from spc_gpu.graph.settings import GraphSettings
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.runtime.threads import thread_count
@@ -77,7 +77,7 @@ def routes(sizes: list[int]) -> str:
                 settings = GraphSettings(metric=metric, search=search, may_descend=True)
                 job = data, settings, Resources(thread_count(None))
                 seconds[search] = min(
-                    seconds_of(partial(build_paper_graph, *job, min_listed=20))
+                    seconds_of(partial(search_edges, *job, min_listed=20))
                     for _ in range(1 + (n < 20_000))
                 )
             cells = [f"{seconds[own]:.2g}" if own in seconds else "" for own in searches]

@@ -1,19 +1,27 @@
 """Checks users' arguments, and turns them into the settings that the layers below take."""
 
+from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from spc_gpu.cluster import wave_clus
 from spc_gpu.cluster.rules import NAMED_RULES, SelectionSettings
 from spc_gpu.engines.checkpoint import Checkpoint
+from spc_gpu.graph.builder import GraphBuilder
 from spc_gpu.graph.record import Graph
 from spc_gpu.graph.settings import NEIGHBORS, GraphSettings
+from spc_gpu.pipeline.backend import BackendRequest
+from spc_gpu.pipeline.settings import FitSettings
 from spc_gpu.runtime import checks
 from spc_gpu.runtime.checks import finite_array, flag, one_of, whole_number
 from spc_gpu.runtime.naming import warn_caller
+from spc_gpu.sampling.automatic import LONG_SCAN
+from spc_gpu.sampling.plan import ScanPlan
 from spc_gpu.sampling.settings import MAX_Q, MAX_SWEEPS, SweepSettings
+from spc_gpu.sampling.short_scan import run_short_scan
 from spc_gpu.search.choice import SEARCHES
 from spc_gpu.search.data import METRICS
 
@@ -149,3 +157,47 @@ def _seed_from(random_state: Any) -> int:
             f"random_state must be a whole number, a NumPy generator or None, got {random_state!r}"
         )
     return int.from_bytes(random_state.bytes(8), "little")
+
+
+def check_fit_settings(model: Any, has_scan: bool = False) -> FitSettings:
+    """Return the settings of a fit, or raise a ValueError that names the bad parameter."""
+    request = BackendRequest(
+        model.backend, model.device, model.n_jobs, model.progress, model.labeler, model.client
+    )
+    graph = check_graph_settings(
+        model.n_neighbors, model.neighbors, model.mst, model.metric, model.search
+    )
+    selection = check_selection_settings(
+        model.selection, model.min_cluster_size, model.assign_all, model.n_clusters
+    )
+    plan = _check_plan(model, selection.rule)
+    is_short = plan.is_adaptive and selection.uses_default_tree and not has_scan
+    return FitSettings(
+        builder=GraphBuilder(replace(graph, may_descend=plan.is_adaptive, may_renumber=is_short)),
+        plan=plan,
+        short_scan=run_short_scan if is_short else None,
+        selection=selection,
+        request=request,
+        burn_in=model.burn_in,
+        checkpoint=None if has_scan else check_checkpoint(model.checkpoint),
+    )
+
+
+def _check_plan(model: Any, rule: Any) -> ScanPlan:
+    n_sweeps, is_adaptive = model.n_sweeps, isinstance(model.n_sweeps, str)
+    if is_adaptive:
+        checks.one_of("n_sweeps", n_sweeps, ("auto",))
+        n_sweeps = LONG_SCAN
+    temperatures = check_temperatures(model.temperatures)
+    if temperatures is None and rule == "wave_clus":
+        temperatures = wave_clus.TEMPERATURES.copy()
+    if isinstance(model.check_equilibration, str):
+        checks.one_of("check_equilibration", model.check_equilibration, ("auto",))
+        check_starts = temperatures is None
+    else:
+        check_starts = checks.flag("check_equilibration", model.check_equilibration)
+    sweeps = check_sweep_settings(
+        model.q, n_sweeps, model.burn_in, model.n_replicas, model.init, model.random_state
+    )
+    resolve = rule == "paper" and temperatures is None and not is_adaptive
+    return ScanPlan(sweeps, temperatures, check_starts, resolve, is_adaptive)

@@ -14,16 +14,14 @@ from sklearn.base import BaseEstimator, ClusterMixin, clone
 from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from spc_gpu.api.arguments import SAVED_FUNCTION, check_selection_settings
+from spc_gpu.api.arguments import SAVED_FUNCTION, check_fit_settings, check_selection_settings
 from spc_gpu.api.description import describe_clusters
-from spc_gpu.api.fit_settings import check_fit_settings
 from spc_gpu.api.inputs import check_fit_input
 from spc_gpu.api.parameters import with_parameters
 from spc_gpu.api.queries import Queries
 from spc_gpu.api.saving import write_model
 from spc_gpu.api.summary import summary_html, summary_rows
-from spc_gpu.cluster.answers.editing import list_labels
-from spc_gpu.cluster.clusters import Clusters
+from spc_gpu.cluster.clusters import Clusters, list_labels
 from spc_gpu.cluster.rules import SelectionSettings
 from spc_gpu.compat.checkpoints import adapt_fit
 from spc_gpu.compat.pickles import upgrade_model_state

@@ -9,13 +9,12 @@ import numpy as np
 from sklearn.utils import check_array
 
 from spc_gpu.api.arguments import check_known, check_weights
-from spc_gpu.api.network_objects import convert_network, is_network_object
 from spc_gpu.graph.networks import build_affinity_graph
 from spc_gpu.graph.record import Graph
 from spc_gpu.graph.settings import GraphSettings
 from spc_gpu.pipeline.fit_warnings import warn_of_packed_bits
 from spc_gpu.pipeline.settings import FitInput
-from spc_gpu.runtime.checks import is_on_device, on_host
+from spc_gpu.runtime.checks import finite_array, is_on_device, on_host
 from spc_gpu.scan.record import Scan
 from spc_gpu.search.data import check_data, count_points
 from spc_gpu.search.inputs import check_columns
@@ -99,3 +98,33 @@ def naming_columns(X: Any) -> Iterator[None]:
 def _list_columns(X: Any) -> list:
     names = getattr(X, "column_names", None)  # Arrow
     return list(getattr(X, "columns", ()) if names is None else names)
+
+
+def is_network_object(X: Any) -> bool:
+    """Return whether X is a graph of networkx or igraph."""
+    packages = {kind.__module__.partition(".")[0] for kind in type(X).__mro__}
+    return bool(packages & {"networkx", "igraph"}) and hasattr(X, "is_directed")
+
+
+def convert_network(network: Any) -> Any:
+    """Return the symmetric sparse matrix of the edges' attribute "weight", which defaults to 1.
+
+    The nodes keep their order. Parallel edges, and the two directions of a pair, are added.
+    """
+    from scipy.sparse import coo_array
+
+    if hasattr(network, "get_edgelist"):  # igraph
+        n_nodes, pairs = network.vcount(), network.get_edgelist()
+        weights = network.es["weight"] if network.is_weighted() else [1] * len(pairs)
+    else:
+        number = {node: k for k, node in enumerate(network.nodes)}
+        edges = list(network.edges(data="weight", default=1))
+        n_nodes, pairs = len(number), [(number[i], number[j]) for i, j, _ in edges]
+        weights = [weight for _, _, weight in edges]
+    values = finite_array("the edges' weight", [1 if own is None else own for own in weights])
+    if len(negative := np.flatnonzero(values < 0)):
+        raise ValueError(
+            f"weights must not be negative, but edge {negative[0]} has {values.min():g}"
+        )
+    matrix = coo_array((values, np.array(pairs, dtype=int).reshape(-1, 2).T), (n_nodes, n_nodes))
+    return matrix + matrix.T

@@ -15,13 +15,13 @@ from spc_gpu.api.arguments import (
     check_sweep_settings,
     check_temperatures,
 )
-from spc_gpu.api.inputs import may_be_borrowed, naming_columns
-from spc_gpu.api.network_objects import convert_network, is_network_object
+from spc_gpu.api.inputs import convert_network, is_network_object, may_be_borrowed, naming_columns
 from spc_gpu.api.parameters import with_parameters
 from spc_gpu.compat.checkpoints import list_earlier_graphs
 from spc_gpu.engines.checkpoint import Checkpoint, CheckpointMismatchError
+from spc_gpu.graph.couplings import couple_edges, has_paper_couplings
 from spc_gpu.graph.density import LISTED
-from spc_gpu.graph.edges import build_paper_graph, copy_graph_to_host, has_paper_couplings
+from spc_gpu.graph.edges import copy_edges_to_host, search_edges
 from spc_gpu.graph.networks import build_affinity_graph
 from spc_gpu.graph.record import (
     Graph,
@@ -95,11 +95,11 @@ def build_graph(
     device_rows = DeviceRows(X, np.arange(n_points)) if is_on_device(X) else None
 
     def search_and_copy(resources: Resources) -> Graph:
-        searched = build_paper_graph(
+        searched = search_edges(
             data, settings, resources, wanted_listed=LISTED, device_rows=device_rows
         )
         lists = Neighbors(*map(to_host, searched.lists)) if searched.is_reusable else None
-        graph = copy_graph_to_host(searched.graph, resources)
+        graph = couple_edges(copy_edges_to_host(searched.edges), resources)
         points = unwrap_data(data).copy() if may_be_borrowed(data, X) else unwrap_data(data)
         return replace(graph, _source=Source(points, settings, searched.route, lists))
 

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from spc_gpu import __version__
+from spc_gpu.api.arguments import check_fit_settings
 from spc_gpu.api.estimator import SPC
-from spc_gpu.api.fit_settings import check_fit_settings
 from spc_gpu.archive.atomic import check_writable, replace_atomically
 from spc_gpu.pipeline import parity
 from spc_gpu.pipeline.fit import run_stages

@@ -12,7 +12,7 @@ from spc_gpu.api.estimator import SPC, result_of
 from spc_gpu.api.load import load
 from spc_gpu.archive.atomic import replace_atomically
 from spc_gpu.cli.preparing import prepare_points, read_options, select_features
-from spc_gpu.cluster.answers.editing import list_labels
+from spc_gpu.cluster.clusters import list_labels
 from spc_gpu.readers.dataset import Dataset, read_dataset
 from spc_gpu.report.results import names_of, with_ids
 from spc_gpu.report.tables import Columns, csv_bytes

@@ -57,3 +57,8 @@ class Clusters:
         if temperatures is not None:
             temperatures = np.r_[temperatures[:n_kept], temperatures[base]]
         return self.at_level(self.hierarchy, levels, n_kept, temperatures, base)
+
+
+def list_labels(labels: NDArray) -> NDArray:
+    """Return the labels that are in use, without -1."""
+    return np.flatnonzero(np.bincount(labels + 1)[1:])

@@ -5,10 +5,12 @@ from numpy.typing import NDArray
 
 from spc_gpu.cluster.clusters import Clusters
 from spc_gpu.cluster.hierarchy import build_hierarchy
-from spc_gpu.cluster.levels import choose_level_counts
 from spc_gpu.cluster.tree import Tree
+from spc_gpu.graph.constants import CONSTANTS
 from spc_gpu.graph.neighborhood import Neighborhood
 from spc_gpu.scan.bonds import ScanSource
+
+MOST_LEVELS = 8
 
 
 def cut_into_levels(
@@ -54,3 +56,54 @@ def cut_into_levels(
     hierarchy = build_hierarchy(tree, row_leaf, is_row_unassigned, long_scan)
     levels = leaf_labels.take(np.where(is_row_unassigned, -1, row_leaf), axis=1)
     return Clusters.at_level(hierarchy, levels, level)
+
+
+def _measure_fineness(tree: Tree) -> NDArray:
+    """Return, for the cuts in 1, 2, ..., the log of the effective number of clusters."""
+    (first, end), sizes = tree.leaf_ranges, np.bincount(tree.leaf, minlength=tree.n_leaves)
+    before, top = np.r_[0, np.cumsum(sizes / sizes.sum())], tree.by_falling_rank
+    parted = 2 * (before[top + 1] - before[first[top]]) * (before[end[top]] - before[top + 1])
+    return -np.log(np.r_[1, 1 - np.cumsum(parted)].clip(1e-12))
+
+
+def choose_level_counts(tree: Tree, required: set[int], n_foreground: int = 0) -> list[int]:
+    """Return the number of clusters in each level, rising, with the default and `required` ones.
+
+    If the tree has a background branch, `n_foreground` is the default number of clusters. The cuts
+    up to the default one leave that branch out, so they have one cluster less than they have parts.
+    """
+    if not n_foreground:
+        return _choose_cuts(tree, {tree.n_kept, *required}, MOST_LEVELS)
+    # The splits that the score supports inside the background make a level too.
+    n_supported = 1 + int(np.count_nonzero(tree.splits["evidence"] > 0))
+    cuts = _choose_cuts(tree, {tree.n_kept}, MOST_LEVELS - len(required) - 1)
+    counts = {count - 1 if count <= tree.n_kept else count for count in cuts}
+    return sorted(counts | required | {n_supported})
+
+
+def _choose_cuts(tree: Tree, required: set[int], n_levels: int) -> list[int]:
+    """Return the numbers of parts of the best supported cuts, rising.
+
+    A cut is well supported if the merge that ends it is much more separated than the merge that
+    made it. Each level keeps its distance from the others.
+    """
+    most = min(tree.n_leaves, max(2 * tree.n_kept, int(2 * np.sqrt(len(tree.leaf)))))
+    fineness = _measure_fineness(tree)
+    separation = np.nan_to_num(tree.splits["separation"][tree.by_falling_rank], posinf=99)
+    # Entry k - 1 is for the cut in k.
+    gaps = np.r_[0, -np.diff(separation), 0].clip(0)[:most]
+    support = (CONSTANTS["least_support"] + gaps.clip(0, 1)) * np.exp(
+        -np.abs(fineness[:most] - fineness[tree.n_kept - 1])
+    )
+    support[0] = 0
+    # The widest gap among the coarser cuts is a level, however far it lies from the default.
+    coarser = (gaps * fineness[:most].clip(0, 1))[: tree.n_kept - 1]
+    counts = sorted(
+        required | ({int(coarser.argmax()) + 1} if coarser.max(initial=0) > 1 else set())
+    )
+    while len(counts) < n_levels:
+        room = np.abs(fineness[:most, None] - fineness[np.array(counts) - 1]).min(axis=1)
+        if not (worth := support * np.sqrt(room)).any():
+            break
+        counts.append(int(worth.argmax()) + 1)
+    return sorted(counts)

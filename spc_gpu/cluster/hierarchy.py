@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from spc_gpu.cluster.linkage import build_linkage, list_row_merges
 from spc_gpu.cluster.node_temperatures import measure_node_temperatures
-from spc_gpu.cluster.traversal import accumulate_upwards, find_chosen_ancestors
-from spc_gpu.cluster.tree import Tree
+from spc_gpu.cluster.tree import Tree, accumulate_upwards, find_chosen_ancestors
 from spc_gpu.compat.saved_names import to_field_names, to_saved_names
 from spc_gpu.runtime import checks
 from spc_gpu.runtime.lazy import Lazy, is_pending, lazy_fields

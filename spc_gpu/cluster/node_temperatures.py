@@ -4,8 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.cluster.domains import find_hottest_forest
-from spc_gpu.cluster.traversal import accumulate_upwards
-from spc_gpu.cluster.tree import order_leaves
+from spc_gpu.cluster.tree import accumulate_upwards, order_leaves
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.scan.bonds import Bonds, ScanSource, read_bonds
 

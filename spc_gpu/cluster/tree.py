@@ -1,8 +1,14 @@
-"""The Tree record, which every rule builds and which the labels are cut from."""
+"""The Tree record, which every rule builds and which the labels are cut from.
 
+The last two functions pass over a tree that is given as an array of parents. There, parents are
+numbered before their children, and a root has the parent -1.
+"""
+
+import operator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -151,3 +157,23 @@ def order_leaves(n_items: int, merges: NDArray) -> tuple[NDArray, NDArray]:
     place = np.empty(n_items, dtype=np.int32)
     place[line] = np.arange(n_items)
     return place, merge_at
+
+
+def accumulate_upwards(
+    parent: NDArray, values: NDArray, combine: Callable[[Any, Any], Any] = operator.add
+) -> NDArray:
+    """Return, for each node, its value combined with the values of all its descendants."""
+    parents, totals = parent.tolist(), values.tolist()
+    for node in reversed(range(len(parents))):
+        if (above := parents[node]) >= 0:
+            totals[above] = combine(totals[above], totals[node])
+    return np.array(totals, dtype=values.dtype)
+
+
+def find_chosen_ancestors(parent: NDArray, is_chosen: NDArray) -> NDArray:
+    """Return, for each node, the nearest chosen node among itself and its ancestors, or -1."""
+    found = np.where(is_chosen, np.arange(len(parent)), -1).tolist()
+    for node, above in enumerate(parent.tolist()):
+        if found[node] < 0 <= above:
+            found[node] = found[above]
+    return np.array(found)

@@ -15,13 +15,9 @@ from spc_gpu.engines.checkpoint import Checkpoint, read_first_version
 from spc_gpu.engines.segment import Engine
 from spc_gpu.graph.builder import FindGroups, GraphBuilder
 from spc_gpu.graph.copies import find_near_copies
+from spc_gpu.graph.couplings import Crowding, couple_edges, has_paper_couplings
 from spc_gpu.graph.distinct import reduce_to_distinct
-from spc_gpu.graph.edges import (
-    OpenIndex,
-    build_paper_graph,
-    copy_graph_to_host,
-    has_paper_couplings,
-)
+from spc_gpu.graph.edges import OpenIndex, search_edges
 from spc_gpu.graph.networks import weigh_nodes
 from spc_gpu.graph.record import Graph, source_of
 from spc_gpu.pipeline.backend import BackendRequest
@@ -56,19 +52,17 @@ class Version3Builder(GraphBuilder):
         return partial(open_version_3_index, inverted_listed=40)
 
     def list_group_finders(self) -> list[FindGroups]:
-        return [lambda graph, lists, most, own: find_near_copies(graph, lists, 2 * most, own)]
+        return [lambda searched, most, own: find_near_copies(searched, 2 * most, own)]
 
-    def weigh_edges(
-        self, crowding: NDArray, log_mass: NDArray, copies: NDArray, lists: Neighbors
-    ) -> tuple[NDArray, NDArray]:
+    def adjust_crowding(self, crowding: Crowding, copies: NDArray, lists: Neighbors) -> Crowding:
         nothing, links = np.zeros(len(copies)), lists.indices
         if np.ptp(copies) == 0 or not links.size:
-            return nothing, nothing
+            return Crowding(nothing, nothing)
         own = np.log(copies)
         around = to_host(module_of(links).median(place_like(links, own)[links[:, :10]], axis=1))
         if np.ptp(around) > 0 and np.corrcoef(own, around)[0, 1] > 0.5:
-            return (around - around.mean()) / 2, nothing
-        return nothing, nothing
+            return Crowding((around - around.mean()) / 2, nothing)
+        return Crowding(nothing, nothing)
 
 
 def adapt_fit(given: FitInput, settings: FitSettings) -> tuple[FitInput, FitSettings]:
@@ -131,7 +125,6 @@ def list_earlier_graphs(
         # Those releases searched exactly on a GPU, and mostly so on the CPU.
         for search in dict.fromkeys([source.settings.search, "exact"]):
             settings = replace(source.settings, search=search)
-            searched = build_paper_graph(data, settings, resources, open_index=open_version_3_index)
-            yield replace(
-                copy_graph_to_host(searched.graph, resources), _source=replace(source, lists=None)
-            )
+            searched = search_edges(data, settings, resources, open_index=open_version_3_index)
+            earlier = couple_edges(searched.edges, resources)
+            yield replace(earlier, _source=replace(source, lists=None))

@@ -21,11 +21,12 @@ from spc_gpu.graph.copies import (
     may_be_categories,
     measure_log_masses,
 )
+from spc_gpu.graph.couplings import Crowding, couple_edges
 from spc_gpu.graph.density import LISTED, weigh_lists
-from spc_gpu.graph.distinct import adjust_couplings, expand_to_rows
-from spc_gpu.graph.edges import OpenIndex, Searched, build_paper_graph
+from spc_gpu.graph.distinct import expand_to_rows
+from spc_gpu.graph.edges import OpenIndex, Searched, search_edges
 from spc_gpu.graph.neighborhood import Neighborhood
-from spc_gpu.graph.record import Graph, neighborhood_of
+from spc_gpu.graph.record import Graph
 from spc_gpu.graph.settings import GraphSettings, Source
 from spc_gpu.runtime.arrays import on_device_of, to_host
 from spc_gpu.runtime.lazy import replace_fields
@@ -36,8 +37,8 @@ from spc_gpu.search.inputs import ANGULAR, why_no_direction
 from spc_gpu.search.rows import empty_rows, first_copies, is_mostly_zero, rows_of
 from spc_gpu.search.space import DeviceRows, Neighbors
 
-# Returns each point's group, or None. It takes a graph, its lists and the largest size of a group.
-FindGroups = Callable[[Graph, Neighbors, float, Resources], NDArray | None]
+# Returns each point's group, or None. The number is the largest size of a group.
+FindGroups = Callable[[Searched, float, Resources], NDArray | None]
 
 STAGE = "Building the graph"
 HUB_RANK = 10  # a hub is among this many nearest neighbours of many points
@@ -61,6 +62,35 @@ class GraphBuilder:
 
     def build(self, given: GraphInput, resources: Resources) -> Graph:
         """Return the graph of the user's rows."""
+        searched, neighborhood, copies = self._find_neighbors(given, resources)
+        with on_device_of(searched.edges.pairs, STAGE):
+            log_mass = measure_log_masses(copies, searched.lists.indices[:, :LISTED])
+            crowding = _add_mass(neighborhood, log_mass)
+            crowding = self.adjust_crowding(crowding, copies, searched.lists)
+            graph = couple_edges(searched.edges, resources, crowding)
+        graph = expand_to_rows(replace(graph, _neighborhood=neighborhood), crowding)
+        source = Source(unwrap_data(given.data), self.settings, searched.route)
+        return replace_fields(graph, _source=source)
+
+    def choose_search(self) -> OpenIndex:
+        """Return the function that opens a neighbour index."""
+        return open_index
+
+    def list_group_finders(self) -> list[FindGroups]:
+        """Return the functions that find rows that count as one point, in the order of use."""
+        return [find_near_copies, find_hub_groups]
+
+    def adjust_crowding(self, crowding: Crowding, copies: NDArray, lists: Neighbors) -> Crowding:
+        """Return the crowding that the couplings allow for."""
+        return crowding
+
+    def _find_neighbors(
+        self, given: GraphInput, resources: Resources
+    ) -> tuple[Searched, Neighborhood, NDArray]:
+        """Return the search among the distinct points, their neighbourhood, and their copies.
+
+        Rows of zeros are set aside if they have no direction, or if they are a hub.
+        """
         data, metric = given.data, self.settings.metric
         resources.begin("repeats")
         first = first_copies(data, resources)
@@ -71,53 +101,27 @@ class GraphBuilder:
             raise ValueError(why_no_direction(empty_rows(data, metric), metric))
         if is_empty.any() and metric not in ANGULAR:
             # With sparse features the origin is near to everything, and would join all clusters.
-            graph = self._build_from_weighted(given, first, weights, resources)
-            is_hub = _is_hub(neighborhood_of(graph), int(is_empty.argmax()))
+            searched, neighborhood, copies = self._link_points(given, first, weights, resources)
+            is_hub = _is_hub(neighborhood, int(is_empty.argmax()))
             if not (has_others and is_hub and is_mostly_zero(data)):
-                return graph
-        return self._build_from_weighted(given, first, weights * ~is_empty, resources)
+                return searched, neighborhood, copies
+        return self._link_points(given, first, weights * ~is_empty, resources)
 
-    def choose_search(self) -> OpenIndex:
-        """Return the function that opens a neighbour index."""
-        return open_index
-
-    def list_group_finders(self) -> list[FindGroups]:
-        """Return the functions that find rows that count as one point, in the order of use."""
-        return [find_near_copies, find_hub_groups]
-
-    def weigh_edges(
-        self, crowding: NDArray, log_mass: NDArray, copies: NDArray, lists: Neighbors
-    ) -> tuple[NDArray, NDArray]:
-        """Return the crowding and the log mass that adjust the couplings."""
-        return crowding, log_mass
-
-    def _build_from_weighted(
+    def _link_points(
         self, given: GraphInput, first: NDArray, weights: NDArray, resources: Resources
-    ) -> Graph:
-        """Return the graph. `first` is each row's first copy. Rows of weight 0 are set aside."""
+    ) -> tuple[Searched, Neighborhood, NDArray]:
+        """Return `_find_neighbors` for these weights. `first` is each row's first copy."""
         searched, rows, distinct_of, is_group = self._search_and_group(
             given, first, weights > 0, resources
         )
         resources.begin("densities")
-        graph, lists = searched.graph, searched.lists
         copies = np.bincount(distinct_of + 1, weights)[1:]
-        with on_device_of(graph.edges, STAGE):
+        with on_device_of(searched.edges.pairs, STAGE):
             histogram = self._find_histogram(given.data, searched, rows, copies, resources)
             neighborhood = _measure_neighborhood(
-                lists, histogram, rows, distinct_of, copies, resources
+                searched.lists, histogram, rows, distinct_of, copies, resources
             )
-            log_mass = measure_log_masses(copies, lists.indices[:, :LISTED])
-            crowding = log_mass
-            if log_mass.any():  # more mass is more density, as if the points lay that much closer
-                crowding = log_mass * np.median(neighborhood.inverse_dimension).clip(0.02, 1)
-            adjustment = self.weigh_edges(crowding, log_mass, copies, lists)
-            graph = adjust_couplings(graph, *adjustment, resources)
-        if log_mass.any() and not neighborhood.is_histogram:
-            neighborhood.log_density[:] += crowding
-            neighborhood.link_sums[:] *= np.exp(crowding.clip(-20, 20))
-        distinct = replace(graph, _neighborhood=replace(neighborhood, is_group=is_group))
-        source = Source(unwrap_data(given.data), self.settings, searched.route)
-        return replace_fields(expand_to_rows(distinct, *adjustment), _source=source)
+        return searched, replace(neighborhood, is_group=is_group), copies
 
     def _find_histogram(
         self, data: Data, searched: Searched, rows: NDArray, copies: NDArray, resources: Resources
@@ -126,13 +130,11 @@ class GraphBuilder:
         if may_be_categories(searched.lists, copies):
             # The lists of a cube's corners are tied too, but those of a few random corners are not.
             chosen = np.sort(np.random.default_rng(0).permutation(rows)[: LISTED + 1])
-            among = build_paper_graph(
-                rows_of(data, chosen), self.settings, resources, min_listed=LISTED
-            )
+            among = search_edges(rows_of(data, chosen), self.settings, resources, min_listed=LISTED)
             if are_tied(among.lists.distances):
                 return Histogram(copies.round(), Neighbors.blank(len(rows), 1))
         counts = as_counts(copies) if np.ptp(copies) or len(copies) <= LISTED else None
-        cells = None if counts is None else list_adjacent_cells(searched.graph, counts, LISTED)
+        cells = None if counts is None else list_adjacent_cells(searched.edges, counts, LISTED)
         return None if counts is None or cells is None else Histogram(counts, cells)
 
     def _search_and_group(
@@ -146,8 +148,8 @@ class GraphBuilder:
         largest_group = np.sqrt(len(rows))
         stands_for_group = np.zeros(len(first), dtype=bool)
         for find_groups in self.list_group_finders():
-            with on_device_of(searched.graph.edges, STAGE):
-                group = find_groups(searched.graph, searched.lists, largest_group, resources)
+            with on_device_of(searched.edges.pairs, STAGE):
+                group = find_groups(searched, largest_group, resources)
             if group is None:
                 continue
             del searched
@@ -167,7 +169,7 @@ class GraphBuilder:
         if given.searched is not None and len(rows) == count_points(given.data):
             return given.searched, rows, distinct_of
         array = given.device_array
-        searched = build_paper_graph(
+        searched = search_edges(
             rows_of(given.data, rows),
             self.settings,
             resources,
@@ -226,6 +228,17 @@ def _measure_neighborhood(
         is_histogram=True,
         link_sums=np.ones(len(counts), dtype=np.float32),
     )
+
+
+def _add_mass(neighborhood: Neighborhood, log_mass: NDArray) -> Crowding:
+    """Raise the neighbourhood's densities in place by the mass, and return that crowding."""
+    if not log_mass.any():
+        return Crowding(log_mass, log_mass)
+    log_shrinkage = log_mass * np.median(neighborhood.inverse_dimension).clip(0.02, 1)
+    if not neighborhood.is_histogram:
+        neighborhood.log_density[:] += log_shrinkage
+        neighborhood.link_sums[:] *= np.exp(log_shrinkage.clip(-20, 20))
+    return Crowding(log_shrinkage, log_mass)
 
 
 def _is_hub(neighborhood: Neighborhood, row: int) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.graph.constants import CONSTANTS
-from spc_gpu.graph.record import Graph
+from spc_gpu.graph.edges import Edges, Searched
 from spc_gpu.runtime.arrays import module_of, place_like, to_host
 from spc_gpu.runtime.kernels import components, count_values
 from spc_gpu.runtime.native import join_pairs
@@ -26,8 +26,7 @@ class Histogram(NamedTuple):
 
 
 def find_near_copies(
-    graph: Graph,
-    lists: Neighbors,
+    searched: Searched,
     most: float,
     resources: Resources,
     ratio: float = CONSTANTS["near_copy"],
@@ -37,8 +36,9 @@ def find_near_copies(
     Near-copies lie `ratio` times closer to each other than to anything else. A tight group of more
     than `most` points is left as the cluster that it is.
     """
-    n, edges, lengths, xp = graph.n_points, graph.edges, graph.distances, module_of(graph.edges)
-    if lists.distances.shape[1] < 3 or not graph.n_edges:
+    n, edges, lengths, _ = searched.edges
+    lists, xp = searched.lists, module_of(edges)
+    if lists.distances.shape[1] < 3 or not len(edges):
         return None
     spacing = lists.distances[:, 1].copy()
 
@@ -66,15 +66,13 @@ def find_near_copies(
     return to_host(xp.where(is_tight[group], group, xp.arange(n))) if is_tight.any() else None
 
 
-def find_hub_groups(
-    graph: Graph, lists: Neighbors, most: float, resources: Resources
-) -> NDArray | None:
+def find_hub_groups(searched: Searched, most: float, resources: Resources) -> NDArray | None:
     """Return `find_near_copies` for the tight groups that many other points list, or None.
 
     In many dimensions the middle of the data is near to every point. A tight group there fills
     everyone's neighbour list, so it must count as one point, even if it is only fairly tight.
     """
-    n_points, ratio = graph.n_points, CONSTANTS["hub_gap"]
+    n_points, lists, ratio = searched.edges.n_points, searched.lists, CONSTANTS["hub_gap"]
     if n_points <= _FEWEST_LISTERS or lists.indices.shape[1] < 3:
         return None
     step = max(1, n_points // _SAMPLE)
@@ -89,7 +87,7 @@ def find_hub_groups(
     spacing = to_host(lists.distances[place_like(lists.indices, hubs)])[:, 1]
     listed_from = np.array([np.median(distances[indices == hub]) for hub in hubs])
     hubs = hubs[spacing < listed_from / ratio]
-    group = find_near_copies(graph, lists, most, resources, ratio) if len(hubs) else None
+    group = find_near_copies(searched, most, resources, ratio) if len(hubs) else None
     if group is None:
         return None
     numbers = np.arange(n_points)
@@ -143,13 +141,13 @@ def as_counts(copies: NDArray) -> NDArray | None:
     return None
 
 
-def list_adjacent_cells(graph: Graph, copies: NDArray, width: int) -> Neighbors | None:
+def list_adjacent_cells(edges: Edges, copies: NDArray, width: int) -> Neighbors | None:
     """Return the cells that each cell touches, or None if the points are not a histogram."""
-    n, is_few = graph.n_points, graph.n_points <= CONSTANTS["few"]
-    if not (_is_crowded(copies) or (is_few and copies.min() >= 3)) or not graph.n_edges:
+    n, is_few = edges.n_points, edges.n_points <= CONSTANTS["few"]
+    if not (_is_crowded(copies) or (is_few and copies.min() >= 3)) or not len(edges.pairs):
         return None
-    order = np.argsort(lengths := to_host(graph.distances), kind="stable")
-    pairs, lengths = to_host(graph.edges)[order], lengths[order]
+    order = np.argsort(lengths := to_host(edges.distances), kind="stable")
+    pairs, lengths = to_host(edges.pairs)[order], lengths[order]
     steps = lengths[join_pairs(n, pairs)[0]]
     # Rows that were merely repeated lie at all sorts of distances, and their counts say nothing.
     if not is_few and 2 * np.mean(np.diff(steps) > _TIE * steps[1:]) > 1:

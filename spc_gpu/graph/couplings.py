@@ -1,11 +1,37 @@
-"""The paper's couplings, and the length scale that they use."""
+"""Gives edges the paper's couplings."""
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.graph.constants import CONSTANTS
+from spc_gpu.graph.edges import Edges
+from spc_gpu.graph.record import Graph, square_ratios
 from spc_gpu.runtime.arrays import largest, median_in_place, module_of, place_like
 from spc_gpu.runtime.resources import Resources
+
+
+class Crowding(NamedTuple):
+    """The mass around each point, which comes from repeated rows and sample weights."""
+
+    log_shrinkage: NDArray  # more mass is more density, as if the points lay this much closer
+    log_mass: NDArray
+
+
+def couple_edges(edges: Edges, resources: Resources, crowding: Crowding | None = None) -> Graph:
+    """Return the magnet. Its length scale, the paper's a, is the mean length of the edges.
+
+    With `crowding`, the lengths and their mean allow for mass and for far outliers.
+    """
+    n_points, lengths = edges.n_points, edges.distances
+    adjusted = None if crowding is None else _adjust_lengths(edges, crowding, resources)
+    if adjusted is None:
+        length_scale = float((lengths / max(len(lengths), 1)).sum())  # a plain sum could overflow
+    else:
+        lengths, length_scale = adjusted
+    couplings = compute_couplings(n_points, lengths, length_scale, resources)
+    return Graph(n_points, edges.pairs, edges.distances, couplings, length_scale, edges.recall)
 
 
 def compute_couplings(
@@ -27,29 +53,25 @@ def compute_couplings(
     return couplings
 
 
-def square_ratios(distances: NDArray, length_scale: float) -> NDArray:
-    """Return (d / a)² for each edge."""
-    with np.errstate(over="ignore"):
-        return module_of(distances).square(distances / (length_scale or 1.0))
+def has_paper_couplings(graph: Graph) -> bool:
+    """Return whether the couplings follow from the distances, and are not a user's own."""
+    expected = compute_couplings(graph.n_points, graph.distances, graph.length_scale, Resources())
+    return np.array_equal(graph.couplings, expected)
 
 
-def measure_length_scale(distances: NDArray) -> float:
-    """Return the paper's a, the mean length of the edges."""
-    return float((distances / max(len(distances), 1)).sum())  # the plain sum could overflow
-
-
-def adjust_lengths(
-    edges: NDArray, distances: NDArray, crowding: NDArray, log_mass: NDArray, resources: Resources
+def _adjust_lengths(
+    edges: Edges, crowding: Crowding, resources: Resources
 ) -> tuple[NDArray, float] | None:
     """Return edge lengths and a length scale that allow for mass and for far outliers.
 
-    An edge is shortened by exp(-crowding), averaged over its ends. The length scale is the mean of
-    the lengths, weighted by exp(log_mass), without the far outliers' edges. The result is None if
-    nothing needs adjusting.
+    An edge is shortened by exp(-log_shrinkage), averaged over its ends. The length scale is the
+    mean of the lengths, weighted by exp(log_mass), without the far outliers' edges. The result is
+    None if nothing needs adjusting.
     """
-    xp, lengths = module_of(distances), distances
-    if crowding.any():
-        lengths = lengths * xp.exp(-place_like(lengths, crowding)[edges].mean(axis=1))
+    lengths, (log_shrinkage, log_mass) = edges.distances, crowding
+    xp = module_of(lengths)
+    if log_shrinkage.any():
+        lengths = lengths * xp.exp(-place_like(lengths, log_shrinkage)[edges.pairs].mean(axis=1))
     else:
         n_short = xp.count_nonzero(lengths < largest(lengths) / CONSTANTS["outlying"])
         if 2 * n_short < len(lengths) - 1:  # the longest edge is no outlier against the median
@@ -59,11 +81,11 @@ def adjust_lengths(
         lengths, lambda part: lengths[part] / CONSTANTS["outlying"] <= median
     )
     usual = lengths[is_usual]
-    if len(usual) == len(lengths) and not crowding.any():
+    if len(usual) == len(lengths) and not log_shrinkage.any():
         return None
     if log_mass.any():
         mass = place_like(lengths, np.exp(log_mass - log_mass.max()))
-        edge_mass = mass[edges].mean(axis=1)[is_usual]
+        edge_mass = mass[edges.pairs].mean(axis=1)[is_usual]
         usual *= edge_mass / edge_mass.sum()
     else:
         usual /= len(usual)  # the plain sum could overflow

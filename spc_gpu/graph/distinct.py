@@ -10,8 +10,8 @@ from operator import attrgetter
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.graph.couplings import adjust_lengths, compute_couplings
-from spc_gpu.graph.edges import copy_graph_to_host
+from spc_gpu.graph.couplings import Crowding, couple_edges
+from spc_gpu.graph.edges import Edges, copy_edges_to_host
 from spc_gpu.graph.record import Graph, distinct_part_of, neighborhood_of
 from spc_gpu.runtime.checks import is_on_device
 from spc_gpu.runtime.lazy import Lazy, replace_fields
@@ -21,19 +21,7 @@ from spc_gpu.search.pairs import pair_keys, renumber_edges
 _COPY_COUPLING = 16  # times the strongest other, so that a copy stays frozen to its original
 
 
-def adjust_couplings(
-    graph: Graph, crowding: NDArray, log_mass: NDArray, resources: Resources
-) -> Graph:
-    """Return the graph with couplings that allow for mass and for far outliers."""
-    adjusted = adjust_lengths(graph.edges, graph.distances, crowding, log_mass, resources)
-    if adjusted is None:
-        return graph
-    lengths, length_scale = adjusted
-    couplings = compute_couplings(graph.n_points, lengths, length_scale, resources)
-    return replace(graph, couplings=couplings, length_scale=length_scale)
-
-
-def expand_to_rows(distinct: Graph, crowding: NDArray, log_mass: NDArray) -> Graph:
+def expand_to_rows(distinct: Graph, crowding: Crowding) -> Graph:
     """Return the graph of the user's rows, with `distinct` as its part.
 
     If `distinct` is renumbered or on a device, the arrays are translated when they are first read.
@@ -42,14 +30,15 @@ def expand_to_rows(distinct: Graph, crowding: NDArray, log_mass: NDArray) -> Gra
     rows, distinct_of = neighborhood.rows, neighborhood.distinct_of
     if neighborhood.is_in_row_order and not is_on_device(distinct.edges):
         return replace(_add_copies(distinct, rows, distinct_of), _distinct=distinct)
-    # The translation computes the couplings again, so it need not keep them alive.
-    uncoupled = replace_fields(distinct, couplings=None, _neighborhood=None)
+    edges = Edges(distinct.n_points, distinct.edges, distinct.distances, distinct.recall)
 
     def translate() -> Graph:
+        # The couplings are computed again, because a device's exp, and a sum over the edges in
+        # another order, differ in the last bit.
         by_row = np.argsort(rows)
         number = np.argsort(by_row)
-        graph = copy_graph_to_host(uncoupled, Resources(), number)
-        graph = adjust_couplings(graph, crowding[by_row], log_mass[by_row], Resources())
+        of_rows = Crowding(crowding.log_shrinkage[by_row], crowding.log_mass[by_row])
+        graph = couple_edges(copy_edges_to_host(edges, number), Resources(), of_rows)
         return _add_copies(graph, rows[by_row], np.r_[number, -1][distinct_of])
 
     translated = Lazy(translate)

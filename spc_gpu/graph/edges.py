@@ -1,4 +1,4 @@
-"""Builds the paper's graph: the neighbours, the spanning tree and the couplings."""
+"""Finds the edges of the paper's graph: pairs of neighbours, and the minimum spanning tree."""
 
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -8,9 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.graph.couplings import compute_couplings, measure_length_scale
 from spc_gpu.graph.delaunay import delaunay_keys
-from spc_gpu.graph.record import Graph
 from spc_gpu.graph.settings import GraphSettings
 from spc_gpu.runtime.arrays import module_of, to_host
 from spc_gpu.runtime.cuda import on_device
@@ -25,17 +23,26 @@ from spc_gpu.search.spatial import gains_from_spatial_order, put_in_spatial_orde
 OpenIndex = Callable[[Data, Query, Resources, DeviceRows | None], NeighborIndex]
 
 
-class Searched(NamedTuple):
-    """A graph and the neighbour lists behind it. Both stay on a device that has searched."""
+class Edges(NamedTuple):
+    """A graph that has no couplings yet. `Graph` describes the fields."""
 
-    graph: Graph
+    n_points: int
+    pairs: NDArray
+    distances: NDArray
+    recall: float = 1.0
+
+
+class Searched(NamedTuple):
+    """The edges and the neighbour lists behind them. Both stay on a device that has searched."""
+
+    edges: Edges
     lists: Neighbors
     route: str
     order: NDArray | None = None  # each point's row in the data, if the points were renumbered
     is_reusable: bool = False  # whether a fit could take these lists in place of its own search
 
 
-def build_paper_graph(
+def search_edges(
     data: Data,
     settings: GraphSettings,
     resources: Resources,
@@ -45,7 +52,7 @@ def build_paper_graph(
     device_rows: DeviceRows | None = None,
     open_index: OpenIndex = open_index,
 ) -> Searched:
-    """Search for the neighbours, and return the graph.
+    """Search for the neighbours, and return the edges.
 
     The lists hold at least `min_listed` neighbours. They hold `wanted_listed` if a later fit could
     use them, which needs an exact search whose points the fit would not renumber.
@@ -54,7 +61,7 @@ def build_paper_graph(
     k = min(max(settings.n_neighbors, min_listed), n_points - 1)
     _check_job(data, settings, k)
     if k == 0:
-        alone = Graph(1, np.empty((0, 2), dtype=np.int64), np.empty(0), np.empty(0), 0.0)
+        alone = Edges(1, np.empty((0, 2), dtype=np.int64), np.empty(0))
         return Searched(alone, Neighbors.blank(1, 0), "none")
     query = Query(k, settings.metric, settings.search, settings.may_descend)
     is_delaunay = settings.neighbors == "delaunay"
@@ -73,9 +80,9 @@ def build_paper_graph(
         elif settings.may_renumber:
             index, order = put_in_spatial_order(index)
         lists = index.nearest(k)
-        edges = _list_edges(index, lists, settings, resources)
-        graph = _couple(n_points, edges, index.distances(edges), index.recall, resources)
-    return Searched(graph, lists, index.route, order, keeps_order and lists.indices.shape[1] >= k)
+        pairs = _list_pairs(index, lists, settings, resources)
+        edges = Edges(n_points, pairs, index.distances(pairs), index.recall)
+    return Searched(edges, lists, index.route, order, keeps_order and lists.indices.shape[1] >= k)
 
 
 def _check_job(data: Data, settings: GraphSettings, k: int) -> None:
@@ -90,7 +97,7 @@ def _check_job(data: Data, settings: GraphSettings, k: int) -> None:
     check_search(settings.search, settings.metric)
 
 
-def _list_edges(
+def _list_pairs(
     index: NeighborIndex, lists: Neighbors, settings: GraphSettings, resources: Resources
 ) -> NDArray:
     """Return the sorted pairs of neighbours, together with the minimum spanning tree."""
@@ -107,30 +114,10 @@ def _list_edges(
     return sort_into_edges(module_of(lists.indices).concatenate(keys), resources)
 
 
-def _couple(
-    n_points: int, edges: NDArray, distances: NDArray, recall: float, resources: Resources
-) -> Graph:
-    length_scale = measure_length_scale(distances)
-    couplings = compute_couplings(n_points, distances, length_scale, resources)
-    return Graph(n_points, edges, distances, couplings, length_scale, recall)
-
-
-def copy_graph_to_host(graph: Graph, resources: Resources, number: NDArray | None = None) -> Graph:
-    """Return the paper's graph on the host. Point i gets the number `number[i]`, if that is given.
-
-    The couplings are computed again. A device's exp, and a sum over the edges in another order,
-    differ in the last bit.
-    """
-    if isinstance(graph.edges, np.ndarray) and number is None:
-        return graph
-    edges, distances = to_host(graph.edges), to_host(graph.distances)
+def copy_edges_to_host(edges: Edges, number: NDArray | None = None) -> Edges:
+    """Return the edges on the host. Point i gets the number `number[i]`, if that is given."""
+    pairs, distances = to_host(edges.pairs), to_host(edges.distances)
     if number is not None:
-        edges, order = renumber_edges(edges, number)
+        pairs, order = renumber_edges(pairs, number)
         distances = distances[order]
-    return _couple(graph.n_points, edges, distances, graph.recall, resources)
-
-
-def has_paper_couplings(graph: Graph) -> bool:
-    """Return whether the couplings follow from the distances, and are not a user's own."""
-    expected = compute_couplings(graph.n_points, graph.distances, graph.length_scale, Resources())
-    return np.array_equal(graph.couplings, expected)
+    return Edges(edges.n_points, pairs, distances, edges.recall)

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.graph.builder import GraphBuilder, GraphInput
-from spc_gpu.graph.edges import Searched, has_paper_couplings
+from spc_gpu.graph.couplings import has_paper_couplings
+from spc_gpu.graph.edges import Edges, Searched
 from spc_gpu.graph.networks import add_network_neighborhood
 from spc_gpu.graph.record import (
     Graph,
@@ -40,7 +41,8 @@ def prepare_graph(
         may_renumber=builder.settings.may_renumber,
     )
     data = check_data(source.points, settings.metric, settings.may_stay_sparse)
-    searched = None if source.lists is None else Searched(graph, source.lists, source.route)
+    edges = Edges(graph.n_points, graph.edges, graph.distances, graph.recall)
+    searched = None if source.lists is None else Searched(edges, source.lists, source.route)
     rebuilt = GraphBuilder(settings).build(GraphInput(data, weights, searched=searched), resources)
     # The short scan then samples exactly what it would sample in a fit of the points.
     is_same = has_paper_couplings(graph) and np.array_equal(graph.edges, rebuilt.edges)

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from spc_gpu.compat.saved_names import to_field_names, to_saved_names
-from spc_gpu.graph.couplings import square_ratios
 from spc_gpu.graph.neighborhood import Neighborhood
 from spc_gpu.graph.settings import GraphSettings, Source
+from spc_gpu.runtime.arrays import module_of
 from spc_gpu.runtime.checks import finite_array, whole_number
 from spc_gpu.runtime.lazy import is_pending, lazy_fields, replace_fields
 from spc_gpu.runtime.naming import exported
@@ -196,6 +196,12 @@ def neighborhood_of(graph: Graph) -> Neighborhood:
 def distinct_part_of(graph: Graph) -> Graph | None:
     """Return the graph of the distinct points, which is kept only during a fit."""
     return graph._distinct
+
+
+def square_ratios(distances: NDArray, length_scale: float) -> NDArray:
+    """Return (d / a)² for each edge."""
+    with np.errstate(over="ignore"):
+        return module_of(distances).square(distances / (length_scale or 1.0))
 
 
 def _check_couplings(couplings: Any, n_edges: int) -> NDArray:

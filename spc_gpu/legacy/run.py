@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from spc_gpu.archive.atomic import replace_atomically
 from spc_gpu.engines.cpu import CpuEngine
 from spc_gpu.engines.segment import Tally
-from spc_gpu.graph.edges import build_paper_graph
+from spc_gpu.graph.couplings import couple_edges
+from spc_gpu.graph.edges import search_edges
 from spc_gpu.graph.settings import GraphSettings
 from spc_gpu.legacy import outputs
 from spc_gpu.legacy.data import read_data
@@ -51,7 +52,8 @@ def cluster(data: NDArray | NeighborIndex, run: RunFile) -> Outcome:
     # Nesting lets each temperature's noise cut the clusters further. With shared random numbers
     # the noise would repeat, and the clusters would stay coarser than the original's.
     engine = CpuEngine(resources.n_threads, staggered=True)
-    scanner = Scanner(build_paper_graph(data, edges, resources).graph, q, engine, resources)
+    graph = couple_edges(search_edges(data, edges, resources).edges, resources)
+    scanner = Scanner(graph, q, engine, resources)
     tally = _run_with_inherited_spins(scanner, temperatures, sweeps)
     scan = scanner.scan_of(tally, temperatures, sweeps)
     labels = nested_labels(scan, range(len(temperatures)), theta, resources.n_threads)

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.cluster.answers.editing import list_labels, split_cluster
+from spc_gpu.cluster.answers.editing import split_cluster
 from spc_gpu.cluster.answers.membership import MOST_SHARES, compute_shares
 from spc_gpu.cluster.answers.prediction import measure_reach, measure_spacing
 from spc_gpu.cluster.answers.stability import measure_stability
 from spc_gpu.cluster.answers.table import tabulate_clusters
 from spc_gpu.cluster.borders import attach_unassigned
-from spc_gpu.cluster.clusters import Clusters
+from spc_gpu.cluster.clusters import Clusters, list_labels
 from spc_gpu.cluster.hierarchy import build_hierarchy
 from spc_gpu.cluster.rules import SelectionSettings, Simulation, build_default_tree
 from spc_gpu.pipeline.result import Result

@@ -1,6 +1,7 @@
 """A fit, from checked input to its result. `run_stages` is the whole method."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -92,7 +93,7 @@ def run_fit(given: FitInput, settings: FitSettings) -> Result:
     fit_warnings.warn_of_input(given, settings)
     with settings.request.resources(estimate_job(given, settings)) as resources:
         check_room(given, settings, resources)
-        result = run_with_fallback(lambda own: run_stages(given, settings, own), resources)
+        result = run_with_fallback(partial(run_stages, given, settings), resources)
         if given.known is not None and given.known.max() >= 0:
             resources.begin("known labels")
             bonds = result.read_bonds(resources)

@@ -16,8 +16,9 @@ from spc_gpu.engines.cuda.engine import CudaEngine
 from spc_gpu.engines.reference import ReferenceEngine
 from spc_gpu.engines.segment import Engine
 from spc_gpu.graph.builder import GraphBuilder, GraphInput
+from spc_gpu.graph.couplings import couple_edges
 from spc_gpu.graph.distinct import select_distinct
-from spc_gpu.graph.edges import build_paper_graph, copy_graph_to_host
+from spc_gpu.graph.edges import copy_edges_to_host, search_edges
 from spc_gpu.graph.record import Graph
 from spc_gpu.graph.settings import GraphSettings
 from spc_gpu.runtime.cuda import DOCTOR
@@ -69,9 +70,8 @@ def sample_points(n_points: int, dimensions: int) -> NDArray:
 
 def _graph(X: NDArray, device: int | None, search: str = "auto") -> Graph:
     resources = Resources(thread_count(None), device)
-    return copy_graph_to_host(
-        build_paper_graph(X, GraphSettings(search=search), resources).graph, resources
-    )
+    searched = search_edges(X, GraphSettings(search=search), resources)
+    return couple_edges(copy_edges_to_host(searched.edges), resources)
 
 
 def _links_and_leaves(X: NDArray, device: int | None) -> list[NDArray]:

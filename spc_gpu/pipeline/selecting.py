@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from spc_gpu.cluster.answers.editing import list_labels
 from spc_gpu.cluster.borders import attach_unassigned
-from spc_gpu.cluster.clusters import Clusters
+from spc_gpu.cluster.clusters import Clusters, list_labels
 from spc_gpu.cluster.rules import SelectionSettings, build_tree, choose_min_size, cut_tree
 from spc_gpu.pipeline.long_scan import LongScan
 from spc_gpu.pipeline.result import Result

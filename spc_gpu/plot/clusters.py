@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from spc_gpu.api.estimator import result_of
 from spc_gpu.cluster.hierarchy import find_cluster_nodes, label_nodes
-from spc_gpu.cluster.traversal import accumulate_upwards
+from spc_gpu.cluster.tree import accumulate_upwards
 from spc_gpu.plot.colours import UNASSIGNED, colours_like, model_colours
 from spc_gpu.plot.parameters import with_parameters
 from spc_gpu.plot.view import (

@@ -7,16 +7,11 @@ from numpy.typing import NDArray
 
 from spc_gpu.cluster.borders import attach_unassigned
 from spc_gpu.cluster.hierarchy import Hierarchy, last_nodes_of
-from spc_gpu.cluster.traversal import accumulate_upwards, find_chosen_ancestors
+from spc_gpu.cluster.tree import accumulate_upwards, find_chosen_ancestors
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.scan.bonds import Bonds
 
 _SMALL_SHARE = 0.01  # of a cluster: a smaller side is split off only if there is no other split
-
-
-def list_labels(labels: NDArray) -> NDArray:
-    """Return the labels that are in use, without -1."""
-    return np.flatnonzero(np.bincount(labels + 1)[1:])
 
 
 def close_gaps(labels: NDArray) -> NDArray:

@@ -6,10 +6,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.cluster.answers.editing import list_labels
 from spc_gpu.cluster.answers.matching import find_majority, find_untouched, match_clusters
 from spc_gpu.cluster.borders import attach_unassigned
-from spc_gpu.cluster.clusters import Clusters
+from spc_gpu.cluster.clusters import Clusters, list_labels
 from spc_gpu.cluster.rules import SelectionSettings, Simulation, build_tree, dissolve_background
 from spc_gpu.cluster.tree import Tree
 from spc_gpu.graph.constants import CONSTANTS

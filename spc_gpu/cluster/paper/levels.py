@@ -4,12 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.cluster.clusters import Clusters
+from spc_gpu.cluster.cut import MOST_LEVELS
 from spc_gpu.cluster.hierarchy import Hierarchy, count_rows, list_nodes
-from spc_gpu.cluster.levels import MOST_LEVELS
 from spc_gpu.cluster.node_temperatures import derive_births
 from spc_gpu.cluster.paper.cores import weigh_points
 from spc_gpu.cluster.paper.rule import KEPT, LARGE, LASTING, CoreTree
-from spc_gpu.cluster.traversal import find_chosen_ancestors
+from spc_gpu.cluster.tree import find_chosen_ancestors
 from spc_gpu.graph.neighborhood import Neighborhood
 from spc_gpu.scan.bonds import ScanSource
 from spc_gpu.scan.partition import number_by_size

@@ -9,8 +9,7 @@ from spc_gpu.cluster.borders import attach_unassigned
 from spc_gpu.cluster.domains import choose_domain_size
 from spc_gpu.cluster.paper.cooling import Merge, list_merges
 from spc_gpu.cluster.paper.cores import capture_periphery, follow_cores, weigh_points
-from spc_gpu.cluster.traversal import accumulate_upwards
-from spc_gpu.cluster.tree import SPLIT, Tree, order_leaves
+from spc_gpu.cluster.tree import SPLIT, Tree, accumulate_upwards, order_leaves
 from spc_gpu.graph.constants import CONSTANTS
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.scan.bonds import Bonds
