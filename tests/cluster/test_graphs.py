@@ -10,7 +10,7 @@ from scipy import sparse
 from sklearn.metrics import adjusted_rand_score
 from sklearn.metrics.pairwise import rbf_kernel
 
-from benchmarks.networks import KINDS, neighbour_graph, planted
+from benchmarks.networks import KINDS, join_cliques, neighbour_graph, planted
 from spc_gpu import SPC, Graph, annotate, build_graph, load, plot
 from spc_gpu.cli import main
 
@@ -106,6 +106,20 @@ def test_communities_are_found_as_well_as_modularity_allows(kind):
     networks = [KINDS[kind](seed) for seed in range(8)]
     scores = [adjusted_rand_score(y, affinity(matrix).labels_) for matrix, y in networks]
     assert np.mean(scores) >= (1 if "cliques" in kind else 0.88)
+
+
+@pytest.mark.parametrize("size", [3, 5, 10])
+@pytest.mark.parametrize("n_cliques", [3, 30, 400])
+def test_a_ring_of_cliques_is_exact_beyond_the_resolution_limit(n_cliques, size):
+    matrix, y = join_cliques(n_cliques, size)
+    assert adjusted_rand_score(y, affinity(matrix).labels_) == 1
+
+
+def test_large_sparse_random_graphs_are_not_divided_by_chance():
+    """Without a margin for the second eigenvalue, about one draw in ten would be."""
+    rng = np.random.default_rng(0)
+    graphs = [planted(rng, [3000], 6, 1)[0] for _ in range(40)]
+    assert sum(affinity(graph).n_clusters_ > 1 for graph in graphs) <= 1
 
 
 def test_a_networkx_graph_is_taken_as_it_is():

@@ -36,7 +36,9 @@ def has_communities(matrix: Any) -> bool:
         return bool(np.linalg.eigvalsh(normalised.toarray())[-2] > 1)
     start = np.random.default_rng(0).random(len(degrees))
     highest = eigsh(normalised, 2, which="LA", v0=start, tol=3e-3, return_eigenvectors=False)
-    return bool(highest.min() > 1)
+    # In a large random graph the second eigenvalue tends to 1, and scatters by about N^(-2/3) / 2.
+    # In a small one it stays well below 1.
+    return bool(highest.min() > 1 + len(degrees) ** (-2 / 3))
 
 
 def _find_glass_beta(weights: Any, branching: float) -> float:

@@ -59,8 +59,12 @@ def build_network_tree(
 
     community = divide_into_components(edges, _find_communities(matrix, region, resources))
     resources.begin("selection")
+    block = _find_blocks(matrix, community, resources)
+    community = divide_into_components(edges, _separate_cohesive_blocks(matrix, community, block))
+    if finest:
+        block = np.arange(len(block))
     leaf[is_kept], splits, n_kept = _merge_into_tree(
-        matrix, mass[is_kept], community, region, min_size, finest, resources
+        matrix, mass[is_kept], block, community, region, min_size, resources
     )
     leaf[~is_kept] = np.bincount(leaf[is_kept]).argmax()
     return Tree(leaf, splits, len(splits) + 1 - n_kept, ~is_kept, min_size)
@@ -96,17 +100,16 @@ def _find_communities(matrix: Any, region: NDArray, resources: Resources) -> NDA
 def _merge_into_tree(
     matrix: Any,
     mass: NDArray,
+    block: NDArray,
     community: NDArray,
     region: NDArray,
     min_size: int,
-    finest: bool,
     resources: Resources,
 ) -> tuple[NDArray, NDArray, int]:
     """Return each node's leaf, the splits, and the number of communities of `min_size` or more."""
     community, top_merges, top_separation = _merge_groups(
         matrix, mass, community, region, min_size, resources, crosses_parents=True
     )
-    block = np.arange(len(mass)) if finest else _find_blocks(matrix, community, resources)
     leaf, merges, separation = _merge_groups(
         matrix, mass, block, community, min_size, resources, crosses_parents=False
     )
@@ -132,6 +135,22 @@ def _find_blocks(matrix: Any, community: NDArray, resources: Resources) -> NDArr
     total_volume = size * (matrix.sum() / n_nodes) * (matrix.nnz / n_nodes)
     singletons, rng = np.arange(n_nodes), np.random.default_rng(0)
     return improve_partition(matrix, community, singletons, total_volume, rng, resources)
+
+
+def _separate_cohesive_blocks(matrix: Any, community: NDArray, block: NDArray) -> NDArray:
+    """Return the communities, with those that consist mostly of cohesive blocks divided.
+
+    A block is cohesive if no more weight leaves it than its weakest node has. In a large network,
+    modularity joins such blocks although hardly anything connects them. That is its resolution
+    limit (Fortunato and Barthélemy, 2007).
+    """
+    degrees = matrix.sum(axis=1)
+    weakest = np.full(block.max() + 1, np.inf)
+    np.minimum.at(weakest, block, degrees)
+    leaving = np.bincount(block, degrees) - aggregate(matrix, block).diagonal()
+    is_cohesive = (leaving <= weakest)[block] & (np.bincount(block) > 2)[block]
+    is_divided = 2 * np.bincount(community, is_cohesive) > np.bincount(community)
+    return np.where(is_cohesive & is_divided[community], len(block) + block, community)
 
 
 def _merge_groups(
