@@ -75,8 +75,8 @@ def gaussian_mixture(
     return centres[y] + rng.normal(size=(n, dimensions)), y
 
 
-def blended(X: NDArray, n: int) -> NDArray:
-    """n rows, each a random blend of a row of X and two of its neighbours."""
+def enlarge(X: NDArray, n: int) -> NDArray:
+    """Return n rows, each interpolated at random between a row of X and two of its neighbours."""
     n = limit_rows(n)
     rng, rows = np.random.default_rng(0), np.empty((n, X.shape[1]), dtype=X.dtype)
     near = (

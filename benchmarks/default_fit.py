@@ -15,7 +15,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from spc_gpu import SPC
 
-from .common import DATA, blended, gaussian_mixture, parser_for, publish, table
+from .common import DATA, enlarge, gaussian_mixture, parser_for, publish, table
 from .measure import attentive_seconds, in_new_process, peak_mebibytes, seconds_of, staged_seconds
 from .sets import labelled_file
 
@@ -35,16 +35,16 @@ class Job(NamedTuple):
 
 def public(name: str, n: int | None = None) -> Labelled:
     X = np.ascontiguousarray(labelled_file(DATA / f"{name}.npz").X)
-    return X if n is None else blended(X, n), None
+    return X if n is None else enlarge(X, n), None
 
 
 _TEXT, _MNIST = "field/text-banking77", "field/image-mnist"
 _EVOC, _GENIE, _HDBSCAN = (("EVoC",), ("Genie",), ("fast_hdbscan",))
 JOBS = {
     "text": Job("Text embeddings", _EVOC, partial(public, _TEXT)),
-    "text-200k": Job("The same, blended", _EVOC, partial(public, _TEXT, 200_000)),
+    "text-200k": Job("The same, enlarged", _EVOC, partial(public, _TEXT, 200_000)),
     "mnist": Job("MNIST", _EVOC, partial(public, _MNIST)),
-    "mnist-500k": Job("The same, blended", _EVOC, partial(public, _MNIST, 500_000)),
+    "mnist-500k": Job("The same, enlarged", _EVOC, partial(public, _MNIST, 500_000)),
     "cytometry": Job("Cytometry", _GENIE, partial(public, "field/cytometry-hipc_stanford")),
     "umap": Job("A UMAP of MNIST", _GENIE, partial(public, "field/umap-mnist")),
     "200k": Job("10 Gaussians", _GENIE, partial(gaussian_mixture, 200_000, 2, 10, 12)),
@@ -55,9 +55,9 @@ JOBS = {
     "50k": Job("10 Gaussians", _HDBSCAN, partial(gaussian_mixture, 50_000, 50, 10, 3)),
     "cloud": Job("One Gaussian", _HDBSCAN, partial(gaussian_mixture, 50_000, 50, 1, 0)),
     # These are timed alone, for the growth of time and memory.
-    "text-20k": Job("Text embeddings, blended", (), partial(public, _TEXT, 20_000)),
-    "mnist-50k": Job("MNIST, blended", (), partial(public, _MNIST, 50_000)),
-    "text-1m": Job("Text embeddings, blended", (), partial(public, _TEXT, 1_000_000)),
+    "text-20k": Job("Text embeddings, enlarged", (), partial(public, _TEXT, 20_000)),
+    "mnist-50k": Job("MNIST, enlarged", (), partial(public, _MNIST, 50_000)),
+    "text-1m": Job("Text embeddings, enlarged", (), partial(public, _TEXT, 1_000_000)),
     "10m": Job("10 Gaussians", (), partial(gaussian_mixture, 10_000_000, 3, 10, 12)),
 }
 _SECONDS_PER_CASE, _MOST_ROUNDS = 15, 7

@@ -41,7 +41,7 @@ _START = dict(
     own_bottleneck=1, first_split=-4.5, first_split_dip=1.9,
 )  # fmt: skip
 _SOFTNESS, _STEPS, _SHRINKAGE = (0.2, 0.15), 100, 0.01
-# What each group's mean counts for, and where a wrong number of clusters has a price of its own.
+# What each group's mean counts for, and where a wrong number of clusters has its own penalty.
 _IMPORTANCE = defaultdict(
     lambda: 0.4,
     {"clouds": 11, "rings": 1.5, "overlapping": 1, "mixtures": 1, "figures": 1},
@@ -116,8 +116,8 @@ def fit_weights(cases: list[Case]) -> dict[str, float]:
         values = cut.evaluate(weights := basis @ place, softness)
         best, factors = np.lexsort((values, case_numbers))[np.cumsum(n_each) - 1], 0 * values
         factors[best] = importance
-        price = _SHRINKAGE * spread**2 * weights
-        return price @ weights - factors @ values, (2 * price - cut.gradient(factors)) @ basis
+        penalty = _SHRINKAGE * spread**2 * weights
+        return penalty @ weights - factors @ values, (2 * penalty - cut.gradient(factors)) @ basis
 
     place = np.linalg.solve(basis, [_START[name] for name in NAMES])
     for softness in _SOFTNESS:

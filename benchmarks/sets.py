@@ -34,10 +34,12 @@ class LabelledSet:
 
     def score(self, labels: NDArray) -> float:
         """The best adjusted Rand index. Unassigned points take the nearest assigned label."""
-        labels, loose = labels.copy(), labels < 0
-        if loose.any() and not loose.all():
-            search = NearestNeighbors(n_neighbors=1).fit(self.X[~loose])
-            labels[loose] = labels[~loose][search.kneighbors(self.X[loose])[1][:, 0]]
+        labels, is_unassigned = labels.copy(), labels < 0
+        if is_unassigned.any() and not is_unassigned.all():
+            search = NearestNeighbors(n_neighbors=1).fit(self.X[~is_unassigned])
+            labels[is_unassigned] = labels[~is_unassigned][
+                search.kneighbors(self.X[is_unassigned])[1][:, 0]
+            ]
         return max(adjusted_rand_score(y[y >= 0], labels[y >= 0]) for y in self.references)
 
     def score_as_given(self, labels: NDArray) -> float:

@@ -25,7 +25,7 @@ class Problem:
 
 
 class SoftCut:
-    """`count_weights` price a wrong number of clusters, for each problem."""
+    """`count_weights` penalise a wrong number of clusters, for each problem."""
 
     def __init__(self, problems: list[Problem], count_weights: NDArray) -> None:
         sizes = [len(own.parents) for own in problems]
