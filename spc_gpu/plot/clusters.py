@@ -95,8 +95,8 @@ def _add_badge(ax: Any, x: float, y: float, label: int, colour: str) -> None:
 def hierarchy(model: Any, ax: Any = None) -> Any:
     """Plot the tree against temperature, with a line for each cluster from birth to melting.
 
-    Larger clusters have wider lines, and the chosen clusters have their labels. After a default
-    fit, this runs the long scan.
+    Larger clusters have wider lines, and the chosen clusters have their labels where there is room.
+    After a default fit, this runs the long scan.
 
     Parameters
     ----------
@@ -137,29 +137,46 @@ def hierarchy(model: Any, ax: Any = None) -> Any:
         linewidth=0.8,
     )
     ax.vlines(x, tree.birth, tree.melting, colors=colours, linewidths=widths)
-    badges = []
-    for label, node in enumerate(find_cluster_nodes(tree, model.labels_)[:_LABELS_SHOWN].tolist()):
-        if labels[node] == label:  # an edited cluster may be no node
-            _add_badge(ax, x[node], tree.birth[node], label, known[model.level_][label])
-            badges.append((x[node], tree.birth[node]))
     ax.set(xticks=[], xlabel="clusters", ylabel="temperature $T$")
+    room = _TextRoom(ax)
+    for label, node in enumerate(find_cluster_nodes(tree, model.labels_)[:_LABELS_SHOWN].tolist()):
+        if labels[node] != label:  # an edited cluster may be no node
+            continue
+        for height in np.linspace(tree.birth[node], tree.melting[node], 5):
+            if room.reserve(x[node], height, left=-8, right=8, half_height=8):
+                _add_badge(ax, x[node], height, label, known[model.level_][label])
+                break
     if hasattr(model, "temperatures_"):  # the paper writes the sizes on its trees
-        _write_sizes(ax, tree, x, badges)
+        _write_sizes(ax, tree, x, room)
     return ax
 
 
-def _write_sizes(ax: Any, tree: Any, x: NDArray, badges: list[tuple[float, float]]) -> None:
+class _TextRoom:
+    """Keeps track of the rectangles that texts take up. Their sizes are in printer's points."""
+
+    def __init__(self, ax: Any) -> None:
+        size = ax.get_position().size * ax.figure.bbox.size / ax.figure.dpi * 72
+        self._scale = size / [np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim())]
+        self._taken: list[tuple[NDArray, NDArray]] = []
+
+    def reserve(self, x: float, y: float, left: float, right: float, half_height: float) -> bool:
+        """Return whether the rectangle around this data point was free, and if so take it."""
+        anchor = self._scale * (x, y)
+        low, high = np.add(anchor, (left, -half_height)), np.add(anchor, (right, half_height))
+        if any((low < end).all() and (start < high).all() for start, end in self._taken):
+            return False
+        self._taken.append((low, high))
+        return True
+
+
+def _write_sizes(ax: Any, tree: Any, x: NDArray, room: _TextRoom) -> None:
     """Write the sizes of the largest nodes beside them, wherever no other text is in the way."""
-    width, height = np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim())
-    # In fractions of the axes: the middle of each text, and the room that one takes.
-    taken, room = [(a / width, b / height) for a, b in badges], np.array([0.09, 0.05])
+    style = {"size": 6, "va": "center", "bbox": {"pad": 0.5, "color": "white", "alpha": 0.8}}
+    n_written = 0
     for node in np.argsort(-tree.size, kind="stable").tolist():
-        place = x[node], (tree.birth[node] + tree.melting[node]) / 2
-        middle = place[0] / width + 0.035, place[1] / height
-        if all((np.abs(np.subtract(middle, other)) > room).any() for other in taken):
-            ax.annotate(
-                tree.size[node], place, (5, 0), textcoords="offset points", size=6, va="center"
-            )
-            taken.append(middle)
-        if len(taken) == len(badges) + _SIZES_SHOWN:
+        place, text = (x[node], (tree.birth[node] + tree.melting[node]) / 2), str(tree.size[node])
+        if room.reserve(*place, left=4, right=7 + 4 * len(text), half_height=5):
+            ax.annotate(text, place, (5, 0), textcoords="offset points", **style)
+            n_written += 1
+        if n_written == _SIZES_SHOWN:
             break

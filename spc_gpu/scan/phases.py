@@ -17,7 +17,8 @@ class Phases:
     """`peaks` and `drops` are temperatures where χ shows a transition.
 
     Each phase is a (low, high) range of temperature, or None if the scan does not show it.
-    `subphases` has such a range for each stable stretch of the superparamagnetic phase.
+    `subphases` has such a range for each part of the superparamagnetic phase in which no large
+    cluster splits or melts.
     """
 
     peaks: NDArray

@@ -11,9 +11,8 @@ from spc_gpu.runtime.native import join_pairs
 
 MOST_SUBPHASES = 8
 _SMALLEST_SHARE = 1 / 20  # of the largest cluster; a smaller one leaves no trace in χ
-_LEAST_ORDER = (
-    1 / 4
-)  # of the points in large cores; below it χ has fallen, and only fragments are left
+# With a smaller share of the points in large cores, χ has fallen and only fragments are left.
+_LEAST_ORDER = 1 / 4
 _BROKEN = 2 / 3  # a cluster that keeps less of its size from one temperature to the next
 _NARROWEST = 0.015  # of the temperature at which the last cluster melts
 

@@ -9,7 +9,7 @@ from spc_gpu import SPC, plot
 from spc_gpu.plot.colours import level_colours
 from spc_gpu.scan.hysteresis import hysteresis
 
-from ..support import blobs
+from ..support import blobs, shared
 
 
 def drawn(picture, result, count=1, **options):
@@ -81,3 +81,13 @@ def test_the_pictures_agree_on_colours(model):
     badges = [*ax.texts, *drawn(plot.hierarchy, model).texts]
     assert [to_hex(text.get_bbox_patch().get_edgecolor()) for text in badges] == [*colours] * 2
     assert set(map(to_hex, ax.collections[0].get_facecolors())) >= set(colours)
+
+
+@pytest.mark.parametrize("name", ["landsat", "isolet"])
+def test_no_text_of_the_papers_tree_overprints_another(name):
+    figure = Figure((5, 4), layout="constrained")
+    model = SPC(selection="paper", n_sweeps=200, check_equilibration=False)
+    ax = plot.hierarchy(model.fit(np.load(shared(f"real/{name}.npz"))["X"]), figure.subplots())
+    figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in ax.texts]
+    assert len(boxes) > 15 and all(box.count_overlaps(boxes) == 1 for box in boxes)
