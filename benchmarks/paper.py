@@ -49,15 +49,15 @@ def levels(
     """The first levels, `labels_`, and the cores that never split again."""
     cells, last = chain(printed, repeat("")), len(model.levels_) - 1
     for level in sorted({*range(min(most, last)), model.level_}):
-        what = f"The call, level {level} at T = {model.temperatures_[level]:.3f}"
+        what = f"Level {level} at T = {model.temperatures_[level]:.3f}"
         yield row(
             what + " (`labels_`)" * (level == model.level_), next(cells), model.levels_[level], y
         )
     if cores:
         labels = model.levels_[last]
         leading = {np.bincount(y[labels == own]).argmax() for own in range(labels.max() + 1)}
-        yield row(f"Its last level, led by {len(leading)} classes", cores, labels, y)
-        yield row("… with `assign_all`", "", model.select(assign_all=True).levels_[-1], y)
+        yield row(f"The last level, in which {len(leading)} classes have a core", cores, labels, y)
+        yield row("The same with `assign_all`", "", model.select(assign_all=True).levels_[-1], y)
 
 
 def baselines(
@@ -75,7 +75,7 @@ def baselines(
             key=lambda cut: adjusted_rand_score(y, np.where(cut < 0, -1 - np.arange(len(X)), cut)),
         )
         yield row(f"{method.capitalize()} link, best cut", printed, best, y)
-    yield row("HDBSCAN, `min_cluster_size=15`", "", HDBSCAN(min_cluster_size=15).fit_predict(X), y)
+    yield row("HDBSCAN, `min_cluster_size=15`", "", HDBSCAN(15, copy=True).fit_predict(X), y)
 
 
 def rings() -> Iterator[Row]:
@@ -90,12 +90,14 @@ def rings() -> Iterator[Row]:
     )
     yield fact("Estimate of the melting temperature", "0.075", f"{graph.melting_temperature():.3f}")
     yield from levels(paper_fit(X), y, ["2358/1573/779"], 2)
-    yield row("No tree, T = 0.05", "2358/1573/779", at_temperature(graph, 0.05, 50), y)
+    yield row(
+        "Without the spanning tree, T = 0.05", "2358/1573/779", at_temperature(graph, 0.05, 50), y
+    )
     graph = build_graph(X, 11)
     for q, printed in ((5, "2349/1569/774"), (20, "2358/1573/779"), (200, "2354/1578/782")):
         T = 0.05 * graph.melting_temperature(q) / graph.melting_temperature(20)
         yield row(
-            f"K = 11 and the tree, q = {q}, T = {T:.3f}",
+            f"K = 11, q = {q}, T = {T:.3f}",
             printed,
             at_temperature(graph, T, 50, q),
             y,
@@ -107,7 +109,7 @@ def one_cluster() -> Iterator[Row]:
     for distribution in ("gaussian", "uniform"):
         X, y = datasets.make_one_cluster(distribution=distribution)
         model = paper_fit(X)
-        yield row(f"{distribution.capitalize()}, the call", "almost 1000", model.labels_, y)
+        yield row(f"{distribution.capitalize()}, `labels_`", "almost 1000", model.labels_, y)
         yield fact("Its phases", "no superparamagnetic", ", ".join(model.scan_.phases.ranges()))
 
 
@@ -141,7 +143,7 @@ def iris() -> Iterator[Row]:
     T, graph = np.arange(1, 33) * 0.005, build_graph(X, 5)
     scan = simulate(graph, T, n_sweeps=5000)
     yield fact(
-        "K = 5 and the tree: peaks of χ",
+        "Peaks of χ",
         "0.1, 0.6",
         ", ".join(f"{t:.3f}" for t in scan.phases.peaks),
     )
@@ -202,14 +204,24 @@ def isolet(X: NDArray, y: NDArray) -> Iterator[Row]:
     reference = linkage([X[y == letter].mean(axis=0) for letter in letters], "single")
     for n_groups in (20, 16, 12):
         groups = fcluster(reference, n_groups, "maxclust")[np.searchsorted(letters, y)]
-        yield row(f"… by {n_groups} branches of the letter tree", printed, partitions[T], groups)
+        yield row(
+            f"The same, by {n_groups} groups of similar letters", printed, partitions[T], groups
+        )
     yield from levels(paper_fit(X), y, [], 1, printed)
     yield from baselines(X, y, 20)
 
 
+def list_with_warnings(rows: Iterator[Row]) -> list[Row]:
+    """Return the rows, and one more for each distinct warning that computing them raised."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        listed = list(rows)
+    messages = dict.fromkeys(str(own.message) for own in caught)
+    return listed + [fact("Warning", "", message) for message in messages]
+
+
 def main() -> None:
     options = parser_for(__doc__).parse_args()
-    warnings.simplefilter("ignore")
     parts = {
         "Rings": rings(),
         "One cluster": one_cluster(),
@@ -221,7 +233,7 @@ def main() -> None:
         parts[name.upper()] = (
             rows_of(*data) if data else iter([fact("not measured: set SPC_GPU_DATA", "", "")])
         )
-    results = {name: list(rows) for name, rows in parts.items()}
+    results = {name: list_with_warnings(rows) for name, rows in parts.items()}
     header = ["", "Paper", "Ours", "Purity", "Coverage"]
     text = "\n".join(f"## {name}\n\n{table(header, rows)}" for name, rows in results.items())
     publish(options.output, "paper", text, results)

@@ -166,15 +166,15 @@ def draw(results: Results, path: Path) -> None:
 def paper_table() -> str:
     """The original gets the graph's K, and as many temperatures and sweeps as the call's own scan.
 
-    The call also runs a pilot, and by default the other start. The original is spared both.
+    Our fit also runs a pilot scan and an equilibration check, which the original does not.
     """
     X, model = Case("landsat").load()[0], SPC(selection="paper", progress=False)
     scan, theirs = model.fit(X).scan_, 0.0
     equal = partial(simulate, scan.graph, scan.temperatures, n_sweeps=scan.n_sweeps, progress=False)
     calls: dict[str, Any] = {
-        "The call, on all cores": partial(model.fit, X),
-        "An equal scan, on all cores": equal,
-        "An equal scan, on one core": partial(equal, n_jobs=1),
+        "The whole fit, on all cores": partial(model.fit, X),
+        "The same scan as the original, on all cores": equal,
+        "The same scan as the original, on one core": partial(equal, n_jobs=1),
     }
     ours = {name: median(seconds_of(call) for _ in range(5)) for name, call in calls.items()}
     if find_spec("spclustering"):
@@ -188,7 +188,7 @@ def paper_table() -> str:
     ]
     for case in map(Case, ("100000", "1000000")):
         points, name = case.load()
-        rows.append([f"The call, {name}", f"{seconds_of(model.fit, points):.3g}", "", ""])
+        rows.append([f"The whole fit, {name}", f"{seconds_of(model.fit, points):.3g}", "", ""])
     job = f'`selection="paper"`, LANDSAT, {len(scan.temperatures)} temperatures'
     return table([job, "SPC, s", "spclustering, s", "Times as fast"], rows)
 
