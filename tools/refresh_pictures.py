@@ -12,9 +12,11 @@ from matplotlib.figure import Figure
 from nbclient import NotebookClient
 from PIL import Image
 from scipy.cluster.hierarchy import dendrogram
+from sklearn.datasets import load_digits
+from sklearn.manifold import TSNE
 
 from benchmarks.common import DATA
-from spc_gpu import SPC, plot
+from spc_gpu import SPC, datasets, plot
 from spc_gpu.api.estimator import result_of
 from spc_gpu.cluster.blocks.steps import coarsen
 from spc_gpu.cluster.domains import find_domains
@@ -44,15 +46,40 @@ def refresh(path: Path) -> None:
     nbformat.write(notebook, path)
 
 
+def save_picture(figure: Figure, name: str) -> None:
+    figure.savefig(png := io.BytesIO(), format="png")
+    (ROOT / "docs" / name).write_bytes(smaller(png.getvalue()))
+
+
 def draw_digits() -> None:
+    """Draw the picture of getting-started.md."""
+    X, figure = load_digits().data, Figure((7, 5), layout="constrained")
+    embedding = TSNE(random_state=0).fit_transform(X)
+    plot.points(SPC().fit(X).select(level=2), figure.subplots(), embedding=embedding)
+    save_picture(figure, "digits.png")
+
+
+def draw_magnet() -> None:
+    """Draw the susceptibility of the rings, and their clusters in each phase."""
+    model = SPC(selection="paper").fit(datasets.make_rings()[0])
+    figure = Figure((13, 3.4), layout="constrained")
+    curve, *axes = figure.subplots(1, 4, width_ratios=[1.7, 1, 1, 1])
+    plot.susceptibility(model.scan_, curve)
+    for ax, temperature in zip(axes, (0.01, 0.055, 0.135), strict=True):
+        plot.points(model, ax, temperature=temperature).get_legend().remove()
+        ax.set_title(f"T = {temperature}")
+        ax.set_axis_off()
+    save_picture(figure, "magnet.png")
+
+
+def draw_mnist() -> None:
     X, umap = (np.load(DATA / "field" / f"{n}-mnist.npz")["X"] for n in ("image", "umap"))
     model, figure = SPC().fit(X.astype(float)), Figure((13, 5), layout="constrained")
     for ax, level in zip(figure.subplots(1, 2), (model.level_, model.level_ + 3), strict=True):
         plot.points(model.select(level=min(level, len(model.levels_) - 1)), ax, embedding=umap)
         ax.set_title(f"level {model.level_}: {model.n_clusters_} clusters")
         ax.set_axis_off()
-    figure.savefig(png := io.BytesIO(), format="png")
-    (ROOT / "docs" / "mnist.png").write_bytes(smaller(png.getvalue()))
+    save_picture(figure, "mnist.png")
 
 
 def draw_method() -> None:
@@ -85,14 +112,15 @@ def draw_method() -> None:
     axes[2].set_title("3, 4. the tree")
     for ax in axes:
         ax.set_axis_off()
-    figure.savefig(png := io.BytesIO(), format="png")
-    (ROOT / "docs" / "method.png").write_bytes(smaller(png.getvalue()))
+    save_picture(figure, "method.png")
 
 
 if __name__ == "__main__":
     os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     os.environ["SPC_GPU_DATA"] = str(DATA)
     draw_digits()
+    draw_magnet()
+    draw_mnist()
     draw_method()
     for notebook_path in sorted((ROOT / "notebooks").glob("*.ipynb")):
         refresh(notebook_path)
