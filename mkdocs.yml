@@ -5,9 +5,16 @@ theme: { name: readthedocs, highlightjs: false }
 hooks: [tools/site_hooks.py]
 nav:
   - index.md
-  - install.md
+  - Start: [getting-started.md, install.md]
+  - How it works: [magnet.md, method.md]
+  - Guides: [choosing.md, results.md, networks.md, research.md, gpu.md, scaling.md, legacy.md]
   - Recipes: [recipes/single-cells.md, recipes/topics.md, recipes/cytometry.md]
-  - Use: [interface.md, command-line.md, parameters.md, gpu.md, scaling.md, legacy.md]
-  - reference.md
-  - Background: [method.md, magnet.md, quality.md, performance.md, paper.md, file-format.md, architecture.md]
-  - changes.md
+  - Reference:
+      - interface.md
+      - reference.md
+      - parameters.md
+      - command-line.md
+      - file-format.md
+      - architecture.md
+      - changes.md
+  - Benchmarks: [performance.md, quality.md, paper.md]

@@ -57,7 +57,3 @@ def on_files(files: Any, config: Any) -> Any:
     for name, content in (pages | {"reference.md": f"# Reference\n\n{entries}"}).items():
         files.append(File.generated(config, name, content=content))
     return files
-
-
-def on_page_markdown(markdown: str, **_: Any) -> str:
-    return markdown.replace("```python no-run", "```python")

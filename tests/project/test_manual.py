@@ -18,18 +18,32 @@ PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob
 
 
 def blocks(page, language):
-    """A block that needs a cluster or a GPU is marked `python no-run`, and is left out."""
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
 
 
+def list_anchors(page):
+    headings = re.findall(r"^#+ (.*)$", page.read_text(encoding="utf-8"), re.M)
+    return [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def run_commands(text):
+    for command in text.splitlines():
+        if command.startswith("spc-gpu"):
+            assert main(shlex.split(command, comments=True)[1:]) == 0
+
+
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
-def test_python_examples_print_what_they_say(page, tmp_path, monkeypatch, capsys):
+def test_examples_print_what_they_say(page, tmp_path, monkeypatch, capsys):
+    """Python's output stands in a comment, and lines of a command's in a block `output`."""
     monkeypatch.chdir(tmp_path)
     matplotlib.use("Agg")
     code = "".join(blocks(page, "python"))
     exec(code, {})
     promised = re.findall(r"^print\(.*\)  # (.*)$", code, re.M)
     assert promised and capsys.readouterr().out.splitlines() == promised
+    run_commands("".join(blocks(page, "sh")))
+    shown = "".join(blocks(page, "output")).splitlines()
+    assert set(shown) <= set(capsys.readouterr().out.splitlines())
 
 
 @pytest.mark.slow
@@ -41,27 +55,27 @@ def test_command_line_examples(tmp_path, monkeypatch):
     )
     cells.to_csv("cells.csv", index=False)
     np.save("distances.npy", np.linalg.norm(X[:, None] - X, axis=2))
-    commands = "".join(blocks(ROOT / "docs" / "command-line.md", "sh")).splitlines()
-    assert len(commands) >= 4
-    for command in commands:
-        assert main(shlex.split(command, comments=True)[1:]) == 0
+    commands = "".join(blocks(ROOT / "docs" / "command-line.md", "sh"))
+    assert commands.count("spc-gpu") >= 4
+    run_commands(commands)
 
 
 def test_every_flag_is_documented(capsys):
     with pytest.raises(SystemExit):
         main(["cluster", "--help"])
     page = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8")
-    assert {
-        flag for flag in re.findall(r"--[\w-]+", capsys.readouterr().out) if flag not in page
-    } == {"--help"}
+    flags = re.findall(r"--[\w-]+", capsys.readouterr().out)
+    assert len(flags) > 30 and [flag for flag in flags if flag not in page] == []
 
 
 @pytest.mark.parametrize(
     "page", [*PAGES, *sorted((ROOT / "docs/recipes").glob("*.md"))], ids=lambda p: p.name
 )
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    links = re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8"))
+    for name, anchor in links:
+        target = page.parent / name if name else page
+        assert target.exists() and (not anchor or anchor in list_anchors(target)), (name, anchor)
 
 
 notebooks = pytest.mark.parametrize(
