@@ -92,10 +92,14 @@ class Body:
             float_precision="round_trip" if is_exact else None,
             chunksize=max(2000, _CELLS_AT_ONCE // width),
         )
-        frame = pd.concat(chunks)
-        if not isinstance(frame.index, pd.RangeIndex):  # what pandas makes of a long first row
+        frames = list(chunks)
+        # pandas turns the extra cells of a long first row into an index.
+        if not all(isinstance(frame.index, pd.RangeIndex) for frame in frames):
             raise ValueError("its first row is too long")
-        return [frame[k].to_numpy() for k in range(width)]
+        # pandas.concat would inspect each cell of the empty last column in Python.
+        last = np.concatenate([frame.pop(width - 1).to_numpy() for frame in frames])
+        frame = pd.concat(frames)
+        return [*(frame[k].to_numpy() for k in range(width - 1)), last]
 
     def _checked_width(self) -> int:
         """Return the width of the longest row, whose last cells may be empty."""

@@ -12,7 +12,7 @@ from spc_gpu.readers.numbers import decimal_mark, to_floats
 from spc_gpu.readers.table import Column, Matrix, ReadOptions, Table, names_column
 
 # featureCounts writes these columns before its counts.
-_GENE_ANNOTATIONS = ("Chr", "Start", "End", "Strand", "Length")
+_GENE_ANNOTATIONS = {"chr", "start", "end", "strand", "length"}
 
 
 def matrix_of(table: Table, options: ReadOptions) -> Matrix:
@@ -78,14 +78,14 @@ def _assign_kinds(table: Table, options: ReadOptions) -> list[Column]:
     # A square matrix has no room for an index, whatever its first column looks like.
     is_square = options.is_matrix and len(names) == len(table.row_numbers)
 
-    annotations = _GENE_ANNOTATIONS if set(_GENE_ANNOTATIONS) <= set(names) else ()
+    has_annotations = _GENE_ANNOTATIONS.issubset(name.lower() for name in names)
 
     def decide_kind(k: int, column: Column) -> Column:
         if k in given or k in excluded or (chosen and k not in chosen):
             return replace(column, kind=given.get(k, "not chosen"), doubt="")
         if chosen or (is_square and column.kind == "index"):
             return replace(column, kind="")
-        if column.name in annotations:
+        if has_annotations and column.name.lower() in _GENE_ANNOTATIONS:
             return replace(column, kind="annotation", doubt="")
         if vectors and not column.kind and column.name not in vectors:
             return replace(column, kind="beside the vectors", doubt="the vectors are the features")

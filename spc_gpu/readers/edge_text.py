@@ -10,7 +10,7 @@ from itertools import takewhile
 
 from spc_gpu.readers.cells import Body
 from spc_gpu.readers.edge_columns import find_named_ends, is_square_table
-from spc_gpu.readers.layout import COMMENT_MARKS
+from spc_gpu.readers.layout import CELL_ERROR, COMMENT_MARKS
 from spc_gpu.readers.numbers import is_missing, is_number
 from spc_gpu.readers.table import Column, ReadOptions, Table
 from spc_gpu.readers.text import Row, Text, rows_of
@@ -47,7 +47,9 @@ def read_edge_table(text: Text, options: ReadOptions) -> Table | None:
     def is_comment(cells: list[str]) -> bool:
         """Return whether the row is a comment. #tag is a node, unless the nodes are numbers."""
         is_node = bool(re.match(r"[#%]\w", cells[0])) and not are_numbered
-        return cells[0].startswith(COMMENT_MARKS) and not (is_node and len(cells) == width)
+        is_node |= bool(CELL_ERROR.fullmatch(cells[0]))  # which is refused later
+        is_edge = is_node and len(cells) >= width and not any(cells[width:])
+        return cells[0].startswith(COMMENT_MARKS) and not is_edge
 
     header, body = _find_header(rows, width, is_comment, options.header)
     body = [row for row in body if not is_comment(row[1])]

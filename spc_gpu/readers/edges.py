@@ -1,6 +1,7 @@
 """Turns an edge list, which has a row for each pair of nodes, into a symmetric matrix."""
 
 import re
+import unicodedata
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +10,12 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.sparse import coo_array
 
-from spc_gpu.readers.edge_columns import EdgeColumns, choose_edge_columns, is_square_table
+from spc_gpu.readers.edge_columns import (
+    EdgeColumns,
+    choose_edge_columns,
+    is_square_table,
+)
+from spc_gpu.readers.layout import CELL_ERROR
 from spc_gpu.readers.numbers import decimal_mark, is_number, to_floats
 from spc_gpu.readers.table import Column, Matrix, ReadOptions, Table, names_column
 
@@ -90,7 +96,8 @@ def _take_first_row(table: Table) -> Table:
 def _name_node(cell: Any) -> str:
     """Return the name of a node. The spellings 5 and 5.0 are one node."""
     whole = _WHOLE.fullmatch(name := str(cell))
-    return whole[1] if whole else name
+    name = whole[1] if whole else name
+    return unicodedata.normalize("NFKC", name) if name.isdecimal() else name  # full-width digits
 
 
 def _number_nodes(table: Table, columns: EdgeColumns) -> tuple[NDArray, list[str]]:
@@ -104,6 +111,9 @@ def _number_nodes(table: Table, columns: EdgeColumns) -> tuple[NDArray, list[str
         if code.min() < 0 or "" in own:
             row = int(np.argmax(code == (own.index("") if "" in own else -1)))
             raise ValueError(f"{table.place(row, column)} is empty, but must name a node")
+        if error := next(filter(CELL_ERROR.fullmatch, own), None):
+            place = table.place(int(np.argmax(code == own.index(error))), column)
+            raise ValueError(f"{place} holds the spreadsheet error {error}, but must name a node")
         if distinct.dtype.kind == "f" and (distinct % 1).any():
             raise ValueError(
                 f"{_describe(column)} holds fractions such as {distinct[distinct % 1 != 0][0]:g}, "

@@ -12,7 +12,7 @@ from spc_gpu.readers.text import Row
 
 _TITLE_ROWS = 20
 _LABEL_NAMES = ("name", "sample", "gene", "label")
-_CELL_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|#{4,}")  # a spreadsheet's, such as #DIV/0!
+CELL_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|#{4,}")  # a spreadsheet's, such as #DIV/0!
 COMMENT_MARKS = ("#", "%", "//")
 
 
@@ -128,4 +128,4 @@ class Layout:
 
 
 def is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith(COMMENT_MARKS) and not _CELL_ERROR.fullmatch(cells[0])
+    return cells[0].startswith(COMMENT_MARKS) and not CELL_ERROR.fullmatch(cells[0])

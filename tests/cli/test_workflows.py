@@ -128,3 +128,14 @@ def test_the_address_space_limit_counts_as_memory():
         "resource.setrlimit(resource.RLIMIT_AS, (most, most)); SPC(n_jobs=1).fit(X)"
     )
     assert "GiB is available" in python("-c", code).stderr
+
+
+def test_a_file_that_grows_too_large_is_named(tmp_path):
+    need(sys.platform != "win32", "Windows has no limit on the size of a file")
+    FRAME.to_csv(tmp_path / "a.csv", index=False)
+    code = (
+        "import resource, sys; from spc_gpu.cli import main; "
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500)); sys.exit(main(sys.argv[1:]))"
+    )
+    result = python("-B", "-c", code, "cluster", "a.csv", "-o", "out", "--no-scan", cwd=tmp_path)
+    assert result.returncode == 1 and "labels.csv: File too large" in result.stderr

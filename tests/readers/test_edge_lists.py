@@ -56,3 +56,29 @@ def test_the_flag_that_a_refusal_names_settles_it(tmp_path):
 def test_the_sides_of_a_bipartite_network_are_separate_nodes(tmp_path, capsys):
     assert cluster(case("edges/bipartite.txt"), tmp_path) == 0
     assert sum(read_sizes(tmp_path)) > 60 and "bipartite" in "".join(capsys.readouterr())
+
+
+RING = [(k, (k + step) % 30) for k in range(30) for step in (1, 2)]
+
+
+@pytest.mark.parametrize("form", ["#t{},#t{},", "n{},#t{},", "{},{},"])
+def test_a_delimiter_may_end_each_row(form, tmp_path, capsys):
+    rows = [form.format(i, j) for i, j in RING] + [form.format(j, i) for i, j in RING[:5]]
+    (tmp_path / "e.csv").write_text("\n".join(["source,target,", "a,b,", *rows]))
+    assert cluster(tmp_path / "e.csv", tmp_path / "out") == 0
+    assert "66 rows" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("row", ["#DIV/0!,3", "3,#REF!", "#N/A,3"])
+def test_a_spreadsheet_error_is_neither_a_node_nor_a_comment(row, tmp_path, capsys):
+    rows = ["source,target", "0,5", row, *(f"{i},{j}" for i, j in RING)]
+    (tmp_path / "e.csv").write_text("\n".join(rows))
+    assert cluster(tmp_path / "e.csv", tmp_path / "out") == 1
+    assert "row 3" in capsys.readouterr().err
+
+
+def test_full_width_digits_name_the_same_node(tmp_path, capsys):
+    rows = ["source,target", "\uff11\uff12,5", *(f"{i},{j}" for i, j in RING)]
+    (tmp_path / "e.csv").write_text("\n".join(rows), encoding="utf-8")
+    assert cluster(tmp_path / "e.csv", tmp_path / "out") == 0
+    assert "with 30 nodes" in capsys.readouterr().out
