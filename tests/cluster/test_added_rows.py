@@ -61,6 +61,30 @@ def test_four_gaussians_with_near_duplicates(dimensions, copies, jitter):
     assert np.mean(labels < 0) < 0.01 and adjusted_rand_score(np.arange(N) % 4, labels[:N]) > 0.95
 
 
+def test_near_duplicates_inside_a_cluster_make_no_cluster_of_their_own():
+    n_extra_clusters = 0
+    for draw in range(8):
+        rng = np.random.default_rng([SEED, draw])
+        X = draw_gaussians(rng, 50)
+        duplicates = np.repeat(X[:3], 4, axis=0) + 0.02 * rng.normal(size=(12, 50))
+        n_extra_clusters += abs(SPC().fit(np.r_[X, duplicates]).n_clusters_ - 4)
+    # Of the 24 groups, some lie so far out that hardly any other point lists them.
+    assert n_extra_clusters <= 12
+
+
+def test_a_rare_tight_cluster_beside_a_large_one_is_kept():
+    n_kept = 0
+    for draw in range(20):
+        rng = np.random.default_rng([SEED, draw])
+        clouds = rng.normal(size=(1500, 10))
+        clouds[750:, 0] -= 12
+        rare = 0.2 * rng.normal(size=(28, 10))
+        rare[:, 1] += 5.5
+        labels = SPC().fit_predict(np.r_[clouds, rare])
+        n_kept += labels[-1] >= 0 and np.sum(labels == labels[-1]) < 2 * len(rare)
+    assert n_kept >= 16
+
+
 def test_a_hub_is_found_beside_near_copies():
     rng = np.random.default_rng(SEED)
     X = draw_embedding(rng)

@@ -9,6 +9,7 @@ from spc_gpu.cluster.blocks.background import find_background
 from spc_gpu.cluster.blocks.dips import measure_dips
 from spc_gpu.cluster.blocks.merging import ALONE, SplitStatistics, merge_blocks
 from spc_gpu.cluster.blocks.scores import keep_best_splits, score_splits
+from spc_gpu.cluster.blocks.spikes import find_spike_clusters
 from spc_gpu.cluster.blocks.steps import coarsen, refine
 from spc_gpu.cluster.borders import attach_unassigned, remove_small_leaves
 from spc_gpu.cluster.domains import find_domains
@@ -39,7 +40,8 @@ def build_block_tree(
     is_noise = tree.is_unassigned | (is_outlier & (neighborhood.mass < min_size)) | is_background
     is_noise &= not is_noise.all()
     tree = replace(tree, is_unassigned=is_noise)
-    foreground = remove_small_leaves(tree, bonds, ~is_noise, min_size, resources)
+    is_counted = ~is_noise & ~find_spike_clusters(tree, statistics.in_spike)
+    foreground = remove_small_leaves(tree, bonds, is_counted, min_size, resources)
     if is_background.mean() <= 1 / 2 or not is_noise.any():
         return foreground
     branch = remove_small_leaves(tree, bonds, is_background, min_size, resources)
