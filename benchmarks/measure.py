@@ -17,6 +17,7 @@ from unittest.mock import patch
 import numpy as np
 from numpy.typing import NDArray
 
+from spc_gpu.runtime.progress import Progress
 from spc_gpu.runtime.resources import Resources
 
 from .common import gaussian_mixture, real_set
@@ -94,16 +95,16 @@ def seconds_of(function: Callable[..., Any], *arguments: Any) -> float:
 def attentive_seconds(function: Callable[..., Any], *arguments: Any) -> dict[str, float]:
     """Of a whole call, and of its longest spell without hearing a signal, or without progress."""
     start = time.perf_counter()
-    heard, moved, tick = [start], [start], Resources.tick
+    heard, moved, tick = [start], [start], Progress.tick
 
-    def tick_and_tell(resources: Resources, done: float) -> None:
+    def tick_and_tell(progress: Progress, done: float) -> None:
         moved.append(time.perf_counter())
-        tick(resources, done)
+        tick(progress, done)
 
     previous = signal.signal(signal.SIGALRM, lambda *_: heard.append(time.perf_counter()))
     signal.setitimer(signal.ITIMER_REAL, 0.05, 0.05)
     try:
-        with patch.object(Resources, "tick", tick_and_tell):
+        with patch.object(Progress, "tick", tick_and_tell):
             function(*arguments)
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)

@@ -1,5 +1,6 @@
 """Checks users' arguments, and turns them into the settings that the layers below take."""
 
+import os
 from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any
@@ -16,6 +17,7 @@ from spc_gpu.graph.settings import NEIGHBORS, GraphSettings
 from spc_gpu.pipeline.backend import BackendRequest
 from spc_gpu.pipeline.settings import FitSettings
 from spc_gpu.runtime import checks
+from spc_gpu.runtime.arrays import to_host
 from spc_gpu.runtime.checks import finite_array, flag, one_of, whole_number
 from spc_gpu.runtime.naming import warn_caller
 from spc_gpu.sampling.automatic import LONG_SCAN
@@ -101,8 +103,11 @@ def check_graph(graph: Any) -> None:
 
 
 def check_checkpoint(path: Any) -> Checkpoint | None:
-    checks.optional_path("checkpoint", path)
-    return None if path is None else Checkpoint(path)
+    if path is None:
+        return None
+    if not isinstance(path, str | os.PathLike):
+        raise ValueError(f"checkpoint must be a path or None, got {path!r}")
+    return Checkpoint(path)
 
 
 def check_weights(sample_weight: Any, n_points: int) -> NDArray | None:
@@ -126,7 +131,7 @@ def check_known(known: Any, n_points: int) -> NDArray | None:
         return None
     import pandas as pd
 
-    given: Any = checks.on_host(known)
+    given: Any = to_host(known)
     given = np.ma.filled(given.astype(object), -1) if np.ma.is_masked(given) else np.asarray(given)
     if given.shape != (n_points,):
         raise ValueError(f"known has shape {given.shape}, but X has {n_points} rows")

@@ -14,7 +14,8 @@ from spc_gpu.graph.record import Graph
 from spc_gpu.graph.settings import GraphSettings
 from spc_gpu.pipeline.fit_warnings import warn_of_packed_bits
 from spc_gpu.pipeline.settings import FitInput
-from spc_gpu.runtime.checks import finite_array, is_on_device, on_host
+from spc_gpu.runtime.arrays import is_on_device, to_host
+from spc_gpu.runtime.checks import finite_array
 from spc_gpu.scan.record import Scan
 from spc_gpu.search.data import check_data, count_points
 from spc_gpu.search.inputs import check_columns
@@ -33,7 +34,7 @@ def check_fit_input(
     else:
         check_table(X)
         array = check_array(
-            on_host(X),
+            to_host(X),
             accept_sparse=True,
             ensure_all_finite=False,
             estimator=estimator,

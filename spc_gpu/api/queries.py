@@ -9,7 +9,7 @@ from sklearn.utils.validation import validate_data
 from spc_gpu.api.inputs import check_table, naming_columns
 from spc_gpu.pipeline.backend import BackendRequest
 from spc_gpu.pipeline.result import Result
-from spc_gpu.runtime.checks import on_host
+from spc_gpu.runtime.arrays import to_host
 from spc_gpu.runtime.cuda import is_started
 from spc_gpu.search.queries import Nearest, index_for_queries
 
@@ -35,7 +35,7 @@ class Queries:
         if len(shape) == 2 and self._n_affinities == shape[1] != model.n_features_in_:
             return self._find_strongest(X)
         checked = validate_data(
-            model, on_host(X), reset=False, accept_sparse=True, ensure_all_finite=False
+            model, to_host(X), reset=False, accept_sparse=True, ensure_all_finite=False
         )
         with naming_columns(X):
             return self._find_nearest(checked)

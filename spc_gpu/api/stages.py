@@ -36,10 +36,11 @@ from spc_gpu.pipeline.job import Job, count_searched_dimensions
 from spc_gpu.pipeline.long_scan import run_plan
 from spc_gpu.pipeline.matrix_warnings import warn_of_similarities
 from spc_gpu.pipeline.resuming import attach_graph, digest_input, read_attached_graph
-from spc_gpu.runtime.arrays import to_host
-from spc_gpu.runtime.checks import flag, is_on_device
+from spc_gpu.runtime.arrays import is_on_device, to_host
+from spc_gpu.runtime.checks import flag
+from spc_gpu.runtime.cuda import CudaUnavailableError
 from spc_gpu.runtime.naming import exported, warn_caller
-from spc_gpu.runtime.resources import Resources, run_with_fallback
+from spc_gpu.runtime.resources import Resources, fall_back_to_cpu
 from spc_gpu.sampling.plan import ScanPlan
 from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.sampling.temperatures import choose_temperatures
@@ -104,7 +105,11 @@ def build_graph(
         return replace(graph, _source=Source(points, settings, searched.route, lists))
 
     with request.resources(Job(n_points, count_searched_dimensions(data))) as resources:
-        return run_with_fallback(search_and_copy, resources)
+        try:
+            return search_and_copy(resources)
+        except CudaUnavailableError as error:
+            on_cpu = fall_back_to_cpu(resources, error)
+        return search_and_copy(on_cpu)
 
 
 @exported

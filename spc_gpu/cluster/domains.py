@@ -5,9 +5,7 @@ from numpy.typing import NDArray
 
 from spc_gpu.cluster.borders import STAGE, select_border_edges
 from spc_gpu.graph.constants import CONSTANTS
-from spc_gpu.runtime.arrays import on_device_of, to_host
-from spc_gpu.runtime.checks import is_on_device
-from spc_gpu.runtime.kernels import components
+from spc_gpu.runtime.arrays import components, is_on_device, on_device_of, to_host
 from spc_gpu.runtime.native import core as native
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.scan.bonds import Bonds

@@ -74,7 +74,7 @@ def _search_inverted_file(
     index.add(exact.single)
 
     def probe(rows: NDArray) -> Neighbors:
-        exact.resources.tick(0)
+        exact.resources.progress.tick(0)
         return exact.rank(rows, index.search(exact.single[rows], k + 1)[1], k)
 
     sample = sample_of(n_points, 1000)

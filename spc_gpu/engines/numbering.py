@@ -70,7 +70,7 @@ def renumber_graph(
             given = graph.couplings[edges]
             scaled[edges] = xp.where(given > 0, xp.maximum(given / unit, 2.0**-100), 0)
 
-        resources.over(scaled, scale)
+        resources.run_on_rows(scaled, scale)
         padded = n_edges + -n_edges % core.CHUNK
         lower, upper = (xp.full(padded, n - 1, dtype=np.uint32) for _ in range(2))
         couplings, position = xp.zeros(padded, dtype=np.float32), xp.empty(n_edges, dtype=np.uint32)

@@ -92,7 +92,7 @@ class GraphBuilder:
         Rows of zeros are set aside if they have no direction, or if they are a hub.
         """
         data, metric = given.data, self.settings.metric
-        resources.begin("repeats")
+        resources.progress.begin("repeats")
         first = first_copies(data, resources)
         weights = np.ones(len(first)) if given.weights is None else given.weights
         is_empty = empty_rows(data, metric) & (weights > 0)
@@ -114,7 +114,7 @@ class GraphBuilder:
         searched, rows, distinct_of, is_group = self._search_and_group(
             given, first, weights > 0, resources
         )
-        resources.begin("densities")
+        resources.progress.begin("densities")
         copies = np.bincount(distinct_of + 1, weights)[1:]
         with on_device_of(searched.edges.pairs, STAGE):
             histogram = self._find_histogram(given.data, searched, rows, copies, resources)

@@ -7,8 +7,7 @@ from numpy.typing import NDArray
 
 from spc_gpu.graph.constants import CONSTANTS
 from spc_gpu.graph.edges import Edges, Searched
-from spc_gpu.runtime.arrays import module_of, place_like, to_host
-from spc_gpu.runtime.kernels import components, count_values
+from spc_gpu.runtime.arrays import components, count_values, module_of, place_like, to_host
 from spc_gpu.runtime.native import join_pairs
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.search.matrices import smallest_entries

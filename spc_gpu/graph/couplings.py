@@ -49,7 +49,7 @@ def compute_couplings(
         exact = xp.exp(-square_ratios(distances[edges], length_scale) / 2) / mean_neighbors
         couplings[edges] = xp.maximum(exact, np.finfo(np.float64).tiny)
 
-    resources.over(distances, couple)
+    resources.run_on_rows(distances, couple)
     return couplings
 
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from spc_gpu.graph.couplings import Crowding, couple_edges
 from spc_gpu.graph.edges import Edges, copy_edges_to_host
 from spc_gpu.graph.record import Graph, distinct_part_of, neighborhood_of
-from spc_gpu.runtime.checks import is_on_device
+from spc_gpu.runtime.arrays import is_on_device
 from spc_gpu.runtime.lazy import Lazy, replace_fields
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.search.pairs import pair_keys, renumber_edges

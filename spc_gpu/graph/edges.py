@@ -72,7 +72,7 @@ def search_edges(
 
     device = resources.device
     with nullcontext() if device is None else on_device(device, "The neighbour search"):
-        resources.begin("neighbours")
+        resources.progress.begin("neighbours")
         index, order = open_index(data, query, resources, device_rows), None
         keeps_order = is_delaunay or not gains_from_spatial_order(index)
         if keeps_order:
@@ -103,9 +103,9 @@ def _list_pairs(
     """Return the sorted pairs of neighbours, together with the minimum spanning tree."""
     keys = []
     if settings.mst:
-        resources.begin("spanning tree")
+        resources.progress.begin("spanning tree")
         keys.append(index.spanning_tree(lists))
-    resources.begin("couplings")
+    resources.progress.begin("couplings")
     if settings.neighbors == "delaunay":
         keys.append(delaunay_keys(index.points))  # type: ignore[attr-defined]
     else:

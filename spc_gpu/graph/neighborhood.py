@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.runtime.arrays import to_host
-from spc_gpu.runtime.checks import is_on_device
+from spc_gpu.runtime.arrays import is_on_device, to_host
 
 
 @dataclass(frozen=True, eq=False)

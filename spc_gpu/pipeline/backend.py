@@ -19,7 +19,7 @@ from spc_gpu.runtime.cuda import (
     per_process,
     usable_device,
 )
-from spc_gpu.runtime.progress import Progress, check_progress
+from spc_gpu.runtime.progress import Progress
 from spc_gpu.runtime.resources import Resources, warn_of_fallback
 from spc_gpu.runtime.threads import thread_count
 
@@ -43,7 +43,8 @@ class BackendRequest:
         if self.device is not None:
             object.__setattr__(self, "device", whole_number("device", self.device, 0))
         thread_count(self.n_jobs)
-        check_progress(self.progress)
+        if not isinstance(self.progress, bool | str) or self.progress not in ("auto", True, False):
+            raise ValueError(f"progress must be 'auto', True or False, got {self.progress!r}")
         one_of("labeler", self.labeler, LABELERS)
         if self.client is not None and not hasattr(self.client, "scheduler_info"):
             raise ValueError(f"client must be a dask.distributed Client, got {self.client!r}")

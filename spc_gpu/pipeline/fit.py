@@ -1,7 +1,6 @@
 """A fit, from checked input to its result. `run_stages` is the whole method."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -16,10 +15,10 @@ from spc_gpu.pipeline.long_scan import LongScan
 from spc_gpu.pipeline.result import Result, strip_graph
 from spc_gpu.pipeline.resuming import attach_graph, digest_input, read_attached_graph
 from spc_gpu.pipeline.settings import FitInput, FitSettings, check_room, estimate_job, settle_rule
-from spc_gpu.runtime.arrays import to_host_lazily
-from spc_gpu.runtime.checks import is_on_device
+from spc_gpu.runtime.arrays import is_on_device, to_host_lazily
+from spc_gpu.runtime.cuda import CudaUnavailableError
 from spc_gpu.runtime.lazy import replace_fields
-from spc_gpu.runtime.resources import Resources, run_with_fallback
+from spc_gpu.runtime.resources import Resources, fall_back_to_cpu
 from spc_gpu.scan.bonds import read_bonds
 from spc_gpu.scan.record import Scan
 
@@ -93,9 +92,14 @@ def run_fit(given: FitInput, settings: FitSettings) -> Result:
     fit_warnings.warn_of_input(given, settings)
     with settings.request.resources(estimate_job(given, settings)) as resources:
         check_room(given, settings, resources)
-        result = run_with_fallback(partial(run_stages, given, settings), resources)
+        result = None
+        try:
+            result = run_stages(given, settings, resources)
+        except CudaUnavailableError as error:
+            resources = fall_back_to_cpu(resources, error)
+        result = result or run_stages(given, settings, resources)
         if given.known is not None and given.known.max() >= 0:
-            resources.begin("known labels")
+            resources.progress.begin("known labels")
             bonds = result.read_bonds(resources)
             labels = spread_labels(given.known, result.clusters.labels, bonds, resources)
             labels = np.maximum(labels, 0 if settings.selection.assign_all else -1)

@@ -19,8 +19,7 @@ from spc_gpu.pipeline.backend import BackendRequest
 from spc_gpu.pipeline.long_scan import LongScan
 from spc_gpu.pipeline.matrix_warnings import warn_of_few_neighbors, warn_of_similarities
 from spc_gpu.pipeline.settings import FitInput, FitSettings
-from spc_gpu.runtime.arrays import largest, on_device_of
-from spc_gpu.runtime.kernels import count_values
+from spc_gpu.runtime.arrays import count_values, largest, on_device_of
 from spc_gpu.runtime.naming import warn_caller
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.scan.bonds import read_bonds

@@ -6,9 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.runtime.checks import is_on_device
 from spc_gpu.runtime.cuda import import_cupy, on_device
+from spc_gpu.runtime.kernels import for_each, roots_of
 from spc_gpu.runtime.lazy import Lazy
+from spc_gpu.runtime.native import join_pairs
+
+
+def is_on_device(value: Any) -> bool:
+    """Return whether the value is a CuPy array."""
+    return hasattr(value, "__cuda_array_interface__") and hasattr(value, "get")
 
 
 def module_of(array: Any) -> Any:
@@ -37,9 +43,11 @@ def place_like(other: Any, array: Any) -> Any:
 
 
 def to_host(array: Any) -> NDArray:
-    """Return the array as a NumPy array."""
+    """Return a CuPy array's copy on the host, and any other value unchanged."""
+    if not is_on_device(array):
+        return array
     with on_device_of(array, "Reading a result"):
-        return array.get() if is_on_device(array) else array
+        return array.get()
 
 
 def to_host_lazily(array: Any) -> Any:
@@ -64,3 +72,20 @@ def median_in_place(values: Any) -> float:
     return float(
         values[middle] if len(values) % 2 else (values[:middle].max() + values[middle]) / 2
     )
+
+
+def components(n_points: int, pairs: Any) -> Any:
+    """Return the lowest point of each point's component, on the host or the device of `pairs`."""
+    if isinstance(pairs, np.ndarray):
+        return join_pairs(n_points, pairs)[1]
+    parent = import_cupy().arange(n_points, dtype=np.uint32)
+    for_each("unite_pairs", len(pairs), pairs=pairs, parent=parent, n_pairs=len(pairs))
+    return roots_of(parent)
+
+
+def count_values(numbers: Any, n_bins: int) -> Any:
+    """Return `bincount(numbers)`. CuPy's own would take a workspace of all bins for each block."""
+    if isinstance(numbers, np.ndarray):
+        return np.bincount(numbers, minlength=n_bins)
+    cupy = import_cupy()
+    return cupy.bincount(numbers, cupy.ones(len(numbers), dtype=float), n_bins).astype(np.int64)

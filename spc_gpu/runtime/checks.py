@@ -1,12 +1,13 @@
 """Checks of arguments, with errors that name the argument."""
 
-import os
 from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from spc_gpu.runtime.arrays import to_host
 
 
 def whole_number(name: str, value: Any, low: int, high: int | None = None) -> int:
@@ -35,26 +36,12 @@ def flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def optional_path(name: str, value: Any) -> None:
-    if value is not None and not isinstance(value, str | os.PathLike):
-        raise ValueError(f"{name} must be a path or None, got {value!r}")
-
-
-def is_on_device(value: Any) -> bool:
-    return hasattr(value, "__cuda_array_interface__") and hasattr(value, "get")
-
-
-def on_host(value: Any) -> Any:
-    """Return a CuPy array's copy on the host, and any other value unchanged."""
-    return value.get() if is_on_device(value) else value
-
-
 def finite_array(name: str, value: Any, may_stay_single: bool = False) -> NDArray:
     """Return `value` as a finite float64 array, without a copy if it is one already."""
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked (missing) values")
     try:
-        array = np.asarray(on_host(value))
+        array = np.asarray(to_host(value))
     except ValueError as error:
         raise ValueError(f"{name} must have rows of equal length") from error
     if array.dtype.kind == "c":
@@ -72,10 +59,4 @@ def finite_array(name: str, value: Any, may_stay_single: bool = False) -> NDArra
         found = "NaN" if np.isnan(np.atleast_1d(array)[place]) else "infinity"
         where = "row {}, column {}".format(*place) if len(place) == 2 else f"index {place[0]}"
         raise ValueError(f"{name} contains {found} at {where}")
-    return array
-
-
-def read_only(array: Any) -> Any:
-    if isinstance(array, np.ndarray):
-        array.flags.writeable = False
     return array

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from spc_gpu.runtime.cuda import import_cupy, per_process
-from spc_gpu.runtime.native import core, join_pairs
+from spc_gpu.runtime.native import core
 
 BLOCK, NARROW_BLOCK = (32, 8), (16, 16)  # as in batch.cuh
 _MAX_BLOCKS = 4096  # fills any current device; threads stride over the rest
@@ -122,23 +122,6 @@ def roots_of(parent: Any) -> Any:
     lowest = import_cupy().empty(len(parent), dtype=np.int32)
     for_each("find_roots", len(parent), parent=parent, lowest=lowest, n_points=len(parent))
     return lowest
-
-
-def components(n_points: int, pairs: Any) -> Any:
-    """Return the lowest point of each point's component, on the host or the device of `pairs`."""
-    if isinstance(pairs, np.ndarray):
-        return join_pairs(n_points, pairs)[1]
-    parent = import_cupy().arange(n_points, dtype=np.uint32)
-    for_each("unite_pairs", len(pairs), pairs=pairs, parent=parent, n_pairs=len(pairs))
-    return roots_of(parent)
-
-
-def count_values(numbers: Any, n_bins: int) -> Any:
-    """Return `bincount(numbers)`. CuPy's own would take a workspace of all bins for each block."""
-    if isinstance(numbers, np.ndarray):
-        return np.bincount(numbers, minlength=n_bins)
-    cupy = import_cupy()
-    return cupy.bincount(numbers, cupy.ones(len(numbers), dtype=float), n_bins).astype(np.int64)
 
 
 def _checked(kernel: str, parameter: Parameter, value: Any) -> Any:

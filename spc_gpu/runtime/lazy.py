@@ -13,7 +13,7 @@ from collections.abc import Callable
 from dataclasses import fields
 from typing import Any, Generic, TypeVar
 
-from spc_gpu.runtime.checks import read_only
+import numpy as np
 
 Value = TypeVar("Value")
 Record = TypeVar("Record")
@@ -54,7 +54,11 @@ class _LazyField:
         if record is None:
             return self
         value = record.__dict__.get(self.name)
-        return read_only(value.get() if isinstance(value, Lazy) else value)
+        if isinstance(value, Lazy):
+            value = value.get()
+        if isinstance(value, np.ndarray):
+            value.flags.writeable = False
+        return value
 
 
 def lazy_fields(*names: str) -> Callable[[type[Record]], type[Record]]:

@@ -12,16 +12,6 @@ Tick = Callable[[float], object]
 _DELAY_SECONDS = 2.0
 
 
-def check_progress(progress: Any) -> None:
-    if not (isinstance(progress, bool) or (isinstance(progress, str) and progress == "auto")):
-        raise ValueError(f"progress must be 'auto', True or False, got {progress!r}")
-
-
-def _someone_is_watching() -> bool:
-    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
-    return in_notebook or (sys.stderr is not None and sys.stderr.isatty())
-
-
 class Progress:
     """Times each stage of a job, and may show a bar for it. Any thread may call `tick`."""
 
@@ -29,12 +19,15 @@ class Progress:
         self.stage = "start"
         self.seconds: defaultdict[str, float] = defaultdict(float)  # of each finished stage
         self._stage_began = time.perf_counter()
-        self._is_wanted = _someone_is_watching() if progress == "auto" else progress
+        in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
+        in_terminal = progress == "auto" and sys.stderr is not None and sys.stderr.isatty()
+        self._is_wanted = (in_notebook or in_terminal) if progress == "auto" else progress
         self._shown_from = time.monotonic() + (_DELAY_SECONDS if progress == "auto" else 0)
         self._lock = threading.Lock()
         self._bar: Any = None
 
-    def begin(self, title: str, total: float) -> None:
+    def begin(self, title: str, total: float = 1) -> None:
+        """End the current stage, and start one whose ticks will add up to `total`."""
         self.close()
         self.stage = title
         if self._is_wanted:

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,8 +11,6 @@ from spc_gpu.runtime.cuda import CudaUnavailableError
 from spc_gpu.runtime.native import core
 from spc_gpu.runtime.progress import Progress
 from spc_gpu.runtime.threads import map_threads, spans
-
-Outcome = TypeVar("Outcome")
 
 _BLOCK = 1 << 17  # numbers that a thread takes at a time, and that stay in its cache
 
@@ -40,49 +38,39 @@ class Resources:
                 "process's limit (ulimit -v)."
             ) from error
 
-    def begin(self, stage: str, total: float = 1) -> None:
-        self.progress.begin(stage, total)
-
-    def tick(self, done: float) -> None:
-        self.progress.tick(done)
-
     def team(self, per_loop: float = 0) -> Any:
         """Return the threads for one native call. Each of its loops counts `per_loop` as done."""
-        return core.Team(self.n_threads, lambda loops: self.tick(loops * per_loop))
+        return core.Team(self.n_threads, lambda loops: self.progress.tick(loops * per_loop))
 
-    def over(self, array: Any, work: Callable[[slice], Any]) -> list:
+    def run_on_rows(self, array: Any, work: Callable[[slice], Any]) -> list:
         """Return the results of `work` on slices of the array's rows. A device takes one slice."""
         if isinstance(array, np.ndarray):
             return self.in_blocks(work, len(array))
         return [work(slice(None))]
 
     def map_rows(self, array: Any, work: Callable[[slice], Any]) -> Any:
-        """Return the concatenated results of `over`. Its temporary arrays stay in the cache."""
+        """Return the concatenated results of `run_on_rows`. Temporary arrays stay in the cache."""
         if not isinstance(array, np.ndarray) or len(array) <= _BLOCK:
             return work(slice(None))
-        return np.concatenate(self.over(array, work))
+        return np.concatenate(self.run_on_rows(array, work))
 
     def in_blocks(self, work: Callable[[slice], Any], n_rows: int, width: int = 1) -> list:
         """Return the results of `work` on slices of rows. The threads do not decide the slices."""
-        self.tick(0)
+        self.progress.tick(0)
         return map_threads(work, spans(n_rows, _BLOCK // max(width, 1)), self.n_threads)
 
 
-def run_with_fallback(work: Callable[[Resources], Outcome], resources: Resources) -> Outcome:
-    """Return `work(resources)`. If the device fails, warn and run it again without the device.
+def fall_back_to_cpu(resources: Resources, error: CudaUnavailableError) -> Resources:
+    """Return the resources for a second attempt without the device, or else raise the error.
 
-    The sweeps keep their device, because their engine has a fallback of its own.
+    The sweeps keep their device, because their engine has a fallback of its own. Make the second
+    attempt outside the error's handler, where the traceback no longer holds the device's arrays.
     """
     if resources.device is None or resources.is_strict:
-        return work(resources)
+        raise error
     instead = "Searching on the CPU, and building the tree on the CPU"
-    try:
-        return work(resources)
-    except CudaUnavailableError as error:
-        warn_of_fallback(error, instead)
-        note = f"{instead}. {error}"
-    # Outside the handler, the traceback no longer holds the device's arrays.
-    return work(replace(resources, device=None, gpu_note=note))
+    warn_of_fallback(error, instead)
+    return replace(resources, device=None, gpu_note=f"{instead}. {error}")
 
 
 def warn_of_fallback(cause: Exception | str, instead: str) -> None:

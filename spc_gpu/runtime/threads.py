@@ -4,6 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from functools import cache
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -76,3 +77,15 @@ def run_interruptibly(work: Callable[[], Result]) -> Result:
 def spans(length: int, step: int) -> list[slice]:
     step = max(1, step)
     return [slice(start, min(start + step, length)) for start in range(0, length, step)]
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def one_blas_thread() -> Any:
+    """Return a context in which BLAS uses one thread, because our own threads share the tiles."""
+    return _thread_pools().limit(limits=1, user_api="blas")

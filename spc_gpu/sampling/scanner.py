@@ -29,7 +29,7 @@ class Scanner:
         self, graph: Graph, q: int, engine: Engine, resources: Resources, order: str = "walk"
     ) -> None:
         self.graph, self.engine, self.resources = graph, engine, resources
-        resources.begin("renumbering")
+        resources.progress.begin("renumbering")
         self.engine_graph, self.numbering = renumber_graph(graph, q, resources, order)
 
     def measure_bonds(
@@ -104,8 +104,8 @@ class Scanner:
             words = random_words(graph.n_points, sweeps.seed, replica, 0, START_STREAM)
             start[replica] = spins_from(words, sweeps.q)
         spins = np.broadcast_to(start, (sweeps.n_replicas, len(temperatures), graph.n_points))
-        self.resources.begin("sweeps", segment.n_chains * segment.n_sweeps)
-        return graph, segment, spins, self.resources.tick
+        self.resources.progress.begin("sweeps", segment.n_chains * segment.n_sweeps)
+        return graph, segment, spins, self.resources.progress.tick
 
     def scan_of(self, tally: Tally, temperatures: NDArray, sweeps: SweepSettings) -> Scan:
         """Return the Scan of a tally. Its counts are put in the user's edge order, in place."""

@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 from spc_gpu.graph.distinct import reduce_to_distinct
 from spc_gpu.graph.neighborhood import Neighborhood
 from spc_gpu.graph.record import Graph, neighborhood_of
-from spc_gpu.runtime.arrays import to_host
-from spc_gpu.runtime.checks import is_on_device
+from spc_gpu.runtime.arrays import is_on_device, to_host
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.scan.record import Scan, measure_bond_temperatures
 

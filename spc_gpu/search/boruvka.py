@@ -43,7 +43,7 @@ def grow_forest(
             forest.record(rows, *search(rows, component, forest.shortest()))
         if not forest.join(team):
             break
-        resources.tick(np.log(before / len(forest)) / np.log(n))
+        resources.progress.tick(np.log(before / len(forest)) / np.log(n))
     return forest.take_keys(), component
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.runtime.native import core, vector_path
-from spc_gpu.runtime.threads import map_threads, spans
+from spc_gpu.runtime.threads import map_threads, one_blas_thread, spans
 from spc_gpu.search.approximate import (
     LEAST_STRETCH,
     MOST_STRETCH,
@@ -21,7 +21,7 @@ from spc_gpu.search.approximate import (
     sample_of,
 )
 from spc_gpu.search.points import TreeIndex
-from spc_gpu.search.products import SmallestScores, as_columns, as_rows, one_blas_thread
+from spc_gpu.search.products import SmallestScores, as_columns, as_rows
 from spc_gpu.search.pruned import exact_part
 from spc_gpu.search.sets import SetIndex
 from spc_gpu.search.space import Neighbors
@@ -94,7 +94,7 @@ def _quantise_and_sample(exact: TreeIndex, rows: NDArray, k: int) -> tuple[Any, 
 
     def search(part: slice) -> None:
         kept.take(left @ columns(part).T, 0, np.arange(part.start, part.stop, dtype=np.int32))
-        exact.resources.tick(0)
+        exact.resources.progress.tick(0)
 
     with one_blas_thread():
         map_threads(search, spans(exact.n_points, 512), exact.resources.n_threads)

@@ -67,7 +67,7 @@ class DeviceCandidateIndex(DeviceIndex, ProvenIndex):
             merged = {"index": lists.indices, "distance": lists.distances, "last": last}
             for_each("rank", len(own), scores=scores, **merged, **values)
             found.indices[span], found.distances[span] = map(to_host, lists)
-            self.resources.tick(0)
+            self.resources.progress.tick(0)
         return found
 
     def part(self, rows: NDArray) -> "DeviceCandidateIndex":
@@ -95,7 +95,9 @@ class DeviceCandidateIndex(DeviceIndex, ProvenIndex):
             lists = Neighbors(found.indices[own], found.distances[own])
             try:
                 self._fill(lists, last[own], rows[own], base, tile, width)
-                self.resources.tick((len(base) == self.n_points) * len(last[own]) / self.n_points)
+                self.resources.progress.tick(
+                    (len(base) == self.n_points) * len(last[own]) / self.n_points
+                )
                 start = own.stop
                 continue
             except Exception as error:

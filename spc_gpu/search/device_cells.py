@@ -113,7 +113,7 @@ def _search_together(
     exact.rank_candidates(found, last, rows, visitors.points[first:end], columns, scores)
     lists.indices[rows], lists.distances[rows] = found
     cupy.cuda.Stream.null.synchronize()
-    exact.resources.tick(len(rows) / exact.n_points)
+    exact.resources.progress.tick(len(rows) / exact.n_points)
 
 
 def _propose(exact: DeviceCandidateIndex, rows: Any, base: Any, k: int) -> tuple[Any, Any]:

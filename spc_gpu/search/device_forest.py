@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from spc_gpu.runtime.arrays import upload
+from spc_gpu.runtime.arrays import count_values, upload
 from spc_gpu.runtime.cuda import import_cupy
-from spc_gpu.runtime.kernels import count_values, for_each, roots_of
+from spc_gpu.runtime.kernels import for_each, roots_of
 
 
 class DeviceBoruvka:

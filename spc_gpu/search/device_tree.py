@@ -54,7 +54,7 @@ class DeviceTreeIndex(DeviceIndex):
         for span in pace_launches(self.n_points):
             rows = self.values["order"][span]
             for_each("search_tree", len(rows), rows=rows, n_rows=len(rows), **values)
-            self.resources.tick(0.8 * len(rows) / self.n_points)
+            self.resources.progress.tick(0.8 * len(rows) / self.n_points)
         return found
 
     def foreign_on_device(self, rows: Any, component: Any, reach: Any) -> Neighbors:

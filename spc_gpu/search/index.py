@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from spc_gpu.runtime.arrays import to_host, upload
 from spc_gpu.runtime.cuda import free_device_bytes, import_cupy, on_device
 from spc_gpu.runtime.resources import Resources
-from spc_gpu.runtime.threads import map_threads, spans
+from spc_gpu.runtime.threads import map_threads, one_blas_thread, spans
 from spc_gpu.search.candidates import SPARE, ProvenIndex
 from spc_gpu.search.choice import TREE_DIMENSIONS, open_candidate_search
 from spc_gpu.search.inputs import ANGULAR, as_directions
-from spc_gpu.search.products import SmallestScores, as_columns, as_rows, one_blas_thread
+from spc_gpu.search.products import SmallestScores, as_columns, as_rows
 
 _QUERIES, _SCORES = 1024, 1 << 17  # at a time
 _DEVICE_CELLS = 1 << 24

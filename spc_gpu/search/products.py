@@ -1,27 +1,12 @@
 """Brute-force float32 searches on the CPU, which find candidates for the exact search."""
 
-from functools import cache
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.runtime.native import core, vector_path
-from spc_gpu.runtime.threads import map_threads, spans
+from spc_gpu.runtime.threads import map_threads, one_blas_thread, spans
 
 TILE = 384  # a tile of scores stays in the L2 cache
-
-
-@cache
-def _thread_pools() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
-def one_blas_thread() -> Any:
-    """Return a context in which BLAS uses one thread, because our own threads share the tiles."""
-    return _thread_pools().limit(limits=1, user_api="blas")
 
 
 def as_columns(points: NDArray) -> NDArray:

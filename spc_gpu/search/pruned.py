@@ -12,17 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.runtime.resources import Resources
-from spc_gpu.runtime.threads import map_threads, spans
+from spc_gpu.runtime.threads import map_threads, one_blas_thread, spans
 from spc_gpu.search.candidates import BEYOND_TIES, SPARE, ProvenIndex
 from spc_gpu.search.points import TreeIndex
-from spc_gpu.search.products import (
-    TILE,
-    SmallestScores,
-    as_columns,
-    as_rows,
-    one_blas_thread,
-    propose_with_blas,
-)
+from spc_gpu.search.products import TILE, SmallestScores, as_columns, as_rows, propose_with_blas
 from spc_gpu.search.space import Neighbors
 
 _POINTS_PER_CENTRE, _MOST_CENTRES, _SAMPLE_PER_CENTRE = 400, 512, 24
@@ -171,7 +164,7 @@ class PrunedIndex(ProvenIndex):
             left = as_rows(groups.columns[rows])
             for columns, numbers in groups.tiles(left, wanted):
                 kept.take(left @ groups.columns[columns].T, rows.start, numbers, both_ways=True)
-            self.resources.tick(len(left) * (2 * n - rows.start - rows.stop) / n**2)
+            self.resources.progress.tick(len(left) * (2 * n - rows.start - rows.stop) / n**2)
 
         with one_blas_thread():
             map_threads(within, groups.strips, self.resources.n_threads)

@@ -98,7 +98,7 @@ def _solve_potentials(
 
     potential, direction, size = np.zeros_like(residual), residual.copy(), _dot(residual, residual)
     for _ in range(_SOLVER_STEPS):
-        resources.tick(0)
+        resources.progress.tick(0)
         pushed = direction - walk @ direction
         step = size / np.maximum(_dot(direction, pushed), 1e-30)
         potential += step * direction

@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from spc_gpu.cluster.blocks import host_steps
 from spc_gpu.graph.neighborhood import Neighborhood
-from spc_gpu.runtime.arrays import to_host, upload
+from spc_gpu.runtime.arrays import count_values, to_host, upload
 from spc_gpu.runtime.cuda import import_cupy
-from spc_gpu.runtime.kernels import count_values, for_each, roots_of
+from spc_gpu.runtime.kernels import for_each, roots_of
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.search.pairs import sorted_distinct
 

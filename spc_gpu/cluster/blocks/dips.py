@@ -13,9 +13,9 @@ from spc_gpu.cluster.tree import Tree
 from spc_gpu.graph.constants import CONSTANTS
 from spc_gpu.graph.neighborhood import Neighborhood
 from spc_gpu.graph.settings import Source
+from spc_gpu.runtime.threads import one_blas_thread
 from spc_gpu.search.coordinates import to_euclidean
 from spc_gpu.search.inputs import is_sparse
-from spc_gpu.search.products import one_blas_thread
 
 _BINS, _MARGIN, _WINDOW = 32, 24, 10  # between the two centres, beyond each, and summed
 _ROUNDING = 1e-9  # a group that is so tight, and far from the origin, needs an origin of its own

@@ -25,11 +25,11 @@ def build_block_tree(
 ) -> Tree:
     """Return the default rule's tree. With `finest`, it starts from single points, not blocks."""
     neighborhood = bonds.neighborhood
-    resources.begin("tree")
+    resources.progress.begin("tree")
     is_outlier = find_outliers(neighborhood) | find_scattered_outliers(neighborhood)
     tree, statistics = _grow_tree(bonds, is_outlier, min_size, resources, finest)
 
-    resources.begin("selection")
+    resources.progress.begin("selection")
     dip = None
     if source is not None and source.points is not None and not neighborhood.is_histogram:
         dip = measure_dips(source, neighborhood, tree, tree.is_unassigned | is_outlier)

@@ -10,8 +10,7 @@ from spc_gpu.cluster.borders import STAGE
 from spc_gpu.cluster.tree import Tree
 from spc_gpu.graph.constants import CONSTANTS
 from spc_gpu.graph.neighborhood import Neighborhood
-from spc_gpu.runtime.arrays import on_device_of
-from spc_gpu.runtime.checks import is_on_device
+from spc_gpu.runtime.arrays import is_on_device, on_device_of
 from spc_gpu.runtime.resources import Resources
 
 # The records of kernels/common/blocks.h.

@@ -36,7 +36,7 @@ def build_network_tree(
     """
     from scipy.sparse import coo_array
 
-    resources.begin("tree")
+    resources.progress.begin("tree")
     graph, mass = bonds.graph, bonds.neighborhood.mass
     is_coupled = graph.couplings > 0
     edges = graph.edges.compress(is_coupled, axis=0)
@@ -58,7 +58,7 @@ def build_network_tree(
     region = divide_into_components(edges, domain[is_kept])
 
     community = divide_into_components(edges, _find_communities(matrix, region, resources))
-    resources.begin("selection")
+    resources.progress.begin("selection")
     block = _find_blocks(matrix, community, resources)
     community = divide_into_components(edges, _separate_cohesive_blocks(matrix, community, block))
     if finest:
