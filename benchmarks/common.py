@@ -18,7 +18,8 @@ from spc_gpu.cli.doctor import versions
 from spc_gpu.runtime.cuda import CudaUnavailableError, describe_device, usable_device
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.runtime.threads import spans
-from spc_gpu.search.choice import Query, open_index
+from spc_gpu.search.choice import Query
+from spc_gpu.search.metrics import METRICS
 
 DATA = Path(os.environ.get("SPC_GPU_DATA") or Path(__file__).parents[2] / "shared" / "data")
 NOT_MEASURED = "not measured"
@@ -80,7 +81,10 @@ def enlarge(X: NDArray, n: int) -> NDArray:
     n = limit_rows(n)
     rng, rows = np.random.default_rng(0), np.empty((n, X.shape[1]), dtype=X.dtype)
     near = (
-        open_index(X.astype(float), Query(10, may_descend=True), Resources(2)).nearest(10).indices
+        METRICS["euclidean"]
+        .open_index(X.astype(float), Query(10, may_descend=True), Resources(2))
+        .nearest(10)
+        .indices
     )
     for part in spans(n, 10_000):
         own = rng.integers(len(X), size=part.stop - part.start)

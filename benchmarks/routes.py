@@ -16,7 +16,7 @@ from spc_gpu.graph.edges import search_edges
 from spc_gpu.graph.settings import GraphSettings
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.runtime.threads import thread_count
-from spc_gpu.search.data import check_data
+from spc_gpu.search.metrics import METRICS
 
 from . import peers
 from .common import gaussian_mixture, parser_for, publish, table
@@ -68,7 +68,7 @@ def routes(sizes: list[int]) -> str:
     rows, searches = [], ("kdtree", "blas", "exact", "approximate", "auto")
     for n in sizes:
         for metric, dimensions, intrinsic in GRID:
-            data = check_data(drawn(n, metric, dimensions, intrinsic)[0], metric, True)
+            data = METRICS[metric].check(drawn(n, metric, dimensions, intrinsic)[0], True)
             serving = {"euclidean": ["kdtree", "blas"], "manhattan": ["kdtree"]}.get(metric)
             if dimensions > 12 and n * intrinsic**2 > _MOST_TREE_CELLS and metric == "euclidean":
                 serving = ["blas"]

@@ -25,7 +25,7 @@ from spc_gpu.sampling.plan import ScanPlan
 from spc_gpu.sampling.settings import MAX_Q, MAX_SWEEPS, SweepSettings
 from spc_gpu.sampling.short_scan import run_short_scan
 from spc_gpu.search.choice import SEARCHES
-from spc_gpu.search.data import METRICS
+from spc_gpu.search.metrics import METRICS
 
 SAVED_FUNCTION = "function"  # the `selection` of a loaded model that was fitted with a function
 MOST_KNOWN = 65_535  # tables and colours have a place for every number up to the highest

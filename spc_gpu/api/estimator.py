@@ -39,7 +39,7 @@ from spc_gpu.runtime.naming import exported
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.runtime.threads import thread_count
 from spc_gpu.scan.record import Scan
-from spc_gpu.search.data import MATRICES
+from spc_gpu.search.metrics import MATRICES
 
 Model = TypeVar("Model", bound="SPC")
 

@@ -17,8 +17,9 @@ from spc_gpu.pipeline.settings import FitInput
 from spc_gpu.runtime.arrays import is_on_device, to_host
 from spc_gpu.runtime.checks import finite_array
 from spc_gpu.scan.record import Scan
-from spc_gpu.search.data import check_data, count_points
+from spc_gpu.search.data import count_points
 from spc_gpu.search.inputs import check_columns
+from spc_gpu.search.metrics import METRICS
 
 
 def check_fit_input(
@@ -44,7 +45,7 @@ def check_fit_input(
             if settings.metric == "affinity":
                 data = build_affinity_graph(array)
             else:
-                data = check_data(array, settings.metric, settings.may_stay_sparse)
+                data = METRICS[settings.metric].check(array, settings.may_stay_sparse)
         warn_of_packed_bits(X, settings.metric)
     return FitInput(
         data,

@@ -11,7 +11,8 @@ from spc_gpu.pipeline.backend import BackendRequest
 from spc_gpu.pipeline.result import Result
 from spc_gpu.runtime.arrays import to_host
 from spc_gpu.runtime.cuda import is_started
-from spc_gpu.search.queries import Nearest, index_for_queries
+from spc_gpu.search.metrics import METRICS
+from spc_gpu.search.queries import Nearest, query_affinities
 
 
 class Queries:
@@ -19,13 +20,14 @@ class Queries:
 
     def __init__(self, result: Result, request: BackendRequest) -> None:
         backend = "cuda" if request.backend == "cuda" and is_started() else "cpu"
-        resources, rows = (
-            replace(request, backend=backend).resources(),
-            np.sort(result.neighborhood.rows),
-        )
-        self._find_nearest = index_for_queries(result.points, rows, result.metric, resources)
+        resources = replace(request, backend=backend).resources()
+        # Only the distinct points are indexed. A matrix has a column for every fitted row.
+        points, self._rows = result.points, np.arange(result.graph.n_points)
+        if points is not None and result.neighborhood.n_points < len(self._rows):
+            self._rows = np.sort(result.neighborhood.rows)
+            points = points[self._rows]
+        self._find_nearest = METRICS[result.metric].open_queries(points, resources)
         # A model that was given a Graph also takes affinities, with a column for each fitted row.
-        self._find_strongest = index_for_queries(None, rows, "affinity", resources)
         self._n_affinities = None if result.given == "points" else result.graph.n_points
 
     def find_nearest(self, model: Any, X: Any) -> Nearest:
@@ -33,9 +35,10 @@ class Queries:
         check_table(X)
         shape: Any = getattr(X, "shape", ())
         if len(shape) == 2 and self._n_affinities == shape[1] != model.n_features_in_:
-            return self._find_strongest(X)
+            return query_affinities(X)
         checked = validate_data(
             model, to_host(X), reset=False, accept_sparse=True, ensure_all_finite=False
         )
         with naming_columns(X):
-            return self._find_nearest(checked)
+            nearest, distances = self._find_nearest(checked)
+        return np.where(nearest < 0, -1, self._rows[nearest]), distances

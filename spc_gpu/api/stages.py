@@ -45,9 +45,10 @@ from spc_gpu.sampling.plan import ScanPlan
 from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.sampling.temperatures import choose_temperatures
 from spc_gpu.scan.record import Scan, separate_pairs
-from spc_gpu.search.data import check_data, count_points, unwrap_data
+from spc_gpu.search.data import count_points, unwrap_data
 from spc_gpu.search.inputs import check_columns
-from spc_gpu.search.space import DeviceRows, Neighbors
+from spc_gpu.search.interface import DeviceRows, Neighbors
+from spc_gpu.search.metrics import METRICS
 
 
 @exported
@@ -90,7 +91,7 @@ def build_graph(
     with naming_columns(X):
         if metric == "affinity":
             return build_affinity_graph(X)
-        data = check_data(X, metric, settings.may_stay_sparse)
+        data = METRICS[metric].check(X, settings.may_stay_sparse)
     warn_of_similarities(data)
     n_points = count_points(data)
     device_rows = DeviceRows(X, np.arange(n_points)) if is_on_device(X) else None

@@ -23,7 +23,7 @@ from spc_gpu.readers.table import Column, ReadOptions
 from spc_gpu.report.page import Subject, is_scanned
 from spc_gpu.report.results import check_folder, write_results
 from spc_gpu.report.scores import agreement_with
-from spc_gpu.search.data import MATRICES
+from spc_gpu.search.metrics import MATRICES
 
 _WITHOUT_SCALES = (*MATRICES, "haversine", "jaccard")
 

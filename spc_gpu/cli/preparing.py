@@ -12,8 +12,8 @@ from spc_gpu.readers.columns import listed
 from spc_gpu.readers.dataset import Dataset, read_dataset
 from spc_gpu.readers.samples import join_samples
 from spc_gpu.readers.table import ReadOptions
-from spc_gpu.search.data import MATRICES
 from spc_gpu.search.inputs import is_sparse
+from spc_gpu.search.metrics import MATRICES
 
 
 def read_options(options: argparse.Namespace, metric: str | None) -> ReadOptions:

@@ -32,8 +32,8 @@ from spc_gpu.sampling.automatic import (
 from spc_gpu.sampling.plan import ScanPlan
 from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.scan.bonds import Bonds
-from spc_gpu.search.data import check_data
-from spc_gpu.search.space import Neighbors
+from spc_gpu.search.interface import Neighbors
+from spc_gpu.search.metrics import METRICS
 
 _VERSION_2_SWEEPS = 1000  # the default of versions 1 and 2
 
@@ -49,7 +49,7 @@ class Version3Builder(GraphBuilder):
     """Had another approximate search, larger groups of near-copies, and another use for mass."""
 
     def choose_search(self) -> OpenIndex:
-        return partial(open_version_3_index, inverted_listed=40)
+        return partial(open_version_3_index, self.settings.metric, inverted_listed=40)
 
     def list_group_finders(self) -> list[FindGroups]:
         return [lambda searched, most, own: find_near_copies(searched, 2 * most, own)]
@@ -120,11 +120,12 @@ def list_earlier_graphs(
         return
     if source.points is None or not has_paper_couplings(graph):
         return
-    data = check_data(source.points, source.settings.metric, source.settings.may_stay_sparse)
+    data = METRICS[source.settings.metric].check(source.points, source.settings.may_stay_sparse)
     with replace(request, backend="cpu", client=None).resources() as resources:
         # Those releases searched exactly on a GPU, and mostly so on the CPU.
         for search in dict.fromkeys([source.settings.search, "exact"]):
             settings = replace(source.settings, search=search)
-            searched = search_edges(data, settings, resources, open_index=open_version_3_index)
+            open_index = partial(open_version_3_index, settings.metric)
+            searched = search_edges(data, settings, resources, open_index=open_index)
             earlier = couple_edges(searched.edges, resources)
             yield replace(earlier, _source=replace(source, lists=None))

@@ -8,7 +8,7 @@ from spc_gpu.archive.schema import name_entry
 from spc_gpu.graph.density import weigh_lists
 from spc_gpu.graph.distinct import list_distinct_edges
 from spc_gpu.runtime.resources import Resources
-from spc_gpu.search.space import Neighbors
+from spc_gpu.search.interface import Neighbors
 
 
 def upgrade_entries(entries: dict[str, Any], metric: str) -> dict[str, Any]:

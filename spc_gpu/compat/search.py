@@ -14,12 +14,13 @@ from spc_gpu.runtime.cuda import import_library
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.runtime.threads import spans
 from spc_gpu.search.approximate import ApproximateIndex, sample_of
-from spc_gpu.search.choice import Query, open_index
+from spc_gpu.search.choice import Query
 from spc_gpu.search.data import Data
 from spc_gpu.search.descent import search_by_descent
+from spc_gpu.search.interface import DeviceRows, NeighborIndex, Neighbors
+from spc_gpu.search.metrics import METRICS
 from spc_gpu.search.points import TreeIndex
 from spc_gpu.search.pruned import PrunedIndex, exact_part
-from spc_gpu.search.space import DeviceRows, NeighborIndex, Neighbors
 from spc_gpu.search.sphere import SphereIndex, on_sphere
 
 _TREE_DIMENSIONS, _INVERTED_FROM = 12, 100_000
@@ -27,6 +28,7 @@ _POINTS_PER_LIST, _TARGET_RECALL = 40, 0.97
 
 
 def open_version_3_index(
+    metric: str,
     data: Data,
     query: Query,
     resources: Resources,
@@ -37,25 +39,25 @@ def open_version_3_index(
     """Return the index that those releases chose. An inverted file lists `inverted_listed`."""
     is_asked_for = query.search == "approximate"
     exact_query = replace(query, search="exact") if query.search == "auto" else query
-    if not isinstance(data, np.ndarray) or query.metric == "manhattan":
-        return open_index(data, exact_query, resources, device_rows)
-    if query.metric == "haversine":
-        chords = Query(query.k, "euclidean", query.search)
+    if not isinstance(data, np.ndarray) or metric == "manhattan":
+        return METRICS[metric].open_index(data, exact_query, resources, device_rows)
+    if metric == "haversine":
+        chords = Query(query.k, query.search)
         return SphereIndex(
             open_version_3_index(
-                on_sphere(data), chords, resources, inverted_listed=inverted_listed
+                "euclidean", on_sphere(data), chords, resources, inverted_listed=inverted_listed
             )
         )
     n_points, dimensions = data.shape
     is_free = query.search == "auto" and dimensions > _TREE_DIMENSIONS and resources.device is None
     descends_from = 7000 * (1 + 30 / dimensions) * max(1, query.k / 20) ** 2
     if is_free and query.may_descend and n_points >= descends_from:
-        found = search_by_descent(TreeIndex(data, query.metric, resources), query.k, False)
+        found = search_by_descent(TreeIndex(data, metric, resources), query.k, False)
         if found is not None:
             return found
     if not (is_asked_for or (is_free and n_points >= _INVERTED_FROM)):
-        return open_index(data, exact_query, resources, device_rows)
-    exact = PrunedIndex(data, query.metric, resources)
+        return METRICS[metric].open_index(data, exact_query, resources, device_rows)
+    exact = PrunedIndex(data, metric, resources)
     k = min(max(query.k, inverted_listed), n_points - 1)
     return _search_inverted_file(exact, k, is_asked_for) or exact
 

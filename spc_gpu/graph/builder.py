@@ -31,11 +31,17 @@ from spc_gpu.graph.settings import GraphSettings, Source
 from spc_gpu.runtime.arrays import on_device_of, to_host
 from spc_gpu.runtime.lazy import replace_fields
 from spc_gpu.runtime.resources import Resources
-from spc_gpu.search.choice import open_index
-from spc_gpu.search.data import Data, count_points, unwrap_data
+from spc_gpu.search.data import (
+    Data,
+    count_points,
+    find_empty_rows,
+    find_first_copies,
+    is_mostly_zero,
+    take_rows,
+    unwrap_data,
+)
 from spc_gpu.search.inputs import ANGULAR, why_no_direction
-from spc_gpu.search.rows import empty_rows, first_copies, is_mostly_zero, rows_of
-from spc_gpu.search.space import DeviceRows, Neighbors
+from spc_gpu.search.interface import DeviceRows, Neighbors
 
 # Returns each point's group, or None. The number is the largest size of a group.
 FindGroups = Callable[[Searched, float, Resources], NDArray | None]
@@ -72,9 +78,9 @@ class GraphBuilder:
         source = Source(unwrap_data(given.data), self.settings, searched.route)
         return replace_fields(graph, _source=source)
 
-    def choose_search(self) -> OpenIndex:
+    def choose_search(self) -> OpenIndex | None:
         """Return the function that opens a neighbour index."""
-        return open_index
+        return None
 
     def list_group_finders(self) -> list[FindGroups]:
         """Return the functions that find rows that count as one point, in the order of use."""
@@ -93,12 +99,12 @@ class GraphBuilder:
         """
         data, metric = given.data, self.settings.metric
         resources.progress.begin("repeats")
-        first = first_copies(data, resources)
+        first = find_first_copies(data, resources)
         weights = np.ones(len(first)) if given.weights is None else given.weights
-        is_empty = empty_rows(data, metric) & (weights > 0)
+        is_empty = find_empty_rows(data, metric) & (weights > 0)
         has_others = bool(((weights > 0) & ~is_empty).any())
         if metric in ANGULAR and not has_others:
-            raise ValueError(why_no_direction(empty_rows(data, metric), metric))
+            raise ValueError(why_no_direction(find_empty_rows(data, metric), metric))
         if is_empty.any() and metric not in ANGULAR:
             # With sparse features the origin is near to everything, and would join all clusters.
             searched, neighborhood, copies = self._link_points(given, first, weights, resources)
@@ -130,7 +136,9 @@ class GraphBuilder:
         if may_be_categories(searched.lists, copies):
             # The lists of a cube's corners are tied too, but those of a few random corners are not.
             chosen = np.sort(np.random.default_rng(0).permutation(rows)[: LISTED + 1])
-            among = search_edges(rows_of(data, chosen), self.settings, resources, min_listed=LISTED)
+            among = search_edges(
+                take_rows(data, chosen), self.settings, resources, min_listed=LISTED
+            )
             if are_tied(among.lists.distances):
                 return Histogram(copies.round(), Neighbors.blank(len(rows), 1))
         counts = as_counts(copies) if np.ptp(copies) or len(copies) <= LISTED else None
@@ -170,7 +178,7 @@ class GraphBuilder:
             return given.searched, rows, distinct_of
         array = given.device_array
         searched = search_edges(
-            rows_of(given.data, rows),
+            take_rows(given.data, rows),
             self.settings,
             resources,
             min_listed=LISTED,

@@ -10,8 +10,8 @@ from spc_gpu.graph.edges import Edges, Searched
 from spc_gpu.runtime.arrays import components, count_values, module_of, place_like, to_host
 from spc_gpu.runtime.native import join_pairs
 from spc_gpu.runtime.resources import Resources
+from spc_gpu.search.interface import Neighbors
 from spc_gpu.search.matrices import smallest_entries
-from spc_gpu.search.space import Neighbors
 
 _TIE = 1e-6
 _SAMPLE, _FEWEST_LISTERS = 2000, 100

@@ -10,7 +10,7 @@ from spc_gpu.runtime.arrays import median_in_place, module_of, to_host
 from spc_gpu.runtime.kernels import for_each
 from spc_gpu.runtime.native import core
 from spc_gpu.runtime.resources import Resources
-from spc_gpu.search.space import Neighbors
+from spc_gpu.search.interface import Neighbors
 
 LISTED = 20  # the links of a point
 WHOLE_WEIGHT = 65535  # of all the links of a point, at most

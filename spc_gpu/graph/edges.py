@@ -14,11 +14,12 @@ from spc_gpu.runtime.arrays import module_of, to_host
 from spc_gpu.runtime.cuda import on_device
 from spc_gpu.runtime.memory import require_memory
 from spc_gpu.runtime.resources import Resources
-from spc_gpu.search.choice import Query, check_search, open_index
+from spc_gpu.search.choice import Query, gains_from_spatial_order
 from spc_gpu.search.data import Data, count_points
+from spc_gpu.search.interface import DeviceRows, NeighborIndex, Neighbors
+from spc_gpu.search.metrics import METRICS
 from spc_gpu.search.pairs import listed_pairs, renumber_edges, sort_into_edges
-from spc_gpu.search.space import DeviceRows, NeighborIndex, Neighbors
-from spc_gpu.search.spatial import gains_from_spatial_order, put_in_spatial_order
+from spc_gpu.search.spatial import put_in_spatial_order
 
 OpenIndex = Callable[[Data, Query, Resources, DeviceRows | None], NeighborIndex]
 
@@ -50,7 +51,7 @@ def search_edges(
     min_listed: int = 0,
     wanted_listed: int = 0,
     device_rows: DeviceRows | None = None,
-    open_index: OpenIndex = open_index,
+    open_index: OpenIndex | None = None,
 ) -> Searched:
     """Search for the neighbours, and return the edges.
 
@@ -63,13 +64,14 @@ def search_edges(
     if k == 0:
         alone = Edges(1, np.empty((0, 2), dtype=np.int64), np.empty(0))
         return Searched(alone, Neighbors.blank(1, 0), "none")
-    query = Query(k, settings.metric, settings.search, settings.may_descend)
+    query = Query(k, settings.search, settings.may_descend)
     is_delaunay = settings.neighbors == "delaunay"
     if is_delaunay:
         query = replace(query, search="exact")
     if is_delaunay or not isinstance(data, np.ndarray):
         resources = replace(resources, device=None)
 
+    open_index = open_index or METRICS[settings.metric].open_index
     device = resources.device
     with nullcontext() if device is None else on_device(device, "The neighbour search"):
         resources.progress.begin("neighbours")
@@ -94,7 +96,10 @@ def _check_job(data: Data, settings: GraphSettings, k: int) -> None:
         f"A graph of {n_points:,} points with {k:,} neighbours each",
         "Lower n_neighbors, or use fewer points.",
     )
-    check_search(settings.search, settings.metric)
+    if settings.search not in METRICS[settings.metric].searches:
+        raise ValueError(
+            f"search={settings.search!r} cannot serve metric={settings.metric!r}: use 'auto'"
+        )
 
 
 def _list_pairs(

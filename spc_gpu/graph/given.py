@@ -19,8 +19,8 @@ from spc_gpu.graph.record import (
 from spc_gpu.graph.settings import GraphSettings
 from spc_gpu.runtime.lazy import replace_fields
 from spc_gpu.runtime.resources import Resources
-from spc_gpu.search.data import check_data
 from spc_gpu.search.matrices import SparseMatrix
+from spc_gpu.search.metrics import METRICS
 
 
 def prepare_graph(
@@ -40,7 +40,7 @@ def prepare_graph(
         may_descend=builder.settings.may_descend,
         may_renumber=builder.settings.may_renumber,
     )
-    data = check_data(source.points, settings.metric, settings.may_stay_sparse)
+    data = METRICS[settings.metric].check(source.points, settings.may_stay_sparse)
     edges = Edges(graph.n_points, graph.edges, graph.distances, graph.recall)
     searched = None if source.lists is None else Searched(edges, source.lists, source.route)
     rebuilt = GraphBuilder(settings).build(GraphInput(data, weights, searched=searched), resources)

@@ -13,8 +13,8 @@ from spc_gpu.runtime.arrays import module_of
 from spc_gpu.runtime.checks import finite_array, whole_number
 from spc_gpu.runtime.lazy import is_pending, lazy_fields, replace_fields
 from spc_gpu.runtime.naming import exported
+from spc_gpu.search.interface import Neighbors
 from spc_gpu.search.pairs import MAX_POINTS, pair_keys, pairs_of
-from spc_gpu.search.space import Neighbors
 
 _PUBLIC_FIELDS = ("n_points", "edges", "distances", "couplings", "length_scale", "recall")
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from spc_gpu.search.space import Neighbors
+from spc_gpu.search.interface import Neighbors
 
 NEIGHBORS = ("mutual", "union", "delaunay")
 

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from spc_gpu.legacy.runfile import RunFile
 from spc_gpu.legacy.text import read_text
 from spc_gpu.search.inputs import as_dense_matrix
+from spc_gpu.search.interface import NeighborIndex
 from spc_gpu.search.matrices import DenseMatrix, SparseMatrix
-from spc_gpu.search.space import NeighborIndex
 
 
 def read_data(run: RunFile) -> NDArray | NeighborIndex:

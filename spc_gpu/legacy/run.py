@@ -22,7 +22,7 @@ from spc_gpu.sampling.settings import MAX_Q, SweepSettings, require_room
 from spc_gpu.scan.nesting import nested_labels
 from spc_gpu.scan.record import Scan, magnetization_of
 from spc_gpu.search.data import count_points
-from spc_gpu.search.space import NeighborIndex
+from spc_gpu.search.interface import NeighborIndex
 
 # The first pass has this many sweeps more than the original's stay at one temperature, to stand for
 # the colder ones. With fewer the clusters melt late.
@@ -43,16 +43,15 @@ def cluster(data: NDArray | NeighborIndex, run: RunFile) -> Outcome:
     n_ranks = min(q, run.integer("SusceptColors", 1))
     sweeps = SweepSettings(q, measured, discarded, 1, "ordered", run.seed % 2**64, n_ranks)
     k = run.integer("KNearestNeighbours", 1)
-    edges, resources = (
-        GraphSettings(k, mst="MSTree" in run, search="exact"),
-        Resources(thread_count(None)),
-    )
+    metric = "euclidean" if isinstance(data, np.ndarray) else "precomputed"
+    settings = GraphSettings(k, mst="MSTree" in run, metric=metric, search="exact")
+    resources = Resources(thread_count(None))
     require_room(n, n * min(k, n) // 2, len(temperatures), sweeps, resources.n_threads)
 
     # Nesting lets each temperature's noise cut the clusters further. With shared random numbers
     # the noise would repeat, and the clusters would stay coarser than the original's.
     engine = CpuEngine(resources.n_threads, staggered=True)
-    graph = couple_edges(search_edges(data, edges, resources).edges, resources)
+    graph = couple_edges(search_edges(data, settings, resources).edges, resources)
     scanner = Scanner(graph, q, engine, resources)
     tally = _run_with_inherited_spins(scanner, temperatures, sweeps)
     scan = scanner.scan_of(tally, temperatures, sweeps)

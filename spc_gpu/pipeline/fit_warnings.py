@@ -24,9 +24,9 @@ from spc_gpu.runtime.naming import warn_caller
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.scan.bonds import read_bonds
 from spc_gpu.scan.record import connectedness_at, nearest_row, replace_counts
+from spc_gpu.search.data import is_mostly_zero
 from spc_gpu.search.inputs import ANGULAR, why_no_direction
 from spc_gpu.search.pairs import pair_keys
-from spc_gpu.search.rows import is_mostly_zero
 
 _SAME_ANSWER = 0.8  # adjusted Rand index
 _HUB_SHARE, _WIDE = 0.25, 20  # narrower data has no such hubs, and is spared the count

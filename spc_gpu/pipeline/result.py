@@ -14,7 +14,7 @@ from spc_gpu.graph.record import Graph, neighborhood_of, source_of
 from spc_gpu.runtime.lazy import lazy_fields, replace_fields
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.scan.bonds import Bonds, read_bonds
-from spc_gpu.search.data import MATRICES
+from spc_gpu.search.metrics import MATRICES
 
 
 @lazy_fields("short_scan")

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from spc_gpu.runtime.arrays import module_of, place_like, to_host
 from spc_gpu.search.boruvka import grow_forest
+from spc_gpu.search.interface import Neighbors
 from spc_gpu.search.pairs import pair_keys, pairs_of
-from spc_gpu.search.space import Neighbors
 
 TARGET_RECALL = 0.965  # on a sample, which leaves a margin over 0.95 on the whole
 # Where neighbours are all but equidistant, recall stalls and says little. Lists that are too long

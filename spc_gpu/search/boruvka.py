@@ -10,7 +10,7 @@ from spc_gpu.runtime.arrays import module_of, place_like
 from spc_gpu.runtime.native import core
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.search.device_forest import DeviceBoruvka
-from spc_gpu.search.space import Neighbors
+from spc_gpu.search.interface import Neighbors
 
 # (rows, component of each point, reach of each component) -> each row's nearest point in another
 # component, in lists of one. It may give -1 where that is farther than the component's best.

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.search.boruvka import tie_width
+from spc_gpu.search.interface import Neighbors
 from spc_gpu.search.points import TreeIndex
-from spc_gpu.search.space import Neighbors
 
 SPARE = 6
 BEYOND_TIES = 1.001

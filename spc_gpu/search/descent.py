@@ -20,11 +20,11 @@ from spc_gpu.search.approximate import (
     quality_of,
     sample_of,
 )
+from spc_gpu.search.interface import Neighbors
 from spc_gpu.search.points import TreeIndex
 from spc_gpu.search.products import SmallestScores, as_columns, as_rows
 from spc_gpu.search.pruned import exact_part
 from spc_gpu.search.sets import SetIndex
-from spc_gpu.search.space import Neighbors
 
 _SAMPLE, _SPARE, _TREES, _MOST_ROUNDS = 256, 4, 4, 12
 _STALLED = 0.003  # the recall that a round must gain

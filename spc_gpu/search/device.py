@@ -14,8 +14,8 @@ from spc_gpu.runtime.kernels import for_each
 from spc_gpu.runtime.threads import spans
 from spc_gpu.search.boruvka import grow_forest
 from spc_gpu.search.inputs import ANGULAR
+from spc_gpu.search.interface import DeviceRows, Neighbors
 from spc_gpu.search.points import TreeIndex
-from spc_gpu.search.space import DeviceRows, Neighbors
 
 CELLS_PER_LAUNCH = 1 << 30  # steps in double precision, which a slow card takes in under a second
 

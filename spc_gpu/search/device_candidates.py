@@ -14,7 +14,7 @@ from spc_gpu.search.candidates import SPARE, ProvenIndex
 from spc_gpu.search.device import CELLS_PER_LAUNCH, DeviceIndex
 from spc_gpu.search.device_faiss import DeviceFaiss
 from spc_gpu.search.device_products import DeviceProducts
-from spc_gpu.search.space import DeviceRows, Neighbors
+from spc_gpu.search.interface import DeviceRows, Neighbors
 
 _MIN_TILE, _MOST_PARTS = 256, 256
 _CELLS_PER_SEARCH = 16 * CELLS_PER_LAUNCH  # of `search_all`, whose warps share each point they load

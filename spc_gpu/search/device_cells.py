@@ -21,7 +21,7 @@ from spc_gpu.search.approximate import (
 )
 from spc_gpu.search.candidates import SPARE
 from spc_gpu.search.device_candidates import DeviceCandidateIndex
-from spc_gpu.search.space import Neighbors
+from spc_gpu.search.interface import Neighbors
 
 POINTS_PER_CELL, MOST_VISITS = 1024, 64
 _SAMPLE, _TRAINED_PER_CELL, _ROUNDS = 512, 32, 3

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from spc_gpu.runtime.kernels import for_each, pace_launches
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.search.device import DeviceIndex
-from spc_gpu.search.space import DeviceRows, Neighbors
+from spc_gpu.search.interface import DeviceRows, Neighbors
 
 _LEAF_SIZE = 16  # as in kdtree.cuh
 

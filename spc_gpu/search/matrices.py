@@ -10,8 +10,8 @@ from spc_gpu.runtime.resources import Resources
 from spc_gpu.runtime.threads import spans
 from spc_gpu.search.boruvka import grow_forest
 from spc_gpu.search.inputs import check_not_negative, check_symmetric, rounding_floor
+from spc_gpu.search.interface import Neighbors
 from spc_gpu.search.pairs import pair_keys, pairs_of
-from spc_gpu.search.space import Neighbors
 
 _BLOCK_ENTRIES = 1 << 21
 

@@ -16,7 +16,7 @@ from spc_gpu.search.inputs import (
     why_no_direction,
     without_direction,
 )
-from spc_gpu.search.space import Neighbors
+from spc_gpu.search.interface import Neighbors
 
 
 class TreeIndex:

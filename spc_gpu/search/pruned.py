@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.runtime.threads import map_threads, one_blas_thread, spans
 from spc_gpu.search.candidates import BEYOND_TIES, SPARE, ProvenIndex
+from spc_gpu.search.interface import Neighbors
 from spc_gpu.search.points import TreeIndex
 from spc_gpu.search.products import TILE, SmallestScores, as_columns, as_rows, propose_with_blas
-from spc_gpu.search.space import Neighbors
 
 _POINTS_PER_CENTRE, _MOST_CENTRES, _SAMPLE_PER_CENTRE = 400, 512, 24
 _ROWS_PER_BOUND = 24  # bounding a strip costs as much as scoring so many rows against all

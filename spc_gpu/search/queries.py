@@ -1,7 +1,6 @@
-"""Finds the nearest fitted point of new points, for every metric and form of data."""
+"""Finds the nearest fitted point of new points. metrics.py chooses among these functions."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,7 @@ from spc_gpu.search.inputs import (
 )
 from spc_gpu.search.matrices import smallest_entries
 from spc_gpu.search.points import in_users_units
-from spc_gpu.search.sets import SET_METRICS, SetIndex, set_rows
+from spc_gpu.search.sets import SetIndex, set_rows
 from spc_gpu.search.sparse import SparseIndex, SparseRows
 from spc_gpu.search.sphere import arcs_of, check_places, on_sphere
 
@@ -29,35 +28,7 @@ Nearest = tuple[NDArray, NDArray]
 FindNearest = Callable[[Any], Nearest]
 
 
-def index_for_queries(points: Any, rows: NDArray, metric: str, resources: Resources) -> FindNearest:
-    """Return a function that finds the nearest of the `rows` of `points` for each row of an X.
-
-    With the metric "affinity" or "precomputed", that X has a column for each fitted row.
-    """
-    if metric == "affinity":
-        return _query_affinities
-    if metric == "precomputed":
-        return _query_distances
-    if len(rows) < points.shape[0]:
-        points = points[rows]
-    query: FindNearest
-    if metric in SET_METRICS:
-        query = partial(_query_sets, points, metric, resources)
-    elif is_sparse(points):
-        query = partial(_query_sparse, SparseIndex(SparseRows(points), metric, resources))
-    elif metric == "haversine":
-        query = partial(_query_places, PointIndex(on_sphere(points), "euclidean", resources))
-    else:
-        query = partial(_query_points, PointIndex(np.ascontiguousarray(points), metric, resources))
-
-    def find_nearest(X: Any) -> Nearest:
-        nearest, distances = query(X)
-        return np.where(nearest < 0, -1, rows[nearest]), distances
-
-    return find_nearest
-
-
-def _query_points(index: PointIndex, X: Any) -> Nearest:
+def query_points(index: PointIndex, X: Any) -> Nearest:
     points = as_points(X)
     nearest, distances = np.full(len(points), -1), np.full(len(points), np.inf)
     is_valid = np.ones(len(points), dtype=bool)
@@ -68,12 +39,12 @@ def _query_points(index: PointIndex, X: Any) -> Nearest:
     return nearest, distances
 
 
-def _query_places(index: PointIndex, X: Any) -> Nearest:
+def query_places(index: PointIndex, X: Any) -> Nearest:
     nearest, chords = index.query(on_sphere(check_places(as_points(X))))
     return nearest, arcs_of(chords)
 
 
-def _query_sparse(index: SparseIndex, X: Any) -> Nearest:
+def query_sparse(index: SparseIndex, X: Any) -> Nearest:
     matrix, metric = SparseRows.checked(X).matrix, index.metric
     nearest, distances = np.full(matrix.shape[0], -1), np.full(matrix.shape[0], np.inf)
     valid = np.flatnonzero((np.diff(matrix.indptr) > 0) | (metric != "cosine"))
@@ -85,7 +56,7 @@ def _query_sparse(index: SparseIndex, X: Any) -> Nearest:
     return nearest, distances
 
 
-def _query_sets(points: Any, metric: str, resources: Resources, X: Any) -> Nearest:
+def query_sets(points: Any, metric: str, resources: Resources, X: Any) -> Nearest:
     from scipy.sparse import vstack
 
     n_fitted = points.shape[0]
@@ -95,14 +66,14 @@ def _query_sets(points: Any, metric: str, resources: Resources, X: Any) -> Neare
     return np.where(distances < 1, nearest, -1), distances  # at 1, nothing is shared
 
 
-def _query_affinities(X: Any) -> Nearest:
+def query_affinities(X: Any) -> Nearest:
     entries = as_affinities(X).tocoo()
     strongest = smallest_entries(entries.shape[0], entries.row, entries.col, -entries.data, 1)
     is_linked = strongest.distances[:, 0] < 0
     return np.where(is_linked, strongest.indices[:, 0], -1), np.zeros(len(is_linked))
 
 
-def _query_distances(X: Any) -> Nearest:
+def query_distances(X: Any) -> Nearest:
     if is_sparse(X):
         entries = X.tocoo()
         values = finite_array("X", entries.data)

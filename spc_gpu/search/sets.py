@@ -10,7 +10,7 @@ from spc_gpu.runtime.native import core, vector_path
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.search.boruvka import grow_forest
 from spc_gpu.search.inputs import as_points, is_sparse
-from spc_gpu.search.space import Neighbors
+from spc_gpu.search.interface import Neighbors
 from spc_gpu.search.sparse import SparseRows
 
 SET_METRICS = ("jaccard", "hamming")

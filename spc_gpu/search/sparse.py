@@ -12,8 +12,8 @@ from spc_gpu.runtime.native import core
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.search.boruvka import grow_forest
 from spc_gpu.search.inputs import check_shape, why_no_direction
+from spc_gpu.search.interface import Neighbors
 from spc_gpu.search.points import in_users_units, safe_exponent
-from spc_gpu.search.space import Neighbors
 
 SPARSE_METRICS = ("euclidean", "cosine")
 # Data that is smaller, narrower or fuller than this is searched faster when dense.

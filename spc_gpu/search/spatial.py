@@ -12,22 +12,9 @@ from numpy.typing import NDArray
 from spc_gpu.runtime.arrays import place_like
 from spc_gpu.runtime.native import core
 from spc_gpu.search.boruvka import grow_forest
-from spc_gpu.search.choice import TREE_DIMENSIONS
+from spc_gpu.search.interface import NeighborIndex, Neighbors
 from spc_gpu.search.pairs import pair_keys, pairs_of
 from spc_gpu.search.points import TreeIndex
-from spc_gpu.search.space import NeighborIndex, Neighbors
-
-# Fewer points fit in the cache in any order.
-SPATIAL_FROM = 100_000
-
-
-def gains_from_spatial_order(index: NeighborIndex) -> bool:
-    """Return whether a fit on this index would be faster in spatial order.
-
-    In many dimensions the search takes most of the time, and no order keeps neighbours close.
-    """
-    is_exact = isinstance(index, TreeIndex) and index.dimensions <= TREE_DIMENSIONS
-    return is_exact and index.n_points >= SPATIAL_FROM
 
 
 def put_in_spatial_order(index: Any) -> tuple[NeighborIndex, NDArray]:
@@ -43,22 +30,22 @@ def put_in_spatial_order(index: Any) -> tuple[NeighborIndex, NDArray]:
 class RenumberedIndex:
     """Any exact search, whose results are translated to the new numbers."""
 
-    def __init__(self, space: TreeIndex) -> None:
-        self.space, self.order = space, space.tree.spatial_order(space.resources.team())
-        self.n_points, self.recall, self.route = space.n_points, space.recall, space.route
+    def __init__(self, exact: TreeIndex) -> None:
+        self.exact, self.order = exact, exact.tree.spatial_order(exact.resources.team())
+        self.n_points, self.recall, self.route = exact.n_points, exact.recall, exact.route
         self.number = np.empty_like(self.order)
         self.number[self.order] = np.arange(self.n_points, dtype=np.int32)
 
     def nearest(self, k: int) -> Neighbors:
-        self._lists = indices, distances = self.space.nearest(k)
+        self._lists = indices, distances = self.exact.nearest(k)
         order, number = place_like(indices, self.order), place_like(indices, self.number)
         return Neighbors(number[indices[order]], distances[order])
 
     def spanning_tree(self, neighbors: Neighbors) -> NDArray:
-        return self._translate_keys(self.space.spanning_tree(Neighbors(*self._lists)))
+        return self._translate_keys(self.exact.spanning_tree(Neighbors(*self._lists)))
 
     def distances(self, pairs: NDArray) -> NDArray:
-        return self.space.distances(place_like(pairs, self.order.astype(np.int64))[pairs])
+        return self.exact.distances(place_like(pairs, self.order.astype(np.int64))[pairs])
 
     def _translate_keys(self, keys: NDArray) -> NDArray:
         pairs = place_like(keys, self.number)[pairs_of(keys)]
@@ -69,20 +56,21 @@ class RenumberedTree(RenumberedIndex):
     """The host's k-d tree, which writes its lists in the new order at once."""
 
     def nearest(self, k: int) -> Neighbors:
-        lists = self.space.search_tree(self.order, k)
-        core.translate(self.space.resources.team(), self.number, lists.indices)
+        lists = self.exact.search_tree(self.order, k)
+        core.translate(self.exact.resources.team(), self.number, lists.indices)
         return lists
 
     def spanning_tree(self, neighbors: Neighbors) -> NDArray:
-        rounding, resources = self.space.rounding[self.order], self.space.resources
-        return grow_forest(neighbors, rounding, self._search_foreign, resources, None, self.order)[
-            0
-        ]
+        rounding, resources = self.exact.rounding[self.order], self.exact.resources
+        keys, _ = grow_forest(
+            neighbors, rounding, self._search_foreign, resources, None, self.order
+        )
+        return keys
 
     def distances(self, pairs: NDArray) -> NDArray:
-        return self.space.distances_in_order(self.order, pairs)
+        return self.exact.distances_in_order(self.order, pairs)
 
     def _search_foreign(self, rows: NDArray, component: NDArray, reach: NDArray) -> Neighbors:
-        found = self.space.foreign(self.order[rows], component[self.number], reach)
-        core.translate(self.space.resources.team(), self.number, found.indices)
+        found = self.exact.foreign(self.order[rows], component[self.number], reach)
+        core.translate(self.exact.resources.team(), self.number, found.indices)
         return found

@@ -1,10 +1,10 @@
-"""The haversine metric. Chords rank as arcs do, so any Euclidean search serves."""
+"""The haversine metric: places on a sphere, which are searched by their chords."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.runtime.arrays import place_like, to_host
-from spc_gpu.search.space import NeighborIndex, Neighbors
+from spc_gpu.search.interface import NeighborIndex, Neighbors
 
 _SLACK = 1e-6  # a pole in float32 lies a little beyond π/2
 
@@ -34,7 +34,7 @@ def arcs_of(chords: NDArray) -> NDArray:
 
 
 class SphereIndex:
-    """`chords` is a Euclidean space of the points `on_sphere`."""
+    """`chords` is a Euclidean index of the points `on_sphere`."""
 
     def __init__(self, chords: NeighborIndex) -> None:
         self.chords, self.n_points = chords, chords.n_points

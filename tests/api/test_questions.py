@@ -112,7 +112,7 @@ def test_the_index_is_kept_and_float32_decides_nothing(monkeypatch):
     X = blobs(300, 20, apart=1e7)[0]
     model, new = SPC().fit(X), X + 1e-3
     same(model.predict(new), model.labels_)
-    monkeypatch.setattr("spc_gpu.search.queries.PointIndex", None)
+    monkeypatch.setattr("spc_gpu.search.metrics.PointIndex", None)
     assert not model.select(n_clusters=2).novelty(new).any()
 
 

@@ -31,11 +31,12 @@ from spc_gpu.sampling import automatic
 from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.sampling.settings import SweepSettings
 from spc_gpu.scan.bonds import Bonds
-from spc_gpu.search import device, device_candidates, device_products, spatial
+from spc_gpu.search import choice, device, device_candidates, device_products
 from spc_gpu.search.boruvka import grow_forest
-from spc_gpu.search.choice import Query, open_index
+from spc_gpu.search.choice import Query
+from spc_gpu.search.interface import DeviceRows, Neighbors
+from spc_gpu.search.metrics import METRICS
 from spc_gpu.search.points import TreeIndex
-from spc_gpu.search.space import DeviceRows, Neighbors
 
 from ..support import assert_same_graph, blobs, random_graph
 from . import doubles, emulator, offsets
@@ -94,7 +95,7 @@ def assert_same_search(X, metric="euclidean", k=7, rows=None):
     device_rows = None if rows is None else DeviceRows(doubles.cupy.asarray(X), rows)
     own = np.ascontiguousarray(X if rows is None else X[rows], dtype=float)
     gpu, cpu = (
-        open_index(own, Query(k, metric, "exact"), resources, device_rows),
+        METRICS[metric].open_index(own, Query(k, "exact"), resources, device_rows),
         TreeIndex(own, metric, resources),
     )
     found, expected = gpu.nearest(k), cpu.nearest(k)
@@ -270,7 +271,7 @@ def whole_fit(machine):
 
 def spatial_order(machine):
     X = np.r_[blobs(150, 3)[0].round(1), blobs(9, 3)[0].round(1)]
-    with patch.object(automatic, "_MOST_SWEEPS", 8), patch.object(spatial, "SPATIAL_FROM", 0):
+    with patch.object(automatic, "_MOST_SWEEPS", 8), patch.object(choice, "SPATIAL_FROM", 0):
         gpu, cpu = (SPC(backend=backend).fit(X) for backend in ("cuda", "cpu"))
     assert not result_of(gpu).neighborhood.is_in_row_order
     same(to_host(result_of(gpu).short_scan), result_of(cpu).short_scan)

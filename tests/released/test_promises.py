@@ -20,7 +20,7 @@ from spc_gpu import SPC, datasets
 from spc_gpu.archive.container import read_archive
 from spc_gpu.engines.cpu import CpuEngine
 from spc_gpu.graph import edges
-from spc_gpu.search import spatial
+from spc_gpu.search import choice
 from spc_gpu.search.choice import Query
 
 from ..support import assert_same_graph, assert_same_integers, blobs, python, shared
@@ -94,7 +94,7 @@ def test_a_default_model_of_0_3_opens_whole(suffix, tmp_path):
 
 @pytest.mark.parametrize("folder", [VERSION_2, VERSION_3, VERSION_4])
 def test_a_short_scans_checkpoint_is_taken_up(folder, tmp_path, monkeypatch):
-    monkeypatch.setattr(spatial, "SPATIAL_FROM", 0)  # a new fit would number the points anew
+    monkeypatch.setattr(choice, "SPATIAL_FROM", 0)  # a new fit would number the points anew
     path = shutil.copy(folder / "default-fit.checkpoint", tmp_path)
     for _ in range(2):
         assert SPC(checkpoint=path).fit(X).labels_.tolist() == [0, 1, 2] * 30
@@ -134,7 +134,7 @@ def test_a_new_checkpoint_outlives_a_change_of_the_search(tmp_path, monkeypatch)
 
     points = draw_wide_blobs()
     graph, scan, model = run_both()
-    monkeypatch.setattr(edges, "Query", lambda k, metric, *_: Query(k, metric, "exact", False))
+    monkeypatch.setattr(edges, "Query", lambda k, *_: Query(k, "exact"))
     later_graph, later_scan, later_model = run_both()
     assert later_graph.n_edges != graph.n_edges
     np.testing.assert_array_equal(later_scan.counts, scan.counts)

@@ -8,8 +8,9 @@ from spc_gpu import SPC, build_graph
 from spc_gpu.compat.search import open_version_3_index
 from spc_gpu.runtime.native import core, join_pairs
 from spc_gpu.runtime.resources import Resources
-from spc_gpu.search.choice import APPROXIMATE_FROM, Query, descent_rule, open_index
+from spc_gpu.search.choice import APPROXIMATE_FROM, Query, choose_descent
 from spc_gpu.search.descent import search_by_descent
+from spc_gpu.search.metrics import METRICS
 from spc_gpu.search.points import TreeIndex
 from spc_gpu.search.pruned import PrunedIndex
 from spc_gpu.search.sets import SET_METRICS, SetIndex, set_rows
@@ -114,9 +115,10 @@ def test_equidistant_neighbours_are_settled_for():
 @pytest.mark.parametrize("metric", ["euclidean", "cosine", "manhattan", "hamming", "jaccard"])
 def test_no_large_wide_search_is_quadratic_unless_it_is_asked_to_be(metric):
     for may_descend in (False, True):
-        assert descent_rule(APPROXIMATE_FROM, 50, Query(20, metric, "auto", may_descend)) == (1, 1)
-    assert not descent_rule(10**7, 50, Query(20, metric, "exact", True))[0]
-    assert not descent_rule(APPROXIMATE_FROM - 1, 50, Query(20, metric))[0]
+        query = Query(20, "auto", may_descend)
+        assert all(choose_descent(APPROXIMATE_FROM, 50, metric, query))
+    assert not choose_descent(10**7, 50, metric, Query(20, "exact", True))[0]
+    assert not choose_descent(APPROXIMATE_FROM - 1, 50, metric, Query(20))[0]
 
 
 @pytest.mark.parametrize("search", ["kdtree", "blas", "faiss"])
@@ -141,7 +143,7 @@ def test_float32_stays_float32_and_gives_the_same_clusters(metric, monkeypatch, 
 def test_checkpoints_of_earlier_versions_get_the_searches_that_began_them():
     need_module("faiss")
     X, exact = embedded(3000, 20)[0], Query(20, search="exact")
-    index = open_version_3_index(X, Query(20, search="approximate"), Resources())
-    truth = open_index(X, exact, Resources()).nearest(20).distances
+    index = open_version_3_index("euclidean", X, Query(20, search="approximate"), Resources())
+    truth = METRICS["euclidean"].open_index(X, exact, Resources()).nearest(20).distances
     assert "inverted file" in index.route
     assert (index.nearest(20).distances <= truth[:, -1:]).mean() > 0.95

@@ -13,7 +13,7 @@ from sklearn.metrics import adjusted_rand_score
 from sklearn.preprocessing import normalize
 
 from spc_gpu import SPC, build_graph, load, plot
-from spc_gpu.search import data as door
+from spc_gpu.search import metrics
 
 from ..support import assert_same_graph
 
@@ -36,7 +36,7 @@ def test_the_graph_is_that_of_the_dense_rows(n, width, density, kind, seed):
     }.get(kind, values)
     X = values * (rng.random((n, width)) < density) * 1.0
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(door, "is_better_sparse", lambda X: True)
+        patch.setattr(metrics, "is_better_sparse", lambda X: True)
         assert_same_graph(build_graph(sparse.coo_array(X)), build_graph(X))
         assert_same_graph(
             *(

@@ -8,7 +8,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from spc_gpu import SPC, load
 from spc_gpu.api.estimator import result_of
-from spc_gpu.search import spatial
+from spc_gpu.search import choice
 
 from ..support import assert_same_graph, assert_same_integers, blobs
 
@@ -29,7 +29,7 @@ def draw(kind, seed):
 
 def fit_in_spatial_order(X, weights=None, **settings):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(spatial, "SPATIAL_FROM", 0)
+        patch.setattr(choice, "SPATIAL_FROM", 0)
         model = SPC(**settings).fit(X, sample_weight=weights)
     assert not result_of(model).neighborhood.is_in_row_order
     return model

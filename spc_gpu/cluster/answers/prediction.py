@@ -6,9 +6,10 @@ from numpy.typing import NDArray
 from spc_gpu.graph.record import Graph, neighborhood_of
 from spc_gpu.graph.settings import Source
 from spc_gpu.runtime.resources import Resources
-from spc_gpu.search.choice import Query, open_index
+from spc_gpu.search.choice import Query
 from spc_gpu.search.data import wrap_points
 from spc_gpu.search.inputs import ANGULAR
+from spc_gpu.search.metrics import METRICS
 from spc_gpu.search.pairs import pair_keys
 
 _REACH = 4  # in mean lengths of the nearest point's edges
@@ -25,7 +26,7 @@ def measure_spacing(distinct: Graph, source: Source, resources: Resources) -> ND
         is_missing = np.r_[edge_keys, -1][np.searchsorted(edge_keys, wanted)] != wanted
         if is_missing.any():
             data = wrap_points(source.points[neighborhood.rows])
-            index = open_index(data, Query(1, source.settings.metric, "exact"), resources)
+            index = METRICS[source.settings.metric].open_index(data, Query(1, "exact"), resources)
             pairs = np.c_[points, nearest][is_missing]
             spacing[pairs[:, 0]] = np.minimum(spacing[pairs[:, 0]], index.distances(pairs))
     # A point of a matrix that has no edge is as isolated as the longest edge is long.

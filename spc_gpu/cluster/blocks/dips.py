@@ -14,8 +14,8 @@ from spc_gpu.graph.constants import CONSTANTS
 from spc_gpu.graph.neighborhood import Neighborhood
 from spc_gpu.graph.settings import Source
 from spc_gpu.runtime.threads import one_blas_thread
-from spc_gpu.search.coordinates import to_euclidean
 from spc_gpu.search.inputs import is_sparse
+from spc_gpu.search.metrics import METRICS
 
 _BINS, _MARGIN, _WINDOW = 32, 24, 10  # between the two centres, beyond each, and summed
 _ROUNDING = 1e-9  # a group that is so tight, and far from the origin, needs an origin of its own
@@ -65,7 +65,8 @@ def _draw_sample(neighborhood: Neighborhood) -> NDArray:
 
 def _prepare_sums(source: Source, rows: NDArray, stops: NDArray) -> Sums:
     if source.settings.metric != "precomputed":
-        return _prepare_point_sums(to_euclidean(source.points[rows], source.settings.metric), stops)
+        coordinates = METRICS[source.settings.metric].to_euclidean(source.points[rows])
+        return _prepare_point_sums(coordinates, stops)
     matrix = source.points[np.ix_(rows, rows)]
     np.fill_diagonal(matrix, 0)
     matrix /= np.median(matrix[:: 1 + len(rows) // 200]) or 1.0
