@@ -13,7 +13,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from spc_gpu import SPC
 from spc_gpu.graph.edges import search_edges
-from spc_gpu.graph.settings import GraphSettings
+from spc_gpu.graph.record import GraphSettings
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.runtime.threads import thread_count
 from spc_gpu.search.metrics import METRICS

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array, csr_matrix
 
 from spc_gpu.api.estimator import SPC
 from spc_gpu.api.known import class_names, number_classes
-from spc_gpu.cluster.clusters import list_labels
+from spc_gpu.cluster.cut import list_labels
 from spc_gpu.plot.colours import UNASSIGNED, model_colours
 from spc_gpu.runtime.checks import flag
 from spc_gpu.runtime.naming import exported

@@ -11,19 +11,14 @@ from numpy.typing import NDArray
 from spc_gpu.cluster import wave_clus
 from spc_gpu.cluster.rules import NAMED_RULES, SelectionSettings
 from spc_gpu.engines.checkpoint import Checkpoint
-from spc_gpu.graph.builder import GraphBuilder
-from spc_gpu.graph.record import Graph
-from spc_gpu.graph.settings import NEIGHBORS, GraphSettings
+from spc_gpu.graph.record import NEIGHBORS, Graph, GraphSettings
 from spc_gpu.pipeline.backend import BackendRequest
 from spc_gpu.pipeline.settings import FitSettings
 from spc_gpu.runtime import checks
 from spc_gpu.runtime.arrays import to_host
 from spc_gpu.runtime.checks import finite_array, flag, one_of, whole_number
 from spc_gpu.runtime.naming import warn_caller
-from spc_gpu.sampling.automatic import LONG_SCAN
-from spc_gpu.sampling.plan import ScanPlan
-from spc_gpu.sampling.settings import MAX_Q, MAX_SWEEPS, SweepSettings
-from spc_gpu.sampling.short_scan import run_short_scan
+from spc_gpu.sampling.plan import LONG_SCAN, MAX_Q, MAX_SWEEPS, ScanPlan, SweepSettings
 from spc_gpu.search.choice import SEARCHES
 from spc_gpu.search.metrics import METRICS
 
@@ -34,6 +29,7 @@ MOST_KNOWN = 65_535  # tables and colours have a place for every number up to th
 def check_graph_settings(
     n_neighbors: Any, neighbors: Any, mst: Any, metric: Any, search: Any
 ) -> GraphSettings:
+    """Return the settings of the first stage."""
     settings = GraphSettings(
         whole_number("n_neighbors", n_neighbors, 1),
         one_of("neighbors", neighbors, NEIGHBORS),
@@ -49,6 +45,7 @@ def check_graph_settings(
 def check_sweep_settings(
     q: Any, n_sweeps: Any, burn_in: Any, n_replicas: Any, init: Any, random_state: Any
 ) -> SweepSettings:
+    """Return the settings of the second stage, apart from its temperatures."""
     n_sweeps = whole_number("n_sweeps", n_sweeps, 1, MAX_SWEEPS)
     burn_in = n_sweeps // 4 if burn_in is None else burn_in
     return SweepSettings(
@@ -57,13 +54,14 @@ def check_sweep_settings(
         whole_number("burn_in", burn_in, 0, MAX_SWEEPS - n_sweeps),
         whole_number("n_replicas", n_replicas, 1, MAX_SWEEPS // n_sweeps),
         one_of("init", init, ("ordered", "random")),
-        _seed_from(random_state),
+        _draw_seed(random_state),
     )
 
 
 def check_selection_settings(
     selection: Any, min_cluster_size: Any, assign_all: Any, n_clusters: Any
 ) -> SelectionSettings:
+    """Return the settings of the last two stages."""
     if isinstance(selection, str):
         if selection == SAVED_FUNCTION:
             raise ValueError(
@@ -103,6 +101,7 @@ def check_graph(graph: Any) -> None:
 
 
 def check_checkpoint(path: Any) -> Checkpoint | None:
+    """Return the checkpoint at this path, or None for no path."""
     if path is None:
         return None
     if not isinstance(path, str | os.PathLike):
@@ -110,9 +109,8 @@ def check_checkpoint(path: Any) -> Checkpoint | None:
     return Checkpoint(path)
 
 
-def check_weights(sample_weight: Any, n_points: int) -> NDArray | None:
-    if sample_weight is None:
-        return None
+def check_weights(sample_weight: Any, n_points: int) -> NDArray:
+    """Return a weight for each row."""
     weights = finite_array("sample_weight", sample_weight)
     if weights.shape not in ((), (n_points,)):
         raise ValueError(f"sample_weight has shape {weights.shape}, but X has {n_points} rows")
@@ -125,10 +123,8 @@ def check_weights(sample_weight: Any, n_points: int) -> NDArray | None:
     return np.broadcast_to(weights, n_points)
 
 
-def check_known(known: Any, n_points: int) -> NDArray | None:
+def check_known(known: Any, n_points: int) -> NDArray:
     """Return the known class of each row, with -1 wherever it is missing."""
-    if known is None:
-        return None
     import pandas as pd
 
     given: Any = to_host(known)
@@ -152,7 +148,8 @@ def check_known(known: Any, n_points: int) -> NDArray | None:
     return labels.astype(np.int64)
 
 
-def _seed_from(random_state: Any) -> int:
+def _draw_seed(random_state: Any) -> int:
+    """Return the seed that `random_state` is, or one that is drawn from it."""
     if isinstance(random_state, Integral):
         return whole_number("random_state", random_state, 0, 2**64 - 1)
     if random_state is None:
@@ -178,9 +175,9 @@ def check_fit_settings(model: Any, has_scan: bool = False) -> FitSettings:
     plan = _check_plan(model, selection.rule)
     is_short = plan.is_adaptive and selection.uses_default_tree and not has_scan
     return FitSettings(
-        builder=GraphBuilder(replace(graph, may_descend=plan.is_adaptive, may_renumber=is_short)),
+        graph=replace(graph, may_descend=plan.is_adaptive, may_renumber=is_short),
         plan=plan,
-        short_scan=run_short_scan if is_short else None,
+        is_short=is_short,
         selection=selection,
         request=request,
         burn_in=model.burn_in,
@@ -189,6 +186,7 @@ def check_fit_settings(model: Any, has_scan: bool = False) -> FitSettings:
 
 
 def _check_plan(model: Any, rule: Any) -> ScanPlan:
+    """Return the plan of the long scan."""
     n_sweeps, is_adaptive = model.n_sweeps, isinstance(model.n_sweeps, str)
     if is_adaptive:
         checks.one_of("n_sweeps", n_sweeps, ("auto",))

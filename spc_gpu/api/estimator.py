@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property
 from numbers import Real
 from typing import Any, ClassVar, Self, TypeVar
@@ -14,25 +13,21 @@ from sklearn.base import BaseEstimator, ClusterMixin, clone
 from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from spc_gpu.api.arguments import SAVED_FUNCTION, check_fit_settings, check_selection_settings
 from spc_gpu.api.description import describe_clusters
-from spc_gpu.api.inputs import check_fit_input
+from spc_gpu.api.inputs import prepare_fit
 from spc_gpu.api.parameters import with_parameters
 from spc_gpu.api.queries import Queries
 from spc_gpu.api.saving import write_model
+from spc_gpu.api.selecting import select_again
 from spc_gpu.api.summary import summary_html, summary_rows
-from spc_gpu.cluster.clusters import Clusters, list_labels
+from spc_gpu.cluster.cut import Clusters, list_labels
 from spc_gpu.cluster.rules import SelectionSettings
-from spc_gpu.compat.checkpoints import adapt_fit
 from spc_gpu.compat.pickles import upgrade_model_state
-from spc_gpu.graph.record import Graph
 from spc_gpu.pipeline.answers import Answers
 from spc_gpu.pipeline.backend import BackendRequest
 from spc_gpu.pipeline.entries import describe_result, restore_result
 from spc_gpu.pipeline.fit import run_fit
 from spc_gpu.pipeline.result import Result
-from spc_gpu.pipeline.selecting import change_assignment, resolve_long_scan, select_clusters
-from spc_gpu.pipeline.settings import settle_rule
 from spc_gpu.runtime import checks
 from spc_gpu.runtime.lazy import replace_fields
 from spc_gpu.runtime.naming import exported
@@ -201,7 +196,8 @@ class SPC(ClusterMixin, BaseEstimator):
         >>> SPC().fit([[0], [1], [2], [3], [50], [51], [52], [53]]).labels_.tolist()
         [0, 0, 0, 0, 1, 1, 1, 1]
         """
-        return fit_model(self, X, sample_weight, known=known)
+        given, settings = prepare_fit(self, X, sample_weight, known)
+        return expose_fit(self, run_fit(given, settings), X)
 
     @property
     def scan_(self) -> Scan:
@@ -332,44 +328,11 @@ class SPC(ClusterMixin, BaseEstimator):
         >>> SPC().fit(datasets.make_rings()[0]).select("leaf").n_clusters_ > 20
         True
         """
-        result = result_of(self)
-        keeps_rule = selection is None and n_clusters is None and min_cluster_size is None
-        if selection is None:
-            selection = self.selection if n_clusters is None else "auto"
-            n_clusters = self.n_clusters if n_clusters is None else n_clusters
-        min_size = self.min_cluster_size if min_cluster_size is None else min_cluster_size
-        min_size = None if min_size == "auto" else min_size
-        assigns_all = self.assign_all if assign_all is None else assign_all
-        # A loaded model lacks its function, so the labels that the function gave stand in for it.
-        labels = self.labels_
-        is_lost = selection is self.selection and selection == SAVED_FUNCTION
-        rule = (lambda scan: labels) if is_lost else selection
-        settings = check_selection_settings(rule, min_size, assigns_all, n_clusters)
-        settings = settle_rule(settings, result.given)
-
-        has_chosen_grid = isinstance(self.temperatures, str) and not isinstance(self.n_sweeps, str)
-        turns_to_paper = selection == "paper" and self.selection != "paper"
-        if turns_to_paper and has_chosen_grid and result.given in ("points", "graph"):
-            result = resolve_long_scan(result)
-        clusters = result.clusters
-        with BackendRequest("cpu", None, self.n_jobs, self.progress).resources() as resources:
-            if not keeps_rule:
-                clusters = select_clusters(result, settings, resources)
-            elif level is None or assign_all is not None:
-                clusters = change_assignment(result, settings, resources)
-        if level is not None:
-            n_levels = len(clusters.levels)
-            level = checks.whole_number("level", level, -n_levels, n_levels - 1) % n_levels
-            clusters = clusters.choose_level(level)
-
-        self._set_result(replace_fields(result, clusters=clusters))
-        self.set_params(
-            selection=selection,
-            min_cluster_size=min_size,
-            assign_all=assigns_all,
-            n_clusters=n_clusters,
+        result, parameters = select_again(
+            self, result_of(self), selection, min_cluster_size, assign_all, n_clusters, level
         )
-        return self
+        self._set_result(result)
+        return self.set_params(**parameters)
 
     def cluster_table(self, *, scan: bool = True, stability: bool = False) -> Any:
         """Return a table with a row for each cluster.
@@ -489,13 +452,9 @@ class SPC(ClusterMixin, BaseEstimator):
             raise ValueError(f"novelty must be a share from 0 to 1, got {novelty!r}")
         nearest, distance = self._queries.find_nearest(self, X)
         labels = np.where(nearest < 0, -1, self.labels_[nearest])
-        if novelty is not None:
-            return np.where(self._answers.compute_novelty(distance) <= novelty, labels, -1)
-        if self.assign_all:
+        if self.assign_all and novelty is None:
             return labels if labels.min() >= 0 else labels.clip(self.labels_.min())
-        if self._result.metric == "affinity":
-            return labels
-        return np.where(distance <= self._answers.reach[nearest], labels, -1)
+        return np.where(self._answers.accept(nearest, distance, novelty), labels, -1)
 
     def predict_proba(self, X: Any) -> Any:
         """Return, for each new point, the `membership` of the nearest fitted point.
@@ -566,7 +525,8 @@ class SPC(ClusterMixin, BaseEstimator):
             settings = SelectionSettings(
                 self.selection, self.min_cluster_size, n_clusters=self.n_clusters
             )
-            settings = replace(settle_rule(settings, result.given), n_clusters=None)
+            if result.given == "loaded scan":
+                settings = settings.adapt_to_loaded_scan()
             self._cache["answers"] = Answers(result, settings, Resources(thread_count(self.n_jobs)))
         return self._cache["answers"]
 
@@ -648,26 +608,15 @@ class SPC(ClusterMixin, BaseEstimator):
         return {"text/plain": repr(self), "text/html": self._repr_html_()}
 
 
-def fit_model(
-    model: Model, X: Any, sample_weight: Any, preparation: Any = None, known: Any = None
-) -> Model:
-    """Run `SPC.fit`. The command passes its `preparation` of the file, which the model saves."""
-    settings = check_fit_settings(model, has_scan=isinstance(X, Scan))
-    given = check_fit_input(X, sample_weight, known, settings.builder.settings, model)
-    if (n_clusters := settings.selection.n_clusters or 0) > given.n_points:
-        raise ValueError(f"n_clusters is {n_clusters}, but X has only n_samples={given.n_points}")
-    if preparation is not None:
-        given = replace(given, feature_names=given.feature_names or preparation["features"])
-
-    result = run_fit(*adapt_fit(given, settings))
-
-    # Only now does the model change, so a fit that fails leaves it as it was.
+def expose_fit(model: Model, result: Result, X: Any) -> Model:
+    """Give the model the result of its fit of X. Until now, a failure has left it unchanged."""
     model._forget("feature_names_in_")
-    model._set_result(replace_fields(result, preparation=preparation))
-    if isinstance(given.data, Graph) and not hasattr(X, "shape"):
-        model.n_features_in_ = given.n_points if result.points is None else result.points.shape[1]
-    else:
+    model._set_result(result)
+    if result.given == "points" or hasattr(X, "shape"):
         validate_data(model, X, reset=True, skip_check_array=True)
+    else:
+        points = result.points
+        model.n_features_in_ = result.graph.n_points if points is None else points.shape[1]
     return model
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from spc_gpu.cluster.tree import SPLIT
 from spc_gpu.compat.saved_names import to_saved_name
 from spc_gpu.graph.distinct import list_distinct_edges
-from spc_gpu.sampling.settings import MAX_Q, MAX_SWEEPS
+from spc_gpu.sampling.plan import MAX_Q, MAX_SWEEPS
 
 _MOST_LINKS, _MOST_NUMBER = 32, 1 << 17  # as in kernels/common/links.h; and of a known class
 _ANY, _POSITIVE, _FINITE = (None, None), (0, inf), (-inf, inf)

@@ -3,59 +3,91 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from sklearn.utils import check_array
 
-from spc_gpu.api.arguments import check_known, check_weights
+from spc_gpu.api.arguments import check_fit_settings, check_known, check_weights
+from spc_gpu.api.input_warnings import (
+    warn_of_few_neighbors,
+    warn_of_missing_lists,
+    warn_of_packed_bits,
+    warn_of_similarities,
+)
+from spc_gpu.compat.checkpoints import adapt_fit
+from spc_gpu.graph.given import has_only_edges
 from spc_gpu.graph.networks import build_affinity_graph
-from spc_gpu.graph.record import Graph
-from spc_gpu.graph.settings import GraphSettings
-from spc_gpu.pipeline.fit_warnings import warn_of_packed_bits
-from spc_gpu.pipeline.settings import FitInput
+from spc_gpu.graph.record import Graph, GraphSettings
+from spc_gpu.pipeline.resuming import digest_input
+from spc_gpu.pipeline.settings import FitInput, FitSettings
 from spc_gpu.runtime.arrays import is_on_device, to_host
 from spc_gpu.runtime.checks import finite_array
 from spc_gpu.scan.record import Scan
 from spc_gpu.search.data import count_points
 from spc_gpu.search.inputs import check_columns
 from spc_gpu.search.metrics import METRICS
+from spc_gpu.search.sets import SET_METRICS
 
 
-def check_fit_input(
-    X: Any, sample_weight: Any, known: Any, settings: GraphSettings, estimator: Any
-) -> FitInput:
-    """Return the checked arguments of `SPC.fit`. The `estimator` is only named in errors."""
-    scan = X if isinstance(X, Scan) else None
-    data: Any
-    if isinstance(X, Scan | Graph):
-        data = X.graph if isinstance(X, Scan) else X
-    elif is_network_object(X):
-        data = build_affinity_graph(convert_network(X))
-    else:
-        check_table(X)
-        array = check_array(
-            to_host(X),
-            accept_sparse=True,
-            ensure_all_finite=False,
-            estimator=estimator,
-            input_name="X",
-        )
-        with naming_columns(X):
-            if settings.metric == "affinity":
-                data = build_affinity_graph(array)
-            else:
-                data = METRICS[settings.metric].check(array, settings.may_stay_sparse)
-        warn_of_packed_bits(X, settings.metric)
-    return FitInput(
+def prepare_fit(model: Any, X: Any, sample_weight: Any, known: Any) -> tuple[FitInput, FitSettings]:
+    """Return the checked arguments and parameters of `SPC.fit`, ready for `run_fit`."""
+    settings = check_fit_settings(model, has_scan=isinstance(X, Scan))
+    data, kind = _check_data(X, settings.graph, model)
+    n_points = count_points(data)
+    given = FitInput(
         data,
-        scan,
-        weights=check_weights(sample_weight, count_points(data)),
-        known=check_known(known, count_points(data)),
+        kind,
+        scan=X if isinstance(X, Scan) else None,
+        weights=None if sample_weight is None else check_weights(sample_weight, n_points),
+        known=None if known is None else check_known(known, n_points),
         feature_names=read_feature_names(X),
         is_borrowed=may_be_borrowed(data, X),
         device_array=X if is_on_device(X) else None,
     )
+    if (n_clusters := settings.selection.n_clusters or 0) > n_points:
+        raise ValueError(f"n_clusters is {n_clusters}, but X has only n_samples={n_points}")
+    if kind == "loaded scan":
+        settings = replace(settings, selection=settings.selection.adapt_to_loaded_scan())
+
+    metric = settings.graph.metric
+    needs_lists = settings.selection.uses_default_tree and metric != "affinity"
+    if isinstance(data, Graph):
+        if needs_lists and has_only_edges(data):
+            warn_of_missing_lists()
+    elif metric == "precomputed":
+        warn_of_similarities(data)
+        if needs_lists:
+            warn_of_few_neighbors(data)
+
+    if (checkpoint := settings.checkpoint) is None:
+        return given, settings
+    if kind == "points":
+        digest = digest_input(data, given.weights, settings.graph)
+        checkpoint = replace(checkpoint, input_digest=digest)
+    return adapt_fit(given, replace(settings, checkpoint=checkpoint), checkpoint)
+
+
+def _check_data(X: Any, settings: GraphSettings, model: Any) -> tuple[Any, str]:
+    """Return the `data` and the `kind` of a FitInput. The `model` is only named in errors."""
+    if isinstance(X, Scan):
+        return X.graph, "loaded scan" if has_only_edges(X.graph) else "scan"
+    if isinstance(X, Graph):
+        return X, "graph"
+    if is_network_object(X):
+        return build_affinity_graph(convert_network(X)), "graph"
+    check_table(X)
+    array = check_array(
+        to_host(X), accept_sparse=True, ensure_all_finite=False, estimator=model, input_name="X"
+    )
+    with naming_columns(X):
+        if settings.metric == "affinity":
+            return build_affinity_graph(array), "graph"
+        data = METRICS[settings.metric].check(array, settings.may_stay_sparse)
+    if settings.metric in SET_METRICS:
+        warn_of_packed_bits(X, settings.metric)
+    return data, "points"
 
 
 def check_table(X: Any) -> None:

@@ -20,7 +20,7 @@ class Queries:
 
     def __init__(self, result: Result, request: BackendRequest) -> None:
         backend = "cuda" if request.backend == "cuda" and is_started() else "cpu"
-        resources = replace(request, backend=backend).resources()
+        resources = replace(request, backend=backend).choose_resources()
         # Only the distinct points are indexed. A matrix has a column for every fitted row.
         points, self._rows = result.points, np.arange(result.graph.n_points)
         if points is not None and result.neighborhood.n_points < len(self._rows):

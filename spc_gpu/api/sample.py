@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from spc_gpu.api.arguments import check_graph, check_sweep_settings, check_temperatures
 from spc_gpu.api.parameters import with_parameters
 from spc_gpu.graph.record import Graph
-from spc_gpu.pipeline.backend import BackendRequest
-from spc_gpu.pipeline.job import Job
+from spc_gpu.pipeline.backend import BackendRequest, Job
 from spc_gpu.runtime.checks import finite_array, whole_number
 from spc_gpu.runtime.memory import require_memory
 from spc_gpu.runtime.naming import exported
@@ -87,10 +86,10 @@ def sample(
         "Use fewer temperatures.",
     )
     request = BackendRequest(backend, None, n_jobs, False)
-    resources = request.resources(
+    resources = request.choose_resources(
         Job(graph.n_points, 0, graph.n_edges, sweeps.count_all(len(values)))
     )
-    scanner = Scanner(graph, sweeps.q, request.engine(resources), resources)
+    scanner = Scanner(graph, sweeps.q, request.open_engine(resources), resources)
     return follow_chains(scanner, values, sweeps, every, start)
 
 

@@ -15,6 +15,7 @@ from spc_gpu.api.arguments import (
     check_sweep_settings,
     check_temperatures,
 )
+from spc_gpu.api.input_warnings import warn_of_similarities
 from spc_gpu.api.inputs import convert_network, is_network_object, may_be_borrowed, naming_columns
 from spc_gpu.api.parameters import with_parameters
 from spc_gpu.compat.checkpoints import list_earlier_graphs
@@ -25,16 +26,14 @@ from spc_gpu.graph.edges import copy_edges_to_host, search_edges
 from spc_gpu.graph.networks import build_affinity_graph
 from spc_gpu.graph.record import (
     Graph,
+    Source,
     add_uncoupled_edges,
     check_pairs,
     has_neighborhood,
     source_of,
 )
-from spc_gpu.graph.settings import Source
-from spc_gpu.pipeline.backend import BackendRequest
-from spc_gpu.pipeline.job import Job, count_searched_dimensions
+from spc_gpu.pipeline.backend import BackendRequest, Job
 from spc_gpu.pipeline.long_scan import run_plan
-from spc_gpu.pipeline.matrix_warnings import warn_of_similarities
 from spc_gpu.pipeline.resuming import attach_graph, digest_input, read_attached_graph
 from spc_gpu.runtime.arrays import is_on_device, to_host
 from spc_gpu.runtime.checks import flag
@@ -97,15 +96,17 @@ def build_graph(
     device_rows = DeviceRows(X, np.arange(n_points)) if is_on_device(X) else None
 
     def search_and_copy(resources: Resources) -> Graph:
-        searched = search_edges(
+        edges = search_edges(
             data, settings, resources, wanted_listed=LISTED, device_rows=device_rows
         )
-        lists = Neighbors(*map(to_host, searched.lists)) if searched.is_reusable else None
-        graph = couple_edges(copy_edges_to_host(searched.edges), resources)
+        lists = Neighbors(*map(to_host, edges.lists)) if edges.is_reusable else None
+        graph = couple_edges(copy_edges_to_host(edges), resources)
         points = unwrap_data(data).copy() if may_be_borrowed(data, X) else unwrap_data(data)
-        return replace(graph, _source=Source(points, settings, searched.route, lists))
+        return replace(graph, _source=Source(points, settings, edges.route, lists))
 
-    with request.resources(Job(n_points, count_searched_dimensions(data))) as resources:
+    with request.choose_resources(
+        Job(n_points, data.shape[1] if isinstance(data, np.ndarray) else 0)
+    ) as resources:
         try:
             return search_and_copy(resources)
         except CudaUnavailableError as error:
@@ -188,16 +189,17 @@ def _resume(
     graph: Graph, pairs: NDArray | None, plan: ScanPlan, request: BackendRequest, saved: Checkpoint
 ) -> Scan:
     """Return the scan of the graph that the checkpoint began with, if it is of the same points."""
-    source, digest = source_of(graph), None
+    source = source_of(graph)
     if source.points is not None and not has_neighborhood(graph) and has_paper_couplings(graph):
         digest = "simulate " + digest_input(source.points, None, source.settings)
+        saved = replace(saved, input_digest=digest)
     try:
-        return _run(graph, pairs, plan, request, attach_graph(saved, digest, graph))
+        return _run(graph, pairs, plan, request, attach_graph(saved, graph))
     except CheckpointMismatchError:
-        stored = read_attached_graph(saved, digest, source.points, source.settings)
+        stored = read_attached_graph(saved, source.points, source.settings)
         for earlier in [stored] if stored else list_earlier_graphs(graph, saved, request):
             with suppress(CheckpointMismatchError):
-                return _run(earlier, pairs, plan, request, attach_graph(saved, digest, earlier))
+                return _run(earlier, pairs, plan, request, attach_graph(saved, earlier))
         raise
 
 
@@ -213,8 +215,8 @@ def _run(
         return run_plan(graph, plan, request, checkpoint)
     if plan.temperatures is None:
         job = Job(graph.n_points, 0, graph.n_edges, plan.sweeps.count_all(plan.n_temperatures))
-        with request.resources(job) as resources:
-            scanner = Scanner(graph, plan.sweeps.q, request.engine(resources), resources)
+        with request.choose_resources(job) as resources:
+            scanner = Scanner(graph, plan.sweeps.q, request.open_engine(resources), resources)
             plan = replace(plan, temperatures=choose_temperatures(scanner, plan.sweeps))
     scan = run_plan(add_uncoupled_edges(graph, pairs), plan, request, checkpoint)
     return separate_pairs(scan, graph, pairs)

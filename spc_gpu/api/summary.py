@@ -4,7 +4,7 @@ from html import escape
 
 import numpy as np
 
-from spc_gpu.cluster.clusters import list_labels
+from spc_gpu.cluster.cut import list_labels
 from spc_gpu.pipeline.result import Result
 from spc_gpu.scan.hysteresis import hysteresis
 from spc_gpu.scan.record import Scan

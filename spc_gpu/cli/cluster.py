@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spc_gpu.api.estimator import SPC, fit_model, result_of
+from spc_gpu.api.estimator import SPC, expose_fit, result_of
+from spc_gpu.api.inputs import prepare_fit
 from spc_gpu.api.known import describe_classes, number_classes
 from spc_gpu.api.summary import summary_rows
 from spc_gpu.archive.claims import lock_folder
@@ -18,11 +19,13 @@ from spc_gpu.cli.embedding import embedding_columns, read_embedding
 from spc_gpu.cli.preparing import prepare_points, read_files, read_options
 from spc_gpu.cli.scaling import measure_scales, warn_if_one_column_decides
 from spc_gpu.datasets import make_rings
+from spc_gpu.pipeline.fit import run_fit
 from spc_gpu.readers.dataset import Dataset, read_dataset
 from spc_gpu.readers.table import Column, ReadOptions
 from spc_gpu.report.page import Subject, is_scanned
 from spc_gpu.report.results import check_folder, write_results
 from spc_gpu.report.scores import agreement_with
+from spc_gpu.runtime.lazy import replace_fields
 from spc_gpu.search.metrics import MATRICES
 
 _WITHOUT_SCALES = (*MATRICES, "haversine", "jaccard")
@@ -110,7 +113,10 @@ def _fitted(dataset: Dataset, title: str, options: Any, steps: dict[str, Any]) -
     if known is not None:
         print(describe_classes(known, classes), flush=True)
     record = steps | {"features": dataset.feature_names, "classes": classes}
-    fit_model(model, dataset.X, dataset.weights, record, known)
+    # This is `SPC.fit`, except that warnings name the file's columns and the model saves `record`.
+    points, settings = prepare_fit(model, dataset.X, dataset.weights, known)
+    result = run_fit(replace(points, feature_names=dataset.feature_names), settings)
+    expose_fit(model, replace_fields(result, preparation=record), dataset.X)
     if "level" in given:
         model.select(level=options.level)
     scores = [

@@ -121,7 +121,7 @@ def time_stages(
     settings = check_fit_settings(
         SPC(search=search, backend=backend, device=device, progress=False)
     )
-    with settings.request.resources() as resources:
+    with settings.request.choose_resources() as resources:
         result = run_stages(FitInput(X), settings, resources)
     return result, dict(resources.progress.seconds)
 

@@ -12,7 +12,7 @@ from spc_gpu.api.estimator import SPC, result_of
 from spc_gpu.api.load import load
 from spc_gpu.archive.atomic import replace_atomically
 from spc_gpu.cli.preparing import prepare_points, read_options, select_features
-from spc_gpu.cluster.clusters import list_labels
+from spc_gpu.cluster.cut import list_labels
 from spc_gpu.readers.dataset import Dataset, read_dataset
 from spc_gpu.report.results import names_of, with_ids
 from spc_gpu.report.tables import Columns, csv_bytes
@@ -40,7 +40,8 @@ def predict(options: argparse.Namespace) -> int:
         raise ValueError(f"{options.file}: {error}") from error
     for note in dataset.notes:
         print(note, file=sys.stderr)
-    model.__dict__.pop("feature_names_in_", None)  # they are matched above
+    if hasattr(model, "feature_names_in_"):
+        del model.feature_names_in_  # they are matched above
     content = csv_bytes(_predictions(model, dataset, options.novelty))
     if options.output is None:
         print(content.decode("utf-8-sig"), end="")

@@ -10,16 +10,14 @@ from numpy.typing import NDArray
 from spc_gpu.cluster import wave_clus
 from spc_gpu.cluster.blocks.rule import build_block_tree, build_tree_around
 from spc_gpu.cluster.borders import remove_small_leaves
-from spc_gpu.cluster.clusters import Clusters
-from spc_gpu.cluster.cut import cut_into_levels
+from spc_gpu.cluster.cut import Clusters, cut_into_levels
 from spc_gpu.cluster.networks.rule import build_network_tree
 from spc_gpu.cluster.paper.levels import cut_core_tree
-from spc_gpu.cluster.paper.rule import CoreTree, build_core_tree
+from spc_gpu.cluster.paper.rule import build_core_tree
 from spc_gpu.cluster.tree import Tree
 from spc_gpu.cluster.users_rule import call_users_rule
 from spc_gpu.graph.constants import CONSTANTS
 from spc_gpu.graph.neighborhood import Neighborhood
-from spc_gpu.graph.settings import Source
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.scan.bonds import Bonds, ScanSource
 from spc_gpu.scan.partition import keep_large_clusters, macroscopic_size, number_by_size
@@ -42,6 +40,14 @@ class SelectionSettings:
         """Whether the rule needs only bond temperatures, which a short scan can give."""
         return self.rule in ("auto", "leaf")
 
+    def adapt_to_loaded_scan(self) -> "SelectionSettings":
+        """Return the settings with the paper's procedure in place of the default rule.
+
+        The default rule reads the neighbour lists, which the file of a scan does not hold.
+        """
+        is_default = self.rule == "auto" and self.n_clusters is None
+        return replace(self, rule="paper") if is_default else self
+
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
@@ -49,7 +55,6 @@ class Simulation:
 
     bonds: Bonds
     long_scan: ScanSource  # after a short scan, it has not run yet
-    source: Source
     engine: str = ""  # the engine that measured the bonds
     other_start: Scan | None = None  # the run from the opposite start, if one was compared
 
@@ -59,7 +64,7 @@ def build_tree(simulation: Simulation, settings: SelectionSettings, resources: R
     bonds = simulation.bonds
     if settings.uses_default_tree:
         min_size = settings.min_size or choose_min_size(bonds.neighborhood)
-        return build_default_tree(bonds, simulation.source, min_size, resources)
+        return build_default_tree(bonds, min_size, resources)
     if settings.rule == "paper":
         return build_core_tree(bonds, settings.min_size, resources)
     labels, min_size = _partition_scan(simulation.long_scan.get(), bonds.neighborhood, settings)
@@ -72,16 +77,16 @@ def cut_tree(
     """Return the levels and the labels of the user's rows."""
     bonds, long_scan, assign_all = simulation.bonds, simulation.long_scan, settings.assign_all
     neighborhood = bonds.neighborhood
-    if isinstance(tree, CoreTree):
-        return cut_core_tree(tree, neighborhood, long_scan, assign_all)
+    if tree.cores is not None:
+        return cut_core_tree(tree, tree.cores, neighborhood, long_scan, assign_all)
     if not settings.uses_default_tree:
         return cut_into_levels(tree, neighborhood, long_scan, None, assign_all)
 
-    if settings.min_size is None:
-        tree = _separate_groups(tree, neighborhood)
+    if settings.min_size is None and neighborhood.is_group is not None:
+        tree = _separate_groups(tree, neighborhood, neighborhood.is_group)
     if tree.n_leaves < (settings.n_clusters or 0):
         min_size = settings.min_size or 2
-        tree = build_default_tree(bonds, simulation.source, min_size, resources, finest=True)
+        tree = build_default_tree(bonds, min_size, resources, finest=True)
     if settings.n_clusters is not None:
         _check_count(tree, settings.n_clusters, settings.min_size, neighborhood)
     n_clusters = tree.n_leaves if settings.rule == "leaf" else settings.n_clusters
@@ -92,11 +97,11 @@ def cut_tree(
 
 
 def build_default_tree(
-    bonds: Bonds, source: Source | None, min_size: int, resources: Resources, finest: bool = False
+    bonds: Bonds, min_size: int, resources: Resources, finest: bool = False
 ) -> Tree:
     """Return the tree of `selection="auto"`. With `finest`, it starts from single points."""
     if bonds.neighborhood.has_distances:
-        return build_block_tree(bonds, source, min_size, resources, finest)
+        return build_block_tree(bonds, min_size, resources, finest)
     return build_network_tree(bonds, min_size, resources, finest)
 
 
@@ -134,14 +139,11 @@ def _partition_scan(
     return keep_large_clusters(scan.labels(rule), originals, min_size), min_size
 
 
-def _separate_groups(tree: Tree, neighborhood: Neighborhood) -> Tree:
+def _separate_groups(tree: Tree, neighborhood: Neighborhood, is_group: NDArray) -> Tree:
     """Return the tree with a leaf for each group of near-copies.
 
     If the data consists of large groups and shows no other clusters, the groups are the clusters.
     """
-    is_group = neighborhood.is_group
-    if is_group is None:
-        return tree
     tree = tree.separate_points(is_group & ~tree.is_unassigned)
     if tree.n_kept == 1 and neighborhood.is_mostly_groups:
         sizes = np.bincount(neighborhood.distinct_of + 1)[1:][is_group]

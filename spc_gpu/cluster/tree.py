@@ -8,7 +8,7 @@ import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,16 @@ from spc_gpu.runtime.native import core, join_pairs
 # separation: how far apart the two sides are. It is infinite if no edge joins them.
 # evidence:   the rule's score for the split, which is positive if the default cut keeps it
 SPLIT = np.dtype([("rank", np.int32), ("separation", float), ("evidence", float)])
+
+
+class LeafCores(NamedTuple):
+    """What the paper's procedure knows of a tree whose leaves are the magnet's last cores."""
+
+    split_kind: NDArray  # for each split: one of the kinds in paper/rule.py
+    melting: NDArray  # for each leaf
+    is_core: NDArray  # for each point: whether it is in its leaf's core when that core appears
+    exit_temperature: NDArray  # for each point: where it leaves its last core
+    captured_until: NDArray  # for each point: the same, with the capture of the periphery
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +45,7 @@ class Tree:
     first_kept: int  # the default cut keeps the splits from this rank up
     is_unassigned: NDArray  # for each point. Such a point has a leaf too, for `assign_all`.
     min_size: int
+    cores: LeafCores | None = None  # only from the paper's procedure
 
     @property
     def n_leaves(self) -> int:

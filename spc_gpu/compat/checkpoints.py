@@ -12,101 +12,146 @@ from numpy.typing import NDArray
 
 from spc_gpu.compat.search import open_version_3_index
 from spc_gpu.engines.checkpoint import Checkpoint, read_first_version
-from spc_gpu.engines.segment import Engine
-from spc_gpu.graph.builder import FindGroups, GraphBuilder
+from spc_gpu.graph.builder import STAGE, Points, link_points
 from spc_gpu.graph.copies import find_near_copies
 from spc_gpu.graph.couplings import Crowding, couple_edges, has_paper_couplings
-from spc_gpu.graph.distinct import reduce_to_distinct
-from spc_gpu.graph.edges import OpenIndex, search_edges
-from spc_gpu.graph.networks import weigh_nodes
-from spc_gpu.graph.record import Graph, source_of
-from spc_gpu.pipeline.backend import BackendRequest
-from spc_gpu.pipeline.settings import FitInput, FitSettings
-from spc_gpu.runtime.arrays import module_of, place_like, to_host
-from spc_gpu.runtime.resources import Resources
-from spc_gpu.sampling.automatic import (
-    choose_short_temperatures,
-    count_short_sweeps,
-    estimate_temperatures,
+from spc_gpu.graph.distinct import (
+    copy_distinct_to_host,
+    expand_to_rows,
+    reduce_to_distinct,
+    select_distinct,
 )
-from spc_gpu.sampling.plan import ScanPlan
+from spc_gpu.graph.edges import Edges, search_edges
+from spc_gpu.graph.given import prepare_graph
+from spc_gpu.graph.networks import weigh_nodes
+from spc_gpu.graph.record import Graph, Source, source_of
+from spc_gpu.pipeline.backend import BackendRequest
+from spc_gpu.pipeline.fit import choose_fit_resources
+from spc_gpu.pipeline.fit_warnings import warn_of_graph
+from spc_gpu.pipeline.resuming import attach_graph, read_attached_graph
+from spc_gpu.pipeline.settings import FitInput, FitSettings
+from spc_gpu.runtime.arrays import module_of, on_device_of, place_like, to_host
+from spc_gpu.runtime.cuda import CudaUnavailableError
+from spc_gpu.runtime.lazy import replace_fields
+from spc_gpu.runtime.resources import Resources, fall_back_to_cpu
+from spc_gpu.sampling.plan import (
+    choose_short_temperatures,
+    estimate_temperatures,
+    plan_short_sweeps,
+)
 from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.scan.bonds import Bonds
+from spc_gpu.search.data import unwrap_data
 from spc_gpu.search.interface import Neighbors
 from spc_gpu.search.metrics import METRICS
 
 _VERSION_2_SWEEPS = 1000  # the default of versions 1 and 2
 
 
-class Version4Builder(GraphBuilder):
-    """Did not join the tight groups that are hubs."""
+def adapt_fit(
+    given: FitInput, settings: FitSettings, checkpoint: Checkpoint
+) -> tuple[FitInput, FitSettings]:
+    """Return the input and the settings with which a fit resumes its checkpoint.
 
-    def list_group_finders(self) -> list[FindGroups]:
-        return [find_near_copies]
-
-
-class Version3Builder(GraphBuilder):
-    """Had another approximate search, larger groups of near-copies, and another use for mass."""
-
-    def choose_search(self) -> OpenIndex:
-        return partial(open_version_3_index, self.settings.metric, inverted_listed=40)
-
-    def list_group_finders(self) -> list[FindGroups]:
-        return [lambda searched, most, own: find_near_copies(searched, 2 * most, own)]
-
-    def adjust_crowding(self, crowding: Crowding, copies: NDArray, lists: Neighbors) -> Crowding:
-        nothing, links = np.zeros(len(copies)), lists.indices
-        if np.ptp(copies) == 0 or not links.size:
-            return Crowding(nothing, nothing)
-        own = np.log(copies)
-        around = to_host(module_of(links).median(place_like(links, own)[links[:, :10]], axis=1))
-        if np.ptp(around) > 0 and np.corrcoef(own, around)[0, 1] > 0.5:
-            return Crowding((around - around.mean()) / 2, nothing)
-        return Crowding(nothing, nothing)
-
-
-def adapt_fit(given: FitInput, settings: FitSettings) -> tuple[FitInput, FitSettings]:
-    """Return the input and the settings with which the fit's checkpoint began."""
-    saved = settings.checkpoint and settings.checkpoint.read(with_arrays=False)
-    if not saved or (version := read_first_version(saved[0])) >= 5:
+    If an earlier release began it, the input is that release's graph, and perhaps its short scan.
+    """
+    saved = checkpoint.read(with_arrays=False)
+    if saved is None or (version := read_first_version(saved[0])) >= 5:
         return given, settings
-    plan, short_scan = settings.plan, settings.short_scan
-    n_sweeps = saved[0].get("n_sweeps", _VERSION_2_SWEEPS)
+    settings = _restore_settings(settings, version, saved[0].get("n_sweeps", _VERSION_2_SWEEPS))
+    with choose_fit_resources(given, settings) as resources:
+        try:
+            return _restore_input(given, settings, checkpoint, version, resources), settings
+        except CudaUnavailableError as error:
+            on_cpu = fall_back_to_cpu(resources, error)
+        return _restore_input(given, settings, checkpoint, version, on_cpu), settings
+
+
+def _restore_settings(settings: FitSettings, version: int, n_sweeps: int) -> FitSettings:
+    """Return the settings that the same parameters meant in that version."""
+    plan, is_short = settings.plan, settings.is_short
     if version <= 2 and plan.is_adaptive and n_sweeps == _VERSION_2_SWEEPS:
         sweeps = plan.sweeps.with_length(_VERSION_2_SWEEPS, settings.burn_in)
-        plan, short_scan = replace(plan, sweeps=sweeps), None
-    if version <= 3 and plan.is_adaptive and short_scan is None:
+        plan, is_short = replace(plan, sweeps=sweeps), False
+    if version <= 3 and plan.is_adaptive and not is_short:
         resolve = settings.selection.rule == "paper" and plan.temperatures is None
         plan = replace(plan, is_adaptive=False, resolve=resolve)
+    may_descend = plan.is_adaptive and version >= 3
+    graph = replace(settings.graph, may_descend=may_descend, may_renumber=False)
+    return replace(settings, graph=graph, plan=plan, is_short=is_short)
 
-    if short_scan is not None and (version <= 2 or isinstance(given.data, Graph)):
-        short_scan = partial(_run_short_scan_of_rows, version)
-    if isinstance(given.data, Graph) and given.weights is not None:
+
+def _restore_input(
+    given: FitInput,
+    settings: FitSettings,
+    checkpoint: Checkpoint,
+    version: int,
+    resources: Resources,
+) -> FitInput:
+    """Return the input with that version's graph, and with its short scan where today's differs."""
+    data, weights = given.data, given.weights
+    if isinstance(data, Graph):
         # Every Graph was a network then, whose weights multiply its couplings.
-        given = replace(given, data=weigh_nodes(given.data, given.weights), weights=None)
-    rule = settings.builder.settings
-    rule = replace(rule, may_descend=plan.is_adaptive and version >= 3, may_renumber=False)
-    builder = Version4Builder(rule) if version == 4 else Version3Builder(rule)
-    return given, replace(settings, builder=builder, plan=plan, short_scan=short_scan)
+        weighted = data if weights is None else weigh_nodes(data, weights)
+        graph = prepare_graph(weighted, None, settings.graph, resources)
+    else:
+        points = Points(data, settings.graph, weights, given.device_array)
+        stored = read_attached_graph(checkpoint, data, settings.graph)
+        graph = stored or _build_earlier_graph(points, version, resources)
+        warn_of_graph(given, graph, settings.selection.assign_all)
+    bonds = None
+    if settings.is_short and (version <= 2 or isinstance(data, Graph)):
+        checkpoint = attach_graph(checkpoint, graph)
+        bonds = _run_short_scan_of_rows(graph, settings, checkpoint, version, resources)
+    return replace(given, data=graph, weights=None, bonds=bonds)
+
+
+def _build_earlier_graph(points: Points, version: int, resources: Resources) -> Graph:
+    """Return that version's graph. None of them joined the tight groups that are hubs."""
+    if version == 4:
+        edges, neighborhood, crowding = link_points(points, resources, [find_near_copies])
+    else:
+        open_index = partial(open_version_3_index, points.settings.metric, inverted_listed=40)
+        edges, neighborhood, _ = link_points(points, resources, [_find_large_groups], open_index)
+        copies = np.bincount(neighborhood.distinct_of + 1, points.weights)[1:]
+        with on_device_of(edges.pairs, STAGE):
+            crowding = _measure_version_3_crowding(copies, edges.lists)
+    with on_device_of(edges.pairs, STAGE):
+        distinct = couple_edges(edges, resources, crowding)
+    source = Source(unwrap_data(points.data), points.settings, edges.route)
+    graph = expand_to_rows(replace(distinct, _source=source, _neighborhood=neighborhood), crowding)
+    # The stages can then fall back to the CPU, though they cannot build this graph again.
+    return replace_fields(graph, _distinct=copy_distinct_to_host(select_distinct(graph)))
+
+
+def _find_large_groups(edges: Edges, most: float, resources: Resources) -> NDArray | None:
+    """Return the near-copies of versions 1 to 3, whose groups could be twice as large."""
+    return find_near_copies(edges, 2 * most, resources)
+
+
+def _measure_version_3_crowding(copies: NDArray, lists: Neighbors) -> Crowding:
+    """Return the crowding of versions 1 to 3, in which only a smooth mass shortened the edges."""
+    nothing, links = np.zeros(len(copies)), lists.indices
+    if np.ptp(copies) == 0 or not links.size:
+        return Crowding(nothing, nothing)
+    own = np.log(copies)
+    around = to_host(module_of(links).median(place_like(links, own)[links[:, :10]], axis=1))
+    if np.ptp(around) > 0 and np.corrcoef(own, around)[0, 1] > 0.5:
+        return Crowding((around - around.mean()) / 2, nothing)
+    return Crowding(nothing, nothing)
 
 
 def _run_short_scan_of_rows(
-    version: int,
-    graph: Graph,
-    plan: ScanPlan,
-    burn_in: int | None,
-    engine: Engine,
-    resources: Resources,
-    checkpoint: Checkpoint | None,
+    graph: Graph, settings: FitSettings, checkpoint: Checkpoint, version: int, resources: Resources
 ) -> Bonds:
     """Return the bonds of a short scan that samples all rows, and not only the distinct points."""
-    q, temperatures = plan.sweeps.q, plan.temperatures
+    q, temperatures = settings.plan.sweeps.q, settings.plan.temperatures
     if temperatures is None:
-        temperatures = (estimate_temperatures if version <= 2 else choose_short_temperatures)(
-            graph, q
-        )
+        choose = estimate_temperatures if version <= 2 else choose_short_temperatures
+        temperatures = choose(graph, q)
+    engine = settings.request.open_engine(resources)
     scanner = Scanner(graph, q, engine, resources, "walk" if version <= 2 else "breadth-first")
-    sweeps = plan.sweeps.with_length(count_short_sweeps(graph.n_points), burn_in)
+    sweeps = plan_short_sweeps(settings.plan, graph.n_points, settings.burn_in)
     distinct, places = reduce_to_distinct(graph)
     return Bonds(distinct, to_host(scanner.measure_bonds(temperatures, sweeps, checkpoint))[places])
 
@@ -121,11 +166,11 @@ def list_earlier_graphs(
     if source.points is None or not has_paper_couplings(graph):
         return
     data = METRICS[source.settings.metric].check(source.points, source.settings.may_stay_sparse)
-    with replace(request, backend="cpu", client=None).resources() as resources:
+    with replace(request, backend="cpu", client=None).choose_resources() as resources:
         # Those releases searched exactly on a GPU, and mostly so on the CPU.
         for search in dict.fromkeys([source.settings.search, "exact"]):
             settings = replace(source.settings, search=search)
             open_index = partial(open_version_3_index, settings.metric)
-            searched = search_edges(data, settings, resources, open_index=open_index)
-            earlier = couple_edges(searched.edges, resources)
+            edges = search_edges(data, settings, resources, open_index=open_index)
+            earlier = couple_edges(edges, resources)
             yield replace(earlier, _source=replace(source, lists=None))

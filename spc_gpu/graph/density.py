@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.graph.constants import CONSTANTS
-from spc_gpu.runtime.arrays import median_in_place, module_of, to_host
+from spc_gpu.graph.couplings import Crowding
+from spc_gpu.graph.neighborhood import Neighborhood
+from spc_gpu.runtime.arrays import median_in_place, module_of, place_like, to_host
 from spc_gpu.runtime.kernels import for_each
 from spc_gpu.runtime.native import core
 from spc_gpu.runtime.resources import Resources
@@ -25,6 +27,24 @@ class WeighedLists(NamedTuple):
     link_sums: NDArray
     log_density: NDArray
     inverse_dimension: NDArray
+
+
+def measure_neighborhood(
+    lists: Neighbors, rows: NDArray, distinct_of: NDArray, copies: NDArray, resources: Resources
+) -> Neighborhood:
+    """Return the links and densities of the distinct points. Only the links stay on a device."""
+    weighed = weigh_lists(lists, resources)
+    return Neighborhood(
+        rows=rows,
+        distinct_of=distinct_of,
+        links=weighed.links,
+        link_weights=weighed.link_weights,
+        log_density=to_host(weighed.log_density),
+        inverse_dimension=to_host(weighed.inverse_dimension),
+        copies=copies.astype(np.float32),
+        is_histogram=False,
+        link_sums=to_host(weighed.link_sums),
+    )
 
 
 def weigh_lists(lists: Neighbors, resources: Resources, may_jump: bool = True) -> WeighedLists:
@@ -89,3 +109,23 @@ def _run_weighing(
     for is_measured in (False, True):
         for_each("weigh_lists", n_points, is_measured=is_measured, **values)
     return weighed
+
+
+def add_mass(neighborhood: Neighborhood, copies: NDArray, lists: Neighbors) -> Crowding:
+    """Raise the neighbourhood's densities in place by the points' mass, and return that crowding.
+
+    The mass around a point is a median over its neighbours, so that one heavy point changes
+    nothing. It is relative to the median of all `copies`.
+    """
+    links, log_mass = lists.indices[:, :LISTED], np.zeros(len(copies))
+    if np.ptp(copies) > 0 and links.size:
+        xp, own = module_of(links), place_like(links, np.log(copies / np.median(copies)).round(9))
+        around = xp.where(links < 0, xp.arange(len(links))[:, None], links)
+        log_mass = to_host(xp.median(own[around], axis=1)[around].mean(axis=1)).round(9)
+    if not log_mass.any():
+        return Crowding(log_mass, log_mass)
+    log_shrinkage = log_mass * np.median(neighborhood.inverse_dimension).clip(0.02, 1)
+    if not neighborhood.is_histogram:
+        neighborhood.log_density[:] += log_shrinkage
+        neighborhood.link_sums[:] *= np.exp(log_shrinkage.clip(-20, 20))
+    return Crowding(log_shrinkage, log_mass)

@@ -12,13 +12,25 @@ from numpy.typing import NDArray
 
 from spc_gpu.graph.couplings import Crowding, couple_edges
 from spc_gpu.graph.edges import Edges, copy_edges_to_host
-from spc_gpu.graph.record import Graph, distinct_part_of, neighborhood_of
-from spc_gpu.runtime.arrays import is_on_device
+from spc_gpu.graph.record import Graph, distinct_part_of, neighborhood_of, source_of
+from spc_gpu.runtime.arrays import is_on_device, to_host
 from spc_gpu.runtime.lazy import Lazy, replace_fields
 from spc_gpu.runtime.resources import Resources
+from spc_gpu.search.metrics import MATRICES
 from spc_gpu.search.pairs import pair_keys, renumber_edges
 
 _COPY_COUPLING = 16  # times the strongest other, so that a copy stays frozen to its original
+
+
+def number_distinct(first: NDArray, is_present: NDArray) -> tuple[NDArray, NDArray]:
+    """Return the first present row of each distinct point, and each row's distinct point or -1."""
+    numbers = np.arange(len(first))
+    if not is_present.all():
+        lowest = np.full(len(first), len(first))
+        np.minimum.at(lowest, first[is_present], numbers[is_present])
+        first = np.where(is_present, lowest[first], -1)
+    is_distinct = first == numbers
+    return np.flatnonzero(is_distinct), np.r_[np.cumsum(is_distinct) - 1, -1][first]
 
 
 def expand_to_rows(distinct: Graph, crowding: Crowding) -> Graph:
@@ -102,3 +114,26 @@ def reduce_to_distinct(graph: Graph) -> tuple[Graph, NDArray | slice]:
 def select_distinct(graph: Graph) -> Graph:
     """Return the graph of the distinct points, which may be on the device that searched."""
     return distinct_part_of(graph) or reduce_to_distinct(graph)[0]
+
+
+def copy_distinct_to_host(distinct: Graph) -> Graph:
+    """Return the graph of the distinct points with all of its arrays on the host."""
+    return replace(
+        distinct,
+        edges=to_host(distinct.edges),
+        distances=to_host(distinct.distances),
+        couplings=to_host(distinct.couplings),
+        _neighborhood=neighborhood_of(distinct).on_host(),
+    )
+
+
+def strip_graph(graph: Graph, copy_points: bool) -> Graph:
+    """Return the graph as a model keeps it: without the working copy, and without a matrix.
+
+    Copying the user's points only now keeps that copy out of the search's peak of memory.
+    """
+    source = source_of(graph)
+    points = None if source.settings.metric in MATRICES else source.points
+    if copy_points:
+        points = source.points.copy()
+    return replace_fields(graph, _distinct=None, _source=replace(source, points=points, lists=None))

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.graph.delaunay import delaunay_keys
-from spc_gpu.graph.settings import GraphSettings
+from spc_gpu.graph.record import GraphSettings
 from spc_gpu.runtime.arrays import module_of, to_host
 from spc_gpu.runtime.cuda import on_device
 from spc_gpu.runtime.memory import require_memory
@@ -25,20 +25,14 @@ OpenIndex = Callable[[Data, Query, Resources, DeviceRows | None], NeighborIndex]
 
 
 class Edges(NamedTuple):
-    """A graph that has no couplings yet. `Graph` describes the fields."""
+    """What a search has found. The arrays stay on a device that has searched."""
 
     n_points: int
-    pairs: NDArray
+    pairs: NDArray  # these three are as in `Graph`
     distances: NDArray
     recall: float = 1.0
-
-
-class Searched(NamedTuple):
-    """The edges and the neighbour lists behind them. Both stay on a device that has searched."""
-
-    edges: Edges
-    lists: Neighbors
-    route: str
+    lists: Neighbors = Neighbors.blank(0, 0)
+    route: str = "none"  # the search that ran
     order: NDArray | None = None  # each point's row in the data, if the points were renumbered
     is_reusable: bool = False  # whether a fit could take these lists in place of its own search
 
@@ -52,22 +46,20 @@ def search_edges(
     wanted_listed: int = 0,
     device_rows: DeviceRows | None = None,
     open_index: OpenIndex | None = None,
-) -> Searched:
+) -> Edges:
     """Search for the neighbours, and return the edges.
 
     The lists hold at least `min_listed` neighbours. They hold `wanted_listed` if a later fit could
-    use them, which needs an exact search whose points the fit would not renumber.
+    use them, which needs an exact search whose points the fit would not renumber. `open_index`
+    replaces the metric's own choice of index.
     """
     n_points = count_points(data)
     k = min(max(settings.n_neighbors, min_listed), n_points - 1)
     _check_job(data, settings, k)
     if k == 0:
-        alone = Edges(1, np.empty((0, 2), dtype=np.int64), np.empty(0))
-        return Searched(alone, Neighbors.blank(1, 0), "none")
-    query = Query(k, settings.search, settings.may_descend)
+        return Edges(1, np.empty((0, 2), dtype=np.int64), np.empty(0), lists=Neighbors.blank(1, 0))
     is_delaunay = settings.neighbors == "delaunay"
-    if is_delaunay:
-        query = replace(query, search="exact")
+    query = Query(k, "exact" if is_delaunay else settings.search, settings.may_descend)
     if is_delaunay or not isinstance(data, np.ndarray):
         resources = replace(resources, device=None)
 
@@ -83,11 +75,13 @@ def search_edges(
             index, order = put_in_spatial_order(index)
         lists = index.nearest(k)
         pairs = _list_pairs(index, lists, settings, resources)
-        edges = Edges(n_points, pairs, index.distances(pairs), index.recall)
-    return Searched(edges, lists, index.route, order, keeps_order and lists.indices.shape[1] >= k)
+        distances = index.distances(pairs)
+    is_reusable = keeps_order and lists.indices.shape[1] >= k
+    return Edges(n_points, pairs, distances, index.recall, lists, index.route, order, is_reusable)
 
 
 def _check_job(data: Data, settings: GraphSettings, k: int) -> None:
+    """Raise an error if the settings do not suit the data, or if the graph could not fit."""
     n_points = count_points(data)
     if settings.neighbors == "delaunay" and (dimensions := np.shape(data)[1]) > 3:  # type: ignore[arg-type]
         raise ValueError(f"neighbors='delaunay' needs at most 3 dimensions, but X has {dimensions}")
@@ -120,7 +114,7 @@ def _list_pairs(
 
 
 def copy_edges_to_host(edges: Edges, number: NDArray | None = None) -> Edges:
-    """Return the edges on the host. Point i gets the number `number[i]`, if that is given."""
+    """Return the edges on the host, without their lists. Point i may get the number `number[i]`."""
     pairs, distances = to_host(edges.pairs), to_host(edges.distances)
     if number is not None:
         pairs, order = renumber_edges(pairs, number)

@@ -5,18 +5,18 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.graph.builder import GraphBuilder, GraphInput
+from spc_gpu.graph.builder import Points, build_point_graph
 from spc_gpu.graph.couplings import has_paper_couplings
-from spc_gpu.graph.edges import Edges, Searched
+from spc_gpu.graph.edges import Edges
 from spc_gpu.graph.networks import add_network_neighborhood
 from spc_gpu.graph.record import (
     Graph,
+    GraphSettings,
     distinct_part_of,
     has_neighborhood,
     neighborhood_of,
     source_of,
 )
-from spc_gpu.graph.settings import GraphSettings
 from spc_gpu.runtime.lazy import replace_fields
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.search.matrices import SparseMatrix
@@ -24,10 +24,10 @@ from spc_gpu.search.metrics import METRICS
 
 
 def prepare_graph(
-    graph: Graph, weights: NDArray | None, builder: GraphBuilder, resources: Resources
+    graph: Graph, weights: NDArray | None, settings: GraphSettings, resources: Resources
 ) -> Graph:
     """Return the graph with the neighbourhood that the clustering rules need."""
-    if builder.settings.metric == "affinity" or np.isnan(graph.length_scale):
+    if settings.metric == "affinity" or np.isnan(graph.length_scale):
         return add_network_neighborhood(graph, weights)
     if has_neighborhood(graph) and weights is None:
         return graph
@@ -36,14 +36,14 @@ def prepare_graph(
         return _prepare_without_points(graph, weights, resources)
 
     settings = replace(
-        source.settings,
-        may_descend=builder.settings.may_descend,
-        may_renumber=builder.settings.may_renumber,
+        source.settings, may_descend=settings.may_descend, may_renumber=settings.may_renumber
     )
     data = METRICS[settings.metric].check(source.points, settings.may_stay_sparse)
-    edges = Edges(graph.n_points, graph.edges, graph.distances, graph.recall)
-    searched = None if source.lists is None else Searched(edges, source.lists, source.route)
-    rebuilt = GraphBuilder(settings).build(GraphInput(data, weights, searched=searched), resources)
+    edges = None
+    if source.lists is not None:
+        arrays = graph.edges, graph.distances
+        edges = Edges(graph.n_points, *arrays, graph.recall, source.lists, source.route)
+    rebuilt = build_point_graph(Points(data, settings, weights, edges=edges), resources)
     # The short scan then samples exactly what it would sample in a fit of the points.
     is_same = has_paper_couplings(graph) and np.array_equal(graph.edges, rebuilt.edges)
     return replace(
@@ -63,6 +63,6 @@ def has_only_edges(graph: Graph) -> bool:
 def _prepare_without_points(graph: Graph, weights: NDArray | None, resources: Resources) -> Graph:
     """Return the graph of a saved scan, with neighbours that are nearest along its edges."""
     data = SparseMatrix(graph.n_points, graph.edges[:, 0], graph.edges[:, 1], graph.distances)
-    builder = GraphBuilder(GraphSettings(metric="precomputed"))
-    neighborhood = neighborhood_of(builder.build(GraphInput(data, weights), resources))
+    points = Points(data, GraphSettings(metric="precomputed"), weights)
+    neighborhood = neighborhood_of(build_point_graph(points, resources))
     return replace_fields(graph, _neighborhood=neighborhood)

@@ -1,4 +1,4 @@
-"""The Graph record: a Potts ferromagnet."""
+"""The Graph record: a Potts ferromagnet, and the input that it was built from."""
 
 from dataclasses import asdict, dataclass, fields
 from typing import Any
@@ -8,8 +8,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from spc_gpu.compat.saved_names import to_field_names, to_saved_names
 from spc_gpu.graph.neighborhood import Neighborhood
-from spc_gpu.graph.settings import GraphSettings, Source
-from spc_gpu.runtime.arrays import module_of
 from spc_gpu.runtime.checks import finite_array, whole_number
 from spc_gpu.runtime.lazy import is_pending, lazy_fields, replace_fields
 from spc_gpu.runtime.naming import exported
@@ -17,6 +15,34 @@ from spc_gpu.search.interface import Neighbors
 from spc_gpu.search.pairs import MAX_POINTS, pair_keys, pairs_of
 
 _PUBLIC_FIELDS = ("n_points", "edges", "distances", "couplings", "length_scale", "recall")
+NEIGHBORS = ("mutual", "union", "delaunay")
+
+
+@dataclass(frozen=True)
+class GraphSettings:
+    """The first five are the parameters of `build_graph`. Only `SPC.fit` sets the others."""
+
+    n_neighbors: int = 10
+    neighbors: str = "mutual"
+    mst: bool = True
+    metric: str = "euclidean"
+    search: str = "auto"
+    may_descend: bool = False  # whether "auto" may search approximately below 100,000 points
+    may_renumber: bool = False  # whether the points may be put in spatial order
+
+    @property
+    def may_stay_sparse(self) -> bool:
+        return self.search in ("auto", "exact") and self.neighbors != "delaunay"
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The input that a graph was built from."""
+
+    points: Any  # a NumPy or CSR array, of distances if the metric is "precomputed"; or None
+    settings: GraphSettings
+    route: str = "given"  # the search that ran, for the summary
+    lists: Neighbors | None = None  # from `build_graph`, so that a fit need not search again
 
 
 @exported
@@ -148,7 +174,9 @@ class Graph:
         lattice = 4 * np.log1p(np.sqrt(whole_number("q", q, 2)))
         if np.isnan(self.length_scale):
             return float(2 * self.couplings.sum() / self.n_points / lattice)
-        spread = square_ratios(self.distances, self.length_scale).sum() / max(self.n_edges, 1)
+        with np.errstate(over="ignore"):
+            squares = np.square(self.distances / (self.length_scale or 1.0))
+        spread = squares.sum() / max(self.n_edges, 1)
         return float(np.exp(-spread / 2) / lattice)
 
     # A pickle holds plain values, so that it names no private class.
@@ -184,6 +212,7 @@ def source_of(graph: Graph) -> Source:
 
 
 def has_neighborhood(graph: Graph) -> bool:
+    """Return whether a fit has prepared the graph."""
     return is_pending(graph, "_neighborhood") or graph._neighborhood is not None
 
 
@@ -196,12 +225,6 @@ def neighborhood_of(graph: Graph) -> Neighborhood:
 def distinct_part_of(graph: Graph) -> Graph | None:
     """Return the graph of the distinct points, which is kept only during a fit."""
     return graph._distinct
-
-
-def square_ratios(distances: NDArray, length_scale: float) -> NDArray:
-    """Return (d / a)² for each edge."""
-    with np.errstate(over="ignore"):
-        return module_of(distances).square(distances / (length_scale or 1.0))
 
 
 def _check_couplings(couplings: Any, n_edges: int) -> NDArray:

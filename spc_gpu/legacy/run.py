@@ -11,14 +11,14 @@ from spc_gpu.engines.cpu import CpuEngine
 from spc_gpu.engines.segment import Tally
 from spc_gpu.graph.couplings import couple_edges
 from spc_gpu.graph.edges import search_edges
-from spc_gpu.graph.settings import GraphSettings
+from spc_gpu.graph.record import GraphSettings
 from spc_gpu.legacy import outputs
 from spc_gpu.legacy.data import read_data
 from spc_gpu.legacy.runfile import RunFile
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.runtime.threads import thread_count
+from spc_gpu.sampling.plan import MAX_Q, SweepSettings, require_room
 from spc_gpu.sampling.scanner import Scanner
-from spc_gpu.sampling.settings import MAX_Q, SweepSettings, require_room
 from spc_gpu.scan.nesting import nested_labels
 from spc_gpu.scan.record import Scan, magnetization_of
 from spc_gpu.search.data import count_points
@@ -51,10 +51,10 @@ def cluster(data: NDArray | NeighborIndex, run: RunFile) -> Outcome:
     # Nesting lets each temperature's noise cut the clusters further. With shared random numbers
     # the noise would repeat, and the clusters would stay coarser than the original's.
     engine = CpuEngine(resources.n_threads, staggered=True)
-    graph = couple_edges(search_edges(data, settings, resources).edges, resources)
+    graph = couple_edges(search_edges(data, settings, resources), resources)
     scanner = Scanner(graph, q, engine, resources)
     tally = _run_with_inherited_spins(scanner, temperatures, sweeps)
-    scan = scanner.scan_of(tally, temperatures, sweeps)
+    scan = scanner.make_scan(tally, temperatures, sweeps)
     labels = nested_labels(scan, range(len(temperatures)), theta, resources.n_threads)
     return Outcome(scan, labels, magnetization_of(tally.populations[0], n, q))
 

@@ -1,6 +1,6 @@
 """Answers the questions that follow a fit, and caches what several of them need."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +13,7 @@ from spc_gpu.cluster.answers.prediction import measure_reach, measure_spacing
 from spc_gpu.cluster.answers.stability import measure_stability
 from spc_gpu.cluster.answers.table import tabulate_clusters
 from spc_gpu.cluster.borders import attach_unassigned
-from spc_gpu.cluster.clusters import Clusters, list_labels
+from spc_gpu.cluster.cut import Clusters, list_labels
 from spc_gpu.cluster.hierarchy import build_hierarchy
 from spc_gpu.cluster.rules import SelectionSettings, Simulation, build_default_tree
 from spc_gpu.pipeline.result import Result
@@ -73,12 +73,19 @@ class Answers:
     def _spacing(self) -> NDArray:
         if self.result.metric == "affinity":
             raise ValueError("novelty needs distances, and this model was fitted on a network")
-        graph, source = self.simulation.bonds.graph, self.simulation.source
-        return np.sort(measure_spacing(graph, source, self.resources))
+        return np.sort(measure_spacing(self.simulation.bonds.graph, self.resources))
 
     def compute_novelty(self, distances: NDArray) -> NDArray:
         """Return the share of fitted points whose nearest neighbour is closer than this."""
         return np.searchsorted(self._spacing, distances) / len(self._spacing)
+
+    def accept(self, nearest: NDArray, distances: NDArray, novelty: float | None) -> NDArray:
+        """Return a mask of the new points that may take the label of their nearest fitted row."""
+        if novelty is not None:
+            return self.compute_novelty(distances) <= novelty
+        if self.result.metric == "affinity":
+            return nearest >= 0
+        return distances <= self.reach[nearest]
 
     def tabulate(self, with_temperatures: bool) -> Any:
         """Return the frame of `SPC.cluster_table`."""
@@ -95,7 +102,9 @@ class Answers:
         labels, cluster = clusters.labels, self._check_cluster("cluster", cluster)
         found = split_cluster(labels, cluster, n_pieces, clusters.hierarchy, bonds, resources)
         if found is None:  # the cluster has too few leaves, so take a tree of single points
-            tree = build_default_tree(bonds, None, 2, resources, finest=True)
+            # Without the points, the rule skips the density dips.
+            without_points = replace(bonds, graph=replace(bonds.graph, _source=None))
+            tree = build_default_tree(without_points, 2, resources, finest=True)
             row_leaf, none = bonds.neighborhood.per_row(tree.leaf, 0), np.zeros(len(labels), bool)
             finest = build_hierarchy(tree, row_leaf, none, self.result.long_scan)
             found = split_cluster(labels, cluster, n_pieces, finest, bonds, resources)

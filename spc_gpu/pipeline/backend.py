@@ -1,4 +1,7 @@
-"""The one place where the backend is chosen."""
+"""The one place where the backend is chosen.
+
+docs/gpu.md states the same thresholds. No GPU has been timed, so they are not break-even points.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,7 +12,6 @@ from spc_gpu.engines.distributed import DaskEngine
 from spc_gpu.engines.fallback import FallbackEngine
 from spc_gpu.engines.reference import ReferenceEngine
 from spc_gpu.engines.segment import Engine
-from spc_gpu.pipeline.job import Job
 from spc_gpu.pipeline.parity import first_failure
 from spc_gpu.runtime.checks import one_of, whole_number
 from spc_gpu.runtime.cuda import (
@@ -25,6 +27,34 @@ from spc_gpu.runtime.threads import thread_count
 
 BACKENDS = ("auto", "reference", "cpu", "cuda")
 LABELERS = ("auto", "union-find", "cugraph")
+
+# A scan of this many points, with this many sweeps summed over its temperatures and replicas. That
+# is the work that the toolkit is for, and the paper's call on LANDSAT is above both.
+LONG_SCAN_POINTS, LONG_SCAN_SWEEPS = 4000, 32_000
+# Any one of these takes several seconds on a few CPU cores.
+MANY_POINTS = 2_000_000
+MANY_COORDINATES = 100_000_000  # points × dimensions, in a search
+MANY_EDGE_UPDATES = 10_000_000_000  # edges × sweeps, summed as above
+
+
+@dataclass(frozen=True)
+class Job:
+    """The size of a call."""
+
+    n_points: int
+    dimensions: int = 0  # of dense points, which are the only ones that a device can search
+    n_edges: int = 0
+    n_sweeps: int = 0  # summed over temperatures and replicas, with the burn-in
+
+    @property
+    def is_large(self) -> bool:
+        """Whether it reaches one of the thresholds."""
+        return (
+            (self.n_points >= LONG_SCAN_POINTS and self.n_sweeps >= LONG_SCAN_SWEEPS)
+            or self.n_points >= MANY_POINTS
+            or self.n_points * self.dimensions >= MANY_COORDINATES
+            or self.n_edges * self.n_sweeps >= MANY_EDGE_UPDATES
+        )
 
 
 @dataclass(frozen=True)
@@ -49,7 +79,7 @@ class BackendRequest:
         if self.client is not None and not hasattr(self.client, "scheduler_info"):
             raise ValueError(f"client must be a dask.distributed Client, got {self.client!r}")
 
-    def resources(self, job: Job | None = None) -> Resources:
+    def choose_resources(self, job: Job | None = None) -> Resources:
         """Return the threads and the device for a job. With no job, any device is worth using."""
         n_threads, progress = thread_count(self.n_jobs), Progress(self.progress)
         # With a client the devices are the workers'. This process uses one only if it has one too.
@@ -57,14 +87,14 @@ class BackendRequest:
             device = usable_device(self.device)
             return Resources(n_threads, device, device, is_strict=True, progress=progress)
         on_cpu = Resources(n_threads, is_strict=False, progress=progress)
-        found = self._device_for(job)
+        found = self._choose_device(job)
         if isinstance(found, str):
             return replace(on_cpu, gpu_note=f"not used: {found}" if self.client is None else None)
-        if job is not None and job.dimensions and not _passes(found, True):
+        if job is not None and job.dimensions and not _passes_check(found, True):
             return replace(on_cpu, sweep_device=found, gpu_note="it failed its check of the search")
         return replace(on_cpu, device=found, sweep_device=found)
 
-    def _device_for(self, job: Job | None) -> int | str:
+    def _choose_device(self, job: Job | None) -> int | str:
         """Return the device, or the reason why none is used."""
         if self.backend not in ("auto", "cuda"):
             return f"backend={self.backend!r} was asked for"
@@ -80,12 +110,12 @@ class BackendRequest:
             elif settings and self.client is None:
                 warn_of_fallback(error, f"Using the CPU, though {settings[0]} needs a GPU")
             return str(error).split(". ")[0]
-        return device if _passes(device, False) else "it failed its check of the sweeps"
+        return device if _passes_check(device, False) else "it failed its check of the sweeps"
 
-    def engine(self, resources: Resources) -> Engine:
+    def open_engine(self, resources: Resources) -> Engine:
         """Return the engine that runs the sweeps."""
         if self.client is not None:
-            on_worker = replace(self, client=None)._workers_engine
+            on_worker = replace(self, client=None)._open_workers_engine
             return DaskEngine(self.client, on_worker, self.backend == "cuda")
         host = ReferenceEngine() if self.backend == "reference" else CpuEngine(resources.n_threads)
         if resources.sweep_device is None:
@@ -99,8 +129,8 @@ class BackendRequest:
             engine = CudaEngine(resources.sweep_device, "union-find")
         return engine if resources.is_strict else FallbackEngine(engine, host)
 
-    def _workers_engine(self) -> Engine:
-        return self.engine(self.resources())
+    def _open_workers_engine(self) -> Engine:
+        return self.open_engine(self.choose_resources())
 
 
 @per_process
@@ -109,7 +139,8 @@ def _warn_once(cause: str) -> None:
 
 
 @per_process
-def _passes(device: int, of_search: bool) -> bool:
+def _passes_check(device: int, of_search: bool) -> bool:
+    """Return whether the device agrees with the CPU, on the search or on the sweeps."""
     if failure := first_failure(device, of_search):
         instead = "Searching on the CPU" if of_search else "Using the CPU"
         warn_of_fallback(f"The GPU failed its check of {failure}. {DOCTOR}", instead)

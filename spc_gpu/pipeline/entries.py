@@ -3,17 +3,15 @@
 from typing import Any
 
 from spc_gpu.archive.schema import from_entries, to_entries
-from spc_gpu.cluster.clusters import Clusters
+from spc_gpu.cluster.cut import Clusters
 from spc_gpu.cluster.hierarchy import Hierarchy, list_unmeasured
 from spc_gpu.cluster.tree import Tree
 from spc_gpu.graph.neighborhood import Neighborhood
-from spc_gpu.graph.record import Graph
-from spc_gpu.graph.settings import GraphSettings, Source
+from spc_gpu.graph.record import Graph, GraphSettings, Source
 from spc_gpu.pipeline.backend import BackendRequest
 from spc_gpu.pipeline.long_scan import LongScan
 from spc_gpu.pipeline.result import Result
-from spc_gpu.sampling.plan import ScanPlan
-from spc_gpu.sampling.settings import SweepSettings
+from spc_gpu.sampling.plan import ScanPlan, SweepSettings
 from spc_gpu.scan.record import Scan
 from spc_gpu.search.inputs import is_sparse
 
@@ -73,6 +71,7 @@ def restore_result(entries: dict[str, Any], request: BackendRequest) -> Result:
     hierarchy = Hierarchy(**from_entries("hierarchy", entries), _long_scan=long_scan)
     tree = from_entries("tree", entries)
     return Result(
+        graph,
         long_scan,
         short_scan=entries["strengths"],
         tree=Tree(**tree) if tree else None,

@@ -8,17 +8,15 @@ from numpy.typing import NDArray
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import adjusted_rand_score
 
-from spc_gpu.cluster.clusters import Clusters
+from spc_gpu.cluster.cut import Clusters
 from spc_gpu.cluster.rules import SelectionSettings, Simulation, build_tree, cut_tree
 from spc_gpu.graph.builder import HUB_RANK, STAGE
 from spc_gpu.graph.distinct import select_distinct
-from spc_gpu.graph.given import has_only_edges
 from spc_gpu.graph.neighborhood import Neighborhood
 from spc_gpu.graph.record import Graph, neighborhood_of, source_of
 from spc_gpu.pipeline.backend import BackendRequest
 from spc_gpu.pipeline.long_scan import LongScan
-from spc_gpu.pipeline.matrix_warnings import warn_of_few_neighbors, warn_of_similarities
-from spc_gpu.pipeline.settings import FitInput, FitSettings
+from spc_gpu.pipeline.settings import FitInput
 from spc_gpu.runtime.arrays import count_values, largest, on_device_of
 from spc_gpu.runtime.naming import warn_caller
 from spc_gpu.runtime.resources import Resources
@@ -31,22 +29,6 @@ from spc_gpu.search.pairs import pair_keys
 _SAME_ANSWER = 0.8  # adjusted Rand index
 _HUB_SHARE, _WIDE = 0.25, 20  # narrower data has no such hubs, and is spared the count
 _SAMPLE = 2000
-
-
-def warn_of_input(given: FitInput, settings: FitSettings) -> None:
-    """Warn of a precomputed matrix or a graph that does not suit the rule."""
-    is_network = settings.builder.settings.metric == "affinity"
-    needs_lists = settings.selection.uses_default_tree and not is_network
-    if not isinstance(given.data, Graph):
-        warn_of_similarities(given.data)
-        if needs_lists:
-            warn_of_few_neighbors(given.data)
-    elif needs_lists and has_only_edges(given.data):
-        warn_caller(
-            "This graph comes from a saved scan, which holds neither the points nor their "
-            "neighbour lists. Without them the default rule finds much poorer clusters. Use "
-            "selection='paper', or fit the points."
-        )
 
 
 def warn_of_graph(given: FitInput, graph: Graph, assign_all: bool) -> None:
@@ -114,17 +96,6 @@ def _measure_hub_share(neighborhood: Neighborhood) -> float:
         return largest(count_values(links.ravel() + 1, 1)[1:]) / len(links)
 
 
-def warn_of_packed_bits(X: Any, metric: str) -> None:
-    """Warn if the Hamming or Jaccard metric is given bytes that seem to be packed bits."""
-    if metric not in ("hamming", "jaccard") or getattr(X, "dtype", None) != np.uint8:
-        return
-    if isinstance(X, np.ndarray) and len(np.unique(X[:_SAMPLE])) > 128:
-        warn_caller(
-            f"X seems to hold bits that are packed in bytes, and metric={metric!r} compares whole "
-            "columns. Pass numpy.unpackbits(X, axis=1)."
-        )
-
-
 def _warn_of_slices(points: Any, graph: Graph, labels: NDArray, names: Any) -> None:
     """Warn if a column of whole steps, wider than the points' spacing, decides the clusters."""
     if not isinstance(points, np.ndarray) or points.shape[1] < 2 or labels.max() < 1:
@@ -167,11 +138,8 @@ def _warn_if_the_start_matters(
     simulation: Simulation, settings: SelectionSettings, labels: NDArray, resources: Resources
 ) -> None:
     """Cluster again, with the opposite start's counts wherever the two starts differ."""
-    scan, other, graph = (
-        simulation.long_scan.get(),
-        simulation.other_start,
-        simulation.long_scan.graph,
-    )
+    scan, other = simulation.long_scan.get(), simulation.other_start
+    graph = simulation.long_scan.graph
     assert scan.equilibrated is not None and other is not None
     if not len(stuck := np.flatnonzero(~scan.equilibrated)):
         return
@@ -181,7 +149,8 @@ def _warn_if_the_start_matters(
         counts[row] = theirs * (scan.n_sweeps * scan.n_replicas)
     mixed = replace_counts(scan, counts)
     long_scan = LongScan(graph, mixed, BackendRequest())
-    simulation = replace(simulation, bonds=read_bonds(graph, mixed, resources), long_scan=long_scan)
+    temperatures = read_bonds(graph, mixed, resources).temperatures
+    simulation = Simulation(replace(simulation.bonds, temperatures=temperatures), long_scan)
     try:
         tree = build_tree(simulation, settings, resources)
         others = cut_tree(tree, simulation, settings, resources).labels

@@ -8,12 +8,11 @@ from typing import Any
 from spc_gpu.compat.saved_names import to_field_names, to_saved_names
 from spc_gpu.engines.checkpoint import Checkpoint
 from spc_gpu.graph.record import Graph
-from spc_gpu.pipeline.backend import BackendRequest
-from spc_gpu.pipeline.job import Job
+from spc_gpu.pipeline.backend import BackendRequest, Job
 from spc_gpu.runtime.lazy import Lazy
 from spc_gpu.runtime.naming import exported_privately
-from spc_gpu.sampling.plan import ScanPlan
-from spc_gpu.sampling.settings import SweepSettings, require_room
+from spc_gpu.sampling.full_scan import run_full_scan
+from spc_gpu.sampling.plan import ScanPlan, SweepSettings, require_room
 from spc_gpu.scan.record import MEASURED, Scan
 
 
@@ -23,9 +22,9 @@ def run_plan(
     """Choose the backend, and return the scan."""
     n_points, n_edges, n_temperatures = graph.n_points, graph.n_edges, plan.n_temperatures
     job = Job(n_points, 0, n_edges, plan.sweeps.count_all(n_temperatures))
-    with request.resources(job) as resources:
+    with request.choose_resources(job) as resources:
         require_room(n_points, n_edges, n_temperatures, plan.sweeps, resources.n_threads)
-        return plan.run(graph, request.engine(resources), resources, checkpoint)[0]
+        return run_full_scan(graph, plan, request.open_engine(resources), resources, checkpoint)[0]
 
 
 @exported_privately

@@ -15,19 +15,18 @@ from spc_gpu.engines.cpu import CpuEngine
 from spc_gpu.engines.cuda.engine import CudaEngine
 from spc_gpu.engines.reference import ReferenceEngine
 from spc_gpu.engines.segment import Engine
-from spc_gpu.graph.builder import GraphBuilder, GraphInput
+from spc_gpu.graph.builder import Points, build_point_graph
 from spc_gpu.graph.couplings import couple_edges
 from spc_gpu.graph.distinct import select_distinct
 from spc_gpu.graph.edges import copy_edges_to_host, search_edges
-from spc_gpu.graph.record import Graph
-from spc_gpu.graph.settings import GraphSettings
+from spc_gpu.graph.record import Graph, GraphSettings
 from spc_gpu.runtime.cuda import DOCTOR
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.runtime.threads import thread_count
+from spc_gpu.sampling.plan import SweepSettings
 from spc_gpu.sampling.scanner import Scanner
-from spc_gpu.sampling.settings import SweepSettings
-from spc_gpu.scan.bonds import Bonds
-from spc_gpu.scan.record import Scan, measure_bond_temperatures, same_integers
+from spc_gpu.scan.bonds import Bonds, measure_bond_temperatures
+from spc_gpu.scan.record import Scan, same_integers
 from spc_gpu.search import device_cells
 from spc_gpu.search.pairs import pair_keys
 
@@ -70,16 +69,16 @@ def sample_points(n_points: int, dimensions: int) -> NDArray:
 
 def _graph(X: NDArray, device: int | None, search: str = "auto") -> Graph:
     resources = Resources(thread_count(None), device)
-    searched = search_edges(X, GraphSettings(search=search), resources)
-    return couple_edges(copy_edges_to_host(searched.edges), resources)
+    edges = search_edges(X, GraphSettings(search=search), resources)
+    return couple_edges(copy_edges_to_host(edges), resources)
 
 
 def _links_and_leaves(X: NDArray, device: int | None) -> list[NDArray]:
     """Return results of all the kernels that build the tree. Distances stand in for a scan."""
     resources = Resources(thread_count(None), device)
-    graph = select_distinct(GraphBuilder(GraphSettings()).build(GraphInput(X), resources))
+    graph = select_distinct(build_point_graph(Points(X, GraphSettings()), resources))
     bonds = Bonds(graph, graph.distances)
-    tree = build_block_tree(bonds, None, 3, resources)
+    tree = build_block_tree(bonds, 3, resources)
     return [bonds.neighborhood.log_density, tree.leaf, tree.splits, tree.is_unassigned]
 
 

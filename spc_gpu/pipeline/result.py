@@ -1,20 +1,19 @@
 """The Result record: all that a fitted model holds."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from numpy.typing import NDArray
 
-from spc_gpu.cluster.clusters import Clusters
+from spc_gpu.cluster.cut import Clusters
 from spc_gpu.cluster.rules import Simulation
 from spc_gpu.cluster.tree import Tree
 from spc_gpu.graph.distinct import reduce_to_distinct
 from spc_gpu.graph.neighborhood import Neighborhood
 from spc_gpu.graph.record import Graph, neighborhood_of, source_of
-from spc_gpu.runtime.lazy import lazy_fields, replace_fields
+from spc_gpu.runtime.lazy import lazy_fields
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.scan.bonds import Bonds, read_bonds
-from spc_gpu.search.metrics import MATRICES
 
 
 @lazy_fields("short_scan")
@@ -22,17 +21,14 @@ from spc_gpu.search.metrics import MATRICES
 class Result:
     """The outcome of the four stages. It is what `save` writes."""
 
-    long_scan: Any  # a LongScan, which also holds the graph
+    graph: Graph
+    long_scan: Any  # a LongScan of that graph
     short_scan: NDArray | None  # its bond temperatures, if a short scan gave the labels
     tree: Tree | None  # the default rule's, if the fit built it
     clusters: Clusters
     ran: dict[str, str] | None = None  # what ran each stage
     preparation: dict[str, Any] | None = None  # what the command did to the file that it read
-    given: str = "points"  # what `fit` was given: "points", "graph", "scan" or "loaded scan"
-
-    @property
-    def graph(self) -> Graph:
-        return self.long_scan.graph
+    given: str = "points"  # as `FitInput.kind`
 
     @property
     def neighborhood(self) -> Neighborhood:
@@ -57,11 +53,4 @@ class Result:
     def read_simulation(self, rule: Any, resources: Resources) -> Simulation:
         """Return the input of a rule. The paper's procedure reads only the long scan."""
         bonds = self.read_bonds(resources, from_long_scan=rule == "paper")
-        return Simulation(bonds, self.long_scan, source_of(self.graph))
-
-
-def strip_graph(graph: Graph) -> Graph:
-    """Return the graph as a model keeps it: without the working copy, and without a matrix."""
-    source = source_of(graph)
-    points = None if source.settings.metric in MATRICES else source.points
-    return replace_fields(graph, _distinct=None, _source=replace(source, points=points, lists=None))
+        return Simulation(bonds, self.long_scan)

@@ -13,8 +13,14 @@ from numpy.typing import NDArray
 from spc_gpu.archive.schema import from_entries, to_entries
 from spc_gpu.engines.checkpoint import Checkpoint
 from spc_gpu.graph.neighborhood import Neighborhood
-from spc_gpu.graph.record import Graph, distinct_part_of, has_neighborhood, neighborhood_of
-from spc_gpu.graph.settings import GraphSettings, Source
+from spc_gpu.graph.record import (
+    Graph,
+    GraphSettings,
+    Source,
+    distinct_part_of,
+    has_neighborhood,
+    neighborhood_of,
+)
 from spc_gpu.runtime.arrays import to_host
 from spc_gpu.search.data import unwrap_data
 from spc_gpu.search.inputs import is_sparse
@@ -33,13 +39,11 @@ def digest_input(data: Any, weights: NDArray | None, settings: GraphSettings) ->
     return digest.hexdigest()
 
 
-def attach_graph(
-    checkpoint: Checkpoint | None, digest: str | None, graph: Graph
-) -> Checkpoint | None:
-    """Return the checkpoint that also stores the graph."""
-    if checkpoint is None or digest is None:
+def attach_graph(checkpoint: Checkpoint, graph: Graph) -> Checkpoint:
+    """Return the checkpoint that also stores the graph, if it has a digest of the graph's input."""
+    if checkpoint.input_digest is None:
         return checkpoint
-    entries = {"input_digest": digest} | to_entries("graph", graph)
+    entries = {"input_digest": checkpoint.input_digest} | to_entries("graph", graph)
     if has_neighborhood(graph):
         entries |= to_entries("neighborhood", neighborhood_of(graph))
     distinct = distinct_part_of(graph)
@@ -48,23 +52,18 @@ def attach_graph(
     return replace(checkpoint, attached=entries)
 
 
-def read_attached_graph(
-    checkpoint: Checkpoint, digest: str | None, data: Any, settings: GraphSettings
-) -> Graph | None:
-    """Return the graph that the checkpoint stores for this input, or None."""
-    saved = checkpoint.read(with_arrays=False) if digest else None
-    if not saved or saved[0].get("values", {}).get("input_digest") != digest:
+def read_attached_graph(checkpoint: Checkpoint, data: Any, settings: GraphSettings) -> Graph | None:
+    """Return the graph that the checkpoint stores for its `input_digest`, or None."""
+    saved = checkpoint.read(with_arrays=False) if checkpoint.input_digest else None
+    if not saved or saved[0].get("values", {}).get("input_digest") != checkpoint.input_digest:
         return None
     header, arrays = checkpoint.read()  # type: ignore[misc]
     entries = header["values"] | arrays
+    source = Source(unwrap_data(data), settings, "read from the checkpoint")
     neighborhood = distinct = None
     if parts := from_entries("neighborhood", entries):
         neighborhood = Neighborhood(**parts)
     if parts := from_entries("distinct", entries):
-        distinct = Graph(**parts, _neighborhood=neighborhood)
-    return Graph(
-        **from_entries("graph", entries),
-        _source=Source(unwrap_data(data), settings, "read from the checkpoint"),
-        _neighborhood=neighborhood,
-        _distinct=distinct,
-    )
+        distinct = Graph(**parts, _source=source, _neighborhood=neighborhood)
+    parts = from_entries("graph", entries)
+    return Graph(**parts, _source=source, _neighborhood=neighborhood, _distinct=distinct)

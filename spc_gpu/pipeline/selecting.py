@@ -1,19 +1,19 @@
-"""Chooses clusters again after a fit, by running only the last two stages."""
+"""Changes the clusters of a result. The graph and the sampling are not repeated."""
 
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
+from spc_gpu.cluster.answers.spreading import spread_labels
 from spc_gpu.cluster.borders import attach_unassigned
-from spc_gpu.cluster.clusters import Clusters, list_labels
+from spc_gpu.cluster.cut import Clusters, list_labels
 from spc_gpu.cluster.rules import SelectionSettings, build_tree, choose_min_size, cut_tree
 from spc_gpu.pipeline.long_scan import LongScan
 from spc_gpu.pipeline.result import Result
 from spc_gpu.runtime.lazy import replace_fields
 from spc_gpu.runtime.resources import Resources
-from spc_gpu.sampling.automatic import N_TEMPERATURES
-from spc_gpu.sampling.plan import ScanPlan
-from spc_gpu.sampling.settings import SweepSettings
+from spc_gpu.sampling.plan import N_TEMPERATURES, ScanPlan, SweepSettings
 
 
 def select_clusters(result: Result, settings: SelectionSettings, resources: Resources) -> Clusters:
@@ -78,3 +78,13 @@ def resolve_long_scan(result: Result) -> Result:
     )
     plan = ScanPlan(sweeps, None, check_starts=scan.equilibrated is not None, resolve=True)
     return replace_fields(result, long_scan=LongScan(result.graph, plan, long_scan.request))
+
+
+def apply_known_labels(
+    result: Result, known: NDArray, assign_all: bool, resources: Resources
+) -> Result:
+    """Return the result with the known classes spread to all rows, as an edit of its clusters."""
+    resources.progress.begin("known labels")
+    labels = spread_labels(known, result.clusters.labels, result.read_bonds(resources), resources)
+    labels = np.maximum(labels, 0 if assign_all else -1)
+    return replace_fields(result, clusters=result.clusters.edit(labels))

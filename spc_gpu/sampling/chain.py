@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from spc_gpu.sampling.plan import SweepSettings
 from spc_gpu.sampling.scanner import Scanner
-from spc_gpu.sampling.settings import SweepSettings
 
 
 @dataclass(frozen=True, eq=False)

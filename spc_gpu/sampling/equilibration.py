@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.engines.checkpoint import Checkpoint, add_suffix
+from spc_gpu.engines.checkpoint import Checkpoint
 from spc_gpu.runtime.lazy import replace_fields
+from spc_gpu.sampling.plan import SweepSettings
 from spc_gpu.sampling.scanner import Scanner
-from spc_gpu.sampling.settings import SweepSettings
 from spc_gpu.scan.record import Scan
 from spc_gpu.scan.statistics import agree
 
@@ -28,7 +28,9 @@ def compare_starts(
         start = "random" if scan.init == "ordered" else "ordered"
         sweeps = SweepSettings(scan.q, measured, total - measured, 1, start, scan.seed ^ 1 << 63)
         suffix = f"other-start-{turn}" if turn else "other-start"
-        other = scanner.scan(scan.temperatures[rows], sweeps, add_suffix(checkpoint, suffix))
+        other = scanner.scan(
+            scan.temperatures[rows], sweeps, checkpoint and checkpoint.add_suffix(suffix)
+        )
         if not len(rows := rows[~_starts_agree(scan, other, rows)]):
             break
     equilibrated = ~np.isin(np.arange(len(scan.temperatures)), rows)

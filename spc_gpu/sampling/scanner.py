@@ -14,12 +14,9 @@ from spc_gpu.runtime.lazy import replace_fields
 from spc_gpu.runtime.native import core
 from spc_gpu.runtime.progress import Tick
 from spc_gpu.runtime.resources import Resources
-from spc_gpu.sampling.settings import SweepSettings
+from spc_gpu.sampling.plan import SweepSettings
+from spc_gpu.scan.bonds import integrate_connectedness, integration_weights
 from spc_gpu.scan.record import Scan
-from spc_gpu.scan.statistics import integrate_connectedness, integration_weights
-
-# From so many edges, a table of counts is slow to write, and `measure_bonds` does without one.
-_EDGES_WITHOUT_COUNTS = 30_000
 
 
 class Scanner:
@@ -36,17 +33,15 @@ class Scanner:
         self, temperatures: NDArray, sweeps: SweepSettings, checkpoint: Checkpoint | None = None
     ) -> NDArray:
         """Return only the bond temperatures. They stay on a device that has computed them."""
-        if done := self._run_and_reduce(temperatures, sweeps, checkpoint):
-            return done.bond_temperatures
         n_samples = sweeps.n_sweeps * sweeps.n_replicas
         is_one_block = sweeps.n_replicas == 1 and len(temperatures) <= core.LANES
-        is_large = self.graph.n_edges >= _EDGES_WITHOUT_COUNTS
-        if checkpoint is None and is_one_block and is_large and isinstance(self.engine, CpuEngine):
+        if checkpoint is None and is_one_block and isinstance(self.engine, CpuEngine):
             self.engine_graph = self.engine_graph.on_host()
             _, weights, base = integration_weights(temperatures, n_samples)
-            integrals = self.engine.weigh_counts(
-                *self.prepare_run(temperatures, sweeps), weights, base
-            )
+            run = self.prepare_run(temperatures, sweeps)
+            integrals = self.engine.weigh_counts(*run, weights, base)
+        elif done := self._run_and_reduce(temperatures, sweeps, checkpoint):
+            return done.bond_temperatures
         else:
             counts = self.tally(temperatures, sweeps, checkpoint).counts
             integrals = integrate_connectedness(counts, temperatures, n_samples, self.resources)
@@ -55,6 +50,7 @@ class Scanner:
     def _run_and_reduce(
         self, temperatures: NDArray, sweeps: SweepSettings, checkpoint: Checkpoint | None
     ) -> Reduced | None:
+        """Return a run that a device has reduced by itself, or None if that is not possible."""
         if checkpoint is not None or not isinstance(self.engine, ReducingEngine):
             return None
         weights = integration_weights(temperatures, sweeps.n_sweeps * sweeps.n_replicas)
@@ -64,16 +60,18 @@ class Scanner:
     def scan(
         self, temperatures: NDArray, sweeps: SweepSettings, checkpoint: Checkpoint | None = None
     ) -> Scan:
+        """Run the sweeps, and return all of their measurements."""
         if done := self._run_and_reduce(temperatures, sweeps, checkpoint):
-            scan = self._scan_in_order(done.tally, temperatures, sweeps)
+            scan = self._record_scan(done.tally, temperatures, sweeps)
             return replace_fields(
                 scan, _bond_temperatures=done.bond_temperatures, _moments=done.moments
             )
-        return self.scan_of(self.tally(temperatures, sweeps, checkpoint), temperatures, sweeps)
+        return self.make_scan(self.tally(temperatures, sweeps, checkpoint), temperatures, sweeps)
 
     def tally(
         self, temperatures: NDArray, sweeps: SweepSettings, checkpoint: Checkpoint | None = None
     ) -> Tally:
+        """Run the sweeps, and return the engine's integers in its own numbering."""
         self.engine_graph = self.engine_graph.on_host()
         job = self.prepare_run(temperatures, sweeps)
         if checkpoint is None:
@@ -107,12 +105,13 @@ class Scanner:
         self.resources.progress.begin("sweeps", segment.n_chains * segment.n_sweeps)
         return graph, segment, spins, self.resources.progress.tick
 
-    def scan_of(self, tally: Tally, temperatures: NDArray, sweeps: SweepSettings) -> Scan:
+    def make_scan(self, tally: Tally, temperatures: NDArray, sweeps: SweepSettings) -> Scan:
         """Return the Scan of a tally. Its counts are put in the user's edge order, in place."""
         core.reorder_counts(self.resources.team(), tally.counts, self.numbering.edge_position)
-        return self._scan_in_order(tally, temperatures, sweeps)
+        return self._record_scan(tally, temperatures, sweeps)
 
-    def _scan_in_order(self, tally: Tally, temperatures: NDArray, sweeps: SweepSettings) -> Scan:
+    def _record_scan(self, tally: Tally, temperatures: NDArray, sweeps: SweepSettings) -> Scan:
+        """Return the Scan of a tally whose counts are already in the user's edge order."""
         return Scan(
             graph=self.graph,
             temperatures=temperatures,

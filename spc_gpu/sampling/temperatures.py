@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.runtime.native import join_pairs
-from spc_gpu.sampling.automatic import COLD, N_TEMPERATURES, estimate_temperatures
+from spc_gpu.sampling.plan import COLD, N_TEMPERATURES, SweepSettings, estimate_temperatures
 from spc_gpu.sampling.scanner import Scanner
-from spc_gpu.sampling.settings import SweepSettings
 from spc_gpu.scan.partition import macroscopic_size
 from spc_gpu.scan.record import Scan
 

@@ -1,16 +1,18 @@
 """Bond temperatures: the summary of a scan that the trees are built from."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.graph.distinct import reduce_to_distinct
 from spc_gpu.graph.neighborhood import Neighborhood
 from spc_gpu.graph.record import Graph, neighborhood_of
-from spc_gpu.runtime.arrays import is_on_device, to_host
+from spc_gpu.runtime.arrays import to_host
+from spc_gpu.runtime.native import core
 from spc_gpu.runtime.resources import Resources
-from spc_gpu.scan.record import Scan, measure_bond_temperatures
+from spc_gpu.scan.record import Scan
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,20 +42,32 @@ class ScanSource(Protocol):
     def get(self) -> Scan: ...
 
 
-def pair_with_graph(distinct: Graph, temperatures: NDArray) -> Bonds:
-    """Return the bonds. They stay on a device only if both arguments are there."""
-    if is_on_device(distinct.edges) and not is_on_device(temperatures):
-        distinct = replace(
-            distinct,
-            edges=to_host(distinct.edges),
-            distances=to_host(distinct.distances),
-            couplings=to_host(distinct.couplings),
-            _neighborhood=neighborhood_of(distinct).on_host(),
-        )
-    return Bonds(distinct, temperatures if is_on_device(distinct.edges) else to_host(temperatures))
-
-
 def read_bonds(graph: Graph, scan: Scan, resources: Resources) -> Bonds:
     """Return the bonds of a full scan of a prepared graph."""
     distinct, places = reduce_to_distinct(graph)
     return Bonds(distinct, measure_bond_temperatures(scan, resources)[places])
+
+
+def measure_bond_temperatures(scan: Scan, resources: Resources) -> NDArray:
+    """Return ∫ C_ij dT for each edge."""
+    if scan._bond_temperatures is not None:
+        return to_host(scan._bond_temperatures)
+    n_samples = scan.n_sweeps * scan.n_replicas
+    return integrate_connectedness(scan.counts, scan.temperatures, n_samples, resources)
+
+
+def integrate_connectedness(
+    counts: NDArray, temperatures: NDArray, n_samples: int, resources: Resources
+) -> NDArray:
+    """Return each edge's bond temperature: ∫ C_ij dT from T = 0, where C_ij is 1."""
+    order, weights, base = integration_weights(temperatures, n_samples)
+    integrals = np.full(counts.shape[1], base)
+    core.weigh_counts(resources.team(0.1), counts, order, weights, integrals)
+    return integrals
+
+
+def integration_weights(temperatures: NDArray, n_samples: int) -> tuple[NDArray, NDArray, float]:
+    """Return the rows from cold to hot, their weights in ∫ C dT, and the part from T = 0."""
+    order = np.argsort(temperatures)
+    steps = np.diff(temperatures[order], prepend=0)
+    return order, (steps + np.append(steps[1:], 0)) / 2 / n_samples, steps[0] / 2

@@ -13,12 +13,10 @@ from spc_gpu.archive.container import write_entries
 from spc_gpu.archive.schema import to_entries
 from spc_gpu.graph.record import Graph
 from spc_gpu.runtime import checks
-from spc_gpu.runtime.arrays import to_host
 from spc_gpu.runtime.extras import optional
 from spc_gpu.runtime.lazy import is_pending, lazy_fields, replace_fields
 from spc_gpu.runtime.memory import require_memory
 from spc_gpu.runtime.naming import exported, warn_caller
-from spc_gpu.runtime.resources import Resources
 from spc_gpu.scan import statistics
 from spc_gpu.scan.partition import CAPTURE_FLOOR, components, convert_threshold, links_above
 from spc_gpu.scan.phases import Phases, find_phases
@@ -450,14 +448,6 @@ def replace_counts(scan: Scan, counts: NDArray, **changes: Any) -> Scan:
 def connectedness_at(scan: Scan, row: int) -> NDArray:
     """Return C_ij at one temperature."""
     return scan.counts[row] / (scan.n_replicas * scan.n_sweeps)
-
-
-def measure_bond_temperatures(scan: Scan, resources: Resources) -> NDArray:
-    """Return ∫ C_ij dT for each edge."""
-    if scan._bond_temperatures is not None:
-        return to_host(scan._bond_temperatures)
-    n_samples = scan.n_sweeps * scan.n_replicas
-    return statistics.integrate_connectedness(scan.counts, scan.temperatures, n_samples, resources)
 
 
 def separate_pairs(scan: Scan, graph: Graph, pairs: NDArray) -> Scan:

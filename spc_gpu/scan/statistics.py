@@ -3,9 +3,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.runtime.native import core
-from spc_gpu.runtime.resources import Resources
-
 _BLOCKS = 16
 _ENOUGH_REPLICAS = 8
 _WINDOW = 5  # Sokal's rule: sum the autocorrelation over this many autocorrelation times
@@ -51,20 +48,3 @@ def agree(first: NDArray, second: NDArray, negligible: float) -> NDArray:
         errors = standard_error(first[..., unsure]), standard_error(second[..., unsure])
         agrees[unsure] = gap[unsure] <= 4 * np.hypot(*errors)
     return agrees
-
-
-def integration_weights(temperatures: NDArray, n_samples: int) -> tuple[NDArray, NDArray, float]:
-    """Return the rows from cold to hot, their weights in ∫ C dT, and the part from T = 0."""
-    order = np.argsort(temperatures)
-    steps = np.diff(temperatures[order], prepend=0)
-    return order, (steps + np.append(steps[1:], 0)) / 2 / n_samples, steps[0] / 2
-
-
-def integrate_connectedness(
-    counts: NDArray, temperatures: NDArray, n_samples: int, resources: Resources
-) -> NDArray:
-    """Return each edge's bond temperature: ∫ C_ij dT from T = 0, where C_ij is 1."""
-    order, weights, base = integration_weights(temperatures, n_samples)
-    integrals = np.full(counts.shape[1], base)
-    core.weigh_counts(resources.team(0.1), counts, order, weights, integrals)
-    return integrals

@@ -17,8 +17,8 @@ X = blobs(900, apart=5)[0]
 
 @pytest.fixture
 def scans(monkeypatch):
-    calls, tally = [], Scanner.tally
-    monkeypatch.setattr(Scanner, "tally", lambda *a: calls.append(a[2].n_sweeps) or tally(*a))
+    calls, run = [], Scanner.prepare_run
+    monkeypatch.setattr(Scanner, "prepare_run", lambda *a: calls.append(a[2].n_sweeps) or run(*a))
     return calls
 
 

@@ -14,7 +14,6 @@ import pytest
 from spc_gpu import load
 from spc_gpu.archive import claims
 from spc_gpu.cli import main
-from spc_gpu.sampling.plan import ScanPlan
 
 from ..support import blobs, need, python
 
@@ -36,7 +35,7 @@ def test_the_labels_are_written_before_the_scan_and_no_scan_runs_none(monkeypatc
     def interrupted(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(ScanPlan, "run", interrupted)
+    monkeypatch.setattr("spc_gpu.pipeline.long_scan.run_full_scan", interrupted)
     assert cluster("a.csv") == 130 and "--no-scan" in capsys.readouterr().out
     first = pd.read_csv("out/labels.csv")
     assert cluster("a.csv", "--no-scan", "--overwrite") == 0

@@ -14,8 +14,8 @@ from spc_gpu.engines import reference, stream
 from spc_gpu.engines.cpu import CpuEngine
 from spc_gpu.runtime.native import core
 from spc_gpu.runtime.resources import Resources
+from spc_gpu.sampling.plan import SweepSettings
 from spc_gpu.sampling.scanner import Scanner
-from spc_gpu.sampling.settings import SweepSettings
 
 from ..support import ROOT, assert_same_integers, random_graph
 

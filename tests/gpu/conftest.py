@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 from spc_gpu.engines.cuda import chains
-from spc_gpu.pipeline import job
+from spc_gpu.pipeline import backend
 from spc_gpu.runtime.cuda import CudaUnavailableError, device_count
 from spc_gpu.search import device_cells
 
@@ -29,7 +29,7 @@ def machine(emulated_kernels):
 @pytest.fixture
 def every_job_is_long(monkeypatch):
     """So that backend="auto" takes the device for the tiny jobs that emulation can run."""
-    monkeypatch.setattr(job, "MANY_POINTS", 0)
+    monkeypatch.setattr(backend, "MANY_POINTS", 0)
 
 
 @pytest.fixture(autouse=True)

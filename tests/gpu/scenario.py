@@ -11,6 +11,7 @@ import numpy as np
 from spc_gpu import SPC, Graph, build_graph
 from spc_gpu.api.estimator import result_of
 from spc_gpu.cli.doctor import time_stages
+from spc_gpu.cluster.blocks import steps
 from spc_gpu.cluster.blocks.rule import build_block_tree
 from spc_gpu.cluster.blocks.steps import coarsen, sum_blocks
 from spc_gpu.cluster.borders import attach_unassigned
@@ -20,16 +21,16 @@ from spc_gpu.engines.checkpoint import Checkpoint
 from spc_gpu.engines.cpu import CpuEngine
 from spc_gpu.engines.cuda import chains
 from spc_gpu.engines.cuda.engine import CudaEngine
-from spc_gpu.graph.builder import GraphBuilder, GraphInput
+from spc_gpu.graph.builder import Points, build_point_graph
 from spc_gpu.graph.distinct import select_distinct
-from spc_gpu.graph.settings import GraphSettings, Source
+from spc_gpu.graph.record import GraphSettings
 from spc_gpu.pipeline.parity import same_scan
 from spc_gpu.runtime import kernels
 from spc_gpu.runtime.arrays import to_host, upload
 from spc_gpu.runtime.resources import Resources
-from spc_gpu.sampling import automatic
+from spc_gpu.sampling import plan
+from spc_gpu.sampling.plan import SweepSettings
 from spc_gpu.sampling.scanner import Scanner
-from spc_gpu.sampling.settings import SweepSettings
 from spc_gpu.scan.bonds import Bonds
 from spc_gpu.search import choice, device, device_candidates, device_products
 from spc_gpu.search.boruvka import grow_forest
@@ -233,10 +234,9 @@ def tree(machine):
     rng = np.random.default_rng(0)
     X = np.r_[blobs(260, 3, apart=4)[0].round(1), rng.normal(size=(6, 3)) * 0.5 + 30]
     weights = rng.integers(1, 4, len(X)).astype(float)
-    builder, host = GraphBuilder(GraphSettings()), Resources()
+    points, host = Points(X, GraphSettings(), weights), Resources()
     there, here = (
-        select_distinct(builder.build(GraphInput(X, weights), Resources(device=d)))
-        for d in (0, None)
+        select_distinct(build_point_graph(points, Resources(device=d))) for d in (0, None)
     )
     gpu, cpu = Bonds(there, upload(here.couplings)), Bonds(here, here.couplings)
     same(coarsen(gpu.neighborhood, host), leaf := coarsen(cpu.neighborhood, host))
@@ -248,9 +248,9 @@ def tree(machine):
     before = machine.events["bytes down"]
     assert not attach_unassigned(gpu, -1 * (np.arange(len(leaf)) == 5), host).any()
     assert machine.events["bytes down"] - before < 1000  # only that point's edges
-    source = Source(X, builder.settings)
-    with patch.object(type(gpu.neighborhood), "on_host", None):  # the links stay on the device
-        ours, theirs = (build_block_tree(own, source, 3, host) for own in (gpu, cpu))
+    with patch.object(steps, "core", None):  # no step falls back to the host
+        ours = build_block_tree(gpu, 3, host)
+    theirs = build_block_tree(cpu, 3, host)
     for name in ("leaf", "splits", "first_kept", "is_unassigned"):
         same(getattr(ours, name), getattr(theirs, name), name)
     for name in ("links", "link_weights", "link_sums", "log_density", "inverse_dimension"):
@@ -260,7 +260,7 @@ def tree(machine):
 def whole_fit(machine):
     X = blobs(40, 2)[0]
     jittered = np.repeat(X, 3, axis=0) + 1e-6 * np.random.default_rng(0).normal(size=(120, 2))
-    with patch.object(automatic, "_MOST_SWEEPS", 8):
+    with patch.object(plan, "_MOST_SWEEPS", 8):
         gpu, cpu = (SPC(backend=b).fit(jittered) for b in ("cuda", "cpu"))
         (ours, _), (theirs, _) = (time_stages(blobs(90, 2)[0], d) for d in (0, None))
     same(gpu.levels_, cpu.levels_)
@@ -271,7 +271,7 @@ def whole_fit(machine):
 
 def spatial_order(machine):
     X = np.r_[blobs(150, 3)[0].round(1), blobs(9, 3)[0].round(1)]
-    with patch.object(automatic, "_MOST_SWEEPS", 8), patch.object(choice, "SPATIAL_FROM", 0):
+    with patch.object(plan, "_MOST_SWEEPS", 8), patch.object(choice, "SPATIAL_FROM", 0):
         gpu, cpu = (SPC(backend=backend).fit(X) for backend in ("cuda", "cpu"))
     assert not result_of(gpu).neighborhood.is_in_row_order
     same(to_host(result_of(gpu).short_scan), result_of(cpu).short_scan)

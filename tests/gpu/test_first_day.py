@@ -173,7 +173,7 @@ def test_auto_starts_no_gpu_for_a_short_job(machine):
 
 @pytest.mark.slow
 def test_the_report_holds_parity_and_each_stages_seconds(machine, tmp_path, monkeypatch):
-    monkeypatch.setattr("spc_gpu.sampling.automatic._MOST_SWEEPS", 8)
+    monkeypatch.setattr("spc_gpu.sampling.plan._MOST_SWEEPS", 8)
     assert main(["doctor", "--quick", "--device", "1", "--report", str(tmp_path / "gpu.json")]) == 0
     report = json.loads((tmp_path / "gpu.json").read_text())
     assert len(report["checks"]) == 8 and len(report["fits"]) == 2 and machine.launched_on == {1}

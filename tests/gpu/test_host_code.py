@@ -12,8 +12,8 @@ from spc_gpu.engines.cuda import cugraph, engine
 from spc_gpu.runtime import kernels
 from spc_gpu.runtime.cuda import forget_devices
 from spc_gpu.runtime.resources import Resources
+from spc_gpu.sampling.plan import SweepSettings
 from spc_gpu.sampling.scanner import Scanner
-from spc_gpu.sampling.settings import SweepSettings
 
 from ..support import assert_same_graph, assert_same_integers, blobs, python, random_graph
 from .doubles import cupy, pylibcugraph

@@ -12,8 +12,8 @@ from spc_gpu.engines.cuda.engine import CudaEngine
 from spc_gpu.engines.segment import Segment
 from spc_gpu.pipeline.parity import same_scan
 from spc_gpu.runtime.resources import Resources
+from spc_gpu.sampling.plan import SweepSettings
 from spc_gpu.sampling.scanner import Scanner
-from spc_gpu.sampling.settings import SweepSettings
 
 from ..sampling.test_sample import assert_follows_simulate, stack
 from ..support import assert_same_graph, assert_same_integers, blobs, random_graph
@@ -119,7 +119,7 @@ def test_the_tree_search_gives_the_cpu_graph(to_device, n, dimensions, k, metric
 def test_a_default_fit_of_a_device_array_with_copies_and_an_empty_row(
     to_device, metric, dimensions, monkeypatch
 ):
-    monkeypatch.setattr("spc_gpu.sampling.automatic._MOST_SWEEPS", 8)
+    monkeypatch.setattr("spc_gpu.sampling.plan._MOST_SWEEPS", 8)
     X = np.asfortranarray(blobs(90, dimensions)[0][np.arange(100) % 90], dtype=np.float32)
     X[5] = 0
     gpu, cpu = (
@@ -184,7 +184,7 @@ def kinds_of_data():
 
 @pytest.mark.parametrize("kind", kinds_of_data())
 def test_a_default_fit_has_the_cpus_bits(to_device, kind, monkeypatch):
-    monkeypatch.setattr("spc_gpu.sampling.automatic._MOST_SWEEPS", 8)
+    monkeypatch.setattr("spc_gpu.sampling.plan._MOST_SWEEPS", 8)
     X, settings = kinds_of_data()[kind]
     gpu, cpu = (SPC(backend=b, **settings).fit(X) for b in ("cuda", "cpu"))
     assert gpu.graph_.n_edges == cpu.graph_.n_edges

@@ -24,7 +24,7 @@ X = blobs(150, 3)[0]
 
 @pytest.fixture(autouse=True)
 def few_sweeps(monkeypatch):
-    monkeypatch.setattr("spc_gpu.sampling.automatic._MOST_SWEEPS", 8)
+    monkeypatch.setattr("spc_gpu.sampling.plan._MOST_SWEEPS", 8)
 
 
 def test_the_graph_comes_down_when_it_is_first_read(machine, tmp_path):
@@ -156,7 +156,7 @@ def test_small_graphs_take_many_sweeps_in_one_launch(machine):
 
 
 def test_a_huge_leaf_is_summed_on_the_host(machine, monkeypatch):
-    monkeypatch.setattr(device_steps, "_LARGEST_BLOCK", 2)
+    monkeypatch.setattr(device_steps, "LARGEST_BLOCK", 2)
     np.testing.assert_array_equal(SPC(backend="cuda").fit(X).levels_, SPC().fit(X).levels_)
     assert not machine.kernels["survey"]
 

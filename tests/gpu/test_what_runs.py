@@ -8,7 +8,7 @@ import pytest
 from benchmarks import against_cpu
 from spc_gpu import SPC, Graph, simulate
 from spc_gpu.api.estimator import result_of
-from spc_gpu.pipeline import backend, job, settings
+from spc_gpu.pipeline import backend, fit
 from spc_gpu.search import choice
 
 from ..support import ROOT, blobs, random_graph
@@ -22,7 +22,7 @@ TABLE = re.findall(
 
 @pytest.fixture(autouse=True)
 def few_sweeps(monkeypatch):
-    monkeypatch.setattr("spc_gpu.sampling.automatic._MOST_SWEEPS", 8)
+    monkeypatch.setattr("spc_gpu.sampling.plan._MOST_SWEEPS", 8)
     monkeypatch.setattr("spc_gpu.sampling.temperatures.PILOT_SWEEPS", 1)
 
 
@@ -35,8 +35,8 @@ def job_at_full_size(model, n, dimensions, monkeypatch):
         raise Chosen(size)
 
     with monkeypatch.context() as patched, pytest.raises(Chosen) as chosen:
-        patched.setattr(settings, "count_points", lambda data: n)
-        patched.setattr(backend.BackendRequest, "resources", stop)
+        patched.setattr(fit, "count_points", lambda data: n)
+        patched.setattr(backend.BackendRequest, "choose_resources", stop)
         model.fit(blobs(20, dimensions)[0])
     return chosen.value.args[0]
 
@@ -53,10 +53,10 @@ def test_the_table_is_true(machine, monkeypatch, call, n, dimensions, graph, swe
     n, dimensions, model = int(n.replace(",", "")), int(dimensions), eval(call)
     size, choose = (
         job_at_full_size(model, n, dimensions, monkeypatch),
-        backend.BackendRequest._device_for,
+        backend.BackendRequest._choose_device,
     )
-    monkeypatch.setattr(backend.BackendRequest, "_device_for", lambda own, *_: choose(own, size))
-    monkeypatch.setattr(settings, "count_long_sweeps", lambda n_edges: 4)
+    monkeypatch.setattr(backend.BackendRequest, "_choose_device", lambda own, *_: choose(own, size))
+    monkeypatch.setattr("spc_gpu.sampling.plan.LONG_SCAN", 4)
     if n >= choice.APPROXIMATE_FROM:
         monkeypatch.setattr(choice, "APPROXIMATE_FROM", 0)
     X = blobs(400, 2)[0] @ np.random.default_rng(0).normal(size=(2, dimensions))
@@ -91,7 +91,9 @@ def test_the_summary_does_not_imply_a_card_that_is_not_there(machine):
 
 def test_the_manual_states_every_threshold():
     page = (ROOT / "docs" / "gpu.md").read_text(encoding="utf-8")
-    thresholds = [value for name, value in vars(job).items() if name.isupper()]
+    thresholds = [
+        value for name, value in vars(backend).items() if name.startswith(("LONG_", "MANY_"))
+    ]
     assert len(thresholds) == 5 and all(f" {value:,} " in page for value in thresholds)
 
 
@@ -101,9 +103,9 @@ def test_the_manual_states_every_threshold():
 )
 def test_auto_takes_a_card_from_each_threshold(machine, monkeypatch, name, value):
     chain = Graph.from_edges(20, [[k, k + 1] for k in range(19)], 1.0)
-    monkeypatch.setattr(job, "LONG_SCAN_POINTS", 20)
+    monkeypatch.setattr(backend, "LONG_SCAN_POINTS", 20)
     for threshold, runner in ((value + 1, "cpu"), (value, "cuda")):
-        monkeypatch.setattr(job, name, threshold)
+        monkeypatch.setattr(backend, name, threshold)
         assert simulate(chain, [0.1, 0.3], n_sweeps=4, n_replicas=3).backend.startswith(runner)
 
 
@@ -112,7 +114,7 @@ def test_auto_takes_a_card_from_each_threshold(machine, monkeypatch, name, value
 @pytest.mark.parametrize("n_devices", [0, 1])
 def test_the_benchmark_against_the_cpu(machine, monkeypatch, tmp_path, capsys, n_devices):
     machine.n_devices = n_devices
-    monkeypatch.setattr(settings, "count_long_sweeps", lambda n_edges: 4)
+    monkeypatch.setattr("spc_gpu.sampling.plan.LONG_SCAN", 4)
     against_cpu.report({"blobs": blobs(60, 12)[0]}, tmp_path)
     assert ("only the CPU was measured" in capsys.readouterr().out) == (not n_devices)
     assert (

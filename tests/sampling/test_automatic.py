@@ -10,7 +10,7 @@ from spc_gpu import SPC, build_graph, simulate
 from spc_gpu.api.estimator import result_of
 from spc_gpu.runtime.native import core
 from spc_gpu.runtime.resources import Resources
-from spc_gpu.sampling.automatic import estimate_temperatures
+from spc_gpu.sampling.plan import estimate_temperatures
 
 from ..support import blobs, shared
 

@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.graph.record import Graph, neighborhood_of
-from spc_gpu.graph.settings import Source
+from spc_gpu.graph.record import Graph, neighborhood_of, source_of
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.search.choice import Query
 from spc_gpu.search.data import wrap_points
@@ -15,9 +14,10 @@ from spc_gpu.search.pairs import pair_keys
 _REACH = 4  # in mean lengths of the nearest point's edges
 
 
-def measure_spacing(distinct: Graph, source: Source, resources: Resources) -> NDArray:
+def measure_spacing(distinct: Graph, resources: Resources) -> NDArray:
     """Return each distinct point's distance to its nearest neighbour."""
     neighborhood, spacing = neighborhood_of(distinct), _find_shortest_edges(distinct)
+    source = source_of(distinct)
     if source.points is not None and neighborhood.links.size:
         # Without the spanning tree, a point need not have an edge to its nearest neighbour.
         points = np.flatnonzero(neighborhood.links[:, 0] >= 0)

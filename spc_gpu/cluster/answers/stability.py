@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from spc_gpu.cluster.answers.matching import find_majority, find_untouched, match_clusters
 from spc_gpu.cluster.borders import attach_unassigned
-from spc_gpu.cluster.clusters import Clusters, list_labels
+from spc_gpu.cluster.cut import Clusters, list_labels
 from spc_gpu.cluster.rules import SelectionSettings, Simulation, build_tree, dissolve_background
 from spc_gpu.cluster.tree import Tree
 from spc_gpu.graph.constants import CONSTANTS
-from spc_gpu.graph.record import Graph
+from spc_gpu.graph.record import Graph, source_of
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.scan.bonds import Bonds
 
@@ -118,5 +118,7 @@ def _take_subsample(bonds: Bonds, kept: NDArray, resources: Resources) -> Bonds:
     edges = np.sort(owner.astype(np.int64)[graph.edges], axis=1)
     is_edge = (edges[:, 0] >= 0) & (edges[:, 0] != edges[:, 1])
     arrays = edges[is_edge], graph.distances[is_edge], graph.couplings[is_edge]
-    smaller = Graph(len(kept), *arrays, graph.length_scale, _neighborhood=subsample)
+    smaller = Graph(
+        len(kept), *arrays, graph.length_scale, _source=source_of(graph), _neighborhood=subsample
+    )
     return Bonds(smaller, bonds.temperatures[is_edge])

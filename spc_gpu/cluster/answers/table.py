@@ -9,7 +9,7 @@ from spc_gpu.cluster.answers.editing import close_gaps
 from spc_gpu.cluster.answers.matching import find_majority, find_untouched
 from spc_gpu.cluster.blocks.rule import build_tree_around
 from spc_gpu.cluster.borders import attach_unassigned, select_border_edges
-from spc_gpu.cluster.clusters import Clusters, list_labels
+from spc_gpu.cluster.cut import Clusters, list_labels
 from spc_gpu.cluster.hierarchy import (
     Hierarchy,
     build_hierarchy,

@@ -5,16 +5,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.cluster.blocks import host_steps
 from spc_gpu.graph.neighborhood import Neighborhood
 from spc_gpu.runtime.arrays import count_values, to_host, upload
 from spc_gpu.runtime.cuda import import_cupy
 from spc_gpu.runtime.kernels import for_each, roots_of
-from spc_gpu.runtime.resources import Resources
 from spc_gpu.search.pairs import sorted_distinct
 
 _LINKS_READ = 11  # as in kernels/common/leaves.h
-_LARGEST_BLOCK = 1 << 14  # one thread sums a block, and must not outlast a display's watchdog
+LARGEST_BLOCK = 1 << 14  # one thread sums a block, and must not outlast a display's watchdog
 
 
 def _name_links(neighborhood: Neighborhood) -> dict[str, Any]:
@@ -34,7 +32,8 @@ def _members(group: Any, n_groups: int) -> dict[str, Any]:
     return {"members": members, "starts": _starts(group[members], n_groups), "n_groups": n_groups}
 
 
-def coarsen(neighborhood: Neighborhood, full_size: int, resources: Resources) -> NDArray:
+def coarsen(neighborhood: Neighborhood, full_size: int) -> NDArray:
+    """Return each point's block."""
     cupy, n, values = import_cupy(), neighborhood.n_points, _name_links(neighborhood)
     values["at"] = at = cupy.empty((n, 2), dtype=np.int32)
     for_each("start_leaves", n, log_density=upload(neighborhood.log_density), **values)
@@ -62,12 +61,10 @@ def coarsen(neighborhood: Neighborhood, full_size: int, resources: Resources) ->
 
 
 def sum_blocks(
-    neighborhood: Neighborhood, block: NDArray, log_density: NDArray, resources: Resources
+    neighborhood: Neighborhood, block: NDArray, log_density: NDArray
 ) -> tuple[NDArray, NDArray, NDArray]:
-    sizes = np.bincount(block)
-    if sizes.max() > _LARGEST_BLOCK:
-        return host_steps.sum_blocks(neighborhood.on_host(), block, log_density, resources)
-    cupy, n_blocks = import_cupy(), len(sizes)
+    """Return the sums of the blocks, the keys of their borders, and the sums of those borders."""
+    cupy, n_blocks = import_cupy(), int(block.max()) + 1
     values = _name_links(neighborhood) | {"block": upload(block)}
     per_point = neighborhood.link_sums, log_density, neighborhood.mass
     values |= zip(("link_sums", "log_density", "mass"), map(upload, per_point), strict=True)
@@ -87,8 +84,8 @@ def refine(
     rank: NDArray,
     highest: NDArray,
     n_rounds: int,
-    resources: Resources,
 ) -> NDArray:
+    """Return each point's new leaf."""
     values = _name_links(neighborhood) | {"n_splits": len(rank)}
     values |= {"height": upload(rank), "highest": upload(highest)}
     own, moved = upload(leaf), import_cupy().empty(len(leaf), dtype=np.int32)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from spc_gpu.cluster.tree import Tree
 from spc_gpu.graph.constants import CONSTANTS
 from spc_gpu.graph.neighborhood import Neighborhood
-from spc_gpu.graph.settings import Source
+from spc_gpu.graph.record import Source
 from spc_gpu.runtime.threads import one_blas_thread
 from spc_gpu.search.inputs import is_sparse
 from spc_gpu.search.metrics import METRICS

@@ -55,7 +55,9 @@ def merge_blocks(
     n_blocks, log_density = len(domain), neighborhood.log_density
     if is_outlier is not None:
         log_density = raise_outlier_densities(log_density, is_outlier)
-    statistics, is_spike = sum_blocks_without_spikes(neighborhood, block, log_density, resources)
+    statistics, is_inner_spike = sum_blocks_without_spikes(
+        neighborhood, block, log_density, resources
+    )
     blocks, adjacent = statistics.blocks, pairs_of(statistics.keys)
 
     component = join_pairs(n_blocks, adjacent)[1]
@@ -92,7 +94,7 @@ def merge_blocks(
         whole=nodes[np.where(is_unjoined, 0, n_blocks + rank)[is_split]],
         is_certain=(is_unjoined | (stage == ACROSS_DOMAINS))[is_split],
         adjacent=leaf_of_block[adjacent],
-        in_spike=is_spike[block],
+        in_spike=is_inner_spike[block],
     )
 
 

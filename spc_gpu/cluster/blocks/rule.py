@@ -15,13 +15,13 @@ from spc_gpu.cluster.borders import attach_unassigned, remove_small_leaves
 from spc_gpu.cluster.domains import find_domains
 from spc_gpu.cluster.outliers import find_outliers, find_scattered_outliers
 from spc_gpu.cluster.tree import Tree
-from spc_gpu.graph.settings import Source
+from spc_gpu.graph.record import source_of
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.scan.bonds import Bonds
 
 
 def build_block_tree(
-    bonds: Bonds, source: Source | None, min_size: int, resources: Resources, finest: bool = False
+    bonds: Bonds, min_size: int, resources: Resources, finest: bool = False
 ) -> Tree:
     """Return the default rule's tree. With `finest`, it starts from single points, not blocks."""
     neighborhood = bonds.neighborhood
@@ -30,8 +30,8 @@ def build_block_tree(
     tree, statistics = _grow_tree(bonds, is_outlier, min_size, resources, finest)
 
     resources.progress.begin("selection")
-    dip = None
-    if source is not None and source.points is not None and not neighborhood.is_histogram:
+    source, dip = source_of(bonds.graph), None
+    if source.points is not None and not neighborhood.is_histogram:
         dip = measure_dips(source, neighborhood, tree, tree.is_unassigned | is_outlier)
     scores = score_splits(tree, statistics, neighborhood, dip)
     tree = keep_best_splits(tree, scores, statistics.is_certain)

@@ -1,16 +1,17 @@
 """The steps of the default rule that touch every point. They run where the links are."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.cluster.blocks import device_steps, host_steps
+from spc_gpu.cluster.blocks import device_steps
 from spc_gpu.cluster.borders import STAGE
 from spc_gpu.cluster.tree import Tree
 from spc_gpu.graph.constants import CONSTANTS
 from spc_gpu.graph.neighborhood import Neighborhood
-from spc_gpu.runtime.arrays import is_on_device, on_device_of
+from spc_gpu.runtime.arrays import is_on_device, on_device_of, to_host
+from spc_gpu.runtime.native import core
 from spc_gpu.runtime.resources import Resources
 
 # The records of kernels/common/blocks.h.
@@ -28,18 +29,17 @@ class BlockStatistics(NamedTuple):
     borders: NDArray  # of the type BORDER, one for each key
 
 
-def _choose_steps(neighborhood: Neighborhood) -> Any:
-    return device_steps if is_on_device(neighborhood.links) else host_steps
-
-
 def coarsen(neighborhood: Neighborhood, resources: Resources) -> NDArray:
     """Return each point's block. In each round, a small block joins the one it links to most."""
     if neighborhood.is_histogram:
         return _find_basins(neighborhood.links, neighborhood.copies)
     by_root = np.sqrt(neighborhood.n_points) / CONSTANTS["leaves_per_root"]
     full_size = int(np.ceil(max(CONSTANTS["least_leaf"], by_root)))
-    with on_device_of(neighborhood.links, STAGE):
-        return _choose_steps(neighborhood).coarsen(neighborhood, full_size, resources)
+    if is_on_device(neighborhood.links):
+        with on_device_of(neighborhood.links, STAGE):
+            return device_steps.coarsen(neighborhood, full_size)
+    links = neighborhood.links, neighborhood.link_weights
+    return core.coarsen(resources.team(0.03), *links, neighborhood.log_density, full_size)
 
 
 def _find_basins(links: NDArray, counts: NDArray) -> NDArray:
@@ -56,9 +56,14 @@ def sum_blocks(
     neighborhood: Neighborhood, block: NDArray, log_density: NDArray, resources: Resources
 ) -> BlockStatistics:
     """Return the statistics of the blocks, on the host."""
-    steps = _choose_steps(neighborhood)
-    with on_device_of(neighborhood.links, STAGE):
-        blocks, keys, borders = steps.sum_blocks(neighborhood, block, log_density, resources)
+    if is_on_device(neighborhood.links) and np.bincount(block).max() <= device_steps.LARGEST_BLOCK:
+        with on_device_of(neighborhood.links, STAGE):
+            blocks, keys, borders = device_steps.sum_blocks(neighborhood, block, log_density)
+    else:
+        links = to_host(neighborhood.links), to_host(neighborhood.link_weights)
+        per_point = neighborhood.link_sums, log_density, neighborhood.mass
+        team, n_blocks = resources.team(0.1), int(block.max()) + 1
+        blocks, keys, borders = core.sum_blocks(team, *links, block, n_blocks, *per_point)
     return BlockStatistics(blocks.ravel().view(BLOCK), keys, borders.ravel().view(BORDER))
 
 
@@ -69,6 +74,11 @@ def refine(neighborhood: Neighborhood, tree: Tree, resources: Resources) -> NDAr
     while (half := 2 ** (len(highest) - 1)) < len(rank):
         left, right = highest[-1], np.roll(highest[-1], -half)
         highest.append(np.where(rank[left] < rank[right], right, left))
-    steps, n_rounds = _choose_steps(neighborhood), int(CONSTANTS["refining"])
-    with on_device_of(neighborhood.links, STAGE):
-        return steps.refine(neighborhood, tree.leaf, rank, np.array(highest), n_rounds, resources)
+    leaf, table, n_rounds = tree.leaf, np.array(highest), int(CONSTANTS["refining"])
+    if is_on_device(neighborhood.links):
+        with on_device_of(neighborhood.links, STAGE):
+            return device_steps.refine(neighborhood, leaf, rank, table, n_rounds)
+    links = neighborhood.links, neighborhood.link_weights
+    for _ in range(n_rounds):
+        leaf = core.refine(resources.team(0.03), *links, rank, table, leaf)
+    return leaf

@@ -3,13 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.cluster.clusters import Clusters
-from spc_gpu.cluster.cut import MOST_LEVELS
+from spc_gpu.cluster.cut import MOST_LEVELS, Clusters
 from spc_gpu.cluster.hierarchy import Hierarchy, count_rows, list_nodes
 from spc_gpu.cluster.node_temperatures import derive_births
 from spc_gpu.cluster.paper.cores import weigh_points
-from spc_gpu.cluster.paper.rule import KEPT, LARGE, LASTING, CoreTree
-from spc_gpu.cluster.tree import find_chosen_ancestors
+from spc_gpu.cluster.paper.rule import KEPT, LARGE, LASTING
+from spc_gpu.cluster.tree import LeafCores, Tree, find_chosen_ancestors
 from spc_gpu.graph.neighborhood import Neighborhood
 from spc_gpu.scan.bonds import ScanSource
 from spc_gpu.scan.partition import number_by_size
@@ -18,18 +17,22 @@ from spc_gpu.scan.subphases import find_orders, subphases
 
 
 def cut_core_tree(
-    tree: CoreTree, neighborhood: Neighborhood, long_scan: ScanSource, assign_all: bool
+    tree: Tree,
+    cores: LeafCores,
+    neighborhood: Neighborhood,
+    long_scan: ScanSource,
+    assign_all: bool,
 ) -> Clusters:
     """Return nested levels. All but the last hold the periphery that their clusters capture."""
     is_unassigned = neighborhood.per_row(tree.is_unassigned, True) & (not assign_all)
     nodes = list_nodes(tree, has_top=bool(is_unassigned.any() and not is_unassigned.all()))
     melting = np.zeros(len(nodes.parent))
-    melting[nodes.of_leaf] = tree.leaf_melting
+    melting[nodes.of_leaf] = cores.melting
     melting[nodes.of_split] = (-tree.splits["separation"]).clip(0)
     birth, melting = derive_births(nodes.parent, melting)
 
     # Each leaf that has a periphery gets one child, which is its pure core.
-    is_core = tree.is_core | assign_all
+    is_core = cores.is_core | assign_all
     with_periphery = np.unique(tree.leaf[~is_core])
     outer = nodes.of_leaf[with_periphery]
     core_node = nodes.of_leaf.copy()
@@ -40,7 +43,7 @@ def cut_core_tree(
     melting[outer] = birth[outer]
 
     node = np.where(is_core, core_node[tree.leaf], nodes.of_leaf[tree.leaf])
-    _release_periphery(node, np.flatnonzero(~is_core), tree.captured_until, parent, birth)
+    _release_periphery(node, np.flatnonzero(~is_core), cores.captured_until, parent, birth)
     largest_core = core_node[np.bincount(tree.leaf).argmax()]
     last_node = neighborhood.per_row(node, largest_core).astype(np.int32)
     hierarchy = Hierarchy(
@@ -50,13 +53,13 @@ def cut_core_tree(
         count_rows(parent, last_node, is_unassigned),
         tree.min_size,
         _last_node=last_node,
-        _exit_temperature=neighborhood.per_row(tree.exit_temperature, 0),
+        _exit_temperature=neighborhood.per_row(cores.exit_temperature, 0),
         _is_unassigned=is_unassigned,
         _evidence=np.r_[nodes.evidence, nodes.evidence[outer]],
         _height=np.r_[nodes.height, np.zeros(len(outer))],
     )
 
-    temperature_of = _choose_cuts(tree, long_scan.get(), neighborhood)
+    temperature_of = _choose_cuts(tree, cores, long_scan.get(), neighborhood)
     chosen_nodes = [nodes.list_cut(count) for count in temperature_of]
     temperatures = list(temperature_of.values())
     if len(outer) or tree.n_leaves not in temperature_of:
@@ -84,13 +87,15 @@ def _release_periphery(
         node[points] = parent[node[points]]
 
 
-def _choose_cuts(tree: CoreTree, scan: Scan, neighborhood: Neighborhood) -> dict[int, float | None]:
+def _choose_cuts(
+    tree: Tree, cores: LeafCores, scan: Scan, neighborhood: Neighborhood
+) -> dict[int, float | None]:
     """Return the number of clusters in each level, rising, with the temperature of its sub-phase.
 
     The default cut and the cut that adds the lasting splits are levels even without a sub-phase.
     """
     top_down = tree.by_falling_rank
-    kind, temperature = tree.kind[top_down], (-tree.splits["separation"][top_down]).clip(0)
+    kind, temperature = cores.split_kind[top_down], (-tree.splits["separation"][top_down]).clip(0)
     cuts: dict[int, float | None] = {
         1 + int((kind >= least).sum()): None for least in (KEPT, LASTING)
     }

@@ -1,6 +1,6 @@
 """Builds the paper's tree, and chooses its clusters by the temperature of their borders."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +9,7 @@ from spc_gpu.cluster.borders import attach_unassigned
 from spc_gpu.cluster.domains import choose_domain_size
 from spc_gpu.cluster.paper.cooling import Merge, list_merges
 from spc_gpu.cluster.paper.cores import capture_periphery, follow_cores, weigh_points
-from spc_gpu.cluster.tree import SPLIT, Tree, accumulate_upwards, order_leaves
+from spc_gpu.cluster.tree import SPLIT, LeafCores, Tree, accumulate_upwards, order_leaves
 from spc_gpu.graph.constants import CONSTANTS
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.scan.bonds import Bonds
@@ -19,22 +19,12 @@ from spc_gpu.scan.partition import macroscopic_size
 SMALL, LARGE, LASTING, KEPT = range(4)
 
 
-@dataclass(frozen=True, eq=False)
-class CoreTree(Tree):
-    """A Tree whose leaves are the magnet's last cores, each with the points that it captures.
+def build_core_tree(bonds: Bonds, min_size: int | None, resources: Resources) -> Tree:
+    """Return the tree whose leaves are the magnet's last cores, with the points that they capture.
 
-    The separation of a split is minus its temperature.
+    The separation of a split is minus its temperature. The default cut keeps the splits whose
+    borders are cold.
     """
-
-    kind: NDArray  # of each split
-    leaf_melting: NDArray
-    is_core: NDArray  # for each point: whether it is in its leaf's core when that core appears
-    exit_temperature: NDArray  # for each point: where it leaves its last core
-    captured_until: NDArray  # for each point: the same, with the capture of the periphery
-
-
-def build_core_tree(bonds: Bonds, min_size: int | None, resources: Resources) -> CoreTree:
-    """Return the tree. Its default cut keeps the splits whose borders are cold."""
     neighborhood = bonds.neighborhood
     large_size = min_size or macroscopic_size(neighborhood.n_points)
     min_size = min_size or min(large_size, int(CONSTANTS["least_core"]))
@@ -59,18 +49,14 @@ def build_core_tree(bonds: Bonds, min_size: int | None, resources: Resources) ->
     is_unassigned &= not (is_unassigned.all() and neighborhood.has_distances)
     tree = Tree(place[leaf], splits, 0, is_unassigned, min_size)
     kind, splits["evidence"] = (_raise_ancestors(tree, own) for own in (kind, splits["evidence"]))
-    return CoreTree(
-        tree.leaf,
-        splits,
-        0,
-        is_unassigned,
-        min_size,
-        kind=kind,
-        leaf_melting=cores.melting[np.argsort(place)],
+    leaf_cores = LeafCores(
+        split_kind=kind,
+        melting=cores.melting[np.argsort(place)],
         is_core=cores.core >= 0,
         exit_temperature=cores.exit_temperature,
         captured_until=capture_periphery(bonds, cores.exit_temperature),
-    ).rank_by(kind, KEPT)
+    )
+    return replace(tree, cores=leaf_cores).rank_by(kind, KEPT)
 
 
 def _judge_split(merge: Merge, bonds: Bonds) -> tuple[float, int]:

@@ -1,4 +1,6 @@
-"""The warnings about a precomputed matrix: it may hold no distances, or too few."""
+"""The warnings about an X that is valid, but is probably not what the metric or the rule needs."""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -81,3 +83,21 @@ def warn_of_few_neighbors(data: Data) -> None:
                 f"fewer. The clusters are read from {LISTED}, and are poorer with too few. Build "
                 "it with n_neighbors=30, or pass the points themselves."
             )
+
+
+def warn_of_packed_bits(X: Any, metric: str) -> None:
+    """Warn if the Hamming or Jaccard metric is given bytes that seem to be packed bits."""
+    if isinstance(X, np.ndarray) and X.dtype == np.uint8 and len(np.unique(X[:2000])) > 128:
+        warn_caller(
+            f"X seems to hold bits that are packed in bytes, and metric={metric!r} compares whole "
+            "columns. Pass numpy.unpackbits(X, axis=1)."
+        )
+
+
+def warn_of_missing_lists() -> None:
+    """Warn that the default rule is given a graph that has lost its points."""
+    warn_caller(
+        "This graph comes from a saved scan, which holds neither the points nor their neighbour "
+        "lists. Without them the default rule finds much poorer clusters. Use selection='paper', "
+        "or fit the points."
+    )
