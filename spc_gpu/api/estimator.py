@@ -520,6 +520,7 @@ class SPC(ClusterMixin, BaseEstimator):
 
     @property
     def _answers(self) -> Answers:
+        """Answers the questions about the present clusters."""
         result = result_of(self)
         if "answers" not in self._cache:
             settings = SelectionSettings(
@@ -532,6 +533,7 @@ class SPC(ClusterMixin, BaseEstimator):
 
     @property
     def _queries(self) -> Queries:
+        """Finds the nearest fitted rows of new points."""
         result = result_of(self)
         if "queries" not in self._cache:
             request = BackendRequest(self.backend, self.device, self.n_jobs, False)
@@ -554,10 +556,12 @@ class SPC(ClusterMixin, BaseEstimator):
             self.temperatures_ = clusters.temperatures
 
     def _set_clusters(self, clusters: Clusters) -> Self:
+        """Return the model, with other clusters in its result."""
         self._set_result(replace_fields(self._result, clusters=clusters))
         return self
 
     def _forget(self, *names: str) -> None:
+        """Delete those of the attributes that are set."""
         for name in names:
             with suppress(AttributeError):
                 delattr(self, name)

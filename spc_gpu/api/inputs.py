@@ -1,8 +1,5 @@
 """Validates the X of a fit or a prediction, in any of its forms."""
 
-import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -10,12 +7,14 @@ import numpy as np
 from sklearn.utils import check_array
 
 from spc_gpu.api.arguments import check_fit_settings, check_known, check_weights
+from spc_gpu.api.frames import check_frame, name_column, read_feature_names
 from spc_gpu.api.input_warnings import (
     warn_of_few_neighbors,
     warn_of_missing_lists,
     warn_of_packed_bits,
     warn_of_similarities,
 )
+from spc_gpu.api.network_objects import convert_network
 from spc_gpu.compat.checkpoints import adapt_fit
 from spc_gpu.graph.given import has_only_edges
 from spc_gpu.graph.networks import build_affinity_graph
@@ -23,10 +22,8 @@ from spc_gpu.graph.record import Graph, GraphSettings
 from spc_gpu.pipeline.resuming import digest_input
 from spc_gpu.pipeline.settings import FitInput, FitSettings
 from spc_gpu.runtime.arrays import is_on_device, to_host
-from spc_gpu.runtime.checks import finite_array
 from spc_gpu.scan.record import Scan
 from spc_gpu.search.data import count_points
-from spc_gpu.search.inputs import check_columns
 from spc_gpu.search.metrics import METRICS
 from spc_gpu.search.sets import SET_METRICS
 
@@ -42,7 +39,7 @@ def prepare_fit(model: Any, X: Any, sample_weight: Any, known: Any) -> tuple[Fit
         scan=X if isinstance(X, Scan) else None,
         weights=None if sample_weight is None else check_weights(sample_weight, n_points),
         known=None if known is None else check_known(known, n_points),
-        feature_names=read_feature_names(X),
+        feature_names=None if isinstance(X, np.ndarray) else read_feature_names(X),
         is_borrowed=may_be_borrowed(data, X),
         device_array=X if is_on_device(X) else None,
     )
@@ -81,10 +78,13 @@ def _check_data(X: Any, settings: GraphSettings, model: Any) -> tuple[Any, str]:
     array = check_array(
         to_host(X), accept_sparse=True, ensure_all_finite=False, estimator=model, input_name="X"
     )
-    with naming_columns(X):
+    try:
         if settings.metric == "affinity":
             return build_affinity_graph(array), "graph"
         data = METRICS[settings.metric].check(array, settings.may_stay_sparse)
+    except ValueError as error:
+        name_column(error, X)
+        raise
     if settings.metric in SET_METRICS:
         warn_of_packed_bits(X, settings.metric)
     return data, "points"
@@ -94,14 +94,10 @@ def check_table(X: Any) -> None:
     """Raise an error for the faults of X that scikit-learn would not name clearly."""
     if np.ma.is_masked(X):
         raise ValueError("X has masked (missing) values")
-    check_columns(X)
+    if not isinstance(X, np.ndarray):
+        check_frame(X)
     if getattr(X, "size", 1) == 0 and X.shape[0] == 0:
         raise ValueError(f"X is empty: it has 0 samples (shape {X.shape})")
-    if len({isinstance(name, str) for name in _list_columns(X)}) > 1:
-        raise TypeError(
-            "X has column names that are text and others that are not. Convert them with "
-            "X.columns = X.columns.astype(str)."
-        )
 
 
 def may_be_borrowed(data: Any, X: Any) -> bool:
@@ -111,54 +107,7 @@ def may_be_borrowed(data: Any, X: Any) -> bool:
     )
 
 
-def read_feature_names(X: Any) -> list[str] | None:
-    """Return the column names of a data frame, if they are text."""
-    names = _list_columns(X)
-    return names if names and isinstance(names[0], str) else None
-
-
-@contextmanager
-def naming_columns(X: Any) -> Iterator[None]:
-    """Make the errors about a NaN or an infinity name the column of a data frame."""
-    try:
-        yield
-    except ValueError as error:
-        place = re.match(r"(X contains \w+ at row \d+, column )(\d+)(.*)", str(error), re.S)
-        if place is None or (names := read_feature_names(X)) is None:
-            raise
-        raise ValueError(f"{place[1]}{names[int(place[2])]!r}{place[3]}") from None
-
-
-def _list_columns(X: Any) -> list:
-    names = getattr(X, "column_names", None)  # Arrow
-    return list(getattr(X, "columns", ()) if names is None else names)
-
-
 def is_network_object(X: Any) -> bool:
     """Return whether X is a graph of networkx or igraph."""
     packages = {kind.__module__.partition(".")[0] for kind in type(X).__mro__}
     return bool(packages & {"networkx", "igraph"}) and hasattr(X, "is_directed")
-
-
-def convert_network(network: Any) -> Any:
-    """Return the symmetric sparse matrix of the edges' attribute "weight", which defaults to 1.
-
-    The nodes keep their order. Parallel edges, and the two directions of a pair, are added.
-    """
-    from scipy.sparse import coo_array
-
-    if hasattr(network, "get_edgelist"):  # igraph
-        n_nodes, pairs = network.vcount(), network.get_edgelist()
-        weights = network.es["weight"] if network.is_weighted() else [1] * len(pairs)
-    else:
-        number = {node: k for k, node in enumerate(network.nodes)}
-        edges = list(network.edges(data="weight", default=1))
-        n_nodes, pairs = len(number), [(number[i], number[j]) for i, j, _ in edges]
-        weights = [weight for _, _, weight in edges]
-    values = finite_array("the edges' weight", [1 if own is None else own for own in weights])
-    if len(negative := np.flatnonzero(values < 0)):
-        raise ValueError(
-            f"weights must not be negative, but edge {negative[0]} has {values.min():g}"
-        )
-    matrix = coo_array((values, np.array(pairs, dtype=int).reshape(-1, 2).T), (n_nodes, n_nodes))
-    return matrix + matrix.T

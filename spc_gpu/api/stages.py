@@ -15,8 +15,10 @@ from spc_gpu.api.arguments import (
     check_sweep_settings,
     check_temperatures,
 )
+from spc_gpu.api.frames import check_columns, name_column
 from spc_gpu.api.input_warnings import warn_of_similarities
-from spc_gpu.api.inputs import convert_network, is_network_object, may_be_borrowed, naming_columns
+from spc_gpu.api.inputs import is_network_object, may_be_borrowed
+from spc_gpu.api.network_objects import convert_network
 from spc_gpu.api.parameters import with_parameters
 from spc_gpu.compat.checkpoints import list_earlier_graphs
 from spc_gpu.engines.checkpoint import Checkpoint, CheckpointMismatchError
@@ -45,7 +47,6 @@ from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.sampling.temperatures import choose_temperatures
 from spc_gpu.scan.record import Scan, separate_pairs
 from spc_gpu.search.data import count_points, unwrap_data
-from spc_gpu.search.inputs import check_columns
 from spc_gpu.search.interface import DeviceRows, Neighbors
 from spc_gpu.search.metrics import METRICS
 
@@ -87,10 +88,13 @@ def build_graph(
     if is_network_object(X):
         return build_affinity_graph(convert_network(X))
     check_columns(X)
-    with naming_columns(X):
+    try:
         if metric == "affinity":
             return build_affinity_graph(X)
         data = METRICS[metric].check(X, settings.may_stay_sparse)
+    except ValueError as error:
+        name_column(error, X)
+        raise
     warn_of_similarities(data)
     n_points = count_points(data)
     device_rows = DeviceRows(X, np.arange(n_points)) if is_on_device(X) else None
@@ -167,7 +171,7 @@ def simulate(
     [1.0, 0.0]
     """
     check_graph(graph)
-    saved = check_checkpoint(checkpoint)
+    saved = None if checkpoint is None else check_checkpoint(checkpoint)
     sweeps = check_sweep_settings(q, n_sweeps, burn_in, n_replicas, init, random_state)
     check_starts = flag("check_equilibration", check_equilibration)
     plan = ScanPlan(sweeps, check_temperatures(temperatures), check_starts)

@@ -16,6 +16,8 @@ STAGE = "Building the tree"
 
 
 class BorderEdges(NamedTuple):
+    """Some of the edges, with their lengths and bond temperatures."""
+
     edges: NDArray
     distances: NDArray
     temperatures: NDArray

@@ -28,7 +28,7 @@ def find_cores(bonds: Bonds, temperature: float, resources: Resources) -> NDArra
 def find_hottest_forest(bonds: Bonds, resources: Resources) -> NDArray:
     """Return the numbers of the edges that decide the cores at every temperature, hottest first."""
     chosen = np.empty(bonds.graph.n_points, dtype=np.uint32)
-    count = native.strongest_forest(resources.team(), bonds.graph.edges, bonds.temperatures, chosen)
+    count = native.hottest_forest(resources.team(), bonds.graph.edges, bonds.temperatures, chosen)
     return chosen[:count]
 
 

@@ -240,10 +240,12 @@ def list_unmeasured(hierarchy: Hierarchy) -> tuple[str, ...]:
 
 
 def last_nodes_of(hierarchy: Hierarchy) -> NDArray:
+    """Return, for each row, the last node that holds it."""
     return hierarchy._last_node
 
 
 def evidence_of(hierarchy: Hierarchy) -> NDArray | None:
+    """Return, for each node, the evidence for the split that made it."""
     return hierarchy._evidence
 
 

@@ -59,16 +59,23 @@ class Simulation:
     other_start: Scan | None = None  # the run from the opposite start, if one was compared
 
 
-def build_tree(simulation: Simulation, settings: SelectionSettings, resources: Resources) -> Tree:
-    """Return the tree of the rule, with that rule's default cut."""
-    bonds = simulation.bonds
+def build_tree(
+    simulation: Simulation, settings: SelectionSettings, resources: Resources, finest: bool = False
+) -> Tree:
+    """Return the tree of the rule, with that rule's default cut.
+
+    With `finest`, the default rule starts from single points, so that the tree has more leaves.
+    """
+    bonds, neighborhood = simulation.bonds, simulation.bonds.neighborhood
     if settings.uses_default_tree:
-        min_size = settings.min_size or choose_min_size(bonds.neighborhood)
-        return build_default_tree(bonds, min_size, resources)
+        min_size = settings.min_size or choose_min_size(neighborhood)
+        if neighborhood.has_distances:
+            return build_block_tree(bonds, min_size, resources, finest)
+        return build_network_tree(bonds, min_size, resources, finest)
     if settings.rule == "paper":
         return build_core_tree(bonds, settings.min_size, resources)
-    labels, min_size = _partition_scan(simulation.long_scan.get(), bonds.neighborhood, settings)
-    return build_tree_around(bonds, labels[bonds.neighborhood.rows], min_size, resources)
+    labels, min_size = _partition_scan(simulation.long_scan.get(), neighborhood, settings)
+    return build_tree_around(bonds, labels[neighborhood.rows], min_size, resources)
 
 
 def cut_tree(
@@ -85,8 +92,8 @@ def cut_tree(
     if settings.min_size is None and neighborhood.is_group is not None:
         tree = _separate_groups(tree, neighborhood, neighborhood.is_group)
     if tree.n_leaves < (settings.n_clusters or 0):
-        min_size = settings.min_size or 2
-        tree = build_default_tree(bonds, min_size, resources, finest=True)
+        smallest = replace(settings, min_size=settings.min_size or 2)
+        tree = build_tree(simulation, smallest, resources, finest=True)
     if settings.n_clusters is not None:
         _check_count(tree, settings.n_clusters, settings.min_size, neighborhood)
     n_clusters = tree.n_leaves if settings.rule == "leaf" else settings.n_clusters
@@ -94,15 +101,6 @@ def cut_tree(
         tree = dissolve_background(tree, bonds, n_clusters, resources)
     finest = (tree.n_leaves,) if neighborhood.is_mostly_groups else ()
     return cut_into_levels(tree, neighborhood, long_scan, n_clusters, assign_all, finest)
-
-
-def build_default_tree(
-    bonds: Bonds, min_size: int, resources: Resources, finest: bool = False
-) -> Tree:
-    """Return the tree of `selection="auto"`. With `finest`, it starts from single points."""
-    if bonds.neighborhood.has_distances:
-        return build_block_tree(bonds, min_size, resources, finest)
-    return build_network_tree(bonds, min_size, resources, finest)
 
 
 def choose_min_size(neighborhood: Neighborhood) -> int:

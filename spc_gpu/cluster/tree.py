@@ -58,6 +58,7 @@ class Tree:
 
     @cached_property
     def by_falling_rank(self) -> NDArray:
+        """The splits in the order in which they are cut."""
         return np.argsort(-self.splits["rank"])
 
     @cached_property

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from spc_gpu.archive.schema import name_entry
-from spc_gpu.graph.density import weigh_lists
+from spc_gpu.archive.schema import to_entries
+from spc_gpu.graph.density import measure_neighborhood
 from spc_gpu.graph.distinct import list_distinct_edges
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.search.interface import Neighbors
@@ -45,7 +45,12 @@ def upgrade_neighborhood(entries: dict[str, Any]) -> dict[str, Any]:
     inverse_dimension = np.median(entries["neighborhood/inverse_dimension"]).clip(0.02, 1)
     radii = np.exp(-entries["neighborhood/closeness"])[:, None]
     distances = radii * (np.arange(1, links.shape[1] + 1) / 15) ** inverse_dimension
-    weighed = weigh_lists(Neighbors(links, np.where(links < 0, np.inf, distances)), Resources())
-    copies = np.bincount(entries["neighborhood/distinct_of"] + 1)[1:].astype(np.float32)
-    values = weighed._asdict() | {"copies": copies, "is_histogram": False}
-    return {name_entry("neighborhood", name): value for name, value in values.items()}
+    lists = Neighbors(links, np.where(links < 0, np.inf, distances))
+    rows, distinct_of = entries["neighborhood/rows"], entries["neighborhood/distinct_of"]
+    copies = np.bincount(distinct_of + 1)[1:]
+    upgraded = to_entries(
+        "neighborhood", measure_neighborhood(lists, rows, distinct_of, copies, Resources())
+    )
+    # A network's file says for itself that it has no distances.
+    del upgraded["neighborhood/is_group"], upgraded["neighborhood/has_distances"]
+    return upgraded

@@ -22,7 +22,7 @@ _WIDE_COST = 1.6  # the time of a block of 32 lanes, against one of 16
 _MOST_POINTS_FOR_WIDE = 1 << 18  # a wide block takes twice the memory
 
 
-def lane_blocks(temperatures: NDArray, width: int) -> list[NDArray]:
+def deal_lanes(temperatures: NDArray, width: int) -> list[NDArray]:
     """Return the indices of the temperatures in each block, dealt so that costs are equal."""
     order = np.argsort(temperatures, kind="stable")
     n_blocks = -(-len(order) // width)
@@ -41,7 +41,7 @@ class CpuEngine:
 
     def run(self, graph: EngineGraph, segment: Segment, spins: NDArray, tick: Tick) -> Tally:
         tally = Tally.blank(graph, segment)
-        blocks = lane_blocks(segment.temperatures, self._choose_width(graph, segment))
+        blocks = deal_lanes(segment.temperatures, self._choose_width(graph, segment))
         locks = [threading.Lock() for _ in blocks]
         stop = threading.Event()
         n_threads = self.n_threads // (len(blocks) * len(segment.replicas))
@@ -85,7 +85,7 @@ class CpuEngine:
 
         The weights run from cold to hot. This spares the table of counts, which is slow to write.
         """
-        (lanes,) = lane_blocks(segment.temperatures, core.LANES)
+        lanes = np.argsort(segment.temperatures, kind="stable")
         own = segment.chains(slice(None), lanes)
         chains = _Block(graph, own, spins[0, lanes], self.n_threads, self.staggered)
         for _ in chains.sweep(tick):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.engines.cpu import lane_blocks
+from spc_gpu.engines.cpu import deal_lanes
 from spc_gpu.engines.numbering import EngineGraph
 from spc_gpu.engines.segment import Engine, Segment, Tally
 from spc_gpu.runtime.native import core
@@ -38,7 +38,7 @@ class DaskEngine:
         from distributed import as_completed
 
         shared, tally = self._on_cluster(graph), Tally.blank(graph, segment)
-        blocks = lane_blocks(segment.temperatures, self.width)
+        blocks = deal_lanes(segment.temperatures, self.width)
         waiting = {}
         for r, lanes in product(range(len(segment.replicas)), blocks):
             replica = slice(r, r + 1)

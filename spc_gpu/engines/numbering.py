@@ -30,6 +30,7 @@ class EngineGraph:
     couplings: NDArray
 
     def on_host(self) -> "EngineGraph":
+        """Return this graph with NumPy arrays."""
         if isinstance(self.lower, np.ndarray):
             return self
         lower, upper, couplings = map(to_host, (self.lower, self.upper, self.couplings))

@@ -21,12 +21,11 @@ class Segment:
     n_discarded: int
     n_measured: int
     n_ranks: int = 1  # how many of the most common spin values are counted
-    keeps_clusters: bool = (
-        False  # whether the Tally holds the last sweep's clusters. Needs n_measured=0
-    )
+    keeps_clusters: bool = False  # for the Tally's `clusters`, which needs n_measured=0
 
     @property
     def n_sweeps(self) -> int:
+        """The sweeps of one chain, with the burn-in."""
         return self.n_discarded + self.n_measured
 
     @property
@@ -35,9 +34,11 @@ class Segment:
 
     @property
     def count_type(self) -> type:
+        """The smallest integer type that holds every count."""
         return np.uint16 if self.n_measured * len(self.replicas) < 2**16 else np.uint32
 
     def chains(self, replicas: slice, temperatures: slice | NDArray) -> "Segment":
+        """Return the same sweeps of some of the chains."""
         return replace(
             self, replicas=self.replicas[replicas], temperatures=self.temperatures[temperatures]
         )
@@ -69,6 +70,7 @@ class Tally:
 
     @classmethod
     def blank(cls, graph: EngineGraph, segment: Segment) -> "Tally":
+        """Return a tally of zeros that has room for the segment."""
         n_replicas, n_temperatures = len(segment.replicas), len(segment.temperatures)
         series = (n_replicas, segment.n_measured, n_temperatures)
         state = (n_replicas, n_temperatures, graph.n_points)
@@ -117,6 +119,8 @@ class Reduced:
 
 @runtime_checkable
 class ReducingEngine(Protocol):
+    """An engine that can compute the averages where the counts are."""
+
     def run_and_reduce(
         self, graph: EngineGraph, segment: Segment, spins: NDArray, tick: Tick, wanted: Reduction
     ) -> Reduced | None:
@@ -124,6 +128,8 @@ class ReducingEngine(Protocol):
 
 
 class Engine(Protocol):
+    """Runs Swendsen-Wang sweeps. All engines return the same integers."""
+
     name: str
 
     def run(self, graph: EngineGraph, segment: Segment, spins: NDArray, tick: Tick) -> Tally:

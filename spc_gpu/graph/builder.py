@@ -29,7 +29,7 @@ from spc_gpu.search.data import (
     take_rows,
     unwrap_data,
 )
-from spc_gpu.search.inputs import ANGULAR, why_no_direction
+from spc_gpu.search.inputs import ANGULAR, explain_no_direction
 from spc_gpu.search.interface import DeviceRows
 
 # Returns each point's group, or None. The number is the largest size of a group.
@@ -76,7 +76,7 @@ def link_points(
     is_empty = find_empty_rows(data, settings.metric)
     is_ordinary = (weights > 0) & ~is_empty
     if settings.metric in ANGULAR and not is_ordinary.any():
-        raise ValueError(why_no_direction(is_empty, settings.metric))
+        raise ValueError(explain_no_direction(is_empty, settings.metric))
     is_present = is_ordinary if settings.metric in ANGULAR else weights > 0
     edges, rows, distinct_of = _search_distinct(points, first, is_present, resources, open_index)
 

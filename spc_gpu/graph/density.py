@@ -19,7 +19,7 @@ WHOLE_WEIGHT = 65535  # of all the links of a point, at most
 _SAMPLE = 2000
 
 
-class WeighedLists(NamedTuple):
+class _WeighedLists(NamedTuple):
     """`Neighborhood` describes these arrays."""
 
     links: NDArray
@@ -30,25 +30,14 @@ class WeighedLists(NamedTuple):
 
 
 def measure_neighborhood(
-    lists: Neighbors, rows: NDArray, distinct_of: NDArray, copies: NDArray, resources: Resources
+    lists: Neighbors,
+    rows: NDArray,
+    distinct_of: NDArray,
+    copies: NDArray,
+    resources: Resources,
+    may_jump: bool = True,
 ) -> Neighborhood:
-    """Return the links and densities of the distinct points. Only the links stay on a device."""
-    weighed = weigh_lists(lists, resources)
-    return Neighborhood(
-        rows=rows,
-        distinct_of=distinct_of,
-        links=weighed.links,
-        link_weights=weighed.link_weights,
-        log_density=to_host(weighed.log_density),
-        inverse_dimension=to_host(weighed.inverse_dimension),
-        copies=copies.astype(np.float32),
-        is_histogram=False,
-        link_sums=to_host(weighed.link_sums),
-    )
-
-
-def weigh_lists(lists: Neighbors, resources: Resources, may_jump: bool = True) -> WeighedLists:
-    """Return the weighted links of each point, with its density and dimension.
+    """Return the weighted links of each distinct point, with its density and dimension.
 
     With `may_jump`, a list is cut off where its distances jump, so that a tiny group has no links
     to the points around it.
@@ -70,7 +59,18 @@ def weigh_lists(lists: Neighbors, resources: Resources, may_jump: bool = True) -
         is_leap = (near[:, 2:] / CONSTANTS["leap"] > near[:, 1:-1]) & np.isfinite(near[:, 2:])
         if is_leap.any(axis=1).mean() >= CONSTANTS["leaping"]:  # the data consists of tiny groups
             leap = np.log(CONSTANTS["leap"])
-    return _run_weighing(lists, unit, usual_step, jump, leap, resources)
+    weighed = _run_weighing(lists, unit, usual_step, jump, leap, resources)
+    return Neighborhood(
+        rows=rows,
+        distinct_of=distinct_of,
+        links=weighed.links,
+        link_weights=weighed.link_weights,
+        log_density=to_host(weighed.log_density),
+        inverse_dimension=to_host(weighed.inverse_dimension),
+        copies=copies.astype(np.float32),
+        is_histogram=False,
+        link_sums=to_host(weighed.link_sums),
+    )
 
 
 def _measure_usual_distance(distances: NDArray) -> float:
@@ -83,11 +83,11 @@ def _measure_usual_distance(distances: NDArray) -> float:
 
 def _run_weighing(
     lists: Neighbors, unit: float, usual_step: float, jump: float, leap: float, resources: Resources
-) -> WeighedLists:
+) -> _WeighedLists:
     """Return the result of kernels/common/weighing.h, on the host or where the lists are."""
     (n_points, n_listed), xp = lists.indices.shape, module_of(lists.indices)
     k = min(n_listed, LISTED)
-    weighed = WeighedLists(
+    weighed = _WeighedLists(
         xp.empty((n_points, k), dtype=np.int32),
         xp.empty((n_points, k), dtype=np.uint16),
         *(xp.empty(n_points, dtype=np.float32) for _ in range(3)),

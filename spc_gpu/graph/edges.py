@@ -18,7 +18,7 @@ from spc_gpu.search.choice import Query, gains_from_spatial_order
 from spc_gpu.search.data import Data, count_points
 from spc_gpu.search.interface import DeviceRows, NeighborIndex, Neighbors
 from spc_gpu.search.metrics import METRICS
-from spc_gpu.search.pairs import listed_pairs, renumber_edges, sort_into_edges
+from spc_gpu.search.pairs import list_neighbor_pairs, renumber_edges, sort_into_edges
 from spc_gpu.search.spatial import put_in_spatial_order
 
 OpenIndex = Callable[[Data, Query, Resources, DeviceRows | None], NeighborIndex]
@@ -109,7 +109,9 @@ def _list_pairs(
         keys.append(delaunay_keys(index.points))  # type: ignore[attr-defined]
     else:
         k = min(lists.indices.shape[1], settings.n_neighbors)
-        keys.append(listed_pairs(lists.indices, k, settings.neighbors == "mutual", resources))
+        keys.append(
+            list_neighbor_pairs(lists.indices, k, settings.neighbors == "mutual", resources)
+        )
     return sort_into_edges(module_of(lists.indices).concatenate(keys), resources)
 
 

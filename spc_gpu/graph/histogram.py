@@ -1,12 +1,13 @@
 """Recognises points that are the cells of a coarse grid, or categories. Their copies are counts."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.graph.constants import CONSTANTS
-from spc_gpu.graph.density import LISTED, weigh_lists
+from spc_gpu.graph.density import LISTED, measure_neighborhood
 from spc_gpu.graph.edges import Edges, search_edges
 from spc_gpu.graph.neighborhood import Neighborhood
 from spc_gpu.graph.record import GraphSettings
@@ -51,15 +52,11 @@ def link_cells(
     histogram: Histogram, rows: NDArray, distinct_of: NDArray, resources: Resources
 ) -> Neighborhood:
     """Return the neighbourhood in which cells link to those they touch, and counts are density."""
-    counts, weighed = histogram.counts, weigh_lists(histogram.adjacent, resources, may_jump=False)
-    return Neighborhood(
-        rows=rows,
-        distinct_of=distinct_of,
-        links=weighed.links,
-        link_weights=weighed.link_weights,
+    counts, adjacent = histogram
+    return replace(
+        measure_neighborhood(adjacent, rows, distinct_of, counts, resources, may_jump=False),
         log_density=(np.log(counts) / 2).astype(np.float32),
         inverse_dimension=np.full(len(counts), 1 / 2, dtype=np.float32),
-        copies=counts.astype(np.float32),
         is_histogram=True,
         link_sums=np.ones(len(counts), dtype=np.float32),
     )

@@ -32,6 +32,7 @@ class GraphSettings:
 
     @property
     def may_stay_sparse(self) -> bool:
+        """Whether the search can take sparse points as they are."""
         return self.search in ("auto", "exact") and self.neighbors != "delaunay"
 
 
@@ -241,6 +242,7 @@ def _check_couplings(couplings: Any, n_edges: int) -> NDArray:
 
 
 def check_pairs(name: str, given: Any, n_points: int) -> NDArray:
+    """Return the pairs of point numbers as an array of shape (E, 2), or raise a ValueError."""
     values = finite_array(name, given)
     if values.size == 0:
         return np.empty((0, 2), dtype=np.int64)

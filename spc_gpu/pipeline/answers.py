@@ -15,7 +15,7 @@ from spc_gpu.cluster.answers.table import tabulate_clusters
 from spc_gpu.cluster.borders import attach_unassigned
 from spc_gpu.cluster.cut import Clusters, list_labels
 from spc_gpu.cluster.hierarchy import build_hierarchy
-from spc_gpu.cluster.rules import SelectionSettings, Simulation, build_default_tree
+from spc_gpu.cluster.rules import SelectionSettings, Simulation, build_tree
 from spc_gpu.pipeline.result import Result
 from spc_gpu.runtime.checks import whole_number
 from spc_gpu.runtime.resources import Resources
@@ -104,7 +104,8 @@ class Answers:
         if found is None:  # the cluster has too few leaves, so take a tree of single points
             # Without the points, the rule skips the density dips.
             without_points = replace(bonds, graph=replace(bonds.graph, _source=None))
-            tree = build_default_tree(without_points, 2, resources, finest=True)
+            simulation = replace(self.simulation, bonds=without_points)
+            tree = build_tree(simulation, SelectionSettings(min_size=2), resources, finest=True)
             row_leaf, none = bonds.neighborhood.per_row(tree.leaf, 0), np.zeros(len(labels), bool)
             finest = build_hierarchy(tree, row_leaf, none, self.result.long_scan)
             found = split_cluster(labels, cluster, n_pieces, finest, bonds, resources)

@@ -130,6 +130,7 @@ class BackendRequest:
         return engine if resources.is_strict else FallbackEngine(engine, host)
 
     def _open_workers_engine(self) -> Engine:
+        """Return the engine of a Dask worker, which chooses its own device."""
         return self.open_engine(self.choose_resources())
 
 

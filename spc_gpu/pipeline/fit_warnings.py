@@ -23,7 +23,7 @@ from spc_gpu.runtime.resources import Resources
 from spc_gpu.scan.bonds import read_bonds
 from spc_gpu.scan.record import connectedness_at, nearest_row, replace_counts
 from spc_gpu.search.data import is_mostly_zero
-from spc_gpu.search.inputs import ANGULAR, why_no_direction
+from spc_gpu.search.inputs import ANGULAR, explain_no_direction
 from spc_gpu.search.pairs import pair_keys
 
 _SAME_ANSWER = 0.8  # adjusted Rand index
@@ -37,7 +37,7 @@ def warn_of_graph(given: FitInput, graph: Graph, assign_all: bool) -> None:
     is_empty = (neighborhood.distinct_of < 0) & (given.weights is None or given.weights > 0)
     if is_empty.any() and metric in ANGULAR:
         fate = "join the largest cluster" if assign_all else "get the label -1"
-        warn_caller(f"{why_no_direction(is_empty, metric)}. Such rows {fate}.")
+        warn_caller(f"{explain_no_direction(is_empty, metric)}. Such rows {fate}.")
     _warn_of_hubs(given.data, neighborhood, metric)
 
 

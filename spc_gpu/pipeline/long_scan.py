@@ -47,6 +47,7 @@ class LongScan(Lazy[Scan]):
 
     @property
     def content(self) -> Scan | ScanPlan:
+        """The Scan if it has run, and otherwise its plan."""
         return self.get() if self.is_ready else self._content
 
     def view(self) -> Scan:

@@ -11,6 +11,7 @@ from spc_gpu.runtime.arrays import to_host
 
 
 def whole_number(name: str, value: Any, low: int, high: int | None = None) -> int:
+    """Return the value as an int, if it is a whole number from `low` to `high`."""
     is_whole = isinstance(value, Integral) and not isinstance(value, bool)
     if not is_whole or value < low or (high is not None and value > high):
         span = f"of at least {low}" if high is None else f"from {low} to {high}"
@@ -19,18 +20,21 @@ def whole_number(name: str, value: Any, low: int, high: int | None = None) -> in
 
 
 def temperature(name: str, value: Any) -> float:
+    """Return the value as a float, if it is finite and not negative."""
     if not isinstance(value, Real) or isinstance(value, bool) or not 0 <= float(value) < np.inf:
         raise ValueError(f"{name} must be a finite temperature of at least 0, got {value!r}")
     return float(value)
 
 
 def one_of(name: str, value: Any, options: Collection[str]) -> str:
+    """Return the value, if it is one of the options."""
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, got {value!r}")
     return value
 
 
 def flag(name: str, value: Any) -> bool:
+    """Return the value as a bool, if it is True or False."""
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be True or False, got {value!r}")
     return bool(value)

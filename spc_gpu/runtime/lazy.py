@@ -7,6 +7,7 @@ It serves two purposes:
 - Arrays stay on the GPU, or in the fit's own numbering of the points, until a user reads them.
 
 A record lists such fields with `lazy_fields`, and may then be given a `Lazy` for any of them.
+Elsewhere, `functools.cached_property` only saves a repeated calculation, and holds no field.
 """
 
 from collections.abc import Callable

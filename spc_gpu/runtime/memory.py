@@ -7,6 +7,7 @@ _ALWAYS_FITS = 128 << 20
 
 
 def available_bytes() -> int:
+    """Return the free memory, within the limits of the container and of the process."""
     import psutil
 
     available = psutil.virtual_memory().available
@@ -21,6 +22,7 @@ def available_bytes() -> int:
 
 
 def require_memory(needed: int, job: str, advice: str) -> None:
+    """Raise a MemoryError that names the job, if `needed` bytes are not available."""
     if needed > _ALWAYS_FITS and needed > (available := available_bytes()):
         raise MemoryError(
             f"{job} needs about {needed / 2**30:,.1f} GiB of memory, and "

@@ -43,6 +43,7 @@ class Progress:
             )
 
     def tick(self, done: float) -> None:
+        """Move the bar on by `done`."""
         with self._lock:
             if self._bar is not None:
                 self._bar.update(min(done, 0.999 * (self._bar.total - self._bar.n)))

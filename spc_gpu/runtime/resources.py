@@ -74,4 +74,5 @@ def fall_back_to_cpu(resources: Resources, error: CudaUnavailableError) -> Resou
 
 
 def warn_of_fallback(cause: Exception | str, instead: str) -> None:
+    """Warn that a GPU stage cannot run, and say what happens `instead`."""
     warnings.warn(f"{instead}. {cause}", RuntimeWarning, stacklevel=3)

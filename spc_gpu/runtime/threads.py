@@ -13,6 +13,7 @@ Result = TypeVar("Result")
 
 
 def _usable_cores() -> int:
+    """Return the number of cores that this process may run on."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     import psutil
@@ -75,6 +76,7 @@ def run_interruptibly(work: Callable[[], Result]) -> Result:
 
 
 def spans(length: int, step: int) -> list[slice]:
+    """Return the slices that cover a length in steps."""
     step = max(1, step)
     return [slice(start, min(start + step, length)) for start in range(0, length, step)]
 

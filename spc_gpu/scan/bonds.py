@@ -12,7 +12,7 @@ from spc_gpu.graph.record import Graph, neighborhood_of
 from spc_gpu.runtime.arrays import to_host
 from spc_gpu.runtime.native import core
 from spc_gpu.runtime.resources import Resources
-from spc_gpu.scan.record import Scan
+from spc_gpu.scan.record import Scan, device_bond_temperatures_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +50,8 @@ def read_bonds(graph: Graph, scan: Scan, resources: Resources) -> Bonds:
 
 def measure_bond_temperatures(scan: Scan, resources: Resources) -> NDArray:
     """Return ∫ C_ij dT for each edge."""
-    if scan._bond_temperatures is not None:
-        return to_host(scan._bond_temperatures)
+    if (on_device := device_bond_temperatures_of(scan)) is not None:
+        return to_host(on_device)
     n_samples = scan.n_sweeps * scan.n_replicas
     return integrate_connectedness(scan.counts, scan.temperatures, n_samples, resources)
 

@@ -430,6 +430,11 @@ def orders_of(scan: Scan) -> list[Order]:
     return scan._orders
 
 
+def device_bond_temperatures_of(scan: Scan) -> NDArray | None:
+    """Return the bond temperatures if the device that ran the scan has computed them."""
+    return scan._bond_temperatures
+
+
 def join_scans(first: Scan, second: Scan) -> Scan:
     """Return one scan from cold to hot, from two that differ only in their temperatures."""
     order = np.argsort(np.r_[first.temperatures, second.temperatures], kind="stable")

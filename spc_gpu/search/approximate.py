@@ -35,7 +35,7 @@ class ApproximateIndex:
     lists: Neighbors
     recall: float
     route: str
-    part: Callable[[NDArray], Any]  # an exact space of some of the rows
+    part: Callable[[NDArray], Any]  # an exact index of some of the rows
     n_bridged: int = 1024
 
     def __post_init__(self) -> None:

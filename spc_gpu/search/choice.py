@@ -15,7 +15,7 @@ from spc_gpu.search.device_faiss import MAX_K, DeviceFaiss
 from spc_gpu.search.device_products import DeviceProducts
 from spc_gpu.search.device_tree import DeviceTreeIndex
 from spc_gpu.search.interface import DeviceRows, NeighborIndex
-from spc_gpu.search.points import TreeIndex, safe_exponent
+from spc_gpu.search.points import TreeIndex, choose_safe_exponent
 from spc_gpu.search.pruned import PrunedIndex
 from spc_gpu.search.sets import SET_METRICS
 
@@ -120,7 +120,7 @@ def _try_inverted_file(exact: DeviceCandidateIndex, k: int) -> ApproximateIndex 
 
 def _fits_device(points: NDArray, query: Query, resources: Resources) -> bool:
     """Return whether the points need no rescaling, and the device has room. Warn if it has not."""
-    if safe_exponent(float(max(points.max(), -points.min()))):
+    if choose_safe_exponent(float(max(points.max(), -points.min()))):
         return False
     needed = 8 * points.size + len(points) * (_DEVICE_BYTES_PER_POINT + 28 * query.k)
     if needed < 0.8 * free_device_bytes():

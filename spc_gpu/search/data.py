@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.search.inputs import (
+    find_directionless,
     is_sparse,
-    without_direction,
 )
 from spc_gpu.search.interface import NeighborIndex
 from spc_gpu.search.matrices import DenseMatrix, SparseMatrix
@@ -66,13 +66,14 @@ def find_first_copies(data: Data, resources: Resources) -> NDArray:
 
 
 def _mix_bits(bits: NDArray) -> NDArray:
+    """Return the integers with their high bits folded into the low ones, for hashing."""
     return bits ^ bits >> 32
 
 
 def find_empty_rows(data: Data, metric: str) -> NDArray:
     """Return a mask of the rows that are all zero, or constant with the correlation metric."""
     if isinstance(data, np.ndarray):
-        return without_direction(data, metric)
+        return find_directionless(data, metric)
     if isinstance(data, SparseRows):
         return np.diff(data.matrix.indptr) == 0
     return np.zeros(count_points(data), dtype=bool)

@@ -62,9 +62,8 @@ class DeviceIndex(TreeIndex):
 
     def spanning_tree(self, neighbors: Neighbors, component: NDArray | None = None) -> NDArray:
         rounding = self.values["rounding"]
-        return grow_forest(neighbors, rounding, self.foreign_on_device, self.resources, component)[
-            0
-        ]
+        search = self.foreign_on_device
+        return grow_forest(neighbors, rounding, search, self.resources, component)[0]
 
     def distances(self, pairs: NDArray) -> NDArray:
         distances = self.cupy.empty(len(pairs), dtype=np.float64)

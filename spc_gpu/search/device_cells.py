@@ -47,13 +47,13 @@ def search_by_cells(exact: DeviceCandidateIndex, k: int) -> ApproximateIndex | N
     numbers, centres = cupy.arange(n, dtype=np.int32), _centres(exact, n // POINTS_PER_CELL)
     cells = _nearest_centres(exact, numbers, centres, most)
     rows = sample_of(n, _SAMPLE)
-    truth, home = exact.among(rows, np.arange(n), k)[0], cells[:, 0].copy()
-    meets = to_host(cells[upload(truth.indices)]) == to_host(home[upload(rows)])[:, None, None]
+    truth, own_cell = exact.among(rows, np.arange(n), k)[0], cells[:, 0].copy()
+    meets = to_host(cells[upload(truth.indices)]) == to_host(own_cell[upload(rows)])[:, None, None]
     n_visits = min(most, 1 + int((np.cumsum(meets.mean(axis=(0, 1))) < TARGET_RECALL).sum()))
 
     visits, lists = cells[:, :n_visits].copy().ravel(), exact.blank(n, k)
     visitor = (numbers.reshape(n, 1) + cupy.zeros((1, n_visits), np.int32)).ravel()
-    owners = _group_by_cell(cupy, home, numbers, len(centres))
+    owners = _group_by_cell(cupy, own_cell, numbers, len(centres))
     visitors = _group_by_cell(cupy, visits, visitor, len(centres))
     _search_cells(exact, owners, visitors, lists)
     recall, stretch = quality_of(to_host(lists.distances[upload(rows)]), truth.distances)

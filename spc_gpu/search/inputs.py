@@ -1,6 +1,5 @@
 """Turns what users pass as X into checked data. Their array is never written to."""
 
-import re
 import sys
 from typing import Any
 
@@ -9,7 +8,6 @@ from numpy.typing import NDArray
 
 from spc_gpu.runtime.checks import finite_array
 from spc_gpu.runtime.memory import require_memory
-from spc_gpu.runtime.naming import warn_caller
 from spc_gpu.runtime.threads import spans
 from spc_gpu.search.pairs import MAX_POINTS
 
@@ -17,16 +15,16 @@ from spc_gpu.search.pairs import MAX_POINTS
 SYMMETRY_TOLERANCE = 1e-5
 _FEWEST_SINGLES = 1 << 22
 ANGULAR = ("cosine", "correlation")
-_TEXT = re.compile(r"(?i)(large_)?string|categorical|enum|dictionary")
-_DATES = re.compile("date|time|duration")
 
 
 def is_sparse(X: Any) -> bool:
+    """Return whether X is a sparse matrix of SciPy."""
     sparse = sys.modules.get("scipy.sparse")  # importing it would slow every start
     return sparse is not None and sparse.issparse(X)
 
 
 def check_shape(shape: tuple[int, ...]) -> None:
+    """Raise a ValueError unless this is the shape of a table of points."""
     if 0 in shape:
         raise ValueError(f"X is empty: its shape is {shape}")
     if len(shape) != 2:
@@ -34,39 +32,6 @@ def check_shape(shape: tuple[int, ...]) -> None:
         raise ValueError(f"X must be 2-D, with a row per point, but its shape is {shape}.{hint}")
     if shape[0] > MAX_POINTS:
         raise ValueError(f"X has {shape[0]:,} rows; the limit is {MAX_POINTS:,}")
-
-
-def check_columns(X: Any) -> None:
-    """Raise a ValueError that names a frame's column if it holds anything but numbers."""
-    if hasattr(X, "obsm"):
-        raise ValueError(
-            "X is an AnnData. Use spc_gpu.annotate(adata), or pass one of its arrays, such as "
-            "adata.obsm['X_pca']"
-        )
-    if hasattr(getattr(X, "dtypes", None), "items"):  # pandas
-        kinds = enumerate(X.dtypes.items())
-        doubtful = ((name, X.iloc[:, k]) for k, (name, own) in kinds if own.kind not in "biufc")
-    elif hasattr(getattr(X, "schema", None), "items"):  # polars, which makes numbers of its dates
-        if dates := [name for name, kind in X.schema.items() if kind.is_temporal()]:
-            warn_caller(f"column {dates[0]!r} of X holds dates or times, which count as numbers.")
-        doubtful = ((name, X[name]) for name, own in X.schema.items() if _TEXT.match(str(own)))
-    elif hasattr(X, "schema"):  # Arrow
-        doubtful = (
-            (own.name, X[own.name])
-            for own in X.schema
-            if _TEXT.match(str(own.type)) or _DATES.match(str(own.type))
-        )
-    else:
-        return
-    for name, cells in doubtful:
-        try:
-            np.array(
-                cells.to_pylist() if hasattr(cells, "to_pylist") else list(cells), object
-            ).astype(float)
-        except (TypeError, ValueError):
-            raise ValueError(
-                f"X must be numeric, but its column {name!r} holds text or dates"
-            ) from None
 
 
 def _check_square(shape: tuple[int, ...]) -> None:
@@ -93,7 +58,7 @@ def as_points(X: Any, may_stay_single: bool = False) -> NDArray:
     return np.ascontiguousarray(points)
 
 
-def without_direction(points: NDArray, metric: str) -> NDArray:
+def find_directionless(points: NDArray, metric: str) -> NDArray:
     """Return a mask of the rows that are all zero, or constant with the correlation metric."""
     flat = points[:, 0] == (points[:, -1] if metric == "correlation" else 0)
     doubtful = points[flat]
@@ -101,16 +66,17 @@ def without_direction(points: NDArray, metric: str) -> NDArray:
     return flat
 
 
-def why_no_direction(flat: NDArray, metric: str) -> str:
+def explain_no_direction(flat: NDArray, metric: str) -> str:
+    """Return the message about the rows in a mask of `find_directionless`."""
     kind = "constant" if metric == "correlation" else "all zero"
     more = f", like {flat.sum() - 1} more" * bool(flat.sum() > 1)
     return f"row {flat.argmax()} of X is {kind}{more}, so it has no {metric} distance"
 
 
-def direction_steps(points: NDArray, metric: str) -> tuple[NDArray, NDArray]:
+def measure_direction_steps(points: NDArray, metric: str) -> tuple[NDArray, NDArray]:
     """Return each row's offset and two divisors, which make it a unit vector."""
-    if (flat := without_direction(points, metric)).any():
-        raise ValueError(why_no_direction(flat, metric))
+    if (flat := find_directionless(points, metric)).any():
+        raise ValueError(explain_no_direction(flat, metric))
     shifts = points.mean(axis=1) if metric == "correlation" else np.zeros(len(points))
     points = points - shifts[:, None]
     largest = np.abs(points).max(axis=1)
@@ -122,7 +88,7 @@ def as_directions(
     points: NDArray, metric: str, steps: tuple[NDArray, NDArray] | None = None
 ) -> NDArray:
     """Return unit vectors. Half their squared distance is the cosine or correlation distance."""
-    shifts, divisors = steps or direction_steps(points, metric)
+    shifts, divisors = steps or measure_direction_steps(points, metric)
     return (points - shifts[:, None]) / divisors[:, :1] / divisors[:, 1:]
 
 
@@ -132,6 +98,7 @@ def rounding_floor(values: NDArray) -> float:
 
 
 def check_not_negative(i: NDArray, j: NDArray, values: NDArray, floor: float) -> None:
+    """Raise a ValueError that names the first entry below the `floor`."""
     if len(bad := np.flatnonzero(values < floor)):
         raise ValueError(
             "Negative values in data: a dissimilarity must not be negative, but row "
@@ -140,6 +107,7 @@ def check_not_negative(i: NDArray, j: NDArray, values: NDArray, floor: float) ->
 
 
 def check_symmetric(i: NDArray, j: NDArray, values: NDArray, mirrored: NDArray) -> None:
+    """Raise a ValueError that names the first entry that differs from its mirror image."""
     differ = np.abs(values - mirrored) > SYMMETRY_TOLERANCE * np.maximum(values, mirrored)
     # Distances near 0 carry the rounding error of the larger numbers they were computed from.
     if differ.any():
@@ -153,6 +121,7 @@ def check_symmetric(i: NDArray, j: NDArray, values: NDArray, mirrored: NDArray) 
 
 
 def as_dense_matrix(X: Any) -> NDArray:
+    """Return X as a checked, square and symmetric matrix of distances."""
     try:
         matrix = finite_array("X", X)
     except ValueError as error:

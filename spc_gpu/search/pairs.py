@@ -18,6 +18,7 @@ def pair_keys(i: NDArray, j: NDArray) -> NDArray:
 
 
 def pairs_of(keys: NDArray) -> NDArray:
+    """Return the pairs that `pair_keys` has turned into these keys."""
     xp = module_of(keys)
     pairs = xp.empty((len(keys), 2), dtype=np.int64)
     xp.right_shift(keys, 32, out=pairs[:, 0])
@@ -48,7 +49,7 @@ def sort_into_edges(keys: NDArray, resources: Resources) -> NDArray:
     return core.distinct_pairs(resources.team(), keys).reshape(-1, 2)
 
 
-def listed_pairs(index: NDArray, k: int, mutual: bool, resources: Resources) -> NDArray:
+def list_neighbor_pairs(index: NDArray, k: int, mutual: bool, resources: Resources) -> NDArray:
     """Return the keys of the pairs in which both points list each other, or else either does."""
     if isinstance(index, np.ndarray):
         return core.listed_pairs(resources.team(0.2), index, k, mutual)

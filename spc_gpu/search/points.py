@@ -12,14 +12,16 @@ from spc_gpu.search.boruvka import grow_forest
 from spc_gpu.search.inputs import (
     ANGULAR,
     as_directions,
-    direction_steps,
-    why_no_direction,
-    without_direction,
+    explain_no_direction,
+    find_directionless,
+    measure_direction_steps,
 )
 from spc_gpu.search.interface import Neighbors
 
 
 class TreeIndex:
+    """A `NeighborIndex` of dense points."""
+
     recall, route = 1.0, "k-d tree"
 
     def __init__(
@@ -35,9 +37,11 @@ class TreeIndex:
             size = np.ones(self.n_points)
         else:
             points = points.astype(kind, copy=False)
-            sizes = resources.in_blocks(lambda rows: _sizes(points[rows]), *points.shape)
+            sizes = resources.in_blocks(
+                lambda rows: _measure_magnitudes(points[rows]), *points.shape
+            )
             size = np.concatenate(sizes).astype(float)
-            if exponent := safe_exponent(size.max()):
+            if exponent := choose_safe_exponent(size.max()):
                 self.exponent = exponent
                 points, size = np.ldexp(points, -exponent), np.ldexp(size, -exponent)
         self.points = points
@@ -48,17 +52,20 @@ class TreeIndex:
 
     @cached_property
     def tree(self) -> Any:
+        """The k-d tree. Subclasses that search otherwise may never need it."""
         return core.KdTree(self.resources.team(0.02), vector_path(), self.native)
 
     def nearest(self, k: int) -> Neighbors:
         return self.search_tree(np.arange(self.n_points), k)
 
     def foreign(self, rows: NDArray, component: NDArray, reach: NDArray) -> Neighbors:
+        """Return each row's nearest point in another component, as `boruvka.ForeignSearch` does."""
         return self.search_tree(rows, 1, component, reach)
 
     def search_tree(
         self, rows: NDArray, k: int, component: NDArray | None = None, reach: NDArray | None = None
     ) -> Neighbors:
+        """Return the k nearest of each of `rows`. With `component`, they lie outside its own."""
         found = Neighbors(np.empty((len(rows), k), dtype=np.int32), np.empty((len(rows), k)))
         team = self.resources.team(0.8 * len(rows) / self.n_points * (component is None))
         groups = (
@@ -90,19 +97,19 @@ class TreeIndex:
     def _measure(self, points: Any, pairs: NDArray) -> NDArray:
         distances = np.empty(len(pairs))
         points.distances(self.resources.team(0.3), pairs, distances)
-        return in_users_units(distances, self.metric, self.exponent)
+        return convert_to_users_units(distances, self.metric, self.exponent)
 
 
 def _directions(
     points: NDArray, metric: str, kind: np.dtype, resources: Resources
 ) -> tuple[NDArray, tuple[NDArray, NDArray]]:
-    """Return the points as unit vectors, and their `direction_steps`."""
-    if (flat := without_direction(points, metric)).any():
-        raise ValueError(why_no_direction(flat, metric))
+    """Return the points as unit vectors, and their `measure_direction_steps`."""
+    if (flat := find_directionless(points, metric)).any():
+        raise ValueError(explain_no_direction(flat, metric))
     directions = np.empty(points.shape, dtype=kind)
 
     def turn(rows: slice) -> tuple[NDArray, NDArray]:
-        steps = direction_steps(own := points[rows].astype(float, copy=False), metric)
+        steps = measure_direction_steps(own := points[rows].astype(float, copy=False), metric)
         directions[rows] = as_directions(own, metric, steps)
         return steps
 
@@ -110,12 +117,13 @@ def _directions(
     return directions, (np.concatenate(shifts), np.concatenate(divisors))
 
 
-def safe_exponent(largest: float) -> int:
+def choose_safe_exponent(largest: float) -> int:
     """Return the exponent of an exact power of two that keeps squared distances in range."""
     return int(np.frexp(largest)[1]) - 200 if largest and not 2.0**-200 < largest < 2.0**200 else 0
 
 
-def in_users_units(distances: NDArray, metric: str, exponent: int) -> NDArray:
+def convert_to_users_units(distances: NDArray, metric: str, exponent: int) -> NDArray:
+    """Return the metric's distances, from those between the index's rescaled points."""
     if metric in ANGULAR:
         return distances**2 / 2
     with np.errstate(over="ignore"):
@@ -125,7 +133,7 @@ def in_users_units(distances: NDArray, metric: str, exponent: int) -> NDArray:
     return distances
 
 
-def _sizes(points: NDArray) -> NDArray:
+def _measure_magnitudes(points: NDArray) -> NDArray:
     """Return each row's largest magnitude. NumPy's own reduction is slow along short rows."""
     if points.shape[1] > 16:
         return np.abs(points).max(axis=1)

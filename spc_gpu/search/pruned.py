@@ -55,15 +55,14 @@ class Groups:
         shadows = map_threads(self._shadows, self.strips, resources.n_threads)
         np.maximum.at(self.shadows, [self.group[strip.start] for strip in self.strips], shadows)
 
-    def _error(self, home: int) -> NDArray:
+    def _error(self, own_group: int) -> NDArray:
         """Return the float32 error of comparing this centre with each other, per unit of norm."""
-        return (self.centres.shape[1] + 8) * 2.0**-23 * (self.sizes + self.sizes[home])
+        return (self.centres.shape[1] + 8) * 2.0**-23 * (self.sizes + self.sizes[own_group])
 
     def _shadows(self, rows: NDArray | slice) -> NDArray:
-        home, products = self.group[rows][0], self.columns[rows, :-2] @ self.centres.T
-        return (products - products[:, home, None]).max(axis=0) + self._error(home) * self.norms[
-            rows
-        ].max()
+        own_group, products = self.group[rows][0], self.columns[rows, :-2] @ self.centres.T
+        margin = self._error(own_group) * self.norms[rows].max()
+        return (products - products[:, own_group, None]).max(axis=0) + margin
 
     def near(
         self, rows: NDArray | slice, radius: NDArray | float, first: int = 0
@@ -73,17 +72,17 @@ class Groups:
         All `rows` belong to one group. Each bound is a lower bound on a point's distance to that
         group.
         """
-        home, shadows = self.group[rows][0], self._shadows(rows)
-        apart = np.linalg.norm(self.centres - self.centres[home], axis=1) * 1.001 + 1e-18
-        is_near = -self.shadows[:, home] - shadows <= radius * apart
+        own_group, shadows = self.group[rows][0], self._shadows(rows)
+        apart = np.linalg.norm(self.centres - self.centres[own_group], axis=1) * 1.001 + 1e-18
+        is_near = -self.shadows[:, own_group] - shadows <= radius * apart
         points = first + np.flatnonzero(is_near[self.group[first:]])
         if 3 * len(points) < len(self.group) - first:
-            towards = self.columns[points, :-2] @ self.centres[home]
+            towards = self.columns[points, :-2] @ self.centres[own_group]
         else:
-            towards = (self.columns[first:, :-2] @ self.centres[home])[points - first]
+            towards = (self.columns[first:, :-2] @ self.centres[own_group])[points - first]
         group = self.group[points]
         gaps = self.own_products[points] - towards - shadows[group]
-        gaps -= self._error(home)[group] * self.norms[points]
+        gaps -= self._error(own_group)[group] * self.norms[points]
         return points, np.maximum(gaps, 0) / apart[group]
 
     def tiles(self, left: NDArray, wanted: NDArray) -> list[tuple[NDArray | slice, NDArray]]:

@@ -13,12 +13,12 @@ from spc_gpu.search.inputs import (
     ANGULAR,
     as_affinities,
     as_points,
+    find_directionless,
     is_sparse,
     rounding_floor,
-    without_direction,
 )
 from spc_gpu.search.matrices import smallest_entries
-from spc_gpu.search.points import in_users_units
+from spc_gpu.search.points import convert_to_users_units
 from spc_gpu.search.sets import SetIndex, set_rows
 from spc_gpu.search.sparse import SparseIndex, SparseRows
 from spc_gpu.search.sphere import arcs_of, check_places, on_sphere
@@ -33,7 +33,7 @@ def query_points(index: PointIndex, X: Any) -> Nearest:
     nearest, distances = np.full(len(points), -1), np.full(len(points), np.inf)
     is_valid = np.ones(len(points), dtype=bool)
     if index.metric in ANGULAR:
-        is_valid = ~without_direction(points, index.metric)
+        is_valid = ~find_directionless(points, index.metric)
     if is_valid.any():
         nearest[is_valid], distances[is_valid] = index.query(points[is_valid])
     return nearest, distances
@@ -52,7 +52,7 @@ def query_sparse(index: SparseIndex, X: Any) -> Nearest:
         queries = SparseIndex(SparseRows(matrix[valid]), metric, index.resources, index.exponent)
         found = queries.nearest_in(index, np.arange(len(valid)), 1, np.empty(0, dtype=np.int32))
         nearest[valid] = found.indices[:, 0]
-        distances[valid] = in_users_units(found.distances[:, 0], metric, index.exponent)
+        distances[valid] = convert_to_users_units(found.distances[:, 0], metric, index.exponent)
     return nearest, distances
 
 

@@ -11,9 +11,9 @@ from spc_gpu.runtime.memory import require_memory
 from spc_gpu.runtime.native import core
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.search.boruvka import grow_forest
-from spc_gpu.search.inputs import check_shape, why_no_direction
+from spc_gpu.search.inputs import check_shape, explain_no_direction
 from spc_gpu.search.interface import Neighbors
-from spc_gpu.search.points import in_users_units, safe_exponent
+from spc_gpu.search.points import choose_safe_exponent, convert_to_users_units
 
 SPARSE_METRICS = ("euclidean", "cosine")
 # Data that is smaller, narrower or fuller than this is searched faster when dense.
@@ -78,12 +78,12 @@ class SparseIndex:
         size, self.exponent = rows.per_row(np.maximum, np.abs(matrix.data)), 0
         if metric == "cosine":
             if not counts.all():
-                raise ValueError(why_no_direction(counts == 0, metric))
+                raise ValueError(explain_no_direction(counts == 0, metric))
             matrix.data /= np.repeat(size, counts)
             matrix.data /= np.repeat(np.sqrt(rows.per_row(np.add, matrix.data**2)), counts)
             size = np.ones(self.n_points)
         else:
-            self.exponent = safe_exponent(size.max()) if exponent is None else exponent
+            self.exponent = choose_safe_exponent(size.max()) if exponent is None else exponent
             matrix.data, size = (
                 np.ldexp(matrix.data, -self.exponent),
                 np.ldexp(size, -self.exponent),
@@ -116,4 +116,4 @@ class SparseIndex:
     def distances(self, pairs: NDArray) -> NDArray:
         distances = np.empty(len(pairs))
         self.native.distances(self.resources.team(0.3), pairs, distances)
-        return in_users_units(distances, self.metric, self.exponent)
+        return convert_to_users_units(distances, self.metric, self.exponent)

@@ -36,12 +36,12 @@ void bind_graphs(nb::module_& module) {
     bind_numbering<Renumbering>(module, "renumber");
     bind_numbering<BreadthFirstOrder>(module, "renumber_breadth_first");
     module.def(
-        "strongest_forest",
-        [](Team& team, const Edges& pairs, const Array<const double>& strength,
+        "hottest_forest",
+        [](Team& team, const Edges& pairs, const Array<const double>& temperature,
            const Array<u32>& chosen) {
-            require(pairs.size() == 2 * strength.size());
-            return strongest_forest(team, chosen.size(), pairs.data(), strength.data(), strength.size(),
-                                    chosen.data());
+            require(pairs.size() == 2 * temperature.size());
+            return hottest_forest(team, chosen.size(), pairs.data(), temperature.data(),
+                                  temperature.size(), chosen.data());
         },
         nb::arg(), nb::arg(), nb::arg(), exact(), WithoutGil());
     module.def(
@@ -57,8 +57,8 @@ void bind_graphs(nb::module_& module) {
         Cores cores =
             follow_cores(sizes.size(), rows.data(), breaks.data(), sizes.data(), min_size, hottest);
         return nb::make_tuple(to_numpy(std::move(cores.parent)), to_numpy(std::move(cores.birth)),
-                              to_numpy(std::move(cores.melting)), to_numpy(std::move(cores.home)),
-                              to_numpy(std::move(cores.level)));
+                              to_numpy(std::move(cores.melting)), to_numpy(std::move(cores.last_core)),
+                              to_numpy(std::move(cores.exit)));
     });
     module.def(
         "find_narrow_peaks",

@@ -17,7 +17,7 @@ namespace spc {
 enum Stage : Index { kTooSmall, kWithinDomain, kAcrossDomains };
 constexpr Index kAlone = 0x7FFFFFFF;  // a domain that blocks without a domain cannot join
 
-// The statistics of a node of the tree. spc_gpu/cluster/merging.py lists the same fields.
+// The statistics of a node of the tree. spc_gpu/cluster/blocks/merging.py lists the same fields.
 struct Node {
     double mass, count, log_density, peak;
     double volume;         // the couplings of its points, summed

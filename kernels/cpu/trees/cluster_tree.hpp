@@ -6,12 +6,12 @@
 
 namespace spc {
 
-// Kruskal's forest on the strongest edges, ties to the earlier. Writes the numbers of its edges,
-// strongest first, and returns how many there are.
-inline std::size_t strongest_forest(Team& team, std::size_t n, const std::int64_t* pairs,
-                                    const double* strength, std::size_t n_pairs, u32* chosen) {
+// Kruskal's forest on the hottest edges, ties to the earlier. Writes the numbers of its edges,
+// hottest first, and returns how many there are.
+inline std::size_t hottest_forest(Team& team, std::size_t n, const std::int64_t* pairs,
+                                  const double* temperature, std::size_t n_pairs, u32* chosen) {
     Buffer<Keyed> sorted =
-        sorted_by(team, n_pairs, [&](std::size_t e) { return ~bits_of(strength[e]); });
+        sorted_by(team, n_pairs, [&](std::size_t e) { return ~bits_of(temperature[e]); });
     team.each(n_pairs, [&](std::size_t k) {
         const std::int64_t* ends = pairs + 2 * (std::size_t)sorted[k].item;
         sorted[k].key = (u64)ends[0] << 32 | ends[1];
@@ -27,7 +27,7 @@ inline std::size_t strongest_forest(Team& team, std::size_t n, const std::int64_
     return n_chosen;
 }
 
-// Lines up the n items so that each set that the pairs form, in their order, is a stretch of the line.
+// Lines up the n items so that each set that the pairs form, in their order, is a range of the line.
 // `gap[p]` is the pair that joined places p and p + 1. The pairs must be a spanning tree.
 inline void line_up(std::size_t n, const Index* pairs, Index* line, Index* gap) {
     DisjointSets sets(n);
@@ -61,8 +61,8 @@ inline void linkage_rows(std::size_t n, const Index* pairs, double* rows) {
 struct Cores {
     std::vector<Index> parent = {-1};
     std::vector<double> birth = {0}, melting = {0};
-    std::vector<Index> home;    // per point: the last core that holds it
-    std::vector<double> level;  // per point: the temperature at which it leaves that, or -1
+    std::vector<Index> last_core;  // per point: the last core that holds it
+    std::vector<double> exit;      // per point: the temperature at which it leaves that, or -1
 };
 
 // Follows the rows of a linkage down from its root. Row r comes apart at `breaks[r]`, and a core
@@ -77,28 +77,28 @@ inline Cores follow_cores(std::size_t n, const double* rows, const double* break
         mass.push_back(mass[child_of(part, 0)] + mass[child_of(part, 1)]);
 
     Cores cores;
-    cores.home.assign(2 * n - 1, 0);
-    cores.level.assign(2 * n - 1, -1);
+    cores.last_core.assign(2 * n - 1, 0);
+    cores.exit.assign(2 * n - 1, -1);
     for (std::size_t part = 2 * n - 2; part >= n; --part) {
-        const Index core = cores.home[part];
+        const Index core = cores.last_core[part];
         const double temperature = breaks[part - n];
-        const bool has_fallen_out = cores.level[part] >= 0;
+        const bool has_fallen_out = cores.exit[part] >= 0;
         const bool is_split = std::min(mass[child_of(part, 0)], mass[child_of(part, 1)]) >= min_size;
         if (!has_fallen_out) cores.melting[core] = temperature;
         for (std::size_t child : {child_of(part, 0), child_of(part, 1)}) {
-            cores.home[child] = is_split ? (Index)cores.parent.size() : core;
-            cores.level[child] = cores.level[part];
+            cores.last_core[child] = is_split ? (Index)cores.parent.size() : core;
+            cores.exit[child] = cores.exit[part];
             if (is_split) {
                 cores.parent.push_back(core);
                 cores.birth.push_back(temperature);
                 cores.melting.push_back(hottest);
             } else if (!has_fallen_out && mass[child] < min_size) {
-                cores.level[child] = temperature;
+                cores.exit[child] = temperature;
             }
         }
     }
-    cores.home.resize(n);
-    cores.level.resize(n);
+    cores.last_core.resize(n);
+    cores.exit.resize(n);
     return cores;
 }
 

@@ -32,7 +32,8 @@ def measure_dips(
     It is negative for the halves of one hill, and 0 for a split that is too fine to be measured.
     The result is None for a sparse matrix of distances, which lacks most pairs.
     """
-    if source.settings.metric == "precomputed" and is_sparse(source.points):
+    metric = source.settings.metric
+    if metric == "precomputed" and is_sparse(source.points):
         return None
     sample = _draw_sample(neighborhood)
     sample = sample[~is_noise[sample]]  # one far point would move a centre
@@ -44,8 +45,12 @@ def measure_dips(
     depths, spans = np.zeros(tree.n_leaves - 1), spans[is_wide]
     if len(spans):
         with one_blas_thread():
-            stops = np.unique(np.r_[0, spans.ravel()])
-            sums = _prepare_sums(source, neighborhood.rows[sample], stops)
+            rows = neighborhood.rows[sample]
+            if metric == "precomputed":
+                sums = _prepare_matrix_sums(source.points[np.ix_(rows, rows)])
+            else:
+                coordinates = METRICS[metric].to_euclidean(source.points[rows])
+                sums = _prepare_point_sums(coordinates, np.unique(np.r_[0, spans.ravel()]))
             found = np.vstack([sums(*span) for span in spans.tolist()])
         depths[top[is_wide]] = _measure_depths(found, np.diff(spans).ravel())
     return depths
@@ -63,13 +68,10 @@ def _draw_sample(neighborhood: Neighborhood) -> NDArray:
     return np.arange(0, n_points, n_points // most + 1)
 
 
-def _prepare_sums(source: Source, rows: NDArray, stops: NDArray) -> Sums:
-    if source.settings.metric != "precomputed":
-        coordinates = METRICS[source.settings.metric].to_euclidean(source.points[rows])
-        return _prepare_point_sums(coordinates, stops)
-    matrix = source.points[np.ix_(rows, rows)]
+def _prepare_matrix_sums(matrix: NDArray) -> Sums:
+    """Return the Sums of a matrix of distances, which it overwrites."""
     np.fill_diagonal(matrix, 0)
-    matrix /= np.median(matrix[:: 1 + len(rows) // 200]) or 1.0
+    matrix /= np.median(matrix[:: 1 + len(matrix) // 200]) or 1.0
     matrix = np.square(matrix.clip(None, 1e15, out=matrix), out=matrix)
     return lambda a, m, b: np.add.reduceat(matrix[a:b, a:b], [0, m - a], axis=1)
 
