@@ -21,6 +21,7 @@ from spc_gpu.api.saving import write_model
 from spc_gpu.api.selecting import select_again
 from spc_gpu.api.summary import summary_html, summary_rows
 from spc_gpu.cluster.cut import Clusters, list_labels
+from spc_gpu.cluster.hierarchy import Hierarchy
 from spc_gpu.cluster.rules import SelectionSettings
 from spc_gpu.compat.pickles import upgrade_model_state
 from spc_gpu.pipeline.answers import Answers
@@ -203,6 +204,11 @@ class SPC(ClusterMixin, BaseEstimator):
     def scan_(self) -> Scan:
         """The measurements at each temperature. After a default fit, reading one runs the scan."""
         return result_of(self).long_scan.view()
+
+    @cached_property
+    def hierarchy_(self) -> Hierarchy:
+        """The tree of clusters. It is built on first use."""
+        return result_of(self).clusters.hierarchy
 
     @cached_property
     def probabilities_(self) -> NDArray:
@@ -546,10 +552,10 @@ class SPC(ClusterMixin, BaseEstimator):
         keeps_index = "queries" in cache and result.graph is self._result.graph
         self._cache: dict[str, Any] = {"queries": cache["queries"]} if keeps_index else {}
         self._result: Result = result
-        self.graph_, self.hierarchy_ = result.graph, clusters.hierarchy
+        self.graph_ = result.graph
         self.labels_, self.levels_, self.level_ = clusters.labels, clusters.levels, clusters.level
         self.n_clusters_ = len(list_labels(clusters.labels))
-        self._forget("probabilities_", "temperatures_")
+        self._forget("hierarchy_", "probabilities_", "temperatures_")
         if clusters.probabilities is not None:
             self.probabilities_ = clusters.probabilities
         if clusters.temperatures is not None:

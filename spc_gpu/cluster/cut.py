@@ -1,6 +1,8 @@
 """Cuts a Tree into levels of clusters. `Clusters` holds them, and says which one is chosen."""
 
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,11 +11,13 @@ from spc_gpu.cluster.hierarchy import Hierarchy, build_hierarchy, label_nodes
 from spc_gpu.cluster.tree import Tree
 from spc_gpu.graph.constants import CONSTANTS
 from spc_gpu.graph.neighborhood import Neighborhood
+from spc_gpu.runtime.lazy import Lazy, lazy_fields
 from spc_gpu.scan.bonds import ScanSource
 
 MOST_LEVELS = 8
 
 
+@lazy_fields("hierarchy", "node_labels")
 @dataclass(frozen=True, eq=False)
 class Clusters:
     """The clusters of the user's rows. `SPC` describes the attributes of the same names."""
@@ -30,16 +34,20 @@ class Clusters:
     @classmethod
     def at_level(
         cls,
-        hierarchy: Hierarchy,
+        hierarchy: Lazy[Hierarchy],
         levels: NDArray,
         level: int,
         temperatures: NDArray | None = None,
         edited_from: int | None = None,
     ) -> "Clusters":
         """Return the record whose labels are one row of `levels`."""
-        labels = levels[level].astype(np.int64)
-        node_labels = label_nodes(hierarchy, labels)
-        return cls(hierarchy, labels, node_labels, levels, level, temperatures, edited_from)
+        row = levels[level]
+        # Users may write to `labels_`, so the nodes' labels come from the level and not from it.
+        node_labels = hierarchy.map(lambda built: label_nodes(built, row.astype(np.int64)))
+        lazy: Any = hierarchy  # the field's type is that of its value
+        return cls(
+            lazy, row.astype(np.int64), node_labels, levels, level, temperatures, edited_from
+        )
 
     @property
     def is_edited(self) -> bool:
@@ -50,9 +58,8 @@ class Clusters:
         """Return the same levels, with another one chosen."""
         if level == self.level:
             return self
-        return self.at_level(
-            self.hierarchy, self.levels, level, self.temperatures, self.edited_from
-        )
+        hierarchy = Lazy.of(self.hierarchy)
+        return self.at_level(hierarchy, self.levels, level, self.temperatures, self.edited_from)
 
     def edit(self, labels: NDArray) -> "Clusters":
         """Return the record with these labels as a last level, in place of any earlier edit."""
@@ -62,7 +69,7 @@ class Clusters:
         temperatures = self.temperatures
         if temperatures is not None:
             temperatures = np.r_[temperatures[:n_kept], temperatures[base]]
-        return self.at_level(self.hierarchy, levels, n_kept, temperatures, base)
+        return self.at_level(Lazy.of(self.hierarchy), levels, n_kept, temperatures, base)
 
 
 def list_labels(labels: NDArray) -> NDArray:
@@ -80,8 +87,8 @@ def cut_into_levels(
 ) -> Clusters:
     """Return the levels, with the cut in `n_clusters` or the default cut as the chosen one.
 
-    `further_counts` are other numbers of clusters that must be levels. The hierarchy reads its
-    temperatures from `long_scan` when they are first needed.
+    `further_counts` are other numbers of clusters that must be levels. The hierarchy is built when
+    it is first read, and takes its temperatures from `long_scan`.
     """
     in_branch = tree.in_background_branch
     # Up to this number of clusters, the background branch is left unassigned.
@@ -110,7 +117,7 @@ def cut_into_levels(
     largest_leaf = np.argmax(leaf_sizes * (leaf_labels[level, :-1] == 0))
     row_leaf = neighborhood.per_row(tree.leaf, largest_leaf)
     is_row_unassigned = neighborhood.per_row(is_unassigned, True) & (not assign_all)
-    hierarchy = build_hierarchy(tree, row_leaf, is_row_unassigned, long_scan)
+    hierarchy = Lazy(partial(build_hierarchy, tree, row_leaf, is_row_unassigned, long_scan))
     levels = leaf_labels.take(np.where(is_row_unassigned, -1, row_leaf), axis=1)
     return Clusters.at_level(hierarchy, levels, level)
 

@@ -2,8 +2,8 @@
 
 It serves two purposes:
 
-- A default fit does not need the long scan, so `scan_` and the temperatures of `hierarchy_` wait
-  until a user reads them.
+- The labels of a default fit need neither the long scan nor the hierarchy, so `scan_` and
+  `hierarchy_` wait until a user reads them.
 - Arrays stay on the GPU, or in the fit's own numbering of the points, until a user reads them.
 
 A record lists such fields with `lazy_fields`, and may then be given a `Lazy` for any of them.
@@ -25,6 +25,11 @@ class Lazy(Generic[Value]):
 
     def __init__(self, compute: Callable[[], Value]) -> None:
         self._compute: Callable[[], Value] | None = compute
+
+    @staticmethod
+    def of(value: Value) -> "Lazy[Value]":
+        """Return a `Lazy` of a value that exists already."""
+        return Lazy(lambda: value)
 
     @property
     def is_ready(self) -> bool:
