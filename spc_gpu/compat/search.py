@@ -41,13 +41,9 @@ def open_version_3_index(
     exact_query = replace(query, search="exact") if query.search == "auto" else query
     if not isinstance(data, np.ndarray) or metric == "manhattan":
         return METRICS[metric].open_index(data, exact_query, resources, device_rows)
-    if metric == "haversine":
+    if metric == "haversine":  # its lists were never longer than the query asked for
         chords = Query(query.k, query.search)
-        return SphereIndex(
-            open_version_3_index(
-                "euclidean", on_sphere(data), chords, resources, inverted_listed=inverted_listed
-            )
-        )
+        return SphereIndex(open_version_3_index("euclidean", on_sphere(data), chords, resources))
     n_points, dimensions = data.shape
     is_free = query.search == "auto" and dimensions > _TREE_DIMENSIONS and resources.device is None
     descends_from = 7000 * (1 + 30 / dimensions) * max(1, query.k / 20) ** 2

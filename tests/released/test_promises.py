@@ -1,6 +1,6 @@
 """All that was written for, or saved by, an earlier release.
 
-Format versions 1 to 4 are those of commits 3d20e87, 4081609, f613ff4 and 04df025.
+Format versions 1 to 5 are those of commits 3d20e87, 4081609, f613ff4, 04df025 and 9418f11.
 """
 
 import hashlib
@@ -23,11 +23,11 @@ from spc_gpu.graph import edges
 from spc_gpu.search import choice
 from spc_gpu.search.choice import Query
 
-from ..support import assert_same_graph, assert_same_integers, blobs, python, shared
+from ..support import assert_same_graph, assert_same_integers, blobs, need_module, python, shared
 from .digests import digests_of
 
 HERE = Path(__file__).parent
-VERSION_1, VERSION_2, VERSION_3, VERSION_4 = (HERE / f"version-{k}" for k in (1, 2, 3, 4))
+VERSION_1, VERSION_2, VERSION_3, VERSION_4, VERSION_5 = (HERE / f"version-{k}" for k in range(1, 6))
 DIGESTS = json.loads((VERSION_1 / "digests.json").read_text())
 X = blobs(90)[0]
 
@@ -92,7 +92,7 @@ def test_a_default_model_of_0_3_opens_whole(suffix, tmp_path):
     assert model.select("auto").labels_[:90].tolist() == [0, 1, 2] * 30
 
 
-@pytest.mark.parametrize("folder", [VERSION_2, VERSION_3, VERSION_4])
+@pytest.mark.parametrize("folder", [VERSION_2, VERSION_3, VERSION_4, VERSION_5])
 def test_a_short_scans_checkpoint_is_taken_up(folder, tmp_path, monkeypatch):
     monkeypatch.setattr(choice, "SPATIAL_FROM", 0)  # a new fit would number the points anew
     path = shutil.copy(folder / "default-fit.checkpoint", tmp_path)
@@ -107,6 +107,19 @@ def test_a_checkpoint_keeps_the_hub_that_a_new_fit_joins(tmp_path):
     assert (SPC(temperatures=[0.05, 0.1]).fit(points).graph_.distances == 0).sum() == 7
     for _ in range(2):
         assert SPC(temperatures=[0.05, 0.1], checkpoint=path).fit(points).graph_.distances.all()
+
+
+def test_an_approximate_search_on_the_sphere_resumes(tmp_path):
+    need_module("faiss")
+    places = np.random.default_rng(0).uniform(-1, 1, size=(2000, 2))
+    path = shutil.copy(VERSION_3 / "haversine-fit.checkpoint", tmp_path)
+    model = SPC(metric="haversine", search="approximate", temperatures=[0.05, 0.1], checkpoint=path)
+    assert model.fit(places).graph_.n_edges == 8548
+
+
+def test_a_pickled_graph_of_0_6_keeps_its_points():
+    graph = pickle.loads((VERSION_5 / "graph.pickle").read_bytes())
+    assert SPC().fit(graph).predict(X).tolist() == [0, 1, 2] * 30
 
 
 def draw_wide_blobs():
@@ -173,9 +186,16 @@ def test_a_fit_of_1000_sweeps_has_the_released_graph_and_integers(name):
 
 @pytest.mark.parametrize("suffix", ["spc", "pickle"])
 @pytest.mark.parametrize(
-    ("folder", "name"), [(VERSION_3, "default"), (VERSION_3, "paper"), (VERSION_4, "default")]
+    ("folder", "name"),
+    [
+        (VERSION_3, "default"),
+        (VERSION_3, "paper"),
+        (VERSION_4, "default"),
+        (VERSION_5, "default"),
+        (VERSION_5, "paper"),
+    ],
 )
-def test_a_model_of_0_4_or_0_5_opens_whole(folder, name, suffix, tmp_path):
+def test_a_model_of_0_4_or_later_opens_whole(folder, name, suffix, tmp_path):
     path, saved = folder / f"{name}-model.{suffix}", np.load(folder / "expected.npz")
     model = spc_gpu.load(path) if suffix == "spc" else pickle.loads(path.read_bytes())
     model.save(tmp_path / "again")
