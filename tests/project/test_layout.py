@@ -1,7 +1,12 @@
 """The rules of docs/architecture.md that import-linter does not hold."""
 
 import ast
+import re
+import sys
 from graphlib import TopologicalSorter
+from pathlib import Path
+
+import spc_gpu
 
 from ..support import ROOT
 
@@ -43,3 +48,25 @@ def test_no_module_reads_anothers_private_field():
                 (own if is_own else read).add(node.attr)
             own |= {getattr(node, "name", None), getattr(node, "id", None)}
         assert not {f for f in read - own - NAMED_TUPLE if f[0] == "_" and f[1] != "_"}, name
+
+
+def trace_default_fit():
+    """Return the files of the package whose functions a default fit calls."""
+    package, files = Path(spc_gpu.__file__).parent, set()
+    model, points = spc_gpu.SPC(n_jobs=1), spc_gpu.datasets.make_rings()[0]
+    before = sys.getprofile()
+    sys.setprofile(lambda frame, *_: files.add(frame.f_code.co_filename))
+    try:
+        model.fit(points)
+    finally:
+        sys.setprofile(before)
+    own = (path for path in map(Path, files) if path.is_relative_to(package))
+    return {path.relative_to(package).as_posix() for path in own}
+
+
+def test_the_manual_lists_the_steps_of_a_default_fit():
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    table = page.partition("| Step |")[2].partition("\n\n")[0]
+    around_the_method = ("api/", "pipeline/", "runtime/", "search/")
+    steps = {file for file in trace_default_fit() if not file.startswith(around_the_method)}
+    assert steps == set(re.findall(r"`(\S+\.py)`", table))
