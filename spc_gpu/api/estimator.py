@@ -619,7 +619,10 @@ class SPC(ClusterMixin, BaseEstimator):
 
 
 def expose_fit(model: Model, result: Result, X: Any) -> Model:
-    """Give the model the result of its fit of X. Until now, a failure has left it unchanged."""
+    """Return the model, with the result of its fit of X.
+
+    Nothing before this changes the model, so a fit that fails leaves it as it was.
+    """
     model._forget("feature_names_in_")
     model._set_result(result)
     if result.given == "points" or hasattr(X, "shape"):

@@ -29,7 +29,11 @@ from spc_gpu.search.sets import SET_METRICS
 
 
 def prepare_fit(model: Any, X: Any, sample_weight: Any, known: Any) -> tuple[FitInput, FitSettings]:
-    """Return the checked arguments and parameters of `SPC.fit`, ready for `run_fit`."""
+    """Return the checked arguments and parameters of `SPC.fit`, ready for `run_fit`.
+
+    It warns of an X that does not suit the rule. A checkpoint of an earlier release may change both
+    results, to the graph and the settings that it began with.
+    """
     settings = check_fit_settings(model, has_scan=isinstance(X, Scan))
     data, kind = _check_data(X, settings.graph, model)
     n_points = count_points(data)
@@ -58,7 +62,8 @@ def prepare_fit(model: Any, X: Any, sample_weight: Any, known: Any) -> tuple[Fit
         if needs_lists:
             warn_of_few_neighbors(data)
 
-    if (checkpoint := settings.checkpoint) is None:
+    checkpoint = settings.checkpoint
+    if checkpoint is None:
         return given, settings
     if kind == "points":
         digest = digest_input(data, given.weights, settings.graph)

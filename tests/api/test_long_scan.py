@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from spc_gpu import SPC, datasets, load
+from spc_gpu.api.estimator import result_of
 from spc_gpu.engines.cpu import CpuEngine
 from spc_gpu.sampling.scanner import Scanner
 
@@ -91,3 +92,14 @@ def test_a_checkpoint_covers_the_long_scan(selection, tmp_path, monkeypatch):
     table = model.fit(X).cluster_table()
     monkeypatch.setattr(CpuEngine, "run", lambda *a: sweeps.append(a[2].n_sweeps) or run(*a))
     assert model.fit(X).cluster_table().equals(table) and sweeps == [64]  # the pilot
+
+
+def test_the_hierarchy_is_that_of_the_fit_however_late_it_is_read():
+    points, early = X.copy(), SPC().fit(X)
+    parent, node_labels = early.hierarchy_.parent, result_of(early).clusters.node_labels
+    late = SPC().fit(points)
+    points[:], late.labels_[:] = 0, 0
+    np.testing.assert_array_equal(late.hierarchy_.parent, parent)
+    np.testing.assert_array_equal(result_of(late).clusters.node_labels, node_labels)
+    assert late.fit(X[:300]).hierarchy_.size[0] == 300
+    assert not hasattr(SPC(), "hierarchy_")
