@@ -248,7 +248,8 @@ def tree(machine):
     before = machine.events["bytes down"]
     assert not attach_unassigned(gpu, -1 * (np.arange(len(leaf)) == 5), host).any()
     assert machine.events["bytes down"] - before < 1000  # only that point's edges
-    with patch.object(steps, "core", None):  # no step falls back to the host
+    # The links stay on the device, and no step falls back to the host.
+    with patch.object(type(gpu.neighborhood), "on_host", None), patch.object(steps, "core", None):
         ours = build_block_tree(gpu, 3, host)
     theirs = build_block_tree(cpu, 3, host)
     for name in ("leaf", "splits", "first_kept", "is_unassigned"):

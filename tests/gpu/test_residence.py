@@ -158,7 +158,7 @@ def test_small_graphs_take_many_sweeps_in_one_launch(machine):
 def test_a_huge_leaf_is_summed_on_the_host(machine, monkeypatch):
     monkeypatch.setattr(device_steps, "LARGEST_BLOCK", 2)
     np.testing.assert_array_equal(SPC(backend="cuda").fit(X).levels_, SPC().fit(X).levels_)
-    assert not machine.kernels["survey"]
+    assert not machine.kernels["sum_blocks"]
 
 
 def test_a_failure_in_the_tree_moves_the_fit_to_the_cpu(machine, every_job_is_long, monkeypatch):
