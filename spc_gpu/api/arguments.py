@@ -101,8 +101,10 @@ def check_graph(graph: Any) -> None:
         raise TypeError(f"graph must be a Graph from build_graph, got {type(graph).__name__}")
 
 
-def check_checkpoint(path: Any) -> Checkpoint:
-    """Return the checkpoint at this path."""
+def check_checkpoint(path: Any) -> Checkpoint | None:
+    """Return the checkpoint at this path, or None for no path."""
+    if path is None:
+        return None
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"checkpoint must be a path or None, got {path!r}")
     return Checkpoint(path)
@@ -173,7 +175,6 @@ def check_fit_settings(model: Any, has_scan: bool = False) -> FitSettings:
     )
     plan = _check_plan(model, selection.rule)
     is_short = plan.is_adaptive and selection.uses_default_tree and not has_scan
-    may_resume = model.checkpoint is not None and not has_scan
     return FitSettings(
         graph=replace(graph, may_descend=plan.is_adaptive, may_renumber=is_short),
         plan=plan,
@@ -181,7 +182,7 @@ def check_fit_settings(model: Any, has_scan: bool = False) -> FitSettings:
         selection=selection,
         request=request,
         burn_in=model.burn_in,
-        checkpoint=check_checkpoint(model.checkpoint) if may_resume else None,
+        checkpoint=None if has_scan else check_checkpoint(model.checkpoint),
     )
 
 

@@ -532,8 +532,7 @@ class SPC(ClusterMixin, BaseEstimator):
             settings = SelectionSettings(
                 self.selection, self.min_cluster_size, n_clusters=self.n_clusters
             )
-            if result.given == "loaded scan":
-                settings = settings.adapt_to_loaded_scan()
+            settings = settings.adapt_to_input(result.given)
             self._cache["answers"] = Answers(result, settings, Resources(thread_count(self.n_jobs)))
         return self._cache["answers"]
 

@@ -1,6 +1,8 @@
 """Checks the columns of data frames, and gives errors the names of those columns."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -60,11 +62,16 @@ def read_feature_names(X: Any) -> list[str] | None:
     return names if names and isinstance(names[0], str) else None
 
 
-def name_column(error: ValueError, X: Any) -> None:
-    """Make an error about a NaN or an infinity name its column, if X is a data frame."""
-    place = re.match(r"(X contains \w+ at row \d+, column )(\d+)(.*)", str(error), re.S)
-    if place is not None and (names := read_feature_names(X)) is not None:
-        error.args = (f"{place[1]}{names[int(place[2])]!r}{place[3]}",)
+@contextmanager
+def naming_columns(X: Any) -> Iterator[None]:
+    """Make the errors about a NaN or an infinity name the column of a data frame."""
+    try:
+        yield
+    except ValueError as error:
+        place = re.match(r"(X contains \w+ at row \d+, column )(\d+)(.*)", str(error), re.S)
+        if place is None or (names := read_feature_names(X)) is None:
+            raise
+        raise ValueError(f"{place[1]}{names[int(place[2])]!r}{place[3]}") from None
 
 
 def _list_columns(X: Any) -> list:

@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.utils import check_array
 
 from spc_gpu.api.arguments import check_fit_settings, check_known, check_weights
-from spc_gpu.api.frames import check_frame, name_column, read_feature_names
+from spc_gpu.api.frames import check_frame, naming_columns, read_feature_names
 from spc_gpu.api.input_warnings import (
     warn_of_few_neighbors,
     warn_of_missing_lists,
@@ -43,14 +43,13 @@ def prepare_fit(model: Any, X: Any, sample_weight: Any, known: Any) -> tuple[Fit
         scan=X if isinstance(X, Scan) else None,
         weights=None if sample_weight is None else check_weights(sample_weight, n_points),
         known=None if known is None else check_known(known, n_points),
-        feature_names=None if isinstance(X, np.ndarray) else read_feature_names(X),
+        feature_names=read_feature_names(X),
         is_borrowed=may_be_borrowed(data, X),
         device_array=X if is_on_device(X) else None,
     )
     if (n_clusters := settings.selection.n_clusters or 0) > n_points:
         raise ValueError(f"n_clusters is {n_clusters}, but X has only n_samples={n_points}")
-    if kind == "loaded scan":
-        settings = replace(settings, selection=settings.selection.adapt_to_loaded_scan())
+    settings = replace(settings, selection=settings.selection.adapt_to_input(kind))
 
     metric = settings.graph.metric
     needs_lists = settings.selection.uses_default_tree and metric != "affinity"
@@ -83,13 +82,10 @@ def _check_data(X: Any, settings: GraphSettings, model: Any) -> tuple[Any, str]:
     array = check_array(
         to_host(X), accept_sparse=True, ensure_all_finite=False, estimator=model, input_name="X"
     )
-    try:
+    with naming_columns(X):
         if settings.metric == "affinity":
             return build_affinity_graph(array), "graph"
         data = METRICS[settings.metric].check(array, settings.may_stay_sparse)
-    except ValueError as error:
-        name_column(error, X)
-        raise
     if settings.metric in SET_METRICS:
         warn_of_packed_bits(X, settings.metric)
     return data, "points"
@@ -99,8 +95,7 @@ def check_table(X: Any) -> None:
     """Raise an error for the faults of X that scikit-learn would not name clearly."""
     if np.ma.is_masked(X):
         raise ValueError("X has masked (missing) values")
-    if not isinstance(X, np.ndarray):
-        check_frame(X)
+    check_frame(X)
     if getattr(X, "size", 1) == 0 and X.shape[0] == 0:
         raise ValueError(f"X is empty: it has 0 samples (shape {X.shape})")
 

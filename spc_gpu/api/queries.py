@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import validate_data
 
-from spc_gpu.api.frames import name_column
+from spc_gpu.api.frames import naming_columns
 from spc_gpu.api.inputs import check_table
 from spc_gpu.pipeline.backend import BackendRequest
 from spc_gpu.pipeline.result import Result
@@ -40,9 +40,6 @@ class Queries:
         checked = validate_data(
             model, to_host(X), reset=False, accept_sparse=True, ensure_all_finite=False
         )
-        try:
+        with naming_columns(X):
             nearest, distances = self._find_nearest(checked)
-        except ValueError as error:
-            name_column(error, X)
-            raise
         return np.where(nearest < 0, -1, self._rows[nearest]), distances

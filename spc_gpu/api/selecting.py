@@ -35,8 +35,7 @@ def select_again(
     is_lost = selection is model.selection and selection == SAVED_FUNCTION
     rule = (lambda scan: model.labels_) if is_lost else selection
     settings = check_selection_settings(**parameters | {"selection": rule})
-    if result.given == "loaded scan":
-        settings = settings.adapt_to_loaded_scan()
+    settings = settings.adapt_to_input(result.given)
 
     has_chosen_grid = isinstance(model.temperatures, str) and not isinstance(model.n_sweeps, str)
     turns_to_paper = selection == "paper" and model.selection != "paper"

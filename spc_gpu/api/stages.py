@@ -15,7 +15,7 @@ from spc_gpu.api.arguments import (
     check_sweep_settings,
     check_temperatures,
 )
-from spc_gpu.api.frames import check_columns, name_column
+from spc_gpu.api.frames import check_columns, naming_columns
 from spc_gpu.api.input_warnings import warn_of_similarities
 from spc_gpu.api.inputs import is_network_object, may_be_borrowed
 from spc_gpu.api.network_objects import convert_network
@@ -34,14 +34,13 @@ from spc_gpu.graph.record import (
     has_neighborhood,
     source_of,
 )
-from spc_gpu.pipeline.backend import BackendRequest, Job
+from spc_gpu.pipeline.backend import BackendRequest, Job, count_searched_dimensions
 from spc_gpu.pipeline.long_scan import run_plan
 from spc_gpu.pipeline.resuming import attach_graph, digest_input, read_attached_graph
 from spc_gpu.runtime.arrays import is_on_device, to_host
 from spc_gpu.runtime.checks import flag
-from spc_gpu.runtime.cuda import CudaUnavailableError
 from spc_gpu.runtime.naming import exported, warn_caller
-from spc_gpu.runtime.resources import Resources, fall_back_to_cpu
+from spc_gpu.runtime.resources import Resources, run_with_fallback
 from spc_gpu.sampling.plan import ScanPlan
 from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.sampling.temperatures import choose_temperatures
@@ -88,13 +87,10 @@ def build_graph(
     if is_network_object(X):
         return build_affinity_graph(convert_network(X))
     check_columns(X)
-    try:
+    with naming_columns(X):
         if metric == "affinity":
             return build_affinity_graph(X)
         data = METRICS[metric].check(X, settings.may_stay_sparse)
-    except ValueError as error:
-        name_column(error, X)
-        raise
     warn_of_similarities(data)
     n_points = count_points(data)
     device_rows = DeviceRows(X, np.arange(n_points)) if is_on_device(X) else None
@@ -108,14 +104,8 @@ def build_graph(
         points = unwrap_data(data).copy() if may_be_borrowed(data, X) else unwrap_data(data)
         return replace(graph, _source=Source(points, settings, edges.route, lists))
 
-    with request.choose_resources(
-        Job(n_points, data.shape[1] if isinstance(data, np.ndarray) else 0)
-    ) as resources:
-        try:
-            return search_and_copy(resources)
-        except CudaUnavailableError as error:
-            on_cpu = fall_back_to_cpu(resources, error)
-        return search_and_copy(on_cpu)
+    with request.choose_resources(Job(n_points, count_searched_dimensions(data))) as resources:
+        return run_with_fallback(search_and_copy, resources)
 
 
 @exported
@@ -171,7 +161,7 @@ def simulate(
     [1.0, 0.0]
     """
     check_graph(graph)
-    saved = None if checkpoint is None else check_checkpoint(checkpoint)
+    saved = check_checkpoint(checkpoint)
     sweeps = check_sweep_settings(q, n_sweeps, burn_in, n_replicas, init, random_state)
     check_starts = flag("check_equilibration", check_equilibration)
     plan = ScanPlan(sweeps, check_temperatures(temperatures), check_starts)

@@ -40,13 +40,15 @@ class SelectionSettings:
         """Whether the rule needs only bond temperatures, which a short scan can give."""
         return self.rule in ("auto", "leaf")
 
-    def adapt_to_loaded_scan(self) -> "SelectionSettings":
-        """Return the settings with the paper's procedure in place of the default rule.
+    def adapt_to_input(self, kind: str) -> "SelectionSettings":
+        """Return the settings with the rule that "auto" stands for, for a `FitInput.kind`.
 
-        The default rule reads the neighbour lists, which the file of a scan does not hold.
+        The default rule reads the neighbour lists, which the file of a scan does not hold. The
+        paper's procedure needs only the scan.
         """
-        is_default = self.rule == "auto" and self.n_clusters is None
-        return replace(self, rule="paper") if is_default else self
+        if kind == "loaded scan" and self.rule == "auto" and self.n_clusters is None:
+            return replace(self, rule="paper")
+        return self
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,8 +91,8 @@ def cut_tree(
     if not settings.uses_default_tree:
         return cut_into_levels(tree, neighborhood, long_scan, None, assign_all)
 
-    if settings.min_size is None and neighborhood.is_group is not None:
-        tree = _separate_groups(tree, neighborhood, neighborhood.is_group)
+    if settings.min_size is None:
+        tree = _separate_groups(tree, neighborhood)
     if tree.n_leaves < (settings.n_clusters or 0):
         smallest = replace(settings, min_size=settings.min_size or 2)
         tree = build_tree(simulation, smallest, resources, finest=True)
@@ -137,11 +139,14 @@ def _partition_scan(
     return keep_large_clusters(scan.labels(rule), originals, min_size), min_size
 
 
-def _separate_groups(tree: Tree, neighborhood: Neighborhood, is_group: NDArray) -> Tree:
+def _separate_groups(tree: Tree, neighborhood: Neighborhood) -> Tree:
     """Return the tree with a leaf for each group of near-copies.
 
     If the data consists of large groups and shows no other clusters, the groups are the clusters.
     """
+    is_group = neighborhood.is_group
+    if is_group is None:
+        return tree
     tree = tree.separate_points(is_group & ~tree.is_unassigned)
     if tree.n_kept == 1 and neighborhood.is_mostly_groups:
         sizes = np.bincount(neighborhood.distinct_of + 1)[1:][is_group]

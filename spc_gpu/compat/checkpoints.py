@@ -12,28 +12,26 @@ from numpy.typing import NDArray
 
 from spc_gpu.compat.search import open_version_3_index
 from spc_gpu.engines.checkpoint import Checkpoint, read_first_version
-from spc_gpu.graph.builder import STAGE, Points, link_points
+from spc_gpu.graph.builder import STAGE, Points, assemble_graph, link_points
 from spc_gpu.graph.copies import find_near_copies
 from spc_gpu.graph.couplings import Crowding, couple_edges, has_paper_couplings
 from spc_gpu.graph.distinct import (
     copy_distinct_to_host,
-    expand_to_rows,
     reduce_to_distinct,
     select_distinct,
 )
 from spc_gpu.graph.edges import Edges, search_edges
 from spc_gpu.graph.given import prepare_graph
 from spc_gpu.graph.networks import weigh_nodes
-from spc_gpu.graph.record import Graph, Source, source_of
+from spc_gpu.graph.record import Graph, source_of
 from spc_gpu.pipeline.backend import BackendRequest
 from spc_gpu.pipeline.fit import choose_fit_resources
 from spc_gpu.pipeline.fit_warnings import warn_of_graph
 from spc_gpu.pipeline.resuming import attach_graph, read_attached_graph
 from spc_gpu.pipeline.settings import FitInput, FitSettings
 from spc_gpu.runtime.arrays import module_of, on_device_of, place_like, to_host
-from spc_gpu.runtime.cuda import CudaUnavailableError
 from spc_gpu.runtime.lazy import replace_fields
-from spc_gpu.runtime.resources import Resources, fall_back_to_cpu
+from spc_gpu.runtime.resources import Resources, run_with_fallback
 from spc_gpu.sampling.plan import (
     choose_short_temperatures,
     estimate_temperatures,
@@ -41,7 +39,6 @@ from spc_gpu.sampling.plan import (
 )
 from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.scan.bonds import Bonds
-from spc_gpu.search.data import unwrap_data
 from spc_gpu.search.interface import Neighbors
 from spc_gpu.search.metrics import METRICS
 
@@ -59,12 +56,9 @@ def adapt_fit(
     if saved is None or (version := read_first_version(saved[0])) >= 5:
         return given, settings
     settings = _restore_settings(settings, version, saved[0].get("n_sweeps", _VERSION_2_SWEEPS))
+    restore = partial(_restore_input, given, settings, checkpoint, version)
     with choose_fit_resources(given, settings) as resources:
-        try:
-            return _restore_input(given, settings, checkpoint, version, resources), settings
-        except CudaUnavailableError as error:
-            on_cpu = fall_back_to_cpu(resources, error)
-        return _restore_input(given, settings, checkpoint, version, on_cpu), settings
+        return run_with_fallback(restore, resources), settings
 
 
 def _restore_settings(settings: FitSettings, version: int, n_sweeps: int) -> FitSettings:
@@ -116,10 +110,7 @@ def _build_earlier_graph(points: Points, version: int, resources: Resources) -> 
         copies = np.bincount(neighborhood.distinct_of + 1, points.weights)[1:]
         with on_device_of(edges.pairs, STAGE):
             crowding = _measure_version_3_crowding(copies, edges.lists)
-    with on_device_of(edges.pairs, STAGE):
-        distinct = couple_edges(edges, resources, crowding)
-    source = Source(unwrap_data(points.data), points.settings, edges.route)
-    graph = expand_to_rows(replace(distinct, _source=source, _neighborhood=neighborhood), crowding)
+    graph = assemble_graph(points, edges, neighborhood, crowding, resources)
     # The stages can then fall back to the CPU, though they cannot build this graph again.
     return replace_fields(graph, _distinct=copy_distinct_to_host(select_distinct(graph)))
 

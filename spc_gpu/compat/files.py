@@ -48,9 +48,5 @@ def upgrade_neighborhood(entries: dict[str, Any]) -> dict[str, Any]:
     lists = Neighbors(links, np.where(links < 0, np.inf, distances))
     rows, distinct_of = entries["neighborhood/rows"], entries["neighborhood/distinct_of"]
     copies = np.bincount(distinct_of + 1)[1:]
-    upgraded = to_entries(
-        "neighborhood", measure_neighborhood(lists, rows, distinct_of, copies, Resources())
-    )
-    # A network's file says for itself that it has no distances.
-    del upgraded["neighborhood/is_group"], upgraded["neighborhood/has_distances"]
-    return upgraded
+    neighborhood = measure_neighborhood(lists, rows, distinct_of, copies, Resources())
+    return to_entries("neighborhood", neighborhood)

@@ -37,9 +37,10 @@ class Checkpoint:
         """Return the header and the arrays, or None if the file does not exist yet."""
         return read_archive(self.path, (_KIND,), with_arrays) if Path(self.path).exists() else None
 
-    def add_suffix(self, suffix: str) -> "Checkpoint":
-        """Return the checkpoint of a further run of the same job."""
-        return Checkpoint(f"{os.fspath(self.path)}.{suffix}")
+
+def add_suffix(checkpoint: Checkpoint | None, suffix: str) -> Checkpoint | None:
+    """Return the checkpoint of a further run of the same job."""
+    return checkpoint and Checkpoint(f"{os.fspath(checkpoint.path)}.{suffix}")
 
 
 def read_first_version(header: dict[str, Any]) -> int:

@@ -53,6 +53,17 @@ class Points:
 def build_point_graph(points: Points, resources: Resources) -> Graph:
     """Return the graph of the user's rows, with its neighbourhood."""
     edges, neighborhood, crowding = link_points(points, resources)
+    return assemble_graph(points, edges, neighborhood, crowding, resources)
+
+
+def assemble_graph(
+    points: Points,
+    edges: Edges,
+    neighborhood: Neighborhood,
+    crowding: Crowding,
+    resources: Resources,
+) -> Graph:
+    """Return the graph of the user's rows, from what `link_points` has found."""
     with on_device_of(edges.pairs, STAGE):
         distinct = couple_edges(edges, resources, crowding)
     source = Source(unwrap_data(points.data), points.settings, edges.route)

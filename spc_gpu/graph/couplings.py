@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from spc_gpu.graph.constants import CONSTANTS
 from spc_gpu.graph.edges import Edges
-from spc_gpu.graph.record import Graph
+from spc_gpu.graph.record import Graph, square_ratios
 from spc_gpu.runtime.arrays import largest, median_in_place, module_of, place_like
 from spc_gpu.runtime.resources import Resources
 
@@ -46,9 +46,7 @@ def compute_couplings(
     couplings = xp.empty(len(distances), dtype=np.float64)
 
     def couple(edges: slice) -> None:
-        with np.errstate(over="ignore"):
-            squares = xp.square(distances[edges] / (length_scale or 1.0))
-        exact = xp.exp(-squares / 2) / mean_neighbors
+        exact = xp.exp(-square_ratios(distances[edges], length_scale) / 2) / mean_neighbors
         couplings[edges] = xp.maximum(exact, np.finfo(np.float64).tiny)
 
     resources.run_on_rows(distances, couple)

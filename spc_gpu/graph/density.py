@@ -124,7 +124,7 @@ def add_mass(neighborhood: Neighborhood, copies: NDArray, lists: Neighbors) -> C
         log_mass = to_host(xp.median(own[around], axis=1)[around].mean(axis=1)).round(9)
     if not log_mass.any():
         return Crowding(log_mass, log_mass)
-    log_shrinkage = log_mass * np.median(neighborhood.inverse_dimension).clip(0.02, 1)
+    log_shrinkage = log_mass * neighborhood.median_inverse_dimension
     if not neighborhood.is_histogram:
         neighborhood.log_density[:] += log_shrinkage
         neighborhood.link_sums[:] *= np.exp(log_shrinkage.clip(-20, 20))

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from spc_gpu.compat.saved_names import to_field_names, to_saved_names
 from spc_gpu.graph.neighborhood import Neighborhood
+from spc_gpu.runtime.arrays import module_of
 from spc_gpu.runtime.checks import finite_array, whole_number
 from spc_gpu.runtime.lazy import is_pending, lazy_fields, replace_fields
 from spc_gpu.runtime.naming import exported
@@ -175,9 +176,7 @@ class Graph:
         lattice = 4 * np.log1p(np.sqrt(whole_number("q", q, 2)))
         if np.isnan(self.length_scale):
             return float(2 * self.couplings.sum() / self.n_points / lattice)
-        with np.errstate(over="ignore"):
-            squares = np.square(self.distances / (self.length_scale or 1.0))
-        spread = squares.sum() / max(self.n_edges, 1)
+        spread = square_ratios(self.distances, self.length_scale).sum() / max(self.n_edges, 1)
         return float(np.exp(-spread / 2) / lattice)
 
     # A pickle holds plain values, so that it names no private class.
@@ -226,6 +225,12 @@ def neighborhood_of(graph: Graph) -> Neighborhood:
 def distinct_part_of(graph: Graph) -> Graph | None:
     """Return the graph of the distinct points, which is kept only during a fit."""
     return graph._distinct
+
+
+def square_ratios(distances: NDArray, length_scale: float) -> NDArray:
+    """Return (d / a)² for each edge."""
+    with np.errstate(over="ignore"):
+        return module_of(distances).square(distances / (length_scale or 1.0))
 
 
 def _check_couplings(couplings: Any, n_edges: int) -> NDArray:

@@ -6,6 +6,8 @@ docs/gpu.md states the same thresholds. No GPU has been timed, so they are not b
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from spc_gpu.engines.cpu import CpuEngine
 from spc_gpu.engines.cuda.engine import CudaEngine
 from spc_gpu.engines.distributed import DaskEngine
@@ -42,7 +44,7 @@ class Job:
     """The size of a call."""
 
     n_points: int
-    dimensions: int = 0  # of dense points, which are the only ones that a device can search
+    dimensions: int = 0  # 0 if there is no search that a device can take
     n_edges: int = 0
     n_sweeps: int = 0  # summed over temperatures and replicas, with the burn-in
 
@@ -55,6 +57,11 @@ class Job:
             or self.n_points * self.dimensions >= MANY_COORDINATES
             or self.n_edges * self.n_sweeps >= MANY_EDGE_UPDATES
         )
+
+
+def count_searched_dimensions(data: Any) -> int:
+    """Return the `dimensions` of a Job. Only dense points can be searched on a device."""
+    return data.shape[1] if isinstance(data, np.ndarray) else 0
 
 
 @dataclass(frozen=True)

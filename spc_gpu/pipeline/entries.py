@@ -71,7 +71,6 @@ def restore_result(entries: dict[str, Any], request: BackendRequest) -> Result:
     hierarchy = Hierarchy(**from_entries("hierarchy", entries), _long_scan=long_scan)
     tree = from_entries("tree", entries)
     return Result(
-        graph,
         long_scan,
         short_scan=entries["strengths"],
         tree=Tree(**tree) if tree else None,

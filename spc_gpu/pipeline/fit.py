@@ -1,15 +1,16 @@
 """A fit, from checked input to its result. `run_stages` is the whole method."""
 
-import numpy as np
+from functools import partial
 
 from spc_gpu.cluster.cut import Clusters
 from spc_gpu.cluster.rules import Simulation, build_tree, cut_tree
 from spc_gpu.cluster.tree import Tree
+from spc_gpu.engines.checkpoint import add_suffix
 from spc_gpu.graph.builder import Points, build_point_graph
 from spc_gpu.graph.distinct import strip_graph
 from spc_gpu.graph.given import prepare_graph
 from spc_gpu.graph.record import Graph, source_of
-from spc_gpu.pipeline.backend import Job
+from spc_gpu.pipeline.backend import Job, count_searched_dimensions
 from spc_gpu.pipeline.fit_warnings import warn_of_clusters, warn_of_graph
 from spc_gpu.pipeline.long_scan import LongScan
 from spc_gpu.pipeline.result import Result
@@ -17,8 +18,7 @@ from spc_gpu.pipeline.resuming import attach_graph, read_attached_graph
 from spc_gpu.pipeline.selecting import apply_known_labels
 from spc_gpu.pipeline.settings import FitInput, FitSettings
 from spc_gpu.runtime.arrays import is_on_device, to_host_lazily
-from spc_gpu.runtime.cuda import CudaUnavailableError
-from spc_gpu.runtime.resources import Resources, fall_back_to_cpu
+from spc_gpu.runtime.resources import Resources, run_with_fallback
 from spc_gpu.sampling.full_scan import run_full_scan
 from spc_gpu.sampling.plan import (
     SHORT_TEMPERATURES,
@@ -67,7 +67,7 @@ def simulate(
         engine = request.open_engine(resources)
         bonds = given.bonds or run_short_scan(graph, plan, burn_in, engine, resources, checkpoint)
         kept = strip_graph(graph, copy_points=given.is_borrowed)
-        long_scan = LongScan(kept, plan, request, checkpoint and checkpoint.add_suffix("long"))
+        long_scan = LongScan(kept, plan, request, add_suffix(checkpoint, "long"))
         return Simulation(bonds, long_scan, engine.name)
 
     kept = strip_graph(graph, copy_points=given.is_borrowed)
@@ -82,11 +82,7 @@ def simulate(
 def run_fit(given: FitInput, settings: FitSettings) -> Result:
     """Run the stages on the backend that suits the job. If a GPU fails, run them on the CPU."""
     with choose_fit_resources(given, settings) as resources:
-        try:
-            return run_stages(given, settings, resources)
-        except CudaUnavailableError as error:
-            on_cpu = fall_back_to_cpu(resources, error)
-        return run_stages(given, settings, on_cpu)
+        return run_with_fallback(partial(run_stages, given, settings), resources)
 
 
 def choose_fit_resources(given: FitInput, settings: FitSettings) -> Resources:
@@ -106,8 +102,7 @@ def choose_fit_resources(given: FitInput, settings: FitSettings) -> Resources:
     else:
         n_temperatures = plan.n_temperatures
         sweeps = plan_long_scan(plan, n_edges, settings.burn_in).sweeps
-    dimensions = data.shape[1] if isinstance(data, np.ndarray) else 0
-    job = Job(n_points, dimensions, n_edges, sweeps.count_all(n_temperatures))
+    job = Job(n_points, count_searched_dimensions(data), n_edges, sweeps.count_all(n_temperatures))
     resources = settings.request.choose_resources(job)
     require_room(n_points, n_edges, n_temperatures, sweeps, resources.n_threads)
     return resources
@@ -131,7 +126,6 @@ def _collect_result(
     if resources.gpu_note is not None:
         ran["GPU"] = resources.gpu_note
     result = Result(
-        graph=long_scan.graph,
         long_scan=long_scan,
         short_scan=to_host_lazily(bonds.temperatures) if settings.is_short else None,
         tree=tree if settings.selection.uses_default_tree else None,

@@ -21,14 +21,17 @@ from spc_gpu.scan.bonds import Bonds, read_bonds
 class Result:
     """The outcome of the four stages. It is what `save` writes."""
 
-    graph: Graph
-    long_scan: Any  # a LongScan of that graph
+    long_scan: Any  # a LongScan, which also holds the graph
     short_scan: NDArray | None  # its bond temperatures, if a short scan gave the labels
     tree: Tree | None  # the default rule's, if the fit built it
     clusters: Clusters
     ran: dict[str, str] | None = None  # what ran each stage
     preparation: dict[str, Any] | None = None  # what the command did to the file that it read
     given: str = "points"  # as `FitInput.kind`
+
+    @property
+    def graph(self) -> Graph:
+        return self.long_scan.graph
 
     @property
     def neighborhood(self) -> Neighborhood:

@@ -12,6 +12,11 @@ Tick = Callable[[float], object]
 _DELAY_SECONDS = 2.0
 
 
+def _someone_is_watching() -> bool:
+    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
+    return in_notebook or (sys.stderr is not None and sys.stderr.isatty())
+
+
 class Progress:
     """Times each stage of a job, and may show a bar for it. Any thread may call `tick`."""
 
@@ -19,9 +24,7 @@ class Progress:
         self.stage = "start"
         self.seconds: defaultdict[str, float] = defaultdict(float)  # of each finished stage
         self._stage_began = time.perf_counter()
-        in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
-        in_terminal = progress == "auto" and sys.stderr is not None and sys.stderr.isatty()
-        self._is_wanted = (in_notebook or in_terminal) if progress == "auto" else progress
+        self._is_wanted = _someone_is_watching() if progress == "auto" else progress
         self._shown_from = time.monotonic() + (_DELAY_SECONDS if progress == "auto" else 0)
         self._lock = threading.Lock()
         self._bar: Any = None

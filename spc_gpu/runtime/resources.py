@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from spc_gpu.runtime.cuda import CudaUnavailableError
 from spc_gpu.runtime.native import core
 from spc_gpu.runtime.progress import Progress
 from spc_gpu.runtime.threads import map_threads, spans
+
+Outcome = TypeVar("Outcome")
 
 _BLOCK = 1 << 17  # numbers that a thread takes at a time, and that stay in its cache
 
@@ -60,17 +62,21 @@ class Resources:
         return map_threads(work, spans(n_rows, _BLOCK // max(width, 1)), self.n_threads)
 
 
-def fall_back_to_cpu(resources: Resources, error: CudaUnavailableError) -> Resources:
-    """Return the resources for a second attempt without the device, or else raise the error.
+def run_with_fallback(work: Callable[[Resources], Outcome], resources: Resources) -> Outcome:
+    """Return `work(resources)`. If the device fails, warn and run it again without the device.
 
-    The sweeps keep their device, because their engine has a fallback of its own. Make the second
-    attempt outside the error's handler, where the traceback no longer holds the device's arrays.
+    The sweeps keep their device, because their engine has a fallback of its own.
     """
     if resources.device is None or resources.is_strict:
-        raise error
+        return work(resources)
     instead = "Searching on the CPU, and building the tree on the CPU"
-    warn_of_fallback(error, instead)
-    return replace(resources, device=None, gpu_note=f"{instead}. {error}")
+    try:
+        return work(resources)
+    except CudaUnavailableError as error:
+        warn_of_fallback(error, instead)
+        note = f"{instead}. {error}"
+    # Outside the handler, the traceback no longer holds the device's arrays.
+    return work(replace(resources, device=None, gpu_note=note))
 
 
 def warn_of_fallback(cause: Exception | str, instead: str) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.engines.checkpoint import Checkpoint
+from spc_gpu.engines.checkpoint import Checkpoint, add_suffix
 from spc_gpu.runtime.lazy import replace_fields
 from spc_gpu.sampling.plan import SweepSettings
 from spc_gpu.sampling.scanner import Scanner
@@ -28,9 +28,7 @@ def compare_starts(
         start = "random" if scan.init == "ordered" else "ordered"
         sweeps = SweepSettings(scan.q, measured, total - measured, 1, start, scan.seed ^ 1 << 63)
         suffix = f"other-start-{turn}" if turn else "other-start"
-        other = scanner.scan(
-            scan.temperatures[rows], sweeps, checkpoint and checkpoint.add_suffix(suffix)
-        )
+        other = scanner.scan(scan.temperatures[rows], sweeps, add_suffix(checkpoint, suffix))
         if not len(rows := rows[~_starts_agree(scan, other, rows)]):
             break
     equilibrated = ~np.isin(np.arange(len(scan.temperatures)), rows)

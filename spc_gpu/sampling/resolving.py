@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spc_gpu.engines.checkpoint import Checkpoint
+from spc_gpu.engines.checkpoint import Checkpoint, add_suffix
 from spc_gpu.runtime.native import core
 from spc_gpu.sampling.plan import SweepSettings
 from spc_gpu.sampling.scanner import Scanner
@@ -23,8 +23,6 @@ def resolve_transitions(
         if not len(open_steps := open_steps[: 2 * core.LANES]):
             break
         between = (T[open_steps] + T[open_steps + 1]) / 2
-        finer = scanner.scan(
-            between, sweeps, checkpoint and checkpoint.add_suffix(f"finer-{attempt}")
-        )
+        finer = scanner.scan(between, sweeps, add_suffix(checkpoint, f"finer-{attempt}"))
         scan = join_scans(scan, finer)
     return scan

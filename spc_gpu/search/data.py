@@ -19,7 +19,7 @@ Data = NDArray | SparseRows | NeighborIndex  # checked points, or a precomputed 
 
 
 def unwrap_data(data: Data) -> Any:
-    """Return the NumPy or SciPy array that `check_data` would turn into this data."""
+    """Return the NumPy or SciPy array that `Metric.check` would turn into this data."""
     if isinstance(data, SparseMatrix):
         return data.to_array()
     return data.matrix if isinstance(data, SparseRows | DenseMatrix) else data

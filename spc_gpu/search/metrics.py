@@ -1,4 +1,4 @@
-"""The table of metrics, which is the one place where a fit or a prediction branches on them.
+"""The table of metrics: how each checks X, searches it, and finds new points in it.
 
 To add a metric, write a subclass of `Metric`, and give it a row in `METRICS`.
 """
