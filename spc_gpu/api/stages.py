@@ -24,20 +24,21 @@ from spc_gpu.compat.checkpoints import list_earlier_graphs
 from spc_gpu.engines.checkpoint import Checkpoint, CheckpointMismatchError
 from spc_gpu.graph.couplings import couple_edges, has_paper_couplings
 from spc_gpu.graph.density import LISTED
-from spc_gpu.graph.edges import copy_edges_to_host, search_edges
+from spc_gpu.graph.distinct import copy_to_host
+from spc_gpu.graph.edges import search_edges
 from spc_gpu.graph.networks import build_affinity_graph
 from spc_gpu.graph.record import (
     Graph,
-    Source,
     add_uncoupled_edges,
     check_pairs,
     has_neighborhood,
+    replace_source,
     source_of,
 )
 from spc_gpu.pipeline.backend import BackendRequest, Job, count_searched_dimensions
 from spc_gpu.pipeline.long_scan import run_plan
 from spc_gpu.pipeline.resuming import attach_graph, digest_input, read_attached_graph
-from spc_gpu.runtime.arrays import is_on_device, to_host
+from spc_gpu.runtime.arrays import is_on_device
 from spc_gpu.runtime.checks import flag
 from spc_gpu.runtime.naming import exported, warn_caller
 from spc_gpu.runtime.resources import Resources, run_with_fallback
@@ -46,7 +47,7 @@ from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.sampling.temperatures import choose_temperatures
 from spc_gpu.scan.record import Scan, separate_pairs
 from spc_gpu.search.data import count_points, unwrap_data
-from spc_gpu.search.interface import DeviceRows, Neighbors
+from spc_gpu.search.interface import DeviceRows
 from spc_gpu.search.metrics import METRICS
 
 
@@ -96,13 +97,12 @@ def build_graph(
     device_rows = DeviceRows(X, np.arange(n_points)) if is_on_device(X) else None
 
     def search_and_copy(resources: Resources) -> Graph:
-        edges = search_edges(
+        graph = search_edges(
             data, settings, resources, wanted_listed=LISTED, device_rows=device_rows
         )
-        lists = Neighbors(*map(to_host, edges.lists)) if edges.is_reusable else None
-        graph = couple_edges(copy_edges_to_host(edges), resources)
+        graph = couple_edges(copy_to_host(graph), resources)
         points = unwrap_data(data).copy() if may_be_borrowed(data, X) else unwrap_data(data)
-        return replace(graph, _source=Source(points, settings, edges.route, lists))
+        return replace_source(graph, points=points)
 
     with request.choose_resources(Job(n_points, count_searched_dimensions(data))) as resources:
         return run_with_fallback(search_and_copy, resources)

@@ -7,20 +7,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-from numpy.typing import NDArray
-
-from spc_gpu.compat.search import open_version_3_index
+from spc_gpu.compat.graphs import build_earlier_graph
+from spc_gpu.compat.search import search_version_3_edges
 from spc_gpu.engines.checkpoint import Checkpoint, read_first_version
-from spc_gpu.graph.builder import STAGE, Points, assemble_graph, link_points
-from spc_gpu.graph.copies import find_near_copies
-from spc_gpu.graph.couplings import Crowding, couple_edges, has_paper_couplings
+from spc_gpu.graph.couplings import couple_edges, has_paper_couplings
 from spc_gpu.graph.distinct import (
-    copy_distinct_to_host,
     reduce_to_distinct,
-    select_distinct,
 )
-from spc_gpu.graph.edges import Edges, search_edges
 from spc_gpu.graph.given import prepare_graph
 from spc_gpu.graph.networks import weigh_nodes
 from spc_gpu.graph.record import Graph, source_of
@@ -29,8 +22,7 @@ from spc_gpu.pipeline.fit import choose_fit_resources
 from spc_gpu.pipeline.fit_warnings import warn_of_graph
 from spc_gpu.pipeline.resuming import attach_graph, read_attached_graph
 from spc_gpu.pipeline.settings import FitInput, FitSettings
-from spc_gpu.runtime.arrays import module_of, on_device_of, place_like, to_host
-from spc_gpu.runtime.lazy import replace_fields
+from spc_gpu.runtime.arrays import to_host
 from spc_gpu.runtime.resources import Resources, run_with_fallback
 from spc_gpu.sampling.plan import (
     choose_short_temperatures,
@@ -39,7 +31,6 @@ from spc_gpu.sampling.plan import (
 )
 from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.scan.bonds import Bonds
-from spc_gpu.search.interface import Neighbors
 from spc_gpu.search.metrics import METRICS
 
 _VERSION_2_SWEEPS = 1000  # the default of versions 1 and 2
@@ -89,47 +80,14 @@ def _restore_input(
         weighted = data if weights is None else weigh_nodes(data, weights)
         graph = prepare_graph(weighted, None, settings.graph, resources)
     else:
-        points = Points(data, settings.graph, weights, given.device_array)
         stored = read_attached_graph(checkpoint, data, settings.graph)
-        graph = stored or _build_earlier_graph(points, version, resources)
+        graph = stored or build_earlier_graph(version, data, settings.graph, weights, resources)
         warn_of_graph(given, graph, settings.selection.assign_all)
     bonds = None
     if settings.is_short and (version <= 2 or isinstance(data, Graph)):
         checkpoint = attach_graph(checkpoint, graph)
         bonds = _run_short_scan_of_rows(graph, settings, checkpoint, version, resources)
     return replace(given, data=graph, weights=None, bonds=bonds)
-
-
-def _build_earlier_graph(points: Points, version: int, resources: Resources) -> Graph:
-    """Return that version's graph. None of them joined the tight groups that are hubs."""
-    if version == 4:
-        edges, neighborhood, crowding = link_points(points, resources, [find_near_copies])
-    else:
-        open_index = partial(open_version_3_index, points.settings.metric, inverted_listed=40)
-        edges, neighborhood, _ = link_points(points, resources, [_find_large_groups], open_index)
-        copies = np.bincount(neighborhood.distinct_of + 1, points.weights)[1:]
-        with on_device_of(edges.pairs, STAGE):
-            crowding = _measure_version_3_crowding(copies, edges.lists)
-    graph = assemble_graph(points, edges, neighborhood, crowding, resources)
-    # The stages can then fall back to the CPU, though they cannot build this graph again.
-    return replace_fields(graph, _distinct=copy_distinct_to_host(select_distinct(graph)))
-
-
-def _find_large_groups(edges: Edges, most: float, resources: Resources) -> NDArray | None:
-    """Return the near-copies of versions 1 to 3, whose groups could be twice as large."""
-    return find_near_copies(edges, 2 * most, resources)
-
-
-def _measure_version_3_crowding(copies: NDArray, lists: Neighbors) -> Crowding:
-    """Return the crowding of versions 1 to 3, in which only a smooth mass shortened the edges."""
-    nothing, links = np.zeros(len(copies)), lists.indices
-    if np.ptp(copies) == 0 or not links.size:
-        return Crowding(nothing, nothing)
-    own = np.log(copies)
-    around = to_host(module_of(links).median(place_like(links, own)[links[:, :10]], axis=1))
-    if np.ptp(around) > 0 and np.corrcoef(own, around)[0, 1] > 0.5:
-        return Crowding((around - around.mean()) / 2, nothing)
-    return Crowding(nothing, nothing)
 
 
 def _run_short_scan_of_rows(
@@ -161,7 +119,5 @@ def list_earlier_graphs(
         # Those releases searched exactly on a GPU, and mostly so on the CPU.
         for search in dict.fromkeys([source.settings.search, "exact"]):
             settings = replace(source.settings, search=search)
-            open_index = partial(open_version_3_index, settings.metric)
-            edges = search_edges(data, settings, resources, open_index=open_index)
-            earlier = couple_edges(edges, resources)
+            earlier = couple_edges(search_version_3_edges(data, settings, resources), resources)
             yield replace(earlier, _source=replace(source, lists=None))

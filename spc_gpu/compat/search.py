@@ -10,52 +10,65 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from spc_gpu.graph.edges import connect_neighbors, search_edges
+from spc_gpu.graph.record import Graph, GraphSettings
 from spc_gpu.runtime.cuda import import_library
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.runtime.threads import spans
 from spc_gpu.search.approximate import ApproximateIndex, sample_of
-from spc_gpu.search.choice import Query
-from spc_gpu.search.data import Data
+from spc_gpu.search.data import Data, count_points
 from spc_gpu.search.descent import search_by_descent
-from spc_gpu.search.interface import DeviceRows, NeighborIndex, Neighbors
-from spc_gpu.search.metrics import METRICS
+from spc_gpu.search.interface import NeighborIndex, Neighbors
 from spc_gpu.search.points import TreeIndex
 from spc_gpu.search.pruned import PrunedIndex, exact_part
 from spc_gpu.search.sphere import SphereIndex, on_sphere
 
 _TREE_DIMENSIONS, _INVERTED_FROM = 12, 100_000
 _POINTS_PER_LIST, _TARGET_RECALL = 40, 0.97
+_LISTED_IN_A_FIT = 40  # by the inverted file
 
 
-def open_version_3_index(
-    metric: str,
-    data: Data,
-    query: Query,
-    resources: Resources,
-    device_rows: DeviceRows | None = None,
-    *,
-    inverted_listed: int = 0,
-) -> NeighborIndex:
-    """Return the index that those releases chose. An inverted file lists `inverted_listed`."""
-    is_asked_for = query.search == "approximate"
-    exact_query = replace(query, search="exact") if query.search == "auto" else query
-    if not isinstance(data, np.ndarray) or metric == "manhattan":
-        return METRICS[metric].open_index(data, exact_query, resources, device_rows)
-    if metric == "haversine":  # its lists were never longer than the query asked for
-        chords = Query(query.k, query.search)
-        return SphereIndex(open_version_3_index("euclidean", on_sphere(data), chords, resources))
-    n_points, dimensions = data.shape
-    is_free = query.search == "auto" and dimensions > _TREE_DIMENSIONS and resources.device is None
-    descends_from = 7000 * (1 + 30 / dimensions) * max(1, query.k / 20) ** 2
-    if is_free and query.may_descend and n_points >= descends_from:
-        found = search_by_descent(TreeIndex(data, metric, resources), query.k, False)
+def search_version_3_edges(
+    data: Data, settings: GraphSettings, resources: Resources, min_listed: int = 0
+) -> Graph:
+    """Return what `search_edges` did in those releases. A fit passes `min_listed`."""
+    k = min(max(settings.n_neighbors, min_listed), count_points(data) - 1)
+    inverted_listed = _LISTED_IN_A_FIT if min_listed else 0
+    index = None
+    if k > 0 and isinstance(data, np.ndarray) and settings.neighbors != "delaunay":
+        index = _open_approximate_index(data, settings, k, inverted_listed, resources)
+    if index is not None:
+        return connect_neighbors(index, k, settings, resources)
+    search = "exact" if settings.search == "auto" else settings.search
+    return search_edges(data, replace(settings, search=search), resources, min_listed=min_listed)
+
+
+def _open_approximate_index(
+    points: NDArray, settings: GraphSettings, k: int, inverted_listed: int, resources: Resources
+) -> NeighborIndex | None:
+    """Return the index that those releases chose, or None if it is the same as today's."""
+    metric, (n_points, dimensions) = settings.metric, points.shape
+    if metric == "manhattan":
+        return None
+    if metric == "haversine":  # its lists were never longer than k
+        euclidean = replace(settings, metric="euclidean")
+        chords = _open_approximate_index(on_sphere(points), euclidean, k, 0, resources)
+        return None if chords is None else SphereIndex(chords)
+
+    is_asked_for = settings.search == "approximate"
+    is_free = (
+        settings.search == "auto" and dimensions > _TREE_DIMENSIONS and resources.device is None
+    )
+    descends_from = 7000 * (1 + 30 / dimensions) * max(1, k / 20) ** 2
+    if is_free and settings.may_descend and n_points >= descends_from:
+        found = search_by_descent(TreeIndex(points, metric, resources), k, False)
         if found is not None:
             return found
     if not (is_asked_for or (is_free and n_points >= _INVERTED_FROM)):
-        return METRICS[metric].open_index(data, exact_query, resources, device_rows)
-    exact = PrunedIndex(data, metric, resources)
-    k = min(max(query.k, inverted_listed), n_points - 1)
-    return _search_inverted_file(exact, k, is_asked_for) or exact
+        return None
+    exact = PrunedIndex(points, metric, resources)
+    n_listed = min(max(k, inverted_listed), n_points - 1)
+    return _search_inverted_file(exact, n_listed, is_asked_for) or exact
 
 
 def _search_inverted_file(

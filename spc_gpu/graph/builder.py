@@ -3,170 +3,134 @@
 The search runs on the distinct points. Repeated rows and sample weights become the points' mass.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.graph.constants import CONSTANTS
-from spc_gpu.graph.copies import find_hub_groups, find_near_copies
+from spc_gpu.graph.copies import (
+    DistinctPoints,
+    find_distinct_points,
+    find_hub_groups,
+    find_near_copies,
+)
 from spc_gpu.graph.couplings import Crowding, couple_edges
 from spc_gpu.graph.density import LISTED, add_mass, measure_neighborhood
-from spc_gpu.graph.distinct import expand_to_rows, number_distinct
-from spc_gpu.graph.edges import Edges, OpenIndex, search_edges
+from spc_gpu.graph.distinct import expand_to_rows
+from spc_gpu.graph.edges import search_edges
 from spc_gpu.graph.histogram import find_histogram, link_cells
 from spc_gpu.graph.neighborhood import Neighborhood
-from spc_gpu.graph.record import Graph, GraphSettings, Source
+from spc_gpu.graph.record import Graph, GraphSettings, Source, lists_of, neighborhood_of, source_of
 from spc_gpu.runtime.arrays import on_device_of
 from spc_gpu.runtime.resources import Resources
-from spc_gpu.search.data import (
-    Data,
-    find_empty_rows,
-    find_first_copies,
-    is_mostly_zero,
-    take_rows,
-    unwrap_data,
-)
-from spc_gpu.search.inputs import ANGULAR, explain_no_direction
+from spc_gpu.search.data import Data, find_empty_rows, is_mostly_zero, take_rows, unwrap_data
 from spc_gpu.search.interface import DeviceRows
-
-# Returns each point's group, or None. The number is the largest size of a group.
-FindGroups = Callable[[Edges, float, Resources], NDArray | None]
 
 STAGE = "Building the graph"
 HUB_RANK = 10  # a hub is among this many nearest neighbours of many points
 
 
-@dataclass(frozen=True, eq=False)
-class Points:
-    """The checked points of a fit, and the settings of their graph."""
-
-    data: Data
-    settings: GraphSettings
-    weights: NDArray | None = None
-    device_array: Any = None  # the user's CuPy array, if X was one
-    edges: Edges | None = None  # from a search of all rows that has already run
-
-
-def build_point_graph(points: Points, resources: Resources) -> Graph:
-    """Return the graph of the user's rows, with its neighbourhood."""
-    edges, neighborhood, crowding = link_points(points, resources)
-    return assemble_graph(points, edges, neighborhood, crowding, resources)
-
-
-def assemble_graph(
-    points: Points,
-    edges: Edges,
-    neighborhood: Neighborhood,
-    crowding: Crowding,
+def build_point_graph(
+    data: Data,
+    settings: GraphSettings,
     resources: Resources,
+    weights: NDArray | None = None,
+    device_array: Any = None,
+    searched: Graph | None = None,
 ) -> Graph:
-    """Return the graph of the user's rows, from what `link_points` has found."""
-    with on_device_of(edges.pairs, STAGE):
-        distinct = couple_edges(edges, resources, crowding)
-    source = Source(unwrap_data(points.data), points.settings, edges.route)
-    return expand_to_rows(replace(distinct, _source=source, _neighborhood=neighborhood), crowding)
+    """Return the graph of the user's rows, with its neighbourhood.
 
-
-def link_points(
-    points: Points,
-    resources: Resources,
-    group_finders: Sequence[FindGroups] = (find_near_copies, find_hub_groups),
-    open_index: OpenIndex | None = None,
-) -> tuple[Edges, Neighborhood, Crowding]:
-    """Return the edges between the distinct points, their neighbourhood, and their crowding.
-
-    Rows of weight 0 are set aside. So are rows of zeros, if they have no direction or are a hub.
+    `device_array` is the user's CuPy array, if X was one. `searched` is a graph of all rows that
+    still has its neighbour lists. It replaces the search if all rows are distinct.
     """
-    data, settings = points.data, points.settings
-    resources.progress.begin("repeats")
-    first = find_first_copies(data, resources)
-    weights = np.ones(len(first)) if points.weights is None else points.weights
-    is_empty = find_empty_rows(data, settings.metric)
-    is_ordinary = (weights > 0) & ~is_empty
-    if settings.metric in ANGULAR and not is_ordinary.any():
-        raise ValueError(explain_no_direction(is_empty, settings.metric))
-    is_present = is_ordinary if settings.metric in ANGULAR else weights > 0
-    edges, rows, distinct_of = _search_distinct(points, first, is_present, resources, open_index)
+    points = find_distinct_points(data, weights, settings.metric, resources)
+    if searched is not None and len(points.rows) == searched.n_points:
+        graph = searched
+    else:
+        graph, points = _search_points(data, points, settings, resources, device_array)
 
     # Near-copies only show in the neighbour lists, so the search runs again if there are any.
-    largest_group, stands_for_group = np.sqrt(len(rows)), np.zeros(len(first), dtype=bool)
-    for find_groups in group_finders:
-        with on_device_of(edges.pairs, STAGE):
-            group = find_groups(edges, largest_group, resources)
-        if group is None:
-            continue
-        del edges
-        first_of_group = np.full(len(rows), len(first))
-        np.minimum.at(first_of_group, group, rows)
-        stands_for_group[first_of_group[np.bincount(group, minlength=len(rows)) > 1]] = True
-        first = first_of_group[group][distinct_of]
-        edges, rows, distinct_of = _search_distinct(
-            points, first, is_present, resources, open_index
-        )
+    largest_group = np.sqrt(len(points.rows))
+    for find_groups in (find_near_copies, find_hub_groups):
+        with on_device_of(graph.edges, STAGE):
+            group = find_groups(graph, largest_group, resources)
+        if group is not None:
+            del graph  # two sets of lists would double the peak of memory
+            points = points.join(group)
+            graph, points = _search_points(data, points, settings, resources, device_array)
 
-    with on_device_of(edges.pairs, STAGE):
-        neighborhood, crowding = _measure_densities(points, edges, rows, distinct_of, resources)
-    if stands_for_group.any():
-        neighborhood = replace(neighborhood, is_group=stands_for_group[rows])
-
-    # With sparse features the origin is near to everything, and would join all clusters.
-    zero_rows = np.flatnonzero(is_present & is_empty)
-    may_drop_zeros = len(zero_rows) > 0 and is_ordinary.any()
-    if may_drop_zeros and _is_hub(neighborhood, zero_rows[0]) and is_mostly_zero(data):
-        without_zeros = replace(points, weights=weights * is_ordinary)
-        return link_points(without_zeros, resources, group_finders, open_index)
-    return edges, neighborhood, crowding
+    with on_device_of(graph.edges, STAGE):
+        graph, crowding = add_neighborhood(graph, data, points, weights, settings, resources)
+        graph = couple_edges(graph, resources, crowding)
+        without_zeros = set_aside_zero_hub(data, neighborhood_of(graph), weights, settings.metric)
+    if without_zeros is not None:
+        return build_point_graph(data, settings, resources, without_zeros, device_array)
+    return expand_to_rows(graph, crowding)
 
 
-def _search_distinct(
-    points: Points,
-    first: NDArray,
-    is_present: NDArray,
+def _search_points(
+    data: Data,
+    points: DistinctPoints,
+    settings: GraphSettings,
     resources: Resources,
-    open_index: OpenIndex | None,
-) -> tuple[Edges, NDArray, NDArray]:
-    """Return the edges between the distinct points, each point's row, and each row's point.
-
-    `first` has, for each row, the first row that counts as the same point.
-    """
-    rows, distinct_of = number_distinct(first, is_present)
-    if points.edges is not None and len(rows) == len(first):
-        return points.edges, rows, distinct_of
-    edges = search_edges(
-        take_rows(points.data, rows),
-        points.settings,
+    device_array: Any,
+) -> tuple[Graph, DistinctPoints]:
+    """Return the edges between the distinct points, and the points in the graph's numbering."""
+    device_rows = None if device_array is None else DeviceRows(device_array, points.rows)
+    graph = search_edges(
+        take_rows(data, points.rows),
+        settings,
         resources,
         min_listed=LISTED,
-        device_rows=None if points.device_array is None else DeviceRows(points.device_array, rows),
-        open_index=open_index,
+        device_rows=device_rows,
     )
-    if edges.order is None:
-        return edges, rows, distinct_of
-    number = np.full(len(rows) + 1, -1)  # the last entry is for the rows that were set aside
-    number[edges.order] = np.arange(len(rows))
-    return edges, rows[edges.order], number[distinct_of]
+    order = source_of(graph).order
+    return graph, points if order is None else points.reorder(order)
 
 
-def _measure_densities(
-    points: Points, edges: Edges, rows: NDArray, distinct_of: NDArray, resources: Resources
-) -> tuple[Neighborhood, Crowding]:
-    """Return the neighbourhood of the distinct points, and the crowding that their copies cause."""
+def add_neighborhood(
+    graph: Graph,
+    data: Data,
+    points: DistinctPoints,
+    weights: NDArray | None,
+    settings: GraphSettings,
+    resources: Resources,
+) -> tuple[Graph, Crowding]:
+    """Return the graph with its links and densities, and the crowding that the mass causes.
+
+    The neighbourhood replaces the search's lists, and the source gets the user's points.
+    """
     resources.progress.begin("densities")
-    copies = np.bincount(distinct_of + 1, points.weights)[1:].astype(float)
+    lists, rows, distinct_of = lists_of(graph), points.rows, points.distinct_of
+    copies = np.bincount(distinct_of + 1, weights)[1:].astype(float)
     histogram = None
     if (copies != 1).any():
-        histogram = find_histogram(points.data, edges, rows, copies, points.settings, resources)
+        histogram = find_histogram(data, graph, rows, copies, settings, resources)
     if histogram is None:
-        neighborhood = measure_neighborhood(edges.lists, rows, distinct_of, copies, resources)
+        neighborhood = measure_neighborhood(lists, rows, distinct_of, copies, resources)
     else:
         neighborhood = link_cells(histogram, rows, distinct_of, resources)
-    return neighborhood, add_mass(neighborhood, copies, edges.lists)
+    neighborhood = replace(neighborhood, is_group=points.is_group)
+    neighborhood, crowding = add_mass(neighborhood, copies, lists)
+    source = Source(unwrap_data(data), settings, source_of(graph).route)
+    return replace(graph, _source=source, _neighborhood=neighborhood), crowding
 
 
-def _is_hub(neighborhood: Neighborhood, row: int) -> bool:
-    """Return whether a large share of the points have this row among their nearest neighbours."""
-    n_listing = (neighborhood.links[:, :HUB_RANK] == neighborhood.distinct_of[row]).sum()
-    return bool(n_listing >= max(2 * HUB_RANK, CONSTANTS["hub"] * neighborhood.n_points))
+def set_aside_zero_hub(
+    data: Data, neighborhood: Neighborhood, weights: NDArray | None, metric: str
+) -> NDArray | None:
+    """Return weights that set the rows of zeros aside, or None if those rows are no hub.
+
+    With sparse features the origin is near to everything, and would join all clusters.
+    """
+    is_empty, is_present = find_empty_rows(data, metric), neighborhood.distinct_of >= 0
+    zero_rows = np.flatnonzero(is_present & is_empty)
+    if not 0 < len(zero_rows) < np.count_nonzero(is_present):
+        return None
+    n_listing = (neighborhood.links[:, :HUB_RANK] == neighborhood.distinct_of[zero_rows[0]]).sum()
+    is_hub = n_listing >= max(2 * HUB_RANK, CONSTANTS["hub"] * neighborhood.n_points)
+    if not (is_hub and is_mostly_zero(data)):
+        return None
+    return np.where(is_empty, 0.0, 1.0 if weights is None else weights)

@@ -1,12 +1,12 @@
 """Gives edges the paper's couplings."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.graph.constants import CONSTANTS
-from spc_gpu.graph.edges import Edges
 from spc_gpu.graph.record import Graph, square_ratios
 from spc_gpu.runtime.arrays import largest, median_in_place, module_of, place_like
 from spc_gpu.runtime.resources import Resources
@@ -19,19 +19,19 @@ class Crowding(NamedTuple):
     log_mass: NDArray
 
 
-def couple_edges(edges: Edges, resources: Resources, crowding: Crowding | None = None) -> Graph:
-    """Return the magnet. Its length scale, the paper's a, is the mean length of the edges.
+def couple_edges(graph: Graph, resources: Resources, crowding: Crowding | None = None) -> Graph:
+    """Return the graph with couplings. Its length scale, the paper's a, is its mean edge length.
 
     With `crowding`, the lengths and their mean allow for mass and for far outliers.
     """
-    n_points, lengths = edges.n_points, edges.distances
-    adjusted = None if crowding is None else _adjust_lengths(edges, crowding, resources)
+    lengths = graph.distances
+    adjusted = None if crowding is None else _adjust_lengths(graph, crowding, resources)
     if adjusted is None:
         length_scale = float((lengths / max(len(lengths), 1)).sum())  # a plain sum could overflow
     else:
         lengths, length_scale = adjusted
-    couplings = compute_couplings(n_points, lengths, length_scale, resources)
-    return Graph(n_points, edges.pairs, edges.distances, couplings, length_scale, edges.recall)
+    couplings = compute_couplings(graph.n_points, lengths, length_scale, resources)
+    return replace(graph, couplings=couplings, length_scale=length_scale)
 
 
 def compute_couplings(
@@ -60,7 +60,7 @@ def has_paper_couplings(graph: Graph) -> bool:
 
 
 def _adjust_lengths(
-    edges: Edges, crowding: Crowding, resources: Resources
+    graph: Graph, crowding: Crowding, resources: Resources
 ) -> tuple[NDArray, float] | None:
     """Return edge lengths and a length scale that allow for mass and for far outliers.
 
@@ -68,10 +68,10 @@ def _adjust_lengths(
     mean of the lengths, weighted by exp(log_mass), without the far outliers' edges. The result is
     None if nothing needs adjusting.
     """
-    lengths, (log_shrinkage, log_mass) = edges.distances, crowding
+    lengths, (log_shrinkage, log_mass) = graph.distances, crowding
     xp = module_of(lengths)
     if log_shrinkage.any():
-        lengths = lengths * xp.exp(-place_like(lengths, log_shrinkage)[edges.pairs].mean(axis=1))
+        lengths = lengths * xp.exp(-place_like(lengths, log_shrinkage)[graph.edges].mean(axis=1))
     else:
         n_short = xp.count_nonzero(lengths < largest(lengths) / CONSTANTS["outlying"])
         if 2 * n_short < len(lengths) - 1:  # the longest edge is no outlier against the median
@@ -85,7 +85,7 @@ def _adjust_lengths(
         return None
     if log_mass.any():
         mass = place_like(lengths, np.exp(log_mass - log_mass.max()))
-        edge_mass = mass[edges.pairs].mean(axis=1)[is_usual]
+        edge_mass = mass[graph.edges].mean(axis=1)[is_usual]
         usual *= edge_mass / edge_mass.sum()
     else:
         usual /= len(usual)  # the plain sum could overflow

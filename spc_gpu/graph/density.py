@@ -1,5 +1,6 @@
 """Reads weighted links, a density and a dimension from each point's neighbour list."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -111,8 +112,10 @@ def _run_weighing(
     return weighed
 
 
-def add_mass(neighborhood: Neighborhood, copies: NDArray, lists: Neighbors) -> Crowding:
-    """Raise the neighbourhood's densities in place by the points' mass, and return that crowding.
+def add_mass(
+    neighborhood: Neighborhood, copies: NDArray, lists: Neighbors
+) -> tuple[Neighborhood, Crowding]:
+    """Return the neighbourhood with its densities raised by the points' mass, and that crowding.
 
     The mass around a point is a median over its neighbours, so that one heavy point changes
     nothing. It is relative to the median of all `copies`.
@@ -123,9 +126,12 @@ def add_mass(neighborhood: Neighborhood, copies: NDArray, lists: Neighbors) -> C
         around = xp.where(links < 0, xp.arange(len(links))[:, None], links)
         log_mass = to_host(xp.median(own[around], axis=1)[around].mean(axis=1)).round(9)
     if not log_mass.any():
-        return Crowding(log_mass, log_mass)
+        return neighborhood, Crowding(log_mass, log_mass)
     log_shrinkage = log_mass * neighborhood.median_inverse_dimension
     if not neighborhood.is_histogram:
-        neighborhood.log_density[:] += log_shrinkage
-        neighborhood.link_sums[:] *= np.exp(log_shrinkage.clip(-20, 20))
-    return Crowding(log_shrinkage, log_mass)
+        log_density = (neighborhood.log_density + log_shrinkage).astype(np.float32)
+        link_sums = (neighborhood.link_sums * np.exp(log_shrinkage.clip(-20, 20))).astype(
+            np.float32
+        )
+        neighborhood = replace(neighborhood, log_density=log_density, link_sums=link_sums)
+    return neighborhood, Crowding(log_shrinkage, log_mass)

@@ -11,26 +11,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.graph.couplings import Crowding, couple_edges
-from spc_gpu.graph.edges import Edges, copy_edges_to_host
-from spc_gpu.graph.record import Graph, distinct_part_of, neighborhood_of, source_of
+from spc_gpu.graph.record import (
+    Graph,
+    build_uncoupled_graph,
+    distinct_part_of,
+    has_neighborhood,
+    neighborhood_of,
+    source_of,
+)
 from spc_gpu.runtime.arrays import is_on_device, to_host
 from spc_gpu.runtime.lazy import Lazy, replace_fields
 from spc_gpu.runtime.resources import Resources
+from spc_gpu.search.interface import Neighbors
 from spc_gpu.search.metrics import MATRICES
 from spc_gpu.search.pairs import pair_keys, renumber_edges
 
 _COPY_COUPLING = 16  # times the strongest other, so that a copy stays frozen to its original
-
-
-def number_distinct(first: NDArray, is_present: NDArray) -> tuple[NDArray, NDArray]:
-    """Return the first present row of each distinct point, and each row's distinct point or -1."""
-    numbers = np.arange(len(first))
-    if not is_present.all():
-        lowest = np.full(len(first), len(first))
-        np.minimum.at(lowest, first[is_present], numbers[is_present])
-        first = np.where(is_present, lowest[first], -1)
-    is_distinct = first == numbers
-    return np.flatnonzero(is_distinct), np.r_[np.cumsum(is_distinct) - 1, -1][first]
 
 
 def expand_to_rows(distinct: Graph, crowding: Crowding) -> Graph:
@@ -42,7 +38,8 @@ def expand_to_rows(distinct: Graph, crowding: Crowding) -> Graph:
     rows, distinct_of = neighborhood.rows, neighborhood.distinct_of
     if neighborhood.is_in_row_order and not is_on_device(distinct.edges):
         return replace(_add_copies(distinct, rows, distinct_of), _distinct=distinct)
-    edges = Edges(distinct.n_points, distinct.edges, distinct.distances, distinct.recall)
+    # This holds on to no more of the working copy than it needs.
+    own_edges, own_distances = distinct.edges, distinct.distances
 
     def translate() -> Graph:
         # The couplings are computed again, because a device's exp, and a sum over the edges in
@@ -50,7 +47,9 @@ def expand_to_rows(distinct: Graph, crowding: Crowding) -> Graph:
         by_row = np.argsort(rows)
         number = np.argsort(by_row)
         of_rows = Crowding(crowding.log_shrinkage[by_row], crowding.log_mass[by_row])
-        graph = couple_edges(copy_edges_to_host(edges, number), Resources(), of_rows)
+        edges, places = renumber_edges(to_host(own_edges), number)
+        uncoupled = build_uncoupled_graph(len(rows), edges, to_host(own_distances)[places])
+        graph = couple_edges(uncoupled, Resources(), of_rows)
         return _add_copies(graph, rows[by_row], np.r_[number, -1][distinct_of])
 
     translated = Lazy(translate)
@@ -116,14 +115,17 @@ def select_distinct(graph: Graph) -> Graph:
     return distinct_part_of(graph) or reduce_to_distinct(graph)[0]
 
 
-def copy_distinct_to_host(distinct: Graph) -> Graph:
-    """Return the graph of the distinct points with all of its arrays on the host."""
+def copy_to_host(graph: Graph) -> Graph:
+    """Return a graph that a device has built, with all of its arrays on the host."""
+    source = source_of(graph)
+    lists = source.lists and Neighbors(*map(to_host, source.lists))
     return replace(
-        distinct,
-        edges=to_host(distinct.edges),
-        distances=to_host(distinct.distances),
-        couplings=to_host(distinct.couplings),
-        _neighborhood=neighborhood_of(distinct).on_host(),
+        graph,
+        edges=to_host(graph.edges),
+        distances=to_host(graph.distances),
+        couplings=to_host(graph.couplings),
+        _source=replace(source, lists=lists),
+        _neighborhood=neighborhood_of(graph).on_host() if has_neighborhood(graph) else None,
     )
 
 

@@ -1,16 +1,21 @@
 """Finds the edges of the paper's graph: pairs of neighbours, and the minimum spanning tree."""
 
-from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.graph.delaunay import delaunay_keys
-from spc_gpu.graph.record import GraphSettings
-from spc_gpu.runtime.arrays import module_of, to_host
+from spc_gpu.graph.record import (
+    Graph,
+    GraphSettings,
+    Source,
+    build_uncoupled_graph,
+    lists_of,
+    replace_source,
+)
+from spc_gpu.runtime.arrays import module_of
 from spc_gpu.runtime.cuda import on_device
 from spc_gpu.runtime.memory import require_memory
 from spc_gpu.runtime.resources import Resources
@@ -18,23 +23,8 @@ from spc_gpu.search.choice import Query, gains_from_spatial_order
 from spc_gpu.search.data import Data, count_points
 from spc_gpu.search.interface import DeviceRows, NeighborIndex, Neighbors
 from spc_gpu.search.metrics import METRICS
-from spc_gpu.search.pairs import list_neighbor_pairs, renumber_edges, sort_into_edges
+from spc_gpu.search.pairs import list_neighbor_pairs, sort_into_edges
 from spc_gpu.search.spatial import put_in_spatial_order
-
-OpenIndex = Callable[[Data, Query, Resources, DeviceRows | None], NeighborIndex]
-
-
-class Edges(NamedTuple):
-    """What a search has found. The arrays stay on a device that has searched."""
-
-    n_points: int
-    pairs: NDArray  # these three are as in `Graph`
-    distances: NDArray
-    recall: float = 1.0
-    lists: Neighbors = Neighbors.blank(0, 0)
-    route: str = "none"  # the search that ran
-    order: NDArray | None = None  # each point's row in the data, if the points were renumbered
-    is_reusable: bool = False  # whether a fit could take these lists in place of its own search
 
 
 def search_edges(
@@ -45,39 +35,52 @@ def search_edges(
     min_listed: int = 0,
     wanted_listed: int = 0,
     device_rows: DeviceRows | None = None,
-    open_index: OpenIndex | None = None,
-) -> Edges:
-    """Search for the neighbours, and return the edges.
+) -> Graph:
+    """Search for the neighbours, and return the graph of `connect_neighbors`.
 
-    The lists hold at least `min_listed` neighbours. They hold `wanted_listed` if a later fit could
-    use them, which needs an exact search whose points the fit would not renumber. `open_index`
-    replaces the metric's own choice of index.
+    Its lists hold at least `min_listed` neighbours. `wanted_listed` asks for lists that a later fit
+    can take in place of its own search. Where a fit could not use them, the graph has none.
     """
     n_points = count_points(data)
     k = min(max(settings.n_neighbors, min_listed), n_points - 1)
     _check_job(data, settings, k)
     if k == 0:
-        return Edges(1, np.empty((0, 2), dtype=np.int64), np.empty(0), lists=Neighbors.blank(1, 0))
+        graph = build_uncoupled_graph(1, np.empty((0, 2), dtype=np.int64), np.empty(0))
+        return replace(graph, _source=Source(None, settings, "none", Neighbors.blank(1, 0)))
     is_delaunay = settings.neighbors == "delaunay"
-    query = Query(k, "exact" if is_delaunay else settings.search, settings.may_descend)
+    query = Query(k, "exact" if is_delaunay else settings.search, settings.may_descend, device_rows)
     if is_delaunay or not isinstance(data, np.ndarray):
         resources = replace(resources, device=None)
 
-    open_index = open_index or METRICS[settings.metric].open_index
     device = resources.device
     with nullcontext() if device is None else on_device(device, "The neighbour search"):
         resources.progress.begin("neighbours")
-        index, order = open_index(data, query, resources, device_rows), None
+        index, order = METRICS[settings.metric].open_index(data, query, resources), None
         keeps_order = is_delaunay or not gains_from_spatial_order(index)
         if keeps_order:
             k = min(max(k, wanted_listed), n_points - 1)
         elif settings.may_renumber:
             index, order = put_in_spatial_order(index)
-        lists = index.nearest(k)
-        pairs = _list_pairs(index, lists, settings, resources)
-        distances = index.distances(pairs)
-    is_reusable = keeps_order and lists.indices.shape[1] >= k
-    return Edges(n_points, pairs, distances, index.recall, lists, index.route, order, is_reusable)
+        graph = connect_neighbors(index, k, settings, resources)
+
+    # An approximate search has already fixed the length of its lists.
+    is_reusable = keeps_order and lists_of(graph).indices.shape[1] >= k
+    if wanted_listed and not is_reusable:
+        return replace_source(graph, lists=None)
+    return replace_source(graph, order=order)
+
+
+def connect_neighbors(
+    index: NeighborIndex, k: int, settings: GraphSettings, resources: Resources
+) -> Graph:
+    """Return the uncoupled graph of the neighbours and the spanning tree, with lists of `k`.
+
+    Its arrays stay on a device that has searched.
+    """
+    lists = index.nearest(k)
+    edges = _list_pairs(index, lists, settings, resources)
+    graph = build_uncoupled_graph(index.n_points, edges, index.distances(edges))
+    return replace(graph, recall=index.recall, _source=Source(None, settings, index.route, lists))
 
 
 def _check_job(data: Data, settings: GraphSettings, k: int) -> None:
@@ -113,12 +116,3 @@ def _list_pairs(
             list_neighbor_pairs(lists.indices, k, settings.neighbors == "mutual", resources)
         )
     return sort_into_edges(module_of(lists.indices).concatenate(keys), resources)
-
-
-def copy_edges_to_host(edges: Edges, number: NDArray | None = None) -> Edges:
-    """Return the edges on the host, without their lists. Point i may get the number `number[i]`."""
-    pairs, distances = to_host(edges.pairs), to_host(edges.distances)
-    if number is not None:
-        pairs, order = renumber_edges(pairs, number)
-        distances = distances[order]
-    return Edges(edges.n_points, pairs, distances, edges.recall)

@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.graph.builder import Points, build_point_graph
+from spc_gpu.graph.builder import build_point_graph
 from spc_gpu.graph.couplings import has_paper_couplings
-from spc_gpu.graph.edges import Edges
 from spc_gpu.graph.networks import add_network_neighborhood
 from spc_gpu.graph.record import (
     Graph,
@@ -39,11 +38,8 @@ def prepare_graph(
         source.settings, may_descend=settings.may_descend, may_renumber=settings.may_renumber
     )
     data = METRICS[settings.metric].check(source.points, settings.may_stay_sparse)
-    edges = None
-    if source.lists is not None:
-        arrays = graph.edges, graph.distances
-        edges = Edges(graph.n_points, *arrays, graph.recall, source.lists, source.route)
-    rebuilt = build_point_graph(Points(data, settings, weights, edges=edges), resources)
+    searched = None if source.lists is None else graph
+    rebuilt = build_point_graph(data, settings, resources, weights, searched=searched)
     # The short scan then samples exactly what it would sample in a fit of the points.
     is_same = has_paper_couplings(graph) and np.array_equal(graph.edges, rebuilt.edges)
     return replace(
@@ -63,6 +59,5 @@ def has_only_edges(graph: Graph) -> bool:
 def _prepare_without_points(graph: Graph, weights: NDArray | None, resources: Resources) -> Graph:
     """Return the graph of a saved scan, with neighbours that are nearest along its edges."""
     data = SparseMatrix(graph.n_points, graph.edges[:, 0], graph.edges[:, 1], graph.distances)
-    points = Points(data, GraphSettings(metric="precomputed"), weights)
-    neighborhood = neighborhood_of(build_point_graph(points, resources))
-    return replace_fields(graph, _neighborhood=neighborhood)
+    rebuilt = build_point_graph(data, GraphSettings(metric="precomputed"), resources, weights)
+    return replace_fields(graph, _neighborhood=neighborhood_of(rebuilt))

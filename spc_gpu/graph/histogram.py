@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from spc_gpu.graph.constants import CONSTANTS
 from spc_gpu.graph.density import LISTED, measure_neighborhood
-from spc_gpu.graph.edges import Edges, search_edges
+from spc_gpu.graph.edges import search_edges
 from spc_gpu.graph.neighborhood import Neighborhood
-from spc_gpu.graph.record import GraphSettings
+from spc_gpu.graph.record import Graph, GraphSettings, lists_of
 from spc_gpu.runtime.arrays import to_host
 from spc_gpu.runtime.native import join_pairs
 from spc_gpu.runtime.resources import Resources
@@ -30,21 +30,21 @@ class Histogram(NamedTuple):
 
 def find_histogram(
     data: Data,
-    edges: Edges,
+    graph: Graph,
     rows: NDArray,
     copies: NDArray,
     settings: GraphSettings,
     resources: Resources,
 ) -> Histogram | None:
     """Return the counts and the adjacent cells, or None if the distinct points are no histogram."""
-    if _may_be_categories(edges.lists, copies):
+    if _may_be_categories(lists_of(graph), copies):
         # The lists of a cube's corners are tied too, but those of a few random corners are not.
         chosen = np.sort(np.random.default_rng(0).permutation(rows)[: LISTED + 1])
         among = search_edges(take_rows(data, chosen), settings, resources, min_listed=LISTED)
-        if _are_tied(among.lists.distances):
+        if _are_tied(lists_of(among).distances):
             return Histogram(copies.round(), Neighbors.blank(len(rows), 1))
     counts = _convert_to_counts(copies) if np.ptp(copies) or len(copies) <= LISTED else None
-    cells = None if counts is None else _list_adjacent_cells(edges, counts, LISTED)
+    cells = None if counts is None else _list_adjacent_cells(graph, counts, LISTED)
     return None if counts is None or cells is None else Histogram(counts, cells)
 
 
@@ -96,13 +96,13 @@ def _convert_to_counts(copies: NDArray) -> NDArray | None:
     return None
 
 
-def _list_adjacent_cells(edges: Edges, copies: NDArray, width: int) -> Neighbors | None:
+def _list_adjacent_cells(graph: Graph, copies: NDArray, width: int) -> Neighbors | None:
     """Return the cells that each cell touches, or None if the points are not a histogram."""
-    n, is_few = edges.n_points, edges.n_points <= CONSTANTS["few"]
-    if not (_is_crowded(copies) or (is_few and copies.min() >= 3)) or not len(edges.pairs):
+    n, is_few = graph.n_points, graph.n_points <= CONSTANTS["few"]
+    if not (_is_crowded(copies) or (is_few and copies.min() >= 3)) or not len(graph.edges):
         return None
-    order = np.argsort(lengths := to_host(edges.distances), kind="stable")
-    pairs, lengths = to_host(edges.pairs)[order], lengths[order]
+    order = np.argsort(lengths := to_host(graph.distances), kind="stable")
+    pairs, lengths = to_host(graph.edges)[order], lengths[order]
     steps = lengths[join_pairs(n, pairs)[0]]
     # Rows that were merely repeated lie at all sorts of distances, and their counts say nothing.
     if not is_few and 2 * np.mean(np.diff(steps) > _TIE * steps[1:]) > 1:

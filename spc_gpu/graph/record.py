@@ -1,6 +1,6 @@
 """The Graph record: a Potts ferromagnet, and the input that it was built from."""
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -39,12 +39,13 @@ class GraphSettings:
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """The input that a graph was built from."""
+    """The input that a graph was built from, and what the search has found in it."""
 
     points: Any  # a NumPy or CSR array, of distances if the metric is "precomputed"; or None
     settings: GraphSettings
     route: str = "given"  # the search that ran, for the summary
-    lists: Neighbors | None = None  # from `build_graph`, so that a fit need not search again
+    lists: Neighbors | None = None  # `build_graph` keeps them, so a fit need not search again
+    order: NDArray | None = None  # each point's place in the data, if the search renumbered them
 
 
 @exported
@@ -211,6 +212,18 @@ def source_of(graph: Graph) -> Source:
     return graph._source or Source(None, GraphSettings(metric="affinity"))
 
 
+def replace_source(graph: Graph, **changes: Any) -> Graph:
+    """Return the graph with some fields of its source changed."""
+    return replace_fields(graph, _source=replace(source_of(graph), **changes))
+
+
+def lists_of(graph: Graph) -> Neighbors:
+    """Return the neighbour lists of a graph that a search has just returned."""
+    lists = source_of(graph).lists
+    assert lists is not None
+    return lists
+
+
 def has_neighborhood(graph: Graph) -> bool:
     """Return whether a fit has prepared the graph."""
     return is_pending(graph, "_neighborhood") or graph._neighborhood is not None
@@ -225,6 +238,11 @@ def neighborhood_of(graph: Graph) -> Neighborhood:
 def distinct_part_of(graph: Graph) -> Graph | None:
     """Return the graph of the distinct points, which is kept only during a fit."""
     return graph._distinct
+
+
+def build_uncoupled_graph(n_points: int, edges: NDArray, distances: NDArray) -> Graph:
+    """Return a graph whose couplings are 0, and take no memory, until `couple_edges` sets them."""
+    return Graph(n_points, edges, distances, np.broadcast_to(0.0, len(edges)), length_scale=0.0)
 
 
 def square_ratios(distances: NDArray, length_scale: float) -> NDArray:

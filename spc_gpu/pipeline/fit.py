@@ -6,7 +6,7 @@ from spc_gpu.cluster.cut import Clusters
 from spc_gpu.cluster.rules import Simulation, build_tree, cut_tree
 from spc_gpu.cluster.tree import Tree
 from spc_gpu.engines.checkpoint import add_suffix
-from spc_gpu.graph.builder import Points, build_point_graph
+from spc_gpu.graph.builder import build_point_graph
 from spc_gpu.graph.distinct import strip_graph
 from spc_gpu.graph.given import prepare_graph
 from spc_gpu.graph.record import Graph, source_of
@@ -50,8 +50,9 @@ def build_graph(given: FitInput, settings: FitSettings, resources: Resources) ->
     if settings.checkpoint is not None:
         graph = read_attached_graph(settings.checkpoint, given.data, settings.graph)
     if graph is None:
-        points = Points(given.data, settings.graph, given.weights, given.device_array)
-        graph = build_point_graph(points, resources)
+        graph = build_point_graph(
+            given.data, settings.graph, resources, given.weights, given.device_array
+        )
     warn_of_graph(given, graph, settings.selection.assign_all)
     return graph
 

@@ -15,11 +15,11 @@ from spc_gpu.engines.cpu import CpuEngine
 from spc_gpu.engines.cuda.engine import CudaEngine
 from spc_gpu.engines.reference import ReferenceEngine
 from spc_gpu.engines.segment import Engine
-from spc_gpu.graph.builder import Points, build_point_graph
+from spc_gpu.graph.builder import build_point_graph
 from spc_gpu.graph.couplings import couple_edges
-from spc_gpu.graph.distinct import select_distinct
-from spc_gpu.graph.edges import copy_edges_to_host, search_edges
-from spc_gpu.graph.record import Graph, GraphSettings
+from spc_gpu.graph.distinct import copy_to_host, select_distinct
+from spc_gpu.graph.edges import search_edges
+from spc_gpu.graph.record import Graph, GraphSettings, replace_source
 from spc_gpu.runtime.cuda import DOCTOR
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.runtime.threads import thread_count
@@ -69,14 +69,14 @@ def sample_points(n_points: int, dimensions: int) -> NDArray:
 
 def _graph(X: NDArray, device: int | None, search: str = "auto") -> Graph:
     resources = Resources(thread_count(None), device)
-    edges = search_edges(X, GraphSettings(search=search), resources)
-    return couple_edges(copy_edges_to_host(edges), resources)
+    graph = search_edges(X, GraphSettings(search=search), resources)
+    return couple_edges(copy_to_host(replace_source(graph, lists=None)), resources)
 
 
 def _links_and_leaves(X: NDArray, device: int | None) -> list[NDArray]:
     """Return results of all the kernels that build the tree. Distances stand in for a scan."""
     resources = Resources(thread_count(None), device)
-    graph = select_distinct(build_point_graph(Points(X, GraphSettings()), resources))
+    graph = select_distinct(build_point_graph(X, GraphSettings(), resources))
     bonds = Bonds(graph, graph.distances)
     tree = build_block_tree(bonds, 3, resources)
     return [bonds.neighborhood.log_density, tree.leaf, tree.splits, tree.is_unassigned]

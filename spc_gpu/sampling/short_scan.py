@@ -2,7 +2,7 @@
 
 from spc_gpu.engines.checkpoint import Checkpoint
 from spc_gpu.engines.segment import Engine
-from spc_gpu.graph.distinct import copy_distinct_to_host, select_distinct
+from spc_gpu.graph.distinct import copy_to_host, select_distinct
 from spc_gpu.graph.record import Graph, neighborhood_of
 from spc_gpu.runtime.arrays import is_on_device, to_host
 from spc_gpu.runtime.resources import Resources
@@ -36,5 +36,5 @@ def run_short_scan(
     if not is_on_device(distinct.edges):
         return Bonds(distinct, to_host(bond_temperatures))
     if not is_on_device(bond_temperatures):
-        distinct = copy_distinct_to_host(distinct)
+        distinct = copy_to_host(distinct)
     return Bonds(distinct, bond_temperatures)

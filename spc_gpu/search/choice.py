@@ -46,10 +46,11 @@ class Query:
     k: int  # neighbours for each point
     search: str = "auto"
     may_descend: bool = False  # below APPROXIMATE_FROM
+    device_rows: DeviceRows | None = None  # the same points, if the user has them on a device
 
 
 def open_point_index(
-    points: NDArray, metric: str, query: Query, resources: Resources, device_rows: DeviceRows | None
+    points: NDArray, metric: str, query: Query, resources: Resources
 ) -> NeighborIndex:
     """Return the index that suits the number of points and their dimensions."""
     n_points, dimensions = points.shape
@@ -58,7 +59,7 @@ def open_point_index(
         dimensions <= DEVICE_TREE_DIMENSIONS or not needs_tree
     )
     if resources.device is not None and has_device_route and _fits_device(points, query, resources):
-        return _open_device_index(points, metric, query, resources, device_rows)
+        return _open_device_index(points, metric, query, resources)
 
     is_tried, insists = choose_descent(n_points, dimensions, metric, query)
     if is_tried:
@@ -94,14 +95,14 @@ def gains_from_spatial_order(index: NeighborIndex) -> bool:
 
 
 def _open_device_index(
-    points: NDArray, metric: str, query: Query, resources: Resources, device_rows: DeviceRows | None
+    points: NDArray, metric: str, query: Query, resources: Resources
 ) -> NeighborIndex:
     """Return a k-d tree for few dimensions, and otherwise a search by matrix products."""
     n_points, dimensions = points.shape
     if dimensions <= DEVICE_TREE_DIMENSIONS and query.search != "faiss":
-        return DeviceTreeIndex(points, metric, resources, device_rows)
+        return DeviceTreeIndex(points, metric, resources, query.device_rows)
     candidate_search = open_candidate_search(query.k, resources)
-    exact = DeviceCandidateIndex(points, metric, resources, candidate_search, device_rows)
+    exact = DeviceCandidateIndex(points, metric, resources, candidate_search, query.device_rows)
     if query.search == "approximate" or (query.search == "auto" and n_points >= APPROXIMATE_FROM):
         return _try_inverted_file(exact, query.k) or exact
     return exact

@@ -23,7 +23,7 @@ from spc_gpu.search.inputs import (
     as_points,
     is_sparse,
 )
-from spc_gpu.search.interface import DeviceRows, NeighborIndex
+from spc_gpu.search.interface import NeighborIndex
 from spc_gpu.search.matrices import DenseMatrix, SparseMatrix
 from spc_gpu.search.sets import SetIndex, members_of, set_rows
 from spc_gpu.search.sparse import SPARSE_METRICS, SparseIndex, SparseRows, is_better_sparse
@@ -43,16 +43,14 @@ class Metric:
             return SparseRows.checked(X)
         return as_points(X, may_stay_single=True)
 
-    def open_index(
-        self, data: Any, query: Query, resources: Resources, device_rows: DeviceRows | None = None
-    ) -> NeighborIndex:
+    def open_index(self, data: Any, query: Query, resources: Resources) -> NeighborIndex:
         """Return the neighbour index of checked data.
 
         If `resources` has a device, call this inside `on_device`. The lists may then stay there.
         """
         if isinstance(data, SparseRows):
             return SparseIndex(data, self.name, resources)
-        return open_point_index(data, self.name, query, resources, device_rows)
+        return open_point_index(data, self.name, query, resources)
 
     def open_queries(self, points: Any, resources: Resources) -> queries.FindNearest:
         """Return a function that finds the nearest of the fitted `points` for each new point."""
@@ -94,11 +92,9 @@ class Haversine(Metric):
     def check(self, X: Any, may_stay_sparse: bool) -> Data:
         return check_places(as_points(X))
 
-    def open_index(
-        self, data: Any, query: Query, resources: Resources, device_rows: DeviceRows | None = None
-    ) -> NeighborIndex:
-        query = replace(query, may_descend=False)
-        return SphereIndex(open_point_index(on_sphere(data), "euclidean", query, resources, None))
+    def open_index(self, data: Any, query: Query, resources: Resources) -> NeighborIndex:
+        query = replace(query, may_descend=False, device_rows=None)
+        return SphereIndex(open_point_index(on_sphere(data), "euclidean", query, resources))
 
     def open_queries(self, points: Any, resources: Resources) -> queries.FindNearest:
         return partial(queries.query_places, PointIndex(on_sphere(points), "euclidean", resources))
@@ -115,9 +111,7 @@ class SetMetric(Metric):
     def check(self, X: Any, may_stay_sparse: bool) -> Data:
         return set_rows(X, self.name)
 
-    def open_index(
-        self, data: Any, query: Query, resources: Resources, device_rows: DeviceRows | None = None
-    ) -> NeighborIndex:
+    def open_index(self, data: Any, query: Query, resources: Resources) -> NeighborIndex:
         exact = SetIndex(data.matrix, self.name, resources)
         is_tried, insists = choose_descent(data.n_points, data.matrix.shape[1], self.name, query)
         approximate = search_by_descent(exact, query.k, insists) if is_tried else None
@@ -136,9 +130,7 @@ class Precomputed(Metric):
     def check(self, X: Any, may_stay_sparse: bool) -> Data:
         return SparseMatrix(*as_entries(X)) if is_sparse(X) else DenseMatrix(as_dense_matrix(X))
 
-    def open_index(
-        self, data: Any, query: Query, resources: Resources, device_rows: DeviceRows | None = None
-    ) -> NeighborIndex:
+    def open_index(self, data: Any, query: Query, resources: Resources) -> NeighborIndex:
         return data
 
     def open_queries(self, points: Any, resources: Resources) -> queries.FindNearest:

@@ -21,7 +21,7 @@ from spc_gpu.engines.checkpoint import Checkpoint
 from spc_gpu.engines.cpu import CpuEngine
 from spc_gpu.engines.cuda import chains
 from spc_gpu.engines.cuda.engine import CudaEngine
-from spc_gpu.graph.builder import Points, build_point_graph
+from spc_gpu.graph.builder import build_point_graph
 from spc_gpu.graph.distinct import select_distinct
 from spc_gpu.graph.record import GraphSettings
 from spc_gpu.pipeline.parity import same_scan
@@ -96,7 +96,7 @@ def assert_same_search(X, metric="euclidean", k=7, rows=None):
     device_rows = None if rows is None else DeviceRows(doubles.cupy.asarray(X), rows)
     own = np.ascontiguousarray(X if rows is None else X[rows], dtype=float)
     gpu, cpu = (
-        METRICS[metric].open_index(own, Query(k, "exact"), resources, device_rows),
+        METRICS[metric].open_index(own, Query(k, "exact", device_rows=device_rows), resources),
         TreeIndex(own, metric, resources),
     )
     found, expected = gpu.nearest(k), cpu.nearest(k)
@@ -234,9 +234,10 @@ def tree(machine):
     rng = np.random.default_rng(0)
     X = np.r_[blobs(260, 3, apart=4)[0].round(1), rng.normal(size=(6, 3)) * 0.5 + 30]
     weights = rng.integers(1, 4, len(X)).astype(float)
-    points, host = Points(X, GraphSettings(), weights), Resources()
+    host = Resources()
     there, here = (
-        select_distinct(build_point_graph(points, Resources(device=d))) for d in (0, None)
+        select_distinct(build_point_graph(X, GraphSettings(), Resources(device=d), weights))
+        for d in (0, None)
     )
     gpu, cpu = Bonds(there, upload(here.couplings)), Bonds(here, here.couplings)
     same(coarsen(gpu.neighborhood, host), leaf := coarsen(cpu.neighborhood, host))

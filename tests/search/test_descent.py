@@ -5,7 +5,8 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 from spc_gpu import SPC, build_graph
-from spc_gpu.compat.search import open_version_3_index
+from spc_gpu.compat.search import search_version_3_edges
+from spc_gpu.graph.record import GraphSettings, source_of
 from spc_gpu.runtime.native import core, join_pairs
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.search.choice import APPROXIMATE_FROM, Query, choose_descent
@@ -143,7 +144,8 @@ def test_float32_stays_float32_and_gives_the_same_clusters(metric, monkeypatch, 
 def test_checkpoints_of_earlier_versions_get_the_searches_that_began_them():
     need_module("faiss")
     X, exact = embedded(3000, 20)[0], Query(20, search="exact")
-    index = open_version_3_index("euclidean", X, Query(20, search="approximate"), Resources())
+    graph = search_version_3_edges(X, GraphSettings(20, search="approximate"), Resources())
     truth = METRICS["euclidean"].open_index(X, exact, Resources()).nearest(20).distances
-    assert "inverted file" in index.route
-    assert (index.nearest(20).distances <= truth[:, -1:]).mean() > 0.95
+    source = source_of(graph)
+    assert "inverted file" in source.route
+    assert (source.lists.distances <= truth[:, -1:]).mean() > 0.95
