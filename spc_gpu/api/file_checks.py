@@ -95,7 +95,9 @@ def check_entries(entries: dict[str, Any], kind: str) -> None:
     edges = entries["graph/edges"]
     _require(bool((edges[:, 0] < edges[:, 1]).all()), "graph/edges", "has a pair out of order")
     _require(not (entries["graph/distances"] < 0).any(), "graph/distances", "is negative")
-    _require(0 not in map(sizes.get, "TRSDCL"), "an array", "is empty")
+    # A single-link hierarchy has no node if its data had too few points for a cluster.
+    never_empty = "TRSDL" if "F" in sizes else "TRSDLC"
+    _require(0 not in map(sizes.get, never_empty), "an array", "is empty")
     if kind == "model":
         _check_model(entries, sizes)
 

@@ -61,13 +61,12 @@ def prepare_fit(model: Any, X: Any, sample_weight: Any, known: Any) -> tuple[Fit
         if needs_lists:
             warn_of_few_neighbors(data)
 
-    checkpoint = settings.checkpoint
-    if checkpoint is None:
+    if settings.checkpoint is None:
         return given, settings
     if kind == "points":
         digest = digest_input(data, given.weights, settings.graph)
-        checkpoint = replace(checkpoint, input_digest=digest)
-    return adapt_fit(given, replace(settings, checkpoint=checkpoint), checkpoint)
+        settings = replace(settings, checkpoint=replace(settings.checkpoint, input_digest=digest))
+    return adapt_fit(given, settings)
 
 
 def _check_data(X: Any, settings: GraphSettings, model: Any) -> tuple[Any, str]:

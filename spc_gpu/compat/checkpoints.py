@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
+from numpy.typing import NDArray
+
 from spc_gpu.compat.graphs import build_earlier_graph
 from spc_gpu.compat.search import search_version_3_edges
 from spc_gpu.engines.checkpoint import Checkpoint, read_first_version
@@ -16,7 +18,7 @@ from spc_gpu.graph.distinct import (
 )
 from spc_gpu.graph.given import prepare_graph
 from spc_gpu.graph.networks import weigh_nodes
-from spc_gpu.graph.record import Graph, source_of
+from spc_gpu.graph.record import Graph, neighborhood_of, source_of
 from spc_gpu.pipeline.backend import BackendRequest
 from spc_gpu.pipeline.fit import choose_fit_resources
 from spc_gpu.pipeline.fit_warnings import warn_of_graph
@@ -30,26 +32,25 @@ from spc_gpu.sampling.plan import (
     plan_short_sweeps,
 )
 from spc_gpu.sampling.scanner import Scanner
+from spc_gpu.sampling.temperatures import FAR_TOO_COLD, run_pilot, space_temperatures
 from spc_gpu.scan.bonds import Bonds
 from spc_gpu.search.metrics import METRICS
 
 _VERSION_2_SWEEPS = 1000  # the default of versions 1 and 2
 
 
-def adapt_fit(
-    given: FitInput, settings: FitSettings, checkpoint: Checkpoint
-) -> tuple[FitInput, FitSettings]:
+def adapt_fit(given: FitInput, settings: FitSettings) -> tuple[FitInput, FitSettings]:
     """Return the input and the settings with which a fit resumes its checkpoint.
 
     If an earlier release began it, the input is that release's graph, and perhaps its short scan.
     """
-    saved = checkpoint.read(with_arrays=False)
+    assert settings.checkpoint is not None
+    saved = settings.checkpoint.read(with_arrays=False)
     if saved is None or (version := read_first_version(saved[0])) >= 5:
         return given, settings
     settings = _restore_settings(settings, version, saved[0].get("n_sweeps", _VERSION_2_SWEEPS))
-    restore = partial(_restore_input, given, settings, checkpoint, version)
     with choose_fit_resources(given, settings) as resources:
-        return run_with_fallback(restore, resources), settings
+        return run_with_fallback(partial(_restore_fit, given, settings, version), resources)
 
 
 def _restore_settings(settings: FitSettings, version: int, n_sweeps: int) -> FitSettings:
@@ -66,14 +67,12 @@ def _restore_settings(settings: FitSettings, version: int, n_sweeps: int) -> Fit
     return replace(settings, graph=graph, plan=plan, is_short=is_short)
 
 
-def _restore_input(
-    given: FitInput,
-    settings: FitSettings,
-    checkpoint: Checkpoint,
-    version: int,
-    resources: Resources,
-) -> FitInput:
-    """Return the input with that version's graph, and with its short scan where today's differs."""
+def _restore_fit(
+    given: FitInput, settings: FitSettings, version: int, resources: Resources
+) -> tuple[FitInput, FitSettings]:
+    """Return that version's graph, with its short scan or its temperatures where today's differ."""
+    checkpoint = settings.checkpoint
+    assert checkpoint is not None
     data, weights = given.data, given.weights
     if isinstance(data, Graph):
         # Every Graph was a network then, whose weights multiply its couplings.
@@ -83,11 +82,28 @@ def _restore_input(
         stored = read_attached_graph(checkpoint, data, settings.graph)
         graph = stored or build_earlier_graph(version, data, settings.graph, weights, resources)
         warn_of_graph(given, graph, settings.selection.assign_all)
-    bonds = None
+
+    bonds, plan = None, settings.plan
     if settings.is_short and (version <= 2 or isinstance(data, Graph)):
         checkpoint = attach_graph(checkpoint, graph)
         bonds = _run_short_scan_of_rows(graph, settings, checkpoint, version, resources)
-    return replace(given, data=graph, weights=None, bonds=bonds)
+    elif version <= 2 and plan.temperatures is None:
+        temperatures = _choose_version_2_temperatures(graph, settings, version, resources)
+        plan = replace(plan, temperatures=temperatures)
+    return replace(given, data=graph, weights=None, bonds=bonds), replace(settings, plan=plan)
+
+
+def _choose_version_2_temperatures(
+    graph: Graph, settings: FitSettings, version: int, resources: Resources
+) -> NDArray:
+    """Return the automatic temperatures of versions 1 and 2, whose pilot counted other points."""
+    sweeps = settings.plan.sweeps
+    scanner = Scanner(graph, sweeps.q, settings.request.open_engine(resources), resources)
+    pilot, hottest = run_pilot(scanner, sweeps, neighborhood_of(graph).originals)
+    estimated = estimate_temperatures(graph, sweeps.q)
+    if version == 2 and hottest < FAR_TOO_COLD * estimated[-1]:
+        return estimated
+    return space_temperatures(pilot, hottest)
 
 
 def _run_short_scan_of_rows(

@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,7 @@ from spc_gpu.scan.record import Scan
 PILOT_SWEEPS = 32
 _PILOT_RANGE = np.geomspace(0.1, 4, N_TEMPERATURES)  # of the paper's estimate
 _MAX_PILOTS = 8
-_FAR_TOO_COLD = 0.15
+FAR_TOO_COLD = 0.15  # of the temperature that the couplings alone suggest
 
 
 def choose_temperatures(scanner: Scanner, sweeps: SweepSettings) -> NDArray:
@@ -24,26 +25,40 @@ def choose_temperatures(scanner: Scanner, sweeps: SweepSettings) -> NDArray:
     weights = np.zeros(graph.n_points, dtype=np.int32)  # copies and lone points add no size
     weights[graph.edges] = 1
     weights[graph.edges[graph.distances == 0, 1]] = 0
+    pilot, hottest = run_pilot(scanner, sweeps, weights)
+    estimated = estimate_temperatures(graph, sweeps.q)
+    if hottest < FAR_TOO_COLD * estimated[-1]:
+        return estimated  # all clusters are too small to count, and none has begun to melt
+    return space_temperatures(pilot, hottest)
+
+
+def run_pilot(scanner: Scanner, sweeps: SweepSettings, weights: NDArray) -> tuple[Scan, float]:
+    """Return a short scan, and a temperature at which its last large cluster has just melted.
+
+    `weights` says how much each point adds to the size of a cluster.
+    """
     min_size = macroscopic_size(int(weights.sum()))
-    pilot_sweeps = replace(
-        sweeps,
-        n_sweeps=min(sweeps.n_sweeps, PILOT_SWEEPS),
-        burn_in=min(sweeps.n_sweeps, PILOT_SWEEPS),
-        n_replicas=1,
-        init="ordered",
-    )
+    n_sweeps = min(sweeps.n_sweeps, PILOT_SWEEPS)
+    sweeps = replace(sweeps, n_sweeps=n_sweeps, burn_in=n_sweeps, n_replicas=1, init="ordered")
+
+    def is_melted(scan: Scan, row: int) -> bool:
+        is_linked = scan.counts[row] > scan.n_sweeps // 2
+        core = join_pairs(scan.graph.n_points, scan.graph.edges.compress(is_linked, axis=0))[1]
+        return np.bincount(core, weights).max() < min_size
+
     # A few long edges can drag the estimate down to nothing.
     grid = max(scanner.graph.melting_temperature(sweeps.q), 0.02) * _PILOT_RANGE
     for _ in range(_MAX_PILOTS):
-        pilot = scanner.scan(grid, pilot_sweeps)
-        if _largest_core(pilot, -1, weights) < max(min_size, 2):
+        pilot = scanner.scan(grid, sweeps)
+        if is_melted(pilot, -1):
             break
         grid = grid * 4
-    melted = _first_melted(pilot, weights, max(min_size, 2))
-    hottest = 1.05 * pilot.temperatures[melted]
-    if hottest < _FAR_TOO_COLD * (estimated := estimate_temperatures(scanner.graph, sweeps.q))[-1]:
-        return estimated  # all clusters are below `min_size`, and none has begun to melt
+    first_melted = bisect_left(range(len(grid) - 1), True, key=partial(is_melted, pilot))
+    return pilot, 1.05 * pilot.temperatures[first_melted]
 
+
+def space_temperatures(pilot: Scan, hottest: float) -> NDArray:
+    """Return temperatures up to `hottest`, closer where the pilot scan changes fastest."""
     fine = np.linspace(0.035, 1, 512) * hottest
     curves = (pilot.magnetization, pilot.counts.sum(axis=1) / max(pilot.counts[0].sum(), 1))
     change = sum(np.abs(np.diff(np.interp(fine, pilot.temperatures, c))) for c in curves)
@@ -52,14 +67,3 @@ def choose_temperatures(scanner: Scanner, sweeps: SweepSettings) -> NDArray:
     progress = np.r_[0, np.cumsum(steps)]
     marks = np.linspace(0, progress[-1], N_TEMPERATURES - len(COLD))
     return np.r_[COLD * hottest, np.interp(marks, progress, fine)]
-
-
-def _first_melted(pilot: Scan, weights: NDArray, min_size: int) -> int:
-    rows = range(len(pilot.temperatures) - 1)
-    return bisect_left(rows, True, key=lambda row: _largest_core(pilot, row, weights) < min_size)
-
-
-def _largest_core(scan: Scan, row: int, weights: NDArray) -> float:
-    linked = scan.counts[row] > scan.n_sweeps * scan.n_replicas // 2
-    core = join_pairs(scan.graph.n_points, scan.graph.edges.compress(linked, axis=0))[1]
-    return np.bincount(core, weights).max()

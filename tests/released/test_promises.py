@@ -109,6 +109,25 @@ def test_a_checkpoint_keeps_the_hub_that_a_new_fit_joins(tmp_path):
         assert SPC(temperatures=[0.05, 0.1], checkpoint=path).fit(points).graph_.distances.all()
 
 
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("folder", [VERSION_1, VERSION_2])
+@pytest.mark.parametrize(("name", "n_values", "jitter"), [("repeats", 4, 0), ("near", 16, 1e-7)])
+def test_a_checkpoint_keeps_copies_as_points_of_their_own(folder, name, n_values, jitter, tmp_path):
+    rng = np.random.default_rng(0)
+    points = np.repeat(rng.normal(size=(n_values, 2)), 48 // n_values, axis=0)
+    points += jitter * rng.normal(size=points.shape)
+    path = shutil.copy(folder / f"{name}-fit.checkpoint", tmp_path)
+    expected = np.load(folder / f"{name}-fit.npy")
+    for _ in range(2):
+        model = SPC(5, n_sweeps=20, checkpoint=path).fit(points)
+        np.testing.assert_array_equal(model.scan_.counts, expected)
+
+
+def test_a_model_with_an_empty_hierarchy_opens():
+    model = spc_gpu.load(VERSION_1 / "no-cluster-model.spc")
+    assert model.labels_.tolist() == [-1] * 6 and len(model.hierarchy_) == 0
+
+
 def test_an_approximate_search_on_the_sphere_resumes(tmp_path):
     need_module("faiss")
     places = np.random.default_rng(0).uniform(-1, 1, size=(2000, 2))
