@@ -7,12 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.cluster.tree import Tree
-from spc_gpu.runtime.arrays import module_of, on_device_of, place_like, to_host
+from spc_gpu.runtime.arrays import module_of, place_like, to_host
 from spc_gpu.runtime.native import join_pairs
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.scan.bonds import Bonds
-
-STAGE = "Building the tree"
 
 
 class BorderEdges(NamedTuple):
@@ -26,16 +24,15 @@ class BorderEdges(NamedTuple):
 def select_border_edges(bonds: Bonds, group: NDArray, resources: Resources) -> BorderEdges:
     """Return the edges that join two groups or touch the group -1, on the host."""
     edges = bonds.graph.edges
-    with on_device_of(edges, STAGE):
-        group = place_like(edges, group)
+    group = place_like(edges, group)
 
-        def find_leaving(part: slice) -> NDArray:
-            ends = group.take(edges[part])
-            return (ends[:, 0] != ends[:, 1]) | (ends[:, 0] < 0)
+    def find_leaving(part: slice) -> NDArray:
+        ends = group.take(edges[part])
+        return (ends[:, 0] != ends[:, 1]) | (ends[:, 0] < 0)
 
-        kept = module_of(edges).flatnonzero(resources.map_rows(edges, find_leaving))
-        arrays = edges, bonds.graph.distances, bonds.temperatures
-        return BorderEdges(*(to_host(array.take(kept, axis=0)) for array in arrays))
+    kept = module_of(edges).flatnonzero(resources.map_rows(edges, find_leaving))
+    arrays = edges, bonds.graph.distances, bonds.temperatures
+    return BorderEdges(*(to_host(array.take(kept, axis=0)) for array in arrays))
 
 
 def attach_unassigned(bonds: Bonds, labels: NDArray, resources: Resources) -> NDArray:

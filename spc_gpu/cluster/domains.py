@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.cluster.borders import STAGE, select_border_edges
+from spc_gpu.cluster.borders import select_border_edges
 from spc_gpu.graph.constants import CONSTANTS
-from spc_gpu.runtime.arrays import components, is_on_device, on_device_of, to_host
+from spc_gpu.runtime.arrays import components, is_on_device, to_host
 from spc_gpu.runtime.native import core as native
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.scan.bonds import Bonds
@@ -16,13 +16,12 @@ _SAMPLE = 20_000
 def find_cores(bonds: Bonds, temperature: float, resources: Resources) -> NDArray:
     """Return, for each point, the lowest point that unbroken edges join it to."""
     edges = bonds.graph.edges
-    with on_device_of(edges, STAGE):
 
-        def find_unbroken(part: slice) -> NDArray:
-            unbroken = edges[part].compress(bonds.temperatures[part] > temperature, axis=0)
-            return unbroken if is_on_device(unbroken) else unbroken.astype(np.int32)
+    def find_unbroken(part: slice) -> NDArray:
+        unbroken = edges[part].compress(bonds.temperatures[part] > temperature, axis=0)
+        return unbroken if is_on_device(unbroken) else unbroken.astype(np.int32)
 
-        return to_host(components(bonds.graph.n_points, resources.map_rows(edges, find_unbroken)))
+    return to_host(components(bonds.graph.n_points, resources.map_rows(edges, find_unbroken)))
 
 
 def find_hottest_forest(bonds: Bonds, resources: Resources) -> NDArray:

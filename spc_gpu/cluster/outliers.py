@@ -3,12 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.cluster.borders import STAGE
 from spc_gpu.cluster.domains import choose_domain_size
 from spc_gpu.graph.constants import CONSTANTS
 from spc_gpu.graph.density import WHOLE_WEIGHT
 from spc_gpu.graph.neighborhood import Neighborhood
-from spc_gpu.runtime.arrays import on_device_of, place_like, to_host
+from spc_gpu.runtime.arrays import place_like, to_host
 from spc_gpu.runtime.native import join_pairs
 
 _LEAST_WEIGHT = WHOLE_WEIGHT / CONSTANTS["outlier"] ** 2
@@ -21,9 +20,8 @@ def find_outliers(neighborhood: Neighborhood) -> NDArray:
     r_j is the radius of j's neighbourhood. Point i is an outlier if those weights sum to less than
     1 / 2.5².
     """
-    with on_device_of(neighborhood.links, STAGE):
-        total = neighborhood.link_weights.sum(axis=1)
-        return to_host((total > 0) & (total < _LEAST_WEIGHT))
+    total = neighborhood.link_weights.sum(axis=1)
+    return to_host((total > 0) & (total < _LEAST_WEIGHT))
 
 
 def find_scattered_outliers(neighborhood: Neighborhood) -> NDArray:
@@ -49,9 +47,8 @@ def _measure_lost_weight(neighborhood: Neighborhood, points: NDArray) -> NDArray
     The groups are the connected components of the links among `points`. A link loses weight where
     it leads to a point of a smaller radius.
     """
-    with on_device_of(neighborhood.links, STAGE):
-        rows = place_like(neighborhood.links, points)
-        links, weights = to_host(neighborhood.links[rows]), to_host(neighborhood.link_weights[rows])
+    rows = place_like(neighborhood.links, points)
+    links, weights = to_host(neighborhood.links[rows]), to_host(neighborhood.link_weights[rows])
     is_inner = np.isin(links, points)
     inner_pairs = np.c_[np.nonzero(is_inner)[0], np.searchsorted(points, links[is_inner])]
     group = join_pairs(len(points), inner_pairs)[1]

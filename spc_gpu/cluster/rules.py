@@ -1,4 +1,8 @@
-"""The last two stages of a fit, for every value of `selection`: build a tree, and cut it."""
+"""The last two stages of a fit, for every value of `selection`: build a tree, and cut it.
+
+Only the default rule can meet bonds that are on a device. This module makes that device current, so
+the rule's steps need not.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -18,12 +22,14 @@ from spc_gpu.cluster.tree import Tree
 from spc_gpu.cluster.users_rule import call_users_rule
 from spc_gpu.graph.constants import CONSTANTS
 from spc_gpu.graph.neighborhood import Neighborhood
+from spc_gpu.runtime.arrays import on_device_of
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.scan.bonds import Bonds, ScanSource
 from spc_gpu.scan.partition import keep_large_clusters, macroscopic_size, number_by_size
 from spc_gpu.scan.record import Scan
 
 NAMED_RULES = ("auto", "paper", "leaf", "wave_clus")
+STAGE = "Building the tree"
 
 
 @dataclass(frozen=True)
@@ -72,7 +78,8 @@ def build_tree(
     if settings.uses_default_tree:
         min_size = settings.min_size or choose_min_size(neighborhood)
         if neighborhood.has_distances:
-            return build_block_tree(bonds, min_size, resources, finest)
+            with on_device_of(bonds.graph.edges, STAGE):
+                return build_block_tree(bonds, min_size, resources, finest)
         return build_network_tree(bonds, min_size, resources, finest)
     if settings.rule == "paper":
         return build_core_tree(bonds, settings.min_size, resources)
@@ -123,7 +130,8 @@ def dissolve_background(
     """
     if not tree.in_background_branch.any() or (n_clusters or 0) >= tree.n_kept:
         return tree
-    return remove_small_leaves(tree, bonds, ~tree.is_unassigned, tree.min_size, resources)
+    with on_device_of(bonds.graph.edges, STAGE):
+        return remove_small_leaves(tree, bonds, ~tree.is_unassigned, tree.min_size, resources)
 
 
 def _partition_scan(

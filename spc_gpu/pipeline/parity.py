@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.cluster.blocks.rule import build_block_tree
+from spc_gpu.cluster.rules import STAGE
 from spc_gpu.engines.cpu import CpuEngine
 from spc_gpu.engines.cuda.engine import CudaEngine
 from spc_gpu.engines.reference import ReferenceEngine
@@ -20,6 +21,7 @@ from spc_gpu.graph.couplings import couple_edges
 from spc_gpu.graph.distinct import copy_to_host, select_distinct
 from spc_gpu.graph.edges import search_edges
 from spc_gpu.graph.record import Graph, GraphSettings, replace_source
+from spc_gpu.runtime.arrays import on_device_of
 from spc_gpu.runtime.cuda import DOCTOR
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.runtime.threads import thread_count
@@ -78,7 +80,8 @@ def _links_and_leaves(X: NDArray, device: int | None) -> list[NDArray]:
     resources = Resources(thread_count(None), device)
     graph = select_distinct(build_point_graph(X, GraphSettings(), resources))
     bonds = Bonds(graph, graph.distances)
-    tree = build_block_tree(bonds, 3, resources)
+    with on_device_of(graph.edges, STAGE):
+        tree = build_block_tree(bonds, 3, resources)
     return [bonds.neighborhood.log_density, tree.leaf, tree.splits, tree.is_unassigned]
 
 

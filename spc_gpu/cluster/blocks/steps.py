@@ -6,11 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.cluster.blocks import device_steps
-from spc_gpu.cluster.borders import STAGE
 from spc_gpu.cluster.tree import Tree
 from spc_gpu.graph.constants import CONSTANTS
 from spc_gpu.graph.neighborhood import Neighborhood
-from spc_gpu.runtime.arrays import is_on_device, on_device_of, to_host
+from spc_gpu.runtime.arrays import is_on_device, to_host
 from spc_gpu.runtime.native import core
 from spc_gpu.runtime.resources import Resources
 
@@ -36,8 +35,7 @@ def coarsen(neighborhood: Neighborhood, resources: Resources) -> NDArray:
     by_root = np.sqrt(neighborhood.n_points) / CONSTANTS["leaves_per_root"]
     full_size = int(np.ceil(max(CONSTANTS["least_leaf"], by_root)))
     if is_on_device(neighborhood.links):
-        with on_device_of(neighborhood.links, STAGE):
-            return device_steps.coarsen(neighborhood, full_size)
+        return device_steps.coarsen(neighborhood, full_size)
     links = neighborhood.links, neighborhood.link_weights
     return core.coarsen(resources.team(0.03), *links, neighborhood.log_density, full_size)
 
@@ -57,8 +55,7 @@ def sum_blocks(
 ) -> BlockStatistics:
     """Return the statistics of the blocks, on the host."""
     if is_on_device(neighborhood.links) and np.bincount(block).max() <= device_steps.LARGEST_BLOCK:
-        with on_device_of(neighborhood.links, STAGE):
-            blocks, keys, borders = device_steps.sum_blocks(neighborhood, block, log_density)
+        blocks, keys, borders = device_steps.sum_blocks(neighborhood, block, log_density)
     else:
         links = to_host(neighborhood.links), to_host(neighborhood.link_weights)
         per_point = neighborhood.link_sums, log_density, neighborhood.mass
@@ -76,8 +73,7 @@ def refine(neighborhood: Neighborhood, tree: Tree, resources: Resources) -> NDAr
         highest.append(np.where(rank[left] < rank[right], right, left))
     leaf, table, n_rounds = tree.leaf, np.array(highest), int(CONSTANTS["refining"])
     if is_on_device(neighborhood.links):
-        with on_device_of(neighborhood.links, STAGE):
-            return device_steps.refine(neighborhood, leaf, rank, table, n_rounds)
+        return device_steps.refine(neighborhood, leaf, rank, table, n_rounds)
     links = neighborhood.links, neighborhood.link_weights
     for _ in range(n_rounds):
         leaf = core.refine(resources.team(0.03), *links, rank, table, leaf)
