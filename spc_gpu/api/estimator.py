@@ -4,29 +4,26 @@ import os
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
-from numbers import Real
 from typing import Any, ClassVar, Self, TypeVar
 
-import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from sklearn.base import BaseEstimator, ClusterMixin, clone
+from sklearn.base import ClusterMixin
 from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from spc_gpu.api.description import describe_clusters
 from spc_gpu.api.inputs import prepare_fit
 from spc_gpu.api.parameters import with_parameters
+from spc_gpu.api.protocols import ModelProtocols
 from spc_gpu.api.queries import Queries
 from spc_gpu.api.saving import write_model
 from spc_gpu.api.selecting import select_again
-from spc_gpu.api.summary import summary_html, summary_rows
 from spc_gpu.cluster.cut import Clusters, list_labels
 from spc_gpu.cluster.hierarchy import Hierarchy
 from spc_gpu.cluster.rules import SelectionSettings
-from spc_gpu.compat.pickles import upgrade_model_state
 from spc_gpu.pipeline.answers import Answers
 from spc_gpu.pipeline.backend import BackendRequest
-from spc_gpu.pipeline.entries import describe_result, restore_result
+from spc_gpu.pipeline.entries import restore_result
 from spc_gpu.pipeline.fit import run_fit
 from spc_gpu.pipeline.result import Result
 from spc_gpu.runtime import checks
@@ -42,7 +39,7 @@ Model = TypeVar("Model", bound="SPC")
 
 @exported
 @with_parameters
-class SPC(ClusterMixin, BaseEstimator):
+class SPC(ClusterMixin, ModelProtocols):
     """Superparamagnetic clustering, as a scikit-learn clusterer.
 
     It needs no number of clusters. By default the magnet parts the data where there are gaps, and a
@@ -453,14 +450,10 @@ class SPC(ClusterMixin, BaseEstimator):
         >>> SPC().fit(datasets.make_rings()[0]).predict([[0, 3], [0, 1], [50, 50]]).tolist()
         [0, 2, -1]
         """
-        is_share = isinstance(novelty, Real) and not isinstance(novelty, bool) and 0 <= novelty <= 1
-        if novelty is not None and not is_share:
-            raise ValueError(f"novelty must be a share from 0 to 1, got {novelty!r}")
-        nearest, distance = self._queries.find_nearest(self, X)
-        labels = np.where(nearest < 0, -1, self.labels_[nearest])
-        if self.assign_all and novelty is None:
-            return labels if labels.min() >= 0 else labels.clip(self.labels_.min())
-        return np.where(self._answers.accept(nearest, distance, novelty), labels, -1)
+        if novelty is not None:
+            checks.share("novelty", novelty)
+        nearest = self._queries.find_nearest(self, X)
+        return self._answers.label_new_points(self.labels_, nearest, novelty, self.assign_all)
 
     def predict_proba(self, X: Any) -> Any:
         """Return, for each new point, the `membership` of the nearest fitted point.
@@ -550,7 +543,7 @@ class SPC(ClusterMixin, BaseEstimator):
         clusters, cache = result.clusters, getattr(self, "_cache", {})
         keeps_index = "queries" in cache and result.graph is self._result.graph
         self._cache: dict[str, Any] = {"queries": cache["queries"]} if keeps_index else {}
-        self._result: Result = result
+        self._result = result
         self.graph_ = result.graph
         self.labels_, self.levels_, self.level_ = clusters.labels, clusters.levels, clusters.level
         self.n_clusters_ = len(list_labels(clusters.labels))
@@ -571,50 +564,11 @@ class SPC(ClusterMixin, BaseEstimator):
             with suppress(AttributeError):
                 delattr(self, name)
 
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "labels_")
-
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         tags.input_tags.pairwise = tags.input_tags.positive_only = self.metric in MATRICES
         return tags
-
-    # A Dask client is a live connection: clones share it, and pickles leave it behind.
-    def __sklearn_clone__(self) -> Self:
-        parameters = self.get_params(deep=False)
-        client = parameters.pop("client")
-        return type(self)(client=client, **clone(parameters, safe=False))
-
-    def __copy__(self) -> Self:
-        twin = type(self).__new__(type(self))
-        twin.__dict__.update(self.__dict__)
-        return twin
-
-    # A pickle holds the entries of a saved file, so that it names no private class.
-    def __getstate__(self) -> dict[str, Any]:
-        derived = ("_result", "_cache", "graph_", "hierarchy_")
-        state = {k: v for k, v in super().__getstate__().items() if k not in derived}
-        if hasattr(self, "_result"):
-            state["_entries"] = describe_result(self._result)
-        return state | {"client": None}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        state = upgrade_model_state(state)
-        if "_entries" in state:
-            request = BackendRequest(n_jobs=state["n_jobs"], progress=state["progress"])
-            self._set_result(restore_result(state.pop("_entries"), request))
-        super().__setstate__(state)
-
-    def _repr_html_(self) -> str:
-        if not self.__sklearn_is_fitted__():
-            return super()._repr_html_()
-        return summary_html(summary_rows(self._result))
-
-    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
-        if not self.__sklearn_is_fitted__():
-            return super()._repr_mimebundle_(**kwargs)
-        return {"text/plain": repr(self), "text/html": self._repr_html_()}
 
 
 def expose_fit(model: Model, result: Result, X: Any) -> Model:

@@ -19,6 +19,7 @@ from spc_gpu.cluster.rules import SelectionSettings, Simulation, build_tree
 from spc_gpu.pipeline.result import Result
 from spc_gpu.runtime.checks import whole_number
 from spc_gpu.runtime.resources import Resources
+from spc_gpu.search.queries import Nearest
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,13 +80,19 @@ class Answers:
         """Return the share of fitted points whose nearest neighbour is closer than this."""
         return np.searchsorted(self._spacing, distances) / len(self._spacing)
 
-    def accept(self, nearest: NDArray, distances: NDArray, novelty: float | None) -> NDArray:
-        """Return a mask of the new points that may take the label of their nearest fitted row."""
+    def label_new_points(
+        self, labels: NDArray, found: Nearest, novelty: float | None, assign_all: bool
+    ) -> NDArray:
+        """Return the label of each new point's nearest fitted row, or -1 for a rejected point."""
+        nearest, distances = found
+        new_labels = np.where(nearest < 0, -1, labels[nearest])
         if novelty is not None:
-            return self.compute_novelty(distances) <= novelty
+            return np.where(self.compute_novelty(distances) <= novelty, new_labels, -1)
+        if assign_all:
+            return new_labels if new_labels.min() >= 0 else new_labels.clip(labels.min())
         if self.result.metric == "affinity":
-            return nearest >= 0
-        return distances <= self.reach[nearest]
+            return new_labels
+        return np.where(distances <= self.reach[nearest], new_labels, -1)
 
     def tabulate(self, with_temperatures: bool) -> Any:
         """Return the frame of `SPC.cluster_table`."""

@@ -26,6 +26,13 @@ def temperature(name: str, value: Any) -> float:
     return float(value)
 
 
+def share(name: str, value: Any) -> float:
+    """Return the value as a float, if it lies from 0 to 1."""
+    if not isinstance(value, Real) or isinstance(value, bool) or not 0 <= float(value) <= 1:
+        raise ValueError(f"{name} must be a share from 0 to 1, got {value!r}")
+    return float(value)
+
+
 def one_of(name: str, value: Any, options: Collection[str]) -> str:
     """Return the value, if it is one of the options."""
     if not isinstance(value, str) or value not in options:
