@@ -11,55 +11,41 @@ from spc_gpu.cluster.hierarchy import Hierarchy, build_hierarchy, label_nodes
 from spc_gpu.cluster.tree import Tree
 from spc_gpu.graph.constants import CONSTANTS
 from spc_gpu.graph.neighborhood import Neighborhood
-from spc_gpu.runtime.lazy import Lazy, lazy_fields
+from spc_gpu.runtime.lazy import Lazy, lazy_fields, replace_fields
 from spc_gpu.scan.bonds import ScanSource
 
 MOST_LEVELS = 8
 
 
-@lazy_fields("hierarchy", "node_labels")
+@lazy_fields("hierarchy")
 @dataclass(frozen=True, eq=False)
 class Clusters:
     """The clusters of the user's rows. `SPC` describes the attributes of the same names."""
 
     hierarchy: Hierarchy
-    labels: NDArray
-    node_labels: NDArray  # for each node of the hierarchy: the one label of its rows, or -1
+    labels: NDArray  # a copy of the chosen level, because users may write to `labels_`
     levels: NDArray
     level: int
     temperatures: NDArray | None = None
     edited_from: int | None = None  # if the last level is a user's edit: the level it began as
-    probabilities: NDArray | None = None  # those that a saved model had
-
-    @classmethod
-    def at_level(
-        cls,
-        hierarchy: Lazy[Hierarchy],
-        levels: NDArray,
-        level: int,
-        temperatures: NDArray | None = None,
-        edited_from: int | None = None,
-    ) -> "Clusters":
-        """Return the record whose labels are one row of `levels`."""
-        row = levels[level]
-        # Users may write to `labels_`, so the nodes' labels come from the level and not from it.
-        node_labels = hierarchy.map(lambda built: label_nodes(built, row.astype(np.int64)))
-        lazy: Any = hierarchy  # the field's type is that of its value
-        return cls(
-            lazy, row.astype(np.int64), node_labels, levels, level, temperatures, edited_from
-        )
+    # A saved model keeps these two as they were. Otherwise they are computed when they are needed.
+    probabilities: NDArray | None = None
+    node_labels: NDArray | None = None
 
     @property
     def is_edited(self) -> bool:
         """Whether the labels come from `split`, `merge` or known labels."""
         return self.edited_from is not None and self.level == len(self.levels) - 1
 
+    def label_nodes(self) -> NDArray:
+        """Return, for each node of the hierarchy, the one label of its rows, or -1."""
+        if self.node_labels is not None:
+            return self.node_labels
+        return label_nodes(self.hierarchy, self.levels[self.level].astype(np.int64))
+
     def choose_level(self, level: int) -> "Clusters":
         """Return the same levels, with another one chosen."""
-        if level == self.level:
-            return self
-        hierarchy = Lazy.of(self.hierarchy)
-        return self.at_level(hierarchy, self.levels, level, self.temperatures, self.edited_from)
+        return self if level == self.level else self._relabel(self.levels, level)
 
     def edit(self, labels: NDArray) -> "Clusters":
         """Return the record with these labels as a last level, in place of any earlier edit."""
@@ -69,7 +55,19 @@ class Clusters:
         temperatures = self.temperatures
         if temperatures is not None:
             temperatures = np.r_[temperatures[:n_kept], temperatures[base]]
-        return self.at_level(Lazy.of(self.hierarchy), levels, n_kept, temperatures, base)
+        edited = self._relabel(levels, n_kept)
+        return replace_fields(edited, temperatures=temperatures, edited_from=base)
+
+    def _relabel(self, levels: NDArray, level: int) -> "Clusters":
+        """Return the record whose labels are this row of these levels."""
+        return replace_fields(
+            self,
+            labels=levels[level].astype(np.int64),
+            levels=levels,
+            level=level,
+            probabilities=None,
+            node_labels=None,
+        )
 
 
 def list_labels(labels: NDArray) -> NDArray:
@@ -117,9 +115,9 @@ def cut_into_levels(
     largest_leaf = np.argmax(leaf_sizes * (leaf_labels[level, :-1] == 0))
     row_leaf = neighborhood.per_row(tree.leaf, largest_leaf)
     is_row_unassigned = neighborhood.per_row(is_unassigned, True) & (not assign_all)
-    hierarchy = Lazy(partial(build_hierarchy, tree, row_leaf, is_row_unassigned, long_scan))
+    hierarchy: Any = Lazy(partial(build_hierarchy, tree, row_leaf, is_row_unassigned, long_scan))
     levels = leaf_labels.take(np.where(is_row_unassigned, -1, row_leaf), axis=1)
-    return Clusters.at_level(hierarchy, levels, level)
+    return Clusters(hierarchy, levels[level].astype(np.int64), levels, level)
 
 
 def _measure_fineness(tree: Tree) -> NDArray:

@@ -1,6 +1,7 @@
 """The Hierarchy: the public view of a Tree, with a node for every cluster of the user's rows."""
 
 from dataclasses import dataclass, fields
+from functools import partial
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -61,15 +62,7 @@ class Hierarchy:
     # Format versions 1 and 2 have a single-link forest, hottest edge first, and not those three.
     _forest: NDArray | None = None
     _forest_strength: NDArray | None = None
-    _long_scan: ScanSource | None = None  # gives the temperatures, if `birth` is passed as None
-
-    def __post_init__(self) -> None:
-        if self._long_scan is None or is_pending(self, "birth") or self.birth is not None:
-            return
-        inputs: Any = self._long_scan, self.parent, self._last_node, self._is_unassigned
-        temperatures = Lazy(lambda: measure_node_temperatures(*inputs))
-        for place, name in enumerate(_TEMPERATURES):
-            object.__setattr__(self, name, temperatures.map(itemgetter(place)))
+    _long_scan: ScanSource | None = None  # if the temperatures are lazy, they come from this scan
 
     def __getstate__(self) -> dict[str, Any]:
         omitted = list_unmeasured(self) or ("_long_scan",)
@@ -77,8 +70,7 @@ class Hierarchy:
         return to_saved_names({name: getattr(self, name) for name in names})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        values: dict[str, Any] = dict.fromkeys(_TEMPERATURES) | to_field_names(state)
-        Hierarchy.__init__(self, **values)
+        Hierarchy.__init__(self, **add_lazy_temperatures(to_field_names(state)))
 
     def __len__(self) -> int:
         return len(self.parent)
@@ -210,20 +202,26 @@ def build_hierarchy(
     """Return the Hierarchy of a tree. `row_leaf` and `is_unassigned` have an entry for each row."""
     nodes = list_nodes(tree, has_top=bool(is_unassigned.any() and not is_unassigned.all()))
     last_node = nodes.of_leaf.astype(np.int32)[row_leaf]
-    unmeasured: Any = None
-    return Hierarchy(
-        nodes.parent,
-        birth=unmeasured,
-        melting=unmeasured,
-        size=count_rows(nodes.parent, last_node, is_unassigned),
-        min_cluster_size=tree.min_size,
-        _last_node=last_node,
-        _exit_temperature=unmeasured,
-        _is_unassigned=is_unassigned,
-        _evidence=nodes.evidence,
-        _height=nodes.height,
-        _long_scan=long_scan,
-    )
+    values = {
+        "parent": nodes.parent,
+        "size": count_rows(nodes.parent, last_node, is_unassigned),
+        "min_cluster_size": tree.min_size,
+        "_last_node": last_node,
+        "_is_unassigned": is_unassigned,
+        "_evidence": nodes.evidence,
+        "_height": nodes.height,
+        "_long_scan": long_scan,
+    }
+    return Hierarchy(**add_lazy_temperatures(values))
+
+
+def add_lazy_temperatures(values: dict[str, Any]) -> dict[str, Any]:
+    """Return the fields of a Hierarchy. If they lack temperatures, the long scan will give them."""
+    if values.get("birth") is not None:
+        return values
+    inputs = [values[name] for name in ("_long_scan", "parent", "_last_node", "_is_unassigned")]
+    measured = Lazy(partial(measure_node_temperatures, *inputs))
+    return values | {name: measured.map(itemgetter(k)) for k, name in enumerate(_TEMPERATURES)}
 
 
 def count_rows(parent: NDArray, last_node: NDArray, is_unassigned: NDArray) -> NDArray:

@@ -4,7 +4,7 @@ from typing import Any
 
 from spc_gpu.archive.schema import from_entries, to_entries
 from spc_gpu.cluster.cut import Clusters
-from spc_gpu.cluster.hierarchy import Hierarchy, list_unmeasured
+from spc_gpu.cluster.hierarchy import Hierarchy, add_lazy_temperatures, list_unmeasured
 from spc_gpu.cluster.tree import Tree
 from spc_gpu.graph.neighborhood import Neighborhood
 from spc_gpu.graph.record import Graph, GraphSettings, Source
@@ -23,6 +23,7 @@ def describe_result(result: Result) -> dict[str, Any]:
     entries = describe_scan(result.graph, result.long_scan.content)
     entries |= to_entries("neighborhood", result.neighborhood)
     entries |= to_entries("selection", result.clusters)
+    entries["selection/tree_labels"] = result.clusters.label_nodes()
     entries |= describe_hierarchy(result.clusters.hierarchy) | describe_points(result.points)
     if result.tree is not None:
         entries |= to_entries("tree", result.tree)
@@ -68,7 +69,8 @@ def restore_result(entries: dict[str, Any], request: BackendRequest) -> Result:
         sweeps = SweepSettings(**from_entries("sweepsettings", entries))
         content = ScanPlan(sweeps, **from_entries("scanplan", entries))
     long_scan = LongScan(graph, content, request)
-    hierarchy = Hierarchy(**from_entries("hierarchy", entries), _long_scan=long_scan)
+    hierarchy_fields = from_entries("hierarchy", entries) | {"_long_scan": long_scan}
+    hierarchy = Hierarchy(**add_lazy_temperatures(hierarchy_fields))
     tree = from_entries("tree", entries)
     return Result(
         long_scan,

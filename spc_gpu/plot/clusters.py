@@ -113,7 +113,7 @@ def hierarchy(model: Any, ax: Any = None) -> Any:
     'clusters'
     """
     model, ax = fitted(model), axes_or_new(ax)
-    tree, labels = model.hierarchy_, result_of(model).clusters.node_labels
+    tree, labels = model.hierarchy_, result_of(model).clusters.label_nodes()
     children = np.flatnonzero(tree.parent >= 0)
     n_leaves = accumulate_upwards(tree.parent, tree.is_leaf.astype(float))
     # Each cluster gets a slot per leaf below it. Entry -1 is the next free slot among the roots.

@@ -97,7 +97,7 @@ def _tree(model: SPC, has_scan: bool) -> Any:
     tree, nodes = model.hierarchy_, np.arange(len(model.hierarchy_))
     plain = {"cluster": nodes, "parent": tree.parent, "size": tree.size, "is_leaf": tree.is_leaf}
     table = tree.table() if has_scan else pd.DataFrame(plain)
-    return table.assign(label=result_of(model).clusters.node_labels, node=nodes)
+    return table.assign(label=result_of(model).clusters.label_nodes(), node=nodes)
 
 
 def _grid(frame: Any) -> Columns:
@@ -108,7 +108,7 @@ def _clusters(model: SPC, findings: Any) -> Columns:
     labels = findings.clusters["cluster"].tolist()
     nodes = find_cluster_nodes(model.hierarchy_, model.labels_)[labels]
     sizes = findings.clusters["size"].to_numpy()
-    is_node = (result_of(model).clusters.node_labels[nodes] == labels) & (
+    is_node = (result_of(model).clusters.label_nodes()[nodes] == labels) & (
         (model.hierarchy_.size[nodes] == sizes) | (not result_of(model).clusters.is_edited)
     )
     more = [("label", labels), ("node", np.where(is_node, nodes, -1).tolist())]

@@ -26,11 +26,6 @@ class Lazy(Generic[Value]):
     def __init__(self, compute: Callable[[], Value]) -> None:
         self._compute: Callable[[], Value] | None = compute
 
-    @staticmethod
-    def of(value: Value) -> "Lazy[Value]":
-        """Return a `Lazy` of a value that exists already."""
-        return Lazy(lambda: value)
-
     @property
     def is_ready(self) -> bool:
         return self._compute is None

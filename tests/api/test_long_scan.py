@@ -96,10 +96,10 @@ def test_a_checkpoint_covers_the_long_scan(selection, tmp_path, monkeypatch):
 
 def test_the_hierarchy_is_that_of_the_fit_however_late_it_is_read():
     points, early = X.copy(), SPC().fit(X)
-    parent, node_labels = early.hierarchy_.parent, result_of(early).clusters.node_labels
+    parent, node_labels = early.hierarchy_.parent, result_of(early).clusters.label_nodes()
     late = SPC().fit(points)
     points[:], late.labels_[:] = 0, 0
     np.testing.assert_array_equal(late.hierarchy_.parent, parent)
-    np.testing.assert_array_equal(result_of(late).clusters.node_labels, node_labels)
+    np.testing.assert_array_equal(result_of(late).clusters.label_nodes(), node_labels)
     assert late.fit(X[:300]).hierarchy_.size[0] == 300
     assert not hasattr(SPC(), "hierarchy_")

@@ -10,7 +10,6 @@ from spc_gpu.cluster.paper.cores import weigh_points
 from spc_gpu.cluster.paper.rule import KEPT, LARGE, LASTING
 from spc_gpu.cluster.tree import LeafCores, Tree, find_chosen_ancestors
 from spc_gpu.graph.neighborhood import Neighborhood
-from spc_gpu.runtime.lazy import Lazy
 from spc_gpu.scan.bonds import ScanSource
 from spc_gpu.scan.partition import number_by_size
 from spc_gpu.scan.record import Scan, orders_of
@@ -74,9 +73,8 @@ def cut_core_tree(
             middles = (birth[chosen] + ends[chosen]) / 2
             temperatures[k] = float(np.average(middles, weights=hierarchy.size[chosen] + 1e-9))
     level = list(temperature_of).index(tree.n_kept)
-    return Clusters.at_level(
-        Lazy.of(hierarchy), np.array(levels, np.int32), level, np.array(temperatures)
-    )
+    labels = levels[level].astype(np.int64)
+    return Clusters(hierarchy, labels, np.array(levels, np.int32), level, np.array(temperatures))
 
 
 def _release_periphery(
