@@ -83,7 +83,7 @@ def enlarge(X: NDArray, n: int) -> NDArray:
     near = (
         METRICS["euclidean"]
         .open_index(X.astype(float), Query(10, may_descend=True), Resources(2))
-        .nearest(10)
+        .find_neighbors(10)
         .indices
     )
     for part in spans(n, 10_000):

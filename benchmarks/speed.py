@@ -10,7 +10,7 @@ from typing import Any
 
 from spc_gpu import SPC, build_graph, simulate
 from spc_gpu.pipeline.parity import same_graph
-from spc_gpu.scan.record import same_integers
+from spc_gpu.scan.record import have_same_integers
 
 from .common import NOT_MEASURED, gpu_name, parser_for, publish, table
 from .measure import ENGINES, PEERS, TEMPERATURES, Case, K, in_new_process, measure, seconds_of
@@ -42,7 +42,7 @@ def check_agreement(case: Case, engines: list[str]) -> None:
     settings: dict[str, Any] = {"n_sweeps": 3, "burn_in": 1, "progress": False}
     expected = simulate(graph, TEMPERATURES, backend="cpu", **settings)
     for engine in engines:
-        if not same_integers(
+        if not have_same_integers(
             simulate(graph, TEMPERATURES, **settings, **ENGINES[engine]), expected
         ):
             raise SystemExit(f"{engine} disagrees with the CPU on {case.name}: nothing was timed")

@@ -44,11 +44,11 @@ SPC_KERNEL record_exits(const int* rows, const int* targets, const double* lengt
 
 // `chosen`, per component, starts as the largest u64.
 SPC_KERNEL choose_exits(const double* exits, const int* component, const double* shortest,
-                        const double* rounding, u64* chosen, int resting, u32 n_points) {
+                        const double* rounding, u64* chosen, int skipped, u32 n_points) {
     for_items(n_points, [=](u64 i) {
         const Exit exit = ((const Exit*)exits)[i];
         const int own = component[i];
-        if (exit.target >= 0 && own != resting && exit.contends(shortest[own], rounding[i]))
+        if (exit.target >= 0 && own != skipped && exit.contends(shortest[own], rounding[i]))
             atomicMin(chosen + own, pair_key((Index)i, exit.target));
     });
 }

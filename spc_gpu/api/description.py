@@ -3,7 +3,11 @@
 from typing import Any
 
 from spc_gpu.cluster.answers.editing import close_gaps
-from spc_gpu.cluster.answers.profiles import effect_sizes, strongest, typical_members
+from spc_gpu.cluster.answers.profiles import (
+    compute_effect_sizes,
+    find_typical_members,
+    rank_features,
+)
 from spc_gpu.pipeline.result import Result
 from spc_gpu.runtime.checks import whole_number
 
@@ -33,11 +37,11 @@ def describe_clusters(
     features: list[list] = [[] for _ in table.index]
     effects: list[list] = [[] for _ in table.index]
     for cluster, sizes in enumerate(
-        () if result.points is None or table.empty else effect_sizes(result.points, labels)
+        () if result.points is None or table.empty else compute_effect_sizes(result.points, labels)
     ):
-        top = strongest(sizes, n_features).tolist()
+        top = rank_features(sizes, n_features).tolist()
         features[cluster], effects[cluster] = [names[k] for k in top], sizes[top].tolist()
-    members = typical_members(result.neighborhood, labels, probabilities, n_members)
+    members = find_typical_members(result.neighborhood, labels, probabilities, n_members)
     typical = [[ids[row] for row in rows.tolist()] for rows in members]
     return table.assign(features=features, effects=effects, typical=typical)
 

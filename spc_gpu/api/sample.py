@@ -87,7 +87,7 @@ def sample(
     )
     request = BackendRequest(backend, None, n_jobs, False)
     resources = request.choose_resources(
-        Job(graph.n_points, 0, graph.n_edges, sweeps.count_all(len(values)))
+        Job(graph.n_points, graph.n_edges, sweeps.count_all(len(values)))
     )
     scanner = Scanner(graph, sweeps.q, request.open_engine(resources), resources)
     return follow_chains(scanner, values, sweeps, every, start)

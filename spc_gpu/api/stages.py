@@ -104,7 +104,8 @@ def build_graph(
         points = unwrap_data(data).copy() if may_be_borrowed(data, X) else unwrap_data(data)
         return replace_source(graph, points=points)
 
-    with request.choose_resources(Job(n_points, count_searched_dimensions(data))) as resources:
+    job = Job(n_points, dimensions=count_searched_dimensions(data))
+    with request.choose_resources(job) as resources:
         return run_with_fallback(search_and_copy, resources)
 
 
@@ -208,7 +209,7 @@ def _run(
     if pairs is None:
         return run_plan(graph, plan, request, checkpoint)
     if plan.temperatures is None:
-        job = Job(graph.n_points, 0, graph.n_edges, plan.sweeps.count_all(plan.n_temperatures))
+        job = Job(graph.n_points, graph.n_edges, plan.sweeps.count_all(plan.n_temperatures))
         with request.choose_resources(job) as resources:
             scanner = Scanner(graph, plan.sweeps.q, request.open_engine(resources), resources)
             plan = replace(plan, temperatures=choose_temperatures(scanner, plan.sweeps))

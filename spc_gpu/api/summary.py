@@ -6,7 +6,7 @@ import numpy as np
 
 from spc_gpu.cluster.cut import list_labels
 from spc_gpu.pipeline.result import Result
-from spc_gpu.scan.hysteresis import hysteresis
+from spc_gpu.scan.hysteresis import find_hysteresis
 from spc_gpu.scan.record import Scan
 
 _SIZES_SHOWN = 12
@@ -54,7 +54,7 @@ def _scan_rows(scan: Scan) -> list[tuple[str, str]]:
     if phases.subphases:
         ranges = ", ".join(f"{low:.3g} to {high:.3g}" for low, high in phases.subphases)
         rows.append(("Sub-phases", f"T = {ranges}"))
-    if ranges := " and ".join(f"{low:.3g} to {high:.3g}" for low, high in hysteresis(scan)):
+    if ranges := " and ".join(f"{low:.3g} to {high:.3g}" for low, high in find_hysteresis(scan)):
         words = "In this range, ordered clusters persist but do not form from random spins."
         rows.append(("Hysteresis", f"T = {ranges}. {words}"))
     return rows

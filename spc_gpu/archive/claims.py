@@ -16,19 +16,19 @@ _LOCK = ".spc-gpu.lock"
 
 def own_prefix() -> str:
     """Return the prefix of the names of this process's temporary files and folders."""
-    return f"{_of_this_machine()}{os.getpid()}-"
+    return f"{_make_machine_prefix()}{os.getpid()}-"
 
 
-def _of_this_machine() -> str:
+def _make_machine_prefix() -> str:
     return f".spc-gpu-{zlib.crc32(socket.gethostname().encode()):x}-"
 
 
 def remove_stale_files(folder: Path) -> None:
     """Remove the temporary files and folders of this machine's processes that have ended."""
-    for path in folder.glob(f"{_of_this_machine()}*"):
+    for path in folder.glob(f"{_make_machine_prefix()}*"):
         import psutil
 
-        owner = re.match(r"(\d{1,9})-", path.name.removeprefix(_of_this_machine()))
+        owner = re.match(r"(\d{1,9})-", path.name.removeprefix(_make_machine_prefix()))
         if owner and not psutil.pid_exists(int(owner[1])):
             with suppress(OSError):
                 shutil.rmtree(path) if path.is_dir() else path.unlink()
@@ -36,6 +36,7 @@ def remove_stale_files(folder: Path) -> None:
 
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
+    """Yield a temporary folder, which a later run removes if this one is killed."""
     remove_stale_files(Path(tempfile.gettempdir()))
     with tempfile.TemporaryDirectory(prefix=own_prefix()) as folder:
         yield Path(folder)
@@ -51,7 +52,7 @@ def lock_folder(folder: Path) -> Iterator[None]:
     folder.mkdir(parents=True, exist_ok=True)
     lock = folder / _LOCK
     with open(lock, "ab") as file:
-        if not _took(file.fileno(), lock):
+        if not _try_lock(file.fileno(), lock):
             raise FileExistsError(
                 f"another run is writing to {folder}: wait, or use another folder"
             )
@@ -67,7 +68,8 @@ def lock_folder(folder: Path) -> Iterator[None]:
                     path.rmdir()
 
 
-def _took(descriptor: int, lock: Path) -> bool:
+def _try_lock(descriptor: int, lock: Path) -> bool:
+    """Return whether this process has got the lock of the open file."""
     try:
         if sys.platform == "win32":
             import msvcrt

@@ -19,6 +19,7 @@ _HEADER = "header.json"
 def write_archive(
     path: str | os.PathLike, kind: str, header: dict[str, Any], arrays: dict[str, NDArray]
 ) -> None:
+    """Write the header and the arrays to one file, atomically."""
     header = {"format": FORMAT, "version": VERSION, "kind": kind, "arrays": list(arrays), **header}
     with replace_atomically([path]) as (draft,), zipfile.ZipFile(draft, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header, indent=1))
@@ -43,6 +44,7 @@ def write_entries(
 def read_archive(
     path: str | os.PathLike, kinds: Collection[str], with_arrays: bool = True
 ) -> tuple[dict[str, Any], dict[str, NDArray]]:
+    """Return the header and the arrays, or raise a ValueError if the file is of no such kind."""
     with open(path, "rb") as file:
         try:
             archive = zipfile.ZipFile(file)

@@ -30,7 +30,7 @@ from spc_gpu.runtime.cuda import (
 from spc_gpu.runtime.native import vector_path
 from spc_gpu.runtime.threads import thread_count
 from spc_gpu.search.choice import TREE_DIMENSIONS
-from spc_gpu.search.device_faiss import faiss_for
+from spc_gpu.search.device_faiss import import_faiss
 
 _PACKAGES = ("numpy", "scipy", "scikit-learn", "cupy", "faiss", "pylibcugraph", "distributed")
 _FITS = ((7000, 36), (8000, 617), (50_000, 50), (1_000_000, 3))  # points and dimensions
@@ -100,7 +100,7 @@ def _check_device(device: int, options: argparse.Namespace, is_first: bool, log:
             _time_fit(device, shape, log)
     # These come last: the fits need neither, and an old card may not survive them.
     try:
-        faiss_for(device)
+        import_faiss(device)
         log.check(parity.check_inverted_file(device, n_points))
     except NothingInstalledError as absence:
         log.say(f"note   CuPy alone searches in many dimensions. {absence}")

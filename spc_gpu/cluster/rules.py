@@ -25,7 +25,7 @@ from spc_gpu.graph.neighborhood import Neighborhood
 from spc_gpu.runtime.arrays import on_device_of
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.scan.bonds import Bonds, ScanSource
-from spc_gpu.scan.partition import keep_large_clusters, macroscopic_size, number_by_size
+from spc_gpu.scan.partition import choose_macroscopic_size, keep_large_clusters, number_by_size
 from spc_gpu.scan.record import Scan
 
 NAMED_RULES = ("auto", "paper", "leaf", "wave_clus")
@@ -141,7 +141,7 @@ def _partition_scan(
     rule, originals = settings.rule, neighborhood.originals
     if callable(rule):
         return call_users_rule(rule, scan, originals, settings.min_size), settings.min_size or 1
-    min_size = settings.min_size or macroscopic_size(neighborhood.n_points)
+    min_size = settings.min_size or choose_macroscopic_size(neighborhood.n_points)
     if isinstance(rule, str):
         return number_by_size(wave_clus.select(scan, settings.min_size)), min_size
     return keep_large_clusters(scan.labels(rule), originals, min_size), min_size

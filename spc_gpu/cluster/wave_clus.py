@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.scan.nesting import largest_sizes, nested_labels
+from spc_gpu.scan.nesting import largest_sizes, nest_labels
 from spc_gpu.scan.record import Scan
 
 TEMPERATURES = np.arange(26) / 100
@@ -14,7 +14,7 @@ _OVERLAP = 0.7
 
 
 def select(scan: Scan, min_growth: int | None) -> NDArray:
-    labels = nested_labels(scan, np.argsort(scan.temperatures))
+    labels = nest_labels(scan, np.argsort(scan.temperatures))
     return select_from_rows(labels, scan.temperatures.min() == 0, min_growth or _MIN_GROWTH)
 
 

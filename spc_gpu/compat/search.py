@@ -4,6 +4,7 @@ Those releases used FAISS's inverted file on the CPU where today's uses neighbou
 """
 
 from dataclasses import replace
+from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
@@ -15,13 +16,13 @@ from spc_gpu.graph.record import Graph, GraphSettings
 from spc_gpu.runtime.cuda import import_library
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.runtime.threads import spans
-from spc_gpu.search.approximate import ApproximateIndex, sample_of
+from spc_gpu.search.approximate import ApproximateIndex, draw_rows
 from spc_gpu.search.data import Data, count_points
 from spc_gpu.search.descent import search_by_descent
 from spc_gpu.search.interface import NeighborIndex, Neighbors
 from spc_gpu.search.points import TreeIndex
-from spc_gpu.search.pruned import PrunedIndex, exact_part
-from spc_gpu.search.sphere import SphereIndex, on_sphere
+from spc_gpu.search.pruned import PrunedIndex, open_exact_subset
+from spc_gpu.search.sphere import SphereIndex, to_unit_vectors
 
 _TREE_DIMENSIONS, _INVERTED_FROM = 12, 100_000
 _POINTS_PER_LIST, _TARGET_RECALL = 40, 0.97
@@ -52,7 +53,7 @@ def _open_approximate_index(
         return None
     if metric == "haversine":  # its lists were never longer than k
         euclidean = replace(settings, metric="euclidean")
-        chords = _open_approximate_index(on_sphere(points), euclidean, k, 0, resources)
+        chords = _open_approximate_index(to_unit_vectors(points), euclidean, k, 0, resources)
         return None if chords is None else SphereIndex(chords)
 
     is_asked_for = settings.search == "approximate"
@@ -81,15 +82,15 @@ def _search_inverted_file(
     n_lists = max(1, min(int(2 * n_points**0.5), n_points // _POINTS_PER_LIST))
     faiss = import_library("faiss", "This checkpoint needs FAISS")
     index: Any = faiss.index_factory(exact.dimensions, f"IVF{n_lists},Flat")
-    index.train(exact.single[sample_of(n_points, _POINTS_PER_LIST * n_lists)])
+    index.train(exact.single[draw_rows(n_points, _POINTS_PER_LIST * n_lists)])
     index.add(exact.single)
 
     def probe(rows: NDArray) -> Neighbors:
         exact.resources.progress.tick(0)
         return exact.rank(rows, index.search(exact.single[rows], k + 1)[1], k)
 
-    sample = sample_of(n_points, 1000)
-    radius = exact.among(sample, np.arange(n_points), k)[0].distances[:, -1:]
+    sample = draw_rows(n_points, 1000)
+    radius = exact.search_among(sample, np.arange(n_points), k)[0].distances[:, -1:]
     most_probes = min(n_lists if is_asked_for else n_lists / 8, 2048)
     index.nprobe = 1
     while (recall := float((probe(sample).distances <= radius).mean())) < _TARGET_RECALL:
@@ -102,4 +103,5 @@ def _search_inverted_file(
     lists = Neighbors.blank(n_points, k)
     for span in spans(n_points, 4096):
         lists.indices[order[span]], lists.distances[order[span]] = probe(order[span])
-    return ApproximateIndex(exact, lists, recall, "inverted file, FAISS", exact_part(exact), 4096)
+    open_subset = partial(open_exact_subset, exact)
+    return ApproximateIndex(exact, lists, recall, "inverted file, FAISS", open_subset, 4096)

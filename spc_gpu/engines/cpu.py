@@ -31,8 +31,10 @@ def deal_lanes(temperatures: NDArray, width: int) -> list[NDArray]:
 
 @dataclass
 class CpuEngine:
-    """With `staggered`, each temperature has random numbers of its own: block b adds b to the seed
-    and lane l reads the streams l items ahead. Only the legacy layer wants that.
+    """An `Engine` on the compiled CPU kernels.
+
+    With `staggered`, each temperature has random numbers of its own: block b adds b to the seed,
+    and lane l reads the streams l items ahead. Only the original program's protocol uses that.
     """
 
     n_threads: int

@@ -26,7 +26,8 @@ class DaskEngine:
         self.name = "dask"
         self._sent: tuple[EngineGraph, Any] | None = None
 
-    def _on_cluster(self, graph: EngineGraph) -> Any:
+    def _send_graph(self, graph: EngineGraph) -> Any:
+        """Return a future of the graph. It is sent to the cluster only once."""
         # Scattered data dies with the workers that hold it. A task's result can be made again.
         if self._sent is None or self._sent[0] is not graph:
             with warnings.catch_warnings():
@@ -37,7 +38,7 @@ class DaskEngine:
     def run(self, graph: EngineGraph, segment: Segment, spins: NDArray, tick: Tick) -> Tally:
         from distributed import as_completed
 
-        shared, tally = self._on_cluster(graph), Tally.blank(graph, segment)
+        shared, tally = self._send_graph(graph), Tally.blank(graph, segment)
         blocks = deal_lanes(segment.temperatures, self.width)
         waiting = {}
         for r, lanes in product(range(len(segment.replicas)), blocks):
@@ -73,6 +74,7 @@ def _unpack(parcel: _Parcel) -> Any:
 
 
 def _run_block(graph: EngineGraph, job: _Parcel) -> tuple[str, Tally]:
+    """Run one block of chains on a worker, and return the engine's name and the tally."""
     make_engine, segment, start = job.content
     spins = np.broadcast_to(start, (1, len(segment.temperatures), graph.n_points))
     engine = make_engine()

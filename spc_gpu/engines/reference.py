@@ -8,14 +8,16 @@ from spc_gpu.engines.segment import Segment, Tally
 from spc_gpu.engines.stream import (
     BOND_STREAM,
     SPIN_STREAM,
-    random_words,
-    spins_from,
+    draw_words,
     to_exponentials,
+    to_spins,
 )
 from spc_gpu.runtime.progress import Tick
 
 
 class ReferenceEngine:
+    """An `Engine` in plain NumPy, for reading and for tests."""
+
     name = "reference"
 
     def run(self, graph: EngineGraph, segment: Segment, spins: NDArray, tick: Tick) -> Tally:
@@ -26,14 +28,14 @@ class ReferenceEngine:
         tally.spins[:] = spins
         for r, replica in enumerate(segment.replicas):
             for step in range(segment.n_sweeps):
-                x, new_spins = random_numbers(
+                x, new_spins = draw_sweep_numbers(
                     graph, segment.seed, replica, segment.first_sweep + step
                 )
                 for t, T in enumerate(segment.temperatures):
                     s = tally.spins[r, t]
                     # x T < J has probability 1 - exp(-J / T).
                     frozen = (s[i] == s[j]) & (x * T < J)
-                    cluster = _lowest_members(n, i[frozen], j[frozen])
+                    cluster = _name_clusters(n, i[frozen], j[frozen])
                     s[:] = new_spins[cluster]
                     if tally.clusters is not None:
                         tally.clusters[r, t] = cluster
@@ -46,15 +48,16 @@ class ReferenceEngine:
         return tally
 
 
-def random_numbers(
+def draw_sweep_numbers(
     graph: EngineGraph, seed: int, replica: int, sweep: int
 ) -> tuple[NDArray, NDArray]:
     """Return an exponential variate for each edge, and a new spin for each possible cluster."""
-    x = to_exponentials(random_words(graph.n_edges, seed, replica, sweep, BOND_STREAM))
-    return x, spins_from(random_words(graph.n_points, seed, replica, sweep, SPIN_STREAM), graph.q)
+    x = to_exponentials(draw_words(graph.n_edges, seed, replica, sweep, BOND_STREAM))
+    return x, to_spins(draw_words(graph.n_points, seed, replica, sweep, SPIN_STREAM), graph.q)
 
 
-def _lowest_members(n: int, i: NDArray, j: NDArray) -> NDArray:
+def _name_clusters(n: int, i: NDArray, j: NDArray) -> NDArray:
+    """Return the lowest point of each point's cluster, given the frozen bonds (i, j)."""
     from scipy.sparse import coo_array, csgraph
 
     bonds = coo_array((np.ones(len(i)), (i, j)), shape=(n, n))

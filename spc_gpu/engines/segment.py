@@ -103,7 +103,7 @@ class Reduction:
     """Asks an engine for the counts in the user's order, and for the bond temperatures."""
 
     position: NDArray  # per user's edge: its place in the EngineGraph
-    order: NDArray  # this and the next two are what `integration_weights` returns
+    order: NDArray  # this and the next two are what `compute_integration_weights` returns
     weights: NDArray
     base: float
 
@@ -130,7 +130,9 @@ class ReducingEngine(Protocol):
 class Engine(Protocol):
     """Runs Swendsen-Wang sweeps. All engines return the same integers."""
 
-    name: str
+    @property
+    def name(self) -> str:
+        """What ran the last segment, for `Scan.backend`."""
 
     def run(self, graph: EngineGraph, segment: Segment, spins: NDArray, tick: Tick) -> Tally:
         """Run a segment from `spins`, which stay unchanged. `tick` counts single chains' sweeps."""

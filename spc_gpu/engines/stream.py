@@ -22,13 +22,14 @@ def philox(counter: tuple[NDArray | int, ...], seed: int) -> NDArray:
     return np.array(x, dtype=np.uint32)
 
 
-def random_words(n_items: int, seed: int, replica: int, sweep: int, stream: int) -> NDArray:
+def draw_words(n_items: int, seed: int, replica: int, sweep: int, stream: int) -> NDArray:
     """Return a random word for each item. Item 64 r + 16 w + c is word w of counter 16 r + c."""
     counters = np.arange(-(-n_items // 64) * 16).reshape(-1, 16)
     return philox((counters, sweep, replica, stream), seed).swapaxes(0, 1).ravel()[:n_items]
 
 
-def spins_from(words: NDArray, q: int) -> NDArray:
+def to_spins(words: NDArray, q: int) -> NDArray:
+    """Return a spin from 0 to q - 1 for each random word."""
     return (words.astype(np.uint64) * q >> 32).astype(np.uint8)
 
 

@@ -77,9 +77,9 @@ def connect_neighbors(
 
     Its arrays stay on a device that has searched.
     """
-    lists = index.nearest(k)
+    lists = index.find_neighbors(k)
     edges = _list_pairs(index, lists, settings, resources)
-    graph = build_uncoupled_graph(index.n_points, edges, index.distances(edges))
+    graph = build_uncoupled_graph(index.n_points, edges, index.measure_distances(edges))
     return replace(graph, recall=index.recall, _source=Source(None, settings, index.route, lists))
 
 
@@ -106,7 +106,7 @@ def _list_pairs(
     keys = []
     if settings.mst:
         resources.progress.begin("spanning tree")
-        keys.append(index.spanning_tree(lists))
+        keys.append(index.find_spanning_tree(lists))
     resources.progress.begin("couplings")
     if settings.neighbors == "delaunay":
         keys.append(delaunay_keys(index.points))  # type: ignore[attr-defined]

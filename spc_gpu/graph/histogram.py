@@ -16,7 +16,7 @@ from spc_gpu.runtime.native import join_pairs
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.search.data import Data, take_rows
 from spc_gpu.search.interface import Neighbors
-from spc_gpu.search.matrices import smallest_entries
+from spc_gpu.search.matrices import list_smallest_entries
 
 _TIE = 1e-6
 
@@ -112,7 +112,7 @@ def _list_adjacent_cells(graph: Graph, copies: NDArray, width: int) -> Neighbors
     (i, j), lengths = pairs[near][is_step].T, lengths[near][is_step]
     if is_few and not join_pairs(n, pairs[near])[1].any():
         return Neighbors.blank(n, 1)
-    return smallest_entries(n, np.r_[i, j], np.r_[j, i], np.tile(lengths, 2), width)
+    return list_smallest_entries(n, np.r_[i, j], np.r_[j, i], np.tile(lengths, 2), width)
 
 
 def _find_direct_steps(n_cells: int, pairs: NDArray, lengths: NDArray) -> NDArray:

@@ -19,8 +19,8 @@ from spc_gpu.runtime.resources import Resources
 from spc_gpu.runtime.threads import thread_count
 from spc_gpu.sampling.plan import MAX_Q, SweepSettings, require_room
 from spc_gpu.sampling.scanner import Scanner
-from spc_gpu.scan.nesting import nested_labels
-from spc_gpu.scan.record import Scan, magnetization_of
+from spc_gpu.scan.nesting import nest_labels
+from spc_gpu.scan.record import Scan, compute_magnetization
 from spc_gpu.search.data import count_points
 from spc_gpu.search.interface import NeighborIndex
 
@@ -56,8 +56,8 @@ def cluster(data: NDArray | NeighborIndex, run: RunFile) -> Outcome:
     scanner = Scanner(graph, q, engine, resources)
     tally = _run_with_inherited_spins(scanner, temperatures, sweeps)
     scan = scanner.make_scan(tally, temperatures, sweeps)
-    labels = nested_labels(scan, range(len(temperatures)), theta, resources.n_threads)
-    return Outcome(scan, labels, magnetization_of(tally.populations[0], n, q))
+    labels = nest_labels(scan, range(len(temperatures)), theta, resources.n_threads)
+    return Outcome(scan, labels, compute_magnetization(tally.populations[0], n, q))
 
 
 def _run_with_inherited_spins(

@@ -44,9 +44,9 @@ class Job:
     """The size of a call."""
 
     n_points: int
-    dimensions: int = 0  # 0 if there is no search that a device can take
     n_edges: int = 0
     n_sweeps: int = 0  # summed over temperatures and replicas, with the burn-in
+    dimensions: int = 0  # 0 if there is no search that a device can take
 
     @property
     def is_large(self) -> bool:
@@ -105,17 +105,18 @@ class BackendRequest:
         """Return the device, or the reason why none is used."""
         if self.backend not in ("auto", "cuda"):
             return f"backend={self.backend!r} was asked for"
-        settings = ["labeler='cugraph'"] * (self.labeler == "cugraph")
-        settings += [f"device={self.device}"] * (self.device is not None)
-        if not (settings or job is None or job.is_large):
+        gpu_argument = None if self.device is None else f"device={self.device}"
+        if self.labeler == "cugraph":
+            gpu_argument = "labeler='cugraph'"
+        if not (gpu_argument or job is None or job.is_large):
             return "backend='auto' does not look for a GPU for a job of this size"
         try:
             device = usable_device(self.device)  # not cached: CuPy's current device may change
         except CudaUnavailableError as error:
             if not isinstance(error, NothingInstalledError):
                 _warn_once(str(error))
-            elif settings and self.client is None:
-                warn_of_fallback(error, f"Using the CPU, though {settings[0]} needs a GPU")
+            elif gpu_argument and self.client is None:
+                warn_of_fallback(error, f"Using the CPU, though {gpu_argument} needs a GPU")
             return str(error).split(". ")[0]
         return device if _passes_check(device, False) else "it failed its check of the sweeps"
 

@@ -95,7 +95,7 @@ def choose_fit_resources(given: FitInput, settings: FitSettings) -> Resources:
         n_listed = n_points * min(settings.graph.n_neighbors, n_points)
         n_edges = 2 * n_listed // (3 if settings.graph.neighbors == "union" else 5)
     if given.scan is not None:
-        return settings.request.choose_resources(Job(n_points, 0, n_edges))
+        return settings.request.choose_resources(Job(n_points, n_edges))
 
     if settings.is_short:
         n_temperatures = SHORT_TEMPERATURES if plan.temperatures is None else len(plan.temperatures)
@@ -103,7 +103,7 @@ def choose_fit_resources(given: FitInput, settings: FitSettings) -> Resources:
     else:
         n_temperatures = plan.n_temperatures
         sweeps = plan_long_scan(plan, n_edges, settings.burn_in).sweeps
-    job = Job(n_points, count_searched_dimensions(data), n_edges, sweeps.count_all(n_temperatures))
+    job = Job(n_points, n_edges, sweeps.count_all(n_temperatures), count_searched_dimensions(data))
     resources = settings.request.choose_resources(job)
     require_room(n_points, n_edges, n_temperatures, sweeps, resources.n_threads)
     return resources

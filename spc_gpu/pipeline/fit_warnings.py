@@ -21,7 +21,7 @@ from spc_gpu.runtime.arrays import count_values, largest, on_device_of
 from spc_gpu.runtime.naming import warn_caller
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.scan.bonds import read_bonds
-from spc_gpu.scan.record import connectedness_at, nearest_row, replace_counts
+from spc_gpu.scan.record import connectedness_at, find_nearest_row, replace_counts
 from spc_gpu.search.data import is_mostly_zero
 from spc_gpu.search.inputs import ANGULAR, explain_no_direction
 from spc_gpu.search.pairs import pair_keys
@@ -145,7 +145,7 @@ def _warn_if_the_start_matters(
         return
     counts = scan.counts.copy()
     for row in stuck.tolist():
-        theirs = connectedness_at(other, nearest_row(other, scan.temperatures[row]))
+        theirs = connectedness_at(other, find_nearest_row(other, scan.temperatures[row]))
         counts[row] = theirs * (scan.n_sweeps * scan.n_replicas)
     mixed = replace_counts(scan, counts)
     long_scan = LongScan(graph, mixed, BackendRequest())

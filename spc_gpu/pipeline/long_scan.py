@@ -21,7 +21,7 @@ def run_plan(
 ) -> Scan:
     """Choose the backend, and return the scan."""
     n_points, n_edges, n_temperatures = graph.n_points, graph.n_edges, plan.n_temperatures
-    job = Job(n_points, 0, n_edges, plan.sweeps.count_all(n_temperatures))
+    job = Job(n_points, n_edges, plan.sweeps.count_all(n_temperatures))
     with request.choose_resources(job) as resources:
         require_room(n_points, n_edges, n_temperatures, plan.sweeps, resources.n_threads)
         return run_full_scan(graph, plan, request.open_engine(resources), resources, checkpoint)[0]

@@ -28,7 +28,7 @@ from spc_gpu.runtime.threads import thread_count
 from spc_gpu.sampling.plan import SweepSettings
 from spc_gpu.sampling.scanner import Scanner
 from spc_gpu.scan.bonds import Bonds, measure_bond_temperatures
-from spc_gpu.scan.record import Scan, same_integers
+from spc_gpu.scan.record import Scan, have_same_integers
 from spc_gpu.search import device_cells
 from spc_gpu.search.pairs import pair_keys
 
@@ -104,7 +104,7 @@ def same_scan(a: Scan, b: Scan) -> bool:
         (measure_bond_temperatures(s, Resources()), s.magnetization, s.magnetization_squared)
         for s in (a, b)
     ]
-    return same_integers(a, b) and all(map(np.array_equal, *sums))
+    return have_same_integers(a, b) and all(map(np.array_equal, *sums))
 
 
 def check_cpu(n_points: int, n_sweeps: int) -> Outcome:

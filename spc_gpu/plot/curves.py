@@ -7,8 +7,8 @@ import numpy as np
 from spc_gpu.plot.colours import PALETTE
 from spc_gpu.plot.parameters import with_parameters
 from spc_gpu.plot.view import axes_or_new, fitted
-from spc_gpu.scan.hysteresis import hysteresis
-from spc_gpu.scan.record import Scan, connectedness_at, density_error, nearest_row
+from spc_gpu.scan.hysteresis import find_hysteresis
+from spc_gpu.scan.record import Scan, compute_density_error, connectedness_at, find_nearest_row
 
 _LONGEST = 10
 _CURVE = {"marker": "o", "markersize": 3, "linewidth": 1, "capsize": 2}
@@ -50,7 +50,7 @@ def susceptibility(
     order = np.argsort(scan.temperatures)
     T, density = scan.temperatures[order], scan.susceptibility_density[order]
     is_alone = label is None and color is None and not ax.containers
-    ax.errorbar(T, density, density_error(scan)[order], **_choose_style(ax, label, color))
+    ax.errorbar(T, density, compute_density_error(scan)[order], **_choose_style(ax, label, color))
     if is_alone:
         _shade_phases(ax, scan)
         if (chosen := getattr(result, "temperatures_", None)) is not None:
@@ -65,7 +65,7 @@ def _shade_phases(ax: Any, scan: Scan) -> None:
     phases = scan.phases
     for name, (low, high) in phases.ranges().items():
         ax.axvspan(low, high, color=_PHASE_COLOURS[name], linewidth=0, label=name)
-    for k, (low, high) in enumerate(hysteresis(scan)):
+    for k, (low, high) in enumerate(find_hysteresis(scan)):
         label = None if k else "hysteresis"
         ax.axvspan(low, high, fill=False, hatch="//", color=PALETTE[3], label=label)
     for bound in np.unique(phases.subphases):
@@ -191,7 +191,7 @@ def correlations(result: Any, ax: Any = None, *, temperature: float | None = Non
             scan.temperatures.max(),
         )
         temperature = float(low + (high - low) / 3)
-    row = nearest_row(scan, temperature)
+    row = find_nearest_row(scan, temperature)
     lengths = scan.graph.distances / (scan.graph.length_scale or 1)
     lengths = lengths[~np.isnan(lengths)].clip(0, _LONGEST)
     ax[0].hist(lengths, bins=50, color=PALETTE[0], log=bool(len(lengths)))

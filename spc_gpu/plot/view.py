@@ -9,7 +9,7 @@ from spc_gpu.api.estimator import SPC, result_of
 from spc_gpu.plot.layout import graph_layout
 from spc_gpu.runtime.checks import finite_array
 from spc_gpu.runtime.extras import optional
-from spc_gpu.scan.partition import keep_large_clusters, macroscopic_size
+from spc_gpu.scan.partition import choose_macroscopic_size, keep_large_clusters
 from spc_gpu.scan.record import Scan
 from spc_gpu.search.inputs import is_sparse
 
@@ -32,7 +32,7 @@ def fitted(model: Any) -> SPC:
 def large_clusters_at(model: SPC, scan: Scan, temperature: float) -> NDArray:
     """Return the paper's partition, with -1 for the clusters that are too small to count."""
     near = result_of(model).neighborhood
-    size = model.min_cluster_size or macroscopic_size(len(near.rows))
+    size = model.min_cluster_size or choose_macroscopic_size(len(near.rows))
     return keep_large_clusters(scan.labels(temperature), near.originals, size)
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from spc_gpu.api.estimator import SPC, result_of
 from spc_gpu.api.known import class_names
 from spc_gpu.cluster.answers.editing import close_gaps
-from spc_gpu.cluster.answers.profiles import effect_sizes
+from spc_gpu.cluster.answers.profiles import compute_effect_sizes
 from spc_gpu.readers.dataset import Dataset
 from spc_gpu.report.scores import has_class
 
@@ -49,7 +49,7 @@ def findings_of(model: SPC, dataset: Dataset, scan: bool, stability: Any = None)
     by_rank = [own[k] for k in range(5) for own in clusters["features"][:MOST_ROWS] if k < len(own)]
     shown = list(dict.fromkeys(by_rank))[:MOST_COLUMNS]
     labels = close_gaps(model.labels_)
-    heat = [row.tolist() for row in effect_sizes(points[:, shown], labels)] if shown else []
+    heat = [row.tolist() for row in compute_effect_sizes(points[:, shown], labels)] if shown else []
     if stability is not None:
         clusters["stability"] = stability[clusters["cluster"]]
     clusters.index = clusters["cluster"].to_numpy()

@@ -29,13 +29,14 @@ def compare_starts(
         sweeps = SweepSettings(scan.q, measured, total - measured, 1, start, scan.seed ^ 1 << 63)
         suffix = f"other-start-{turn}" if turn else "other-start"
         other = scanner.scan(scan.temperatures[rows], sweeps, add_suffix(checkpoint, suffix))
-        if not len(rows := rows[~_starts_agree(scan, other, rows)]):
+        if not len(rows := rows[~_compare_runs(scan, other, rows)]):
             break
     equilibrated = ~np.isin(np.arange(len(scan.temperatures)), rows)
     return replace_fields(scan, equilibrated=equilibrated), other
 
 
-def _starts_agree(scan: Scan, other: Scan, rows: NDArray) -> NDArray:
+def _compare_runs(scan: Scan, other: Scan, rows: NDArray) -> NDArray:
+    """Return whether m and H agree at each of the scan's `rows`, which `other` has sampled."""
     same = agree(scan.magnetization_series[..., rows], other.magnetization_series, 0.02)
     negligible = 0.005 * scan.graph.couplings.sum()
     return same & agree(scan.energy_series[..., rows], other.energy_series, negligible)

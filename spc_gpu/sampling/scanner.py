@@ -7,7 +7,7 @@ from spc_gpu.engines.checkpoint import Checkpoint, run_with_checkpoint
 from spc_gpu.engines.cpu import CpuEngine
 from spc_gpu.engines.numbering import ENERGY_SCALE, EngineGraph, renumber_graph, scale_temperatures
 from spc_gpu.engines.segment import Engine, Reduced, ReducingEngine, Reduction, Segment, Tally
-from spc_gpu.engines.stream import START_STREAM, random_words, spins_from
+from spc_gpu.engines.stream import START_STREAM, draw_words, to_spins
 from spc_gpu.graph.record import Graph
 from spc_gpu.runtime.arrays import to_host, to_host_lazily
 from spc_gpu.runtime.lazy import replace_fields
@@ -15,7 +15,7 @@ from spc_gpu.runtime.native import core
 from spc_gpu.runtime.progress import Tick
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.sampling.plan import SweepSettings
-from spc_gpu.scan.bonds import integrate_connectedness, integration_weights
+from spc_gpu.scan.bonds import compute_integration_weights, integrate_connectedness
 from spc_gpu.scan.record import Scan
 
 
@@ -37,7 +37,7 @@ class Scanner:
         is_one_block = sweeps.n_replicas == 1 and len(temperatures) <= core.LANES
         if checkpoint is None and is_one_block and isinstance(self.engine, CpuEngine):
             self.engine_graph = self.engine_graph.on_host()
-            _, weights, base = integration_weights(temperatures, n_samples)
+            _, weights, base = compute_integration_weights(temperatures, n_samples)
             run = self.prepare_run(temperatures, sweeps)
             integrals = self.engine.weigh_counts(*run, weights, base)
         elif done := self._run_and_reduce(temperatures, sweeps, checkpoint):
@@ -53,7 +53,7 @@ class Scanner:
         """Return a run that a device has reduced by itself, or None if that is not possible."""
         if checkpoint is not None or not isinstance(self.engine, ReducingEngine):
             return None
-        weights = integration_weights(temperatures, sweeps.n_sweeps * sweeps.n_replicas)
+        weights = compute_integration_weights(temperatures, sweeps.n_sweeps * sweeps.n_replicas)
         wanted = Reduction(self.numbering.edge_position, *weights)
         return self.engine.run_and_reduce(*self.prepare_run(temperatures, sweeps), wanted)
 
@@ -99,8 +99,8 @@ class Scanner:
         )
         start = np.zeros((sweeps.n_replicas, 1, graph.n_points), dtype=np.uint8)
         for replica in range(sweeps.n_replicas if sweeps.init == "random" else 0):
-            words = random_words(graph.n_points, sweeps.seed, replica, 0, START_STREAM)
-            start[replica] = spins_from(words, sweeps.q)
+            words = draw_words(graph.n_points, sweeps.seed, replica, 0, START_STREAM)
+            start[replica] = to_spins(words, sweeps.q)
         spins = np.broadcast_to(start, (sweeps.n_replicas, len(temperatures), graph.n_points))
         self.resources.progress.begin("sweeps", segment.n_chains * segment.n_sweeps)
         return graph, segment, spins, self.resources.progress.tick

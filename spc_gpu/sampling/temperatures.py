@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from spc_gpu.runtime.native import join_pairs
 from spc_gpu.sampling.plan import COLD, N_TEMPERATURES, SweepSettings, estimate_temperatures
 from spc_gpu.sampling.scanner import Scanner
-from spc_gpu.scan.partition import macroscopic_size
+from spc_gpu.scan.partition import choose_macroscopic_size
 from spc_gpu.scan.record import Scan
 
 PILOT_SWEEPS = 32
@@ -37,7 +37,7 @@ def run_pilot(scanner: Scanner, sweeps: SweepSettings, weights: NDArray) -> tupl
 
     `weights` says how much each point adds to the size of a cluster.
     """
-    min_size = macroscopic_size(int(weights.sum()))
+    min_size = choose_macroscopic_size(int(weights.sum()))
     n_sweeps = min(sweeps.n_sweeps, PILOT_SWEEPS)
     sweeps = replace(sweeps, n_sweeps=n_sweeps, burn_in=n_sweeps, n_replicas=1, init="ordered")
 

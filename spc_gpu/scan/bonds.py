@@ -60,13 +60,15 @@ def integrate_connectedness(
     counts: NDArray, temperatures: NDArray, n_samples: int, resources: Resources
 ) -> NDArray:
     """Return each edge's bond temperature: ∫ C_ij dT from T = 0, where C_ij is 1."""
-    order, weights, base = integration_weights(temperatures, n_samples)
+    order, weights, base = compute_integration_weights(temperatures, n_samples)
     integrals = np.full(counts.shape[1], base)
     core.weigh_counts(resources.team(0.1), counts, order, weights, integrals)
     return integrals
 
 
-def integration_weights(temperatures: NDArray, n_samples: int) -> tuple[NDArray, NDArray, float]:
+def compute_integration_weights(
+    temperatures: NDArray, n_samples: int
+) -> tuple[NDArray, NDArray, float]:
     """Return the rows from cold to hot, their weights in ∫ C dT, and the part from T = 0."""
     order = np.argsort(temperatures)
     steps = np.diff(temperatures[order], prepend=0)

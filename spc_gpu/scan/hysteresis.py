@@ -4,10 +4,10 @@ import numpy as np
 
 from spc_gpu.scan.record import Scan
 
-_LATENT = 1.5
+_LATENT = 1.5  # a rise of the energy this many times the expected one is a jump
 
 
-def hysteresis(scan: Scan) -> list[tuple[float, float]]:
+def find_hysteresis(scan: Scan) -> list[tuple[float, float]]:
     """Return the ranges of temperature in which a first-order transition depends on the start.
 
     Slow noise can also make two starts differ, but then the energy rises as its fluctuations
@@ -16,20 +16,15 @@ def hysteresis(scan: Scan) -> list[tuple[float, float]]:
     if scan.equilibrated is None or scan.equilibrated.all():
         return []
     rising = np.argsort(scan.temperatures)
-    T, stuck, heat = (
-        scan.temperatures[rising],
-        ~scan.equilibrated[rising],
-        scan.specific_heat[rising],
-    )
-    bounds, energy = np.r_[T[0], (T[1:] + T[:-1]) / 2, T[-1]], scan.energy[rising]
+    T, energy, heat = scan.temperatures[rising], scan.energy[rising], scan.specific_heat[rising]
+    is_stuck = ~scan.equilibrated[rising]
+    expected_rise = scan.graph.n_points * np.diff(T) * np.minimum(heat[1:], heat[:-1])
+    is_jump = np.diff(energy) > _LATENT * expected_rise
+    bounds = np.r_[T[0], (T[1:] + T[:-1]) / 2, T[-1]]
     found = []
-    for run in np.split(np.arange(len(T)), 1 + np.flatnonzero(np.diff(stuck))):
-        around = slice(max(run[0] - 1, 0), run[-1] + 2)
-        expected = (
-            scan.graph.n_points
-            * np.diff(T[around])
-            * np.minimum(heat[around][1:], heat[around][:-1])
-        )
-        if stuck[run[0]] and (np.diff(energy[around]) > _LATENT * expected).any():
-            found.append((float(bounds[run[0]]), float(bounds[run[-1] + 1])))
+    for run in np.split(np.arange(len(T)), 1 + np.flatnonzero(np.diff(is_stuck))):
+        first, last = run[0], run[-1]
+        # The steps into the run and out of it count too.
+        if is_stuck[first] and is_jump[max(first - 1, 0) : last + 1].any():
+            found.append((float(bounds[first]), float(bounds[last + 1])))
     return found

@@ -18,7 +18,7 @@ def convert_threshold(threshold: float, q: int) -> float:
     return (q * threshold - 1) / (q - 1)
 
 
-def best_edges(n_points: int, edges: NDArray, scores: NDArray) -> NDArray:
+def find_best_edges(n_points: int, edges: NDArray, scores: NDArray) -> NDArray:
     """Return each point's edge of highest score, or -1. Ties go to the lowest neighbour."""
     top = np.full(n_points, scores.min(initial=0), dtype=scores.dtype)
     for end in edges.T:
@@ -30,7 +30,7 @@ def best_edges(n_points: int, edges: NDArray, scores: NDArray) -> NDArray:
     return np.where(best < len(edges), best, -1)
 
 
-def links_above(
+def select_linked_edges(
     n_points: int, edges: NDArray, connectedness: NDArray, threshold: float, floor: float | None
 ) -> NDArray:
     """Return a mask of the edges above `threshold`, and of each point's best one above `floor`."""
@@ -39,7 +39,7 @@ def links_above(
         is_alone = np.ones(n_points, dtype=bool)  # a linked point's best edge is linked already
         is_alone[edges.compress(links, axis=0).ravel()] = False
         near = np.flatnonzero((connectedness > floor) & ~links)
-        best = best_edges(n_points, edges.take(near, axis=0), connectedness[near])[is_alone]
+        best = find_best_edges(n_points, edges.take(near, axis=0), connectedness[near])[is_alone]
         links[near[best[best >= 0]]] = True
     return links
 
@@ -66,7 +66,7 @@ def number_by_size(groups: NDArray) -> NDArray:
     return rank[groups]
 
 
-def macroscopic_size(n_distinct: int) -> int:
+def choose_macroscopic_size(n_distinct: int) -> int:
     """Return the smallest size at which a cluster at one temperature counts."""
     return max(min(5, max(2, n_distinct // 4)), int(0.55 * np.sqrt(n_distinct)))
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.runtime.naming import exported_privately
-from spc_gpu.scan.subphases import Order, subphases, superparamagnetic_rows
+from spc_gpu.scan.subphases import LargeCores, find_subphases, find_superparamagnetic_rows
 
 Range = tuple[float, float] | None
 
@@ -34,26 +34,31 @@ class Phases:
         return {name: getattr(self, name) for name in names if getattr(self, name)}
 
 
-def find_phases(T: NDArray, orders: list[Order], density: NDArray, error: NDArray) -> Phases:
+def find_phases(
+    T: NDArray, by_temperature: list[LargeCores], density: NDArray, error: NDArray
+) -> Phases:
     """Return the phases of a scan. `density` is χT/N, and `error` is its standard error."""
-    found = tuple((own.low, own.high) for own in subphases(T, orders))
+    found = tuple((own.low, own.high) for own in find_subphases(T, by_temperature))
     rising = np.argsort(T)
     T, density, error = T[rising], density[rising], np.nan_to_num(error)[rising]
-    rows = superparamagnetic_rows([orders[row] for row in rising])
+    rows = find_superparamagnetic_rows([by_temperature[row] for row in rising])
     split, melted = rows.start, rows.stop
     bounds = np.r_[T[0], (T[1:] + T[:-1]) / 2, T[-1]]
     ferro, super_para, para = (
         (float(bounds[start]), float(bounds[stop])) if stop > start else None
         for start, stop in ((0, split), (split, melted), (melted, len(T)))
     )
-    if ferro and not super_para and (peak := _critical(T[:melted], density[:melted])):
+    peak = None
+    if ferro and not super_para:
+        peak = _find_critical_temperature(T[:melted], density[:melted])
+    if ferro and peak:
         # Neighbours stay correlated above the temperature at which long-range order ends.
         ferro, para = (ferro[0], peak), (peak, float(T[-1]))
-    marks = T[_peaks(density, error)], bounds[_drops(density)]
+    marks = T[_find_peaks(density, error)], bounds[_find_drops(density)]
     return Phases(*marks, ferro, super_para, para, found)
 
 
-def _critical(T: NDArray, density: NDArray) -> float | None:
+def _find_critical_temperature(T: NDArray, density: NDArray) -> float | None:
     """Return the temperature at the top of a parabola through the highest χ and its neighbours."""
     chi = density / np.where(T > 0, T, np.inf)
     if not 0 < (top := int(chi.argmax())) < len(T) - 1 or not (np.diff(T) > 0).all():
@@ -63,7 +68,7 @@ def _critical(T: NDArray, density: NDArray) -> float | None:
     return float(T[top] * (1 - slope / curvature / 2)) if curvature < 0 else float(T[top])
 
 
-def _peaks(density: NDArray, error: NDArray) -> NDArray:
+def _find_peaks(density: NDArray, error: NDArray) -> NDArray:
     """Return the rows of the maxima that stand out from their noise and from the curve."""
     from scipy.signal import find_peaks
 
@@ -72,7 +77,7 @@ def _peaks(density: NDArray, error: NDArray) -> NDArray:
     return peaks[~noisy | (density[peaks] == density.max())]
 
 
-def _drops(density: NDArray) -> NDArray:
+def _find_drops(density: NDArray) -> NDArray:
     """Return the row after the steepest step of each fall to a quarter or less."""
     drops, start = [], 0
     for stop in [*np.flatnonzero(np.diff(density) >= 0), len(density) - 1]:

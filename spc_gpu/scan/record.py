@@ -18,10 +18,10 @@ from spc_gpu.runtime.lazy import is_pending, lazy_fields, replace_fields
 from spc_gpu.runtime.memory import require_memory
 from spc_gpu.runtime.naming import exported, warn_caller
 from spc_gpu.scan import statistics
-from spc_gpu.scan.partition import CAPTURE_FLOOR, components, convert_threshold, links_above
+from spc_gpu.scan.partition import CAPTURE_FLOOR, components, convert_threshold, select_linked_edges
 from spc_gpu.scan.phases import Phases, find_phases
-from spc_gpu.scan.reweighting import reweighted_susceptibility
-from spc_gpu.scan.subphases import Order, find_orders
+from spc_gpu.scan.reweighting import reweight_susceptibility
+from spc_gpu.scan.subphases import LargeCores, find_large_cores
 from spc_gpu.search.pairs import pair_keys
 
 # The fields that only a finished run can fill.
@@ -37,7 +37,8 @@ MEASURED = (
 _SETTINGS = ("graph", "q", "burn_in", "init", "seed", "pairs", "_pair_counts")
 
 
-def magnetization_of(population: NDArray, n_points: int, q: int) -> NDArray:
+def compute_magnetization(population: NDArray, n_points: int, q: int) -> NDArray:
+    """Return m = (q N_max - N) / ((q - 1) N), where N_max is the `population`."""
     return (q * population.astype(np.float64) - n_points) / ((q - 1) * n_points)
 
 
@@ -114,8 +115,8 @@ class Scan:
         return self._largest.shape[1]
 
     @cached_property
-    def _orders(self) -> list[Order]:
-        return find_orders(self.graph, self.counts, self.n_sweeps * self.n_replicas)
+    def _large_cores(self) -> list[LargeCores]:
+        return find_large_cores(self.graph, self.counts, self.n_sweeps * self.n_replicas)
 
     def _per_temperature(self, density: NDArray) -> NDArray:
         return (
@@ -167,7 +168,7 @@ class Scan:
     @property
     def magnetization_series(self) -> NDArray:
         """m after each measured sweep, (n_replicas, n_sweeps, T)."""
-        return magnetization_of(self._largest, self.graph.n_points, self.q)
+        return compute_magnetization(self._largest, self.graph.n_points, self.q)
 
     @property
     def energy_series(self) -> NDArray:
@@ -199,7 +200,7 @@ class Scan:
     @property
     def susceptibility_error(self) -> NDArray:
         """The standard error of χ."""
-        return self._per_temperature(density_error(self))
+        return self._per_temperature(compute_density_error(self))
 
     @property
     def autocorrelation_time(self) -> NDArray:
@@ -244,8 +245,8 @@ class Scan:
         `subphases` lists the (low, high) ranges, within the superparamagnetic phase, in which no
         large cluster splits or melts.
         """
-        curve = self.susceptibility_density, density_error(self)
-        return find_phases(self.temperatures, orders_of(self), *curve)
+        curve = self.susceptibility_density, compute_density_error(self)
+        return find_phases(self.temperatures, large_cores_of(self), *curve)
 
     def labels(self, temperature: float, threshold: float = 0.5, capture: bool = True) -> NDArray:
         """Return the paper's partition at one temperature.
@@ -275,7 +276,7 @@ class Scan:
         if not (is_number and 0 <= threshold <= 1):
             raise ValueError(f"threshold must be a correlation from 0 to 1, got {threshold!r}")
         floor = CAPTURE_FLOOR if checks.flag("capture", capture) else None
-        return self._partition(nearest_row(self, temperature), threshold, floor)
+        return self._partition(find_nearest_row(self, temperature), threshold, floor)
 
     def cluster_sizes(self, k: int = 4) -> NDArray:
         """Return the sizes of the largest clusters of `labels` at each temperature.
@@ -304,7 +305,7 @@ class Scan:
     ) -> NDArray:
         n_points, edges = self.graph.n_points, self.graph.edges
         least = convert_threshold(threshold, self.q)
-        is_linked = links_above(n_points, edges, connectedness_at(self, row), least, floor)
+        is_linked = select_linked_edges(n_points, edges, connectedness_at(self, row), least, floor)
         return components(n_points, edges.compress(is_linked, axis=0))
 
     def susceptibility_at(self, temperatures: ArrayLike) -> NDArray:
@@ -331,7 +332,7 @@ class Scan:
         if self.equilibrated is not None:
             trusted &= self.equilibrated
         series = self.magnetization_series, self.energy_series
-        return reweighted_susceptibility(
+        return reweight_susceptibility(
             self.temperatures, self.susceptibility, trusted, *series, self.graph.n_points, wanted
         )
 
@@ -383,7 +384,7 @@ class Scan:
         xarray = optional("xarray", "Scan.to_xarray", "xarray")
         dataset = xarray.Dataset.from_dataframe(self.table().set_index("temperature"))
         dataset["magnetization_squared"] = "temperature", self.magnetization_squared
-        dataset["susceptibility_density_error"] = "temperature", density_error(self)
+        dataset["susceptibility_density_error"] = "temperature", compute_density_error(self)
         names = ("q", "n_sweeps", "burn_in", "n_replicas", "init", "seed", "backend")
         settings = {name: getattr(self, name) for name in names}
         return dataset.assign_attrs(settings, n_points=self.graph.n_points)
@@ -408,12 +409,13 @@ class Scan:
 # What other modules may know of a Scan beyond its public members.
 
 
-def density_error(scan: Scan) -> NDArray:
+def compute_density_error(scan: Scan) -> NDArray:
     """Return the standard error of χT/N."""
     return statistics.standard_error(_squared_deviations(scan.magnetization_series))
 
 
-def nearest_row(scan: Scan, temperature: Any) -> int:
+def find_nearest_row(scan: Scan, temperature: Any) -> int:
+    """Return the row of the nearest scanned temperature. Warn of one outside their range."""
     wanted, scanned = checks.temperature("temperature", temperature), scan.temperatures
     row = int(np.abs(scanned - wanted).argmin())
     if not scanned.min() * (1 - 1e-6) <= wanted <= scanned.max() * (1 + 1e-6):
@@ -425,9 +427,9 @@ def nearest_row(scan: Scan, temperature: Any) -> int:
     return row
 
 
-def orders_of(scan: Scan) -> list[Order]:
+def large_cores_of(scan: Scan) -> list[LargeCores]:
     """Return the large cores at each temperature."""
-    return scan._orders
+    return scan._large_cores
 
 
 def device_bond_temperatures_of(scan: Scan) -> NDArray | None:
@@ -464,7 +466,8 @@ def separate_pairs(scan: Scan, graph: Graph, pairs: NDArray) -> Scan:
     return replace_counts(scan, own, graph=graph, pairs=pairs, _pair_counts=counts)
 
 
-def same_integers(a: Scan, b: Scan) -> bool:
+def have_same_integers(a: Scan, b: Scan) -> bool:
+    """Return whether two scans have the same counts, populations and energies."""
     pairs = (a.counts, b.counts), (a._largest, b._largest), (a._energies, b._energies)
     return all(np.array_equal(*pair) for pair in pairs)
 
@@ -480,15 +483,18 @@ def _sum_moments(scan: Scan) -> tuple[NDArray, NDArray, int]:
 
 
 def _squared_deviations(series: NDArray) -> NDArray:
+    """Return each sample's squared deviation from the mean at its temperature."""
     shifted = series - series[:1, :1]  # a constant series becomes exactly 0
     return (shifted - _mean(shifted)) ** 2
 
 
 def _relative_squares(m: NDArray) -> NDArray:
+    """Return m² / ⟨m²⟩ for each sample."""
     with np.errstate(invalid="ignore"):
         return m**2 / _mean(m**2)
 
 
 def _mean(series: NDArray) -> NDArray:
+    """Return the mean over the replicas and the sweeps."""
     # Summing each temperature's own contiguous row keeps it independent of the others.
     return np.ascontiguousarray(series.reshape(-1, series.shape[2]).T).mean(axis=1)

@@ -9,7 +9,7 @@ _MIN_INDEPENDENT_SAMPLES = 30
 _MAX_SHIFT = 1.5  # in standard deviations of the energy: beyond it only a histogram's tail counts
 
 
-def reweighted_susceptibility(
+def reweight_susceptibility(
     scanned: NDArray,
     direct: NDArray,
     trusted: NDArray,
@@ -37,7 +37,7 @@ def reweighted_susceptibility(
             chi[k] = direct[above]
         elif 0 < above < n_rows:
             estimates = [
-                _from_one_run(m[:, row], energy[:, row], 1 / T - 1 / scanned[row], slowest[row])
+                _reweight_run(m[:, row], energy[:, row], 1 / T - 1 / scanned[row], slowest[row])
                 for row in (above - 1, above)
                 if trusted[row]
             ]
@@ -47,7 +47,7 @@ def reweighted_susceptibility(
     return chi.reshape(wanted.shape)
 
 
-def _from_one_run(
+def _reweight_run(
     m: NDArray, energy: NDArray, step: float, autocorrelation: float
 ) -> tuple[float, float] | None:
     """Return the variance of m at an inverse temperature `step` away, and its effective samples."""

@@ -17,7 +17,7 @@ _BROKEN = 2 / 3  # a cluster that keeps less of its size from one temperature to
 _NARROWEST = 0.015  # of the temperature at which the last cluster melts
 
 
-class Order(NamedTuple):
+class LargeCores(NamedTuple):
     """The large cores at one temperature: the groups that C_ij > 1/2 joins."""
 
     sizes: NDArray  # falling
@@ -28,6 +28,8 @@ class Order(NamedTuple):
 
 
 class Subphase(NamedTuple):
+    """A range of temperature in which no large cluster splits or melts."""
+
     low: float
     high: float
     temperature: float  # a scanned one inside it
@@ -35,19 +37,24 @@ class Subphase(NamedTuple):
 
     @property
     def stability(self) -> float:
+        """Its width, or 0 if it has only one cluster."""
         return (self.high - self.low) * (self.n_clusters > 1)
 
 
-def find_orders(
+def find_large_cores(
     graph: Graph, counts: NDArray, n_samples: int, mass: NDArray | None = None
-) -> list[Order]:
+) -> list[LargeCores]:
+    """Return the large cores at each temperature, which is a row of `counts`.
+
+    A core's size is its number of distinct points, or the sum of their `mass`.
+    """
     n, pairs = graph.n_points, graph.edges.astype(np.int32)
     originals = np.ones(n)
     originals[pairs[graph.distances == 0, 1]] = 0  # copies add no size
     macroscopic = max(np.sqrt(originals.sum()), min(2, originals.sum() / 2))
     originals = originals if mass is None else mass
 
-    def order_of(row: NDArray) -> Order:
+    def find_cores(row: NDArray) -> LargeCores:
         sizes = np.bincount(
             join_pairs(n, pairs.compress(row > n_samples // 2, axis=0))[1], originals
         )
@@ -55,43 +62,48 @@ def find_orders(
         apart = cores
         if len(cores) > 1:
             apart = np.unique(join_pairs(n, pairs.compress(row > n_samples // 4, axis=0))[1][cores])
-        return Order(np.sort(sizes[cores])[::-1], len(apart), sizes[cores].sum() / originals.sum())
+        return LargeCores(
+            np.sort(sizes[cores])[::-1], len(apart), sizes[cores].sum() / originals.sum()
+        )
 
-    return [order_of(row) for row in counts]
+    return [find_cores(row) for row in counts]
 
 
-def superparamagnetic_rows(orders: list[Order]) -> range:
+def find_superparamagnetic_rows(by_temperature: list[LargeCores]) -> range:
     """Return the rows from the first clear split to the last large cluster, from cold to hot."""
-    large = np.array([len(order.sizes) for order in orders])
+    large = np.array([len(cores.sizes) for cores in by_temperature])
     melted = int(np.flatnonzero(large).max(initial=-1)) + 1
-    split = next((row for row, order in enumerate(orders) if order.n_clear > 1), melted)
+    split = next((row for row, cores in enumerate(by_temperature) if cores.n_clear > 1), melted)
     while 0 < split < melted and large[split - 1] > 1:
         split -= 1
     return range(split, melted)
 
 
-def changes(orders: list[Order]) -> NDArray:
+def find_changes(by_temperature: list[LargeCores]) -> NDArray:
     """Return, for each two adjacent temperatures, whether a large cluster splits or melts."""
     return np.array(
         [
             len(cold.sizes) != len(hot.sizes) or (hot.sizes < _BROKEN * cold.sizes).any()
-            for cold, hot in pairwise(orders)
+            for cold, hot in pairwise(by_temperature)
         ],
         dtype=bool,
     )
 
 
-def subphases(temperatures: NDArray, orders: list[Order]) -> list[Subphase]:
+def find_subphases(temperatures: NDArray, by_temperature: list[LargeCores]) -> list[Subphase]:
     """Return the widest sub-phases from cold to hot, or none if none has several clusters."""
     rising = np.argsort(temperatures)
-    T, orders = temperatures[rising], [orders[row] for row in rising]
-    bounds, rows = np.r_[T[0], (T[1:] + T[:-1]) / 2, T[-1]], superparamagnetic_rows(orders)
+    T, by_temperature = temperatures[rising], [by_temperature[row] for row in rising]
+    bounds, rows = (
+        np.r_[T[0], (T[1:] + T[:-1]) / 2, T[-1]],
+        find_superparamagnetic_rows(by_temperature),
+    )
     found = []
-    for run in np.split(np.arange(len(T)), 1 + np.flatnonzero(changes(orders))):
-        low, high, count = bounds[run[0]], bounds[run[-1] + 1], len(orders[run[0]].sizes)
+    for run in np.split(np.arange(len(T)), 1 + np.flatnonzero(find_changes(by_temperature))):
+        low, high, count = bounds[run[0]], bounds[run[-1] + 1], len(by_temperature[run[0]].sizes)
         inside = min(run.tolist(), key=lambda row: abs(T[row] - (low + high) / 2))
         is_wide = high - low >= _NARROWEST * bounds[rows.stop]
-        if run[0] in rows and is_wide and orders[inside].share >= _LEAST_ORDER:
+        if run[0] in rows and is_wide and by_temperature[inside].share >= _LEAST_ORDER:
             found.append(Subphase(float(low), float(high), float(T[inside]), count))
     found.sort(key=lambda own: (-own.stability, own.low - own.high))
     return sorted(found[:MOST_SUBPHASES]) if found and found[0].n_clusters > 1 else []

@@ -13,16 +13,18 @@ from spc_gpu.search.interface import Neighbors
 from spc_gpu.search.pairs import pair_keys, pairs_of
 
 TARGET_RECALL = 0.965  # on a sample, which leaves a margin over 0.95 on the whole
-# Where neighbours are all but equidistant, recall stalls and says little. Lists that are too long
-# by only the first share then serve as well as the true ones, and beyond the second they fail.
+# The stretch is the share by which the listed distances exceed the true ones. Where all neighbours
+# are about equally far, recall says little. Lists with the least stretch then serve as well as the
+# true ones, and lists with more than the most are refused.
 LEAST_STRETCH, MOST_STRETCH = 0.02, 0.1
 
 
-def sample_of(n_points: int, size: int) -> NDArray:
+def draw_rows(n_points: int, size: int) -> NDArray:
+    """Return a sorted sample of rows, which depends only on the two sizes."""
     return np.sort(np.random.default_rng(size).permutation(n_points)[:size])
 
 
-def quality_of(found: NDArray, truth: NDArray) -> tuple[float, float]:
+def measure_quality(found: NDArray, truth: NDArray) -> tuple[float, float]:
     """Return the recall of the lists of distances, and the share by which they are too long."""
     least = truth.sum(axis=1)
     stretch = (found.sum(axis=1)[least > 0] / least[least > 0]).clip(1, 2) - 1
@@ -31,30 +33,32 @@ def quality_of(found: NDArray, truth: NDArray) -> tuple[float, float]:
 
 @dataclass
 class ApproximateIndex:
+    """A `NeighborIndex` of lists that have already been found. `exact` measures the distances."""
+
     exact: Any
     lists: Neighbors
     recall: float
     route: str
-    part: Callable[[NDArray], Any]  # an exact index of some of the rows
-    n_bridged: int = 1024
+    open_subset: Callable[[NDArray], Any]  # returns an exact index of some of the rows
+    n_bridged: int = 1024  # the sampled rows among which the components are joined
 
     def __post_init__(self) -> None:
         self.n_points: int = self.exact.n_points
 
-    def nearest(self, k: int) -> Neighbors:
+    def find_neighbors(self, k: int) -> Neighbors:
         return self.lists
 
-    def distances(self, pairs: NDArray) -> NDArray:
-        return self.exact.distances(pairs)
+    def measure_distances(self, pairs: NDArray) -> NDArray:
+        return self.exact.measure_distances(pairs)
 
-    def spanning_tree(self, neighbors: Neighbors) -> NDArray:
+    def find_spanning_tree(self, neighbors: Neighbors) -> NDArray:
         """Return the spanning forest of the listed pairs, joined by an exact search of a sample."""
         forest, component = grow_forest(neighbors, self.exact.rounding, None, self.exact.resources)
         component = to_host(component)
         if len(firsts := np.unique(component, return_index=True)[1]) == 1:
             return forest
-        rows = np.union1d(firsts, sample_of(self.n_points, self.n_bridged))
-        sample = self.part(rows)
-        bridges = to_host(sample.spanning_tree(sample.nearest(1), component[rows]))
+        rows = np.union1d(firsts, draw_rows(self.n_points, self.n_bridged))
+        sample = self.open_subset(rows)
+        bridges = to_host(sample.find_spanning_tree(sample.find_neighbors(1), component[rows]))
         keys = place_like(forest, pair_keys(*rows[pairs_of(bridges)].T))
         return module_of(forest).concatenate([forest, keys])

@@ -47,6 +47,6 @@ def grow_forest(
     return forest.take_keys(), component
 
 
-def tie_width(distance: NDArray, rounding: NDArray) -> NDArray:
+def compute_tie_width(distance: NDArray, rounding: NDArray) -> NDArray:
     """Return how far apart two distances may be and count as equal, as kernels/common/nearest.h."""
     return np.minimum(rounding, 1e-4 * distance) + 1e-13 * distance

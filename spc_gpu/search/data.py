@@ -42,7 +42,7 @@ def find_first_copies(data: Data, resources: Resources) -> NDArray:
         points = data.matrix
         scrambled = _mix_bits(points.indices.astype(np.uint64) * 0x9E3779B97F4A7C15)
         columns = _mix_bits(scrambled * 0xD6E8FEB86659FD93) | 1
-        hashes = data.per_row(np.add, _mix_bits(points.data.view(np.uint64)) * columns)
+        hashes = data.reduce_rows(np.add, _mix_bits(points.data.view(np.uint64)) * columns)
     elif isinstance(data, np.ndarray | DenseMatrix):
         points = data if isinstance(data, np.ndarray) else data.matrix
         factors = np.random.default_rng(0).integers(0, 2**64, points.shape[1], dtype=np.uint64) | 1

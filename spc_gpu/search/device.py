@@ -21,6 +21,8 @@ CELLS_PER_LAUNCH = 1 << 30  # steps in double precision, which a slow card takes
 
 
 class DeviceIndex(TreeIndex):
+    """The base of the indexes on a device. `values` holds the arguments of their kernels."""
+
     def send_points(self, device_rows: DeviceRows | None) -> None:
         """Put the points on the device. CuPy input that is already there is converted in place."""
         cupy, n = import_cupy(), self.n_points
@@ -54,18 +56,19 @@ class DeviceIndex(TreeIndex):
         for_each("measure_rounding", n, **kind, **self.values)
 
     def blank(self, n_rows: int, k: int) -> Neighbors:
+        """Return uninitialised lists on the device."""
         return Neighbors(*(self.cupy.empty((n_rows, k), dtype=t) for t in (np.int32, np.float64)))
 
-    def foreign_on_device(self, rows: Any, component: Any, reach: Any) -> Neighbors:
-        """Return what `foreign` does, for arguments that are on the device."""
+    def find_foreign_on_device(self, rows: Any, component: Any, reach: Any) -> Neighbors:
+        """Return what `find_foreign` does, for arguments that are on the device."""
         raise NotImplementedError
 
-    def spanning_tree(self, neighbors: Neighbors, component: NDArray | None = None) -> NDArray:
+    def find_spanning_tree(self, neighbors: Neighbors, component: NDArray | None = None) -> NDArray:
         rounding = self.values["rounding"]
-        search = self.foreign_on_device
+        search = self.find_foreign_on_device
         return grow_forest(neighbors, rounding, search, self.resources, component)[0]
 
-    def distances(self, pairs: NDArray) -> NDArray:
+    def measure_distances(self, pairs: NDArray) -> NDArray:
         distances = self.cupy.empty(len(pairs), dtype=np.float64)
         for span in spans(len(pairs), CELLS_PER_LAUNCH // self.dimensions):
             own, n = {"pairs": pairs[span], "distances": distances[span]}, span.stop - span.start

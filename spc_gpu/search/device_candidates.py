@@ -22,6 +22,8 @@ _PRODUCTS_PER_WAIT = 1 << 42  # Ctrl-C is heard between waits
 
 
 class DeviceCandidateIndex(DeviceIndex, ProvenIndex):
+    """A `ProvenIndex` whose candidates come from FAISS or CuPy, and are ranked on the device."""
+
     def __init__(
         self,
         points: NDArray,
@@ -37,19 +39,21 @@ class DeviceCandidateIndex(DeviceIndex, ProvenIndex):
         self.values |= {"centre": upload(self.centre), "unit": self.unit}
         self.budget, self.norms = free_device_bytes() // 4, np.empty(self.n_points)
         for span in spans(self.n_points, max(_MIN_TILE, self.budget // (8 * self.dimensions))):
-            single = self.single_of(self.cupy.arange(span.start, span.stop, dtype=np.int32))
+            single = self.take_float32(self.cupy.arange(span.start, span.stop, dtype=np.int32))
             self.norms[span] = to_host((single * single).sum(axis=1)) ** 0.5
 
-    def nearest(self, k: int) -> Neighbors:
+    def find_neighbors(self, k: int) -> Neighbors:
         rows, numbers = np.arange(self.n_points), self.cupy.arange(self.n_points, dtype=np.int32)
-        found, last = self.lists_among(numbers, numbers, k)
+        found, last = self.search_among_on_device(numbers, numbers, k)
         reach = to_host(found.distances[:, -1])
-        if len(again := self._unproven(rows, reach, self.horizon(self.norms[rows], last))):
-            for whole, part in zip(found, self.exactly(again, k), strict=True):
+        bound = self.bound_missed_distance(self.norms[rows], last)
+        again = self._find_unproven(rows, reach, bound)
+        if len(again):
+            for whole, part in zip(found, self.search_exactly(again, k), strict=True):
                 whole[upload(again)] = upload(part)
         return found
 
-    def exactly(
+    def search_exactly(
         self, rows: NDArray, k: int, component: NDArray | None = None, reach: NDArray | None = None
     ) -> Neighbors:
         cupy, n, found = self.cupy, self.n_points, Neighbors.blank(len(rows), k)
@@ -70,27 +74,29 @@ class DeviceCandidateIndex(DeviceIndex, ProvenIndex):
             self.resources.progress.tick(0)
         return found
 
-    def part(self, rows: NDArray) -> "DeviceCandidateIndex":
+    def open_subset(self, rows: NDArray) -> "DeviceCandidateIndex":
+        """Return an index of some of the rows, which are already normalised."""
         return DeviceCandidateIndex(
             self.points[rows], "euclidean", self.resources, self.candidate_search
         )
 
-    def among(self, rows: NDArray, base: NDArray, k: int) -> tuple[Neighbors, NDArray]:
-        found, last = self.lists_among(
+    def search_among(self, rows: NDArray, base: NDArray, k: int) -> tuple[Neighbors, NDArray]:
+        found, last = self.search_among_on_device(
             upload(rows.astype(np.int32)), upload(base.astype(np.int32)), k
         )
-        return Neighbors(*map(to_host, found)), self.horizon(self.norms[rows], last)
+        return Neighbors(*map(to_host, found)), self.bound_missed_distance(self.norms[rows], last)
 
-    def foreign_on_device(self, rows: Any, component: Any, reach: Any) -> Neighbors:
-        return self.foreign(to_host(rows), to_host(component), to_host(reach))
+    def find_foreign_on_device(self, rows: Any, component: Any, reach: Any) -> Neighbors:
+        return self.find_foreign(to_host(rows), to_host(component), to_host(reach))
 
-    def lists_among(self, rows: Any, base: Any, k: int) -> tuple[Neighbors, NDArray]:
+    def search_among_on_device(self, rows: Any, base: Any, k: int) -> tuple[Neighbors, NDArray]:
         """Return the lists, and for each the lowest float32 score of a point that was left out."""
         found, last = self.blank(len(rows), k), self.cupy.empty(len(rows), dtype=np.float32)
         width, start = k + 1 + SPARE, 0
-        most = min(_PRODUCTS_PER_WAIT // len(base) // self.dimensions, self.most_ranked(width))
+        rows_per_wait = _PRODUCTS_PER_WAIT // len(base) // self.dimensions
+        most = min(rows_per_wait, self.count_rankable_rows(width))
         while start < len(rows):
-            tile = self.tile_size(width)
+            tile = self.choose_tile_size(width)
             own = slice(start, start + min(tile, max(_MIN_TILE, most)))
             lists = Neighbors(found.indices[own], found.distances[own])
             try:
@@ -108,17 +114,18 @@ class DeviceCandidateIndex(DeviceIndex, ProvenIndex):
             free_device_bytes()
         return found, to_host(last)
 
-    def single_of(self, rows: Any) -> Any:
+    def take_float32(self, rows: Any) -> Any:
+        """Return `to_float32` of these rows, on the device."""
         single = self.cupy.empty((len(rows), self.dimensions), dtype=np.float32)
         values = {"rows": rows, "single": single, "n_rows": len(rows), **self.values}
         for_each("make_single", single.size, **values)
         return single
 
-    def tile_size(self, width: int) -> int:
+    def choose_tile_size(self, width: int) -> int:
         """Return how many queries, and how many points of a base, fit the memory's budget."""
         return max(_MIN_TILE, self.budget // (12 * self.dimensions + 8 * width))
 
-    def most_ranked(self, width: int) -> int:
+    def count_rankable_rows(self, width: int) -> int:
         """Return how many rows one launch may rank, with `width` candidates each."""
         return CELLS_PER_LAUNCH // width // (self.dimensions + width)
 
@@ -142,12 +149,13 @@ class DeviceCandidateIndex(DeviceIndex, ProvenIndex):
     def _fill(
         self, lists: Neighbors, last: Any, rows: Any, base: Any, tile: int, wanted: int
     ) -> None:
-        queries = self.single_of(rows)
+        """Write the lists of `rows`, by searching `base` one tile at a time."""
+        queries = self.take_float32(rows)
         for part in spans(len(base), tile):
             shape = len(rows), min(wanted, part.stop - part.start)
             columns, scores = (self.cupy.empty(shape, dtype=t) for t in (np.int32, np.float32))
             self.candidate_search.propose(
-                queries, self.single_of(base[part]), columns, scores, self.budget
+                queries, self.take_float32(base[part]), columns, scores, self.budget
             )
             self.rank_candidates(lists, last, rows, base[part], columns, scores, part.start == 0)
         self.cupy.cuda.Stream.null.synchronize()

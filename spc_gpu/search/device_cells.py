@@ -16,8 +16,8 @@ from spc_gpu.search.approximate import (
     LEAST_STRETCH,
     TARGET_RECALL,
     ApproximateIndex,
-    quality_of,
-    sample_of,
+    draw_rows,
+    measure_quality,
 )
 from spc_gpu.search.candidates import SPARE
 from spc_gpu.search.device_candidates import DeviceCandidateIndex
@@ -29,7 +29,7 @@ _ROWS_PER_CALL = _MOST_RANKED = 1 << 17
 
 
 class _Members(NamedTuple):
-    """Points on the device, cell by cell, and where each cell's begin."""
+    """Points on the device, sorted by their cells, and the place where each cell starts."""
 
     points: Any
     starts: list[int]
@@ -44,23 +44,26 @@ def search_by_cells(exact: DeviceCandidateIndex, k: int) -> ApproximateIndex | N
     most = min(MOST_VISITS, n // POINTS_PER_CELL // 2)
     if most < 1 or 24 * n * most > exact.budget:
         return None
-    numbers, centres = cupy.arange(n, dtype=np.int32), _centres(exact, n // POINTS_PER_CELL)
-    cells = _nearest_centres(exact, numbers, centres, most)
-    rows = sample_of(n, _SAMPLE)
-    truth, own_cell = exact.among(rows, np.arange(n), k)[0], cells[:, 0].copy()
-    meets = to_host(cells[upload(truth.indices)]) == to_host(own_cell[upload(rows)])[:, None, None]
-    n_visits = min(most, 1 + int((np.cumsum(meets.mean(axis=(0, 1))) < TARGET_RECALL).sum()))
+    numbers, centres = cupy.arange(n, dtype=np.int32), _find_centres(exact, n // POINTS_PER_CELL)
+    cells = _find_nearest_centres(exact, numbers, centres, most)
+    rows = draw_rows(n, _SAMPLE)
+    truth, own_cell = exact.search_among(rows, np.arange(n), k)[0], cells[:, 0].copy()
+    # A point finds a true neighbour if that neighbour visits the point's own cell.
+    visited = to_host(cells[upload(truth.indices)])
+    is_found = visited == to_host(own_cell[upload(rows)])[:, None, None]
+    recall_by_visits = np.cumsum(is_found.mean(axis=(0, 1)))
+    n_visits = min(most, 1 + int((recall_by_visits < TARGET_RECALL).sum()))
 
     visits, lists = cells[:, :n_visits].copy().ravel(), exact.blank(n, k)
     visitor = (numbers.reshape(n, 1) + cupy.zeros((1, n_visits), np.int32)).ravel()
     owners = _group_by_cell(cupy, own_cell, numbers, len(centres))
     visitors = _group_by_cell(cupy, visits, visitor, len(centres))
     _search_cells(exact, owners, visitors, lists)
-    recall, stretch = quality_of(to_host(lists.distances[upload(rows)]), truth.distances)
+    recall, stretch = measure_quality(to_host(lists.distances[upload(rows)]), truth.distances)
     if recall < TARGET_RECALL and stretch > LEAST_STRETCH:
         return None
     route = f"inverted file, {exact.candidate_search.library} on the GPU"
-    return ApproximateIndex(exact, lists, recall, route, exact.part)
+    return ApproximateIndex(exact, lists, recall, route, exact.open_subset)
 
 
 def _group_by_cell(cupy: Any, cells: Any, points: Any, n_cells: int) -> _Members:
@@ -76,7 +79,7 @@ def _search_cells(
     """Fill the lists of each cell's owners with their nearest among its visitors."""
     n, k = lists.indices.shape
     width, waiting, n_waiting = k + 1 + SPARE, list[int](), 0
-    tile, most = exact.tile_size(width), min(exact.most_ranked(width), _MOST_RANKED)
+    tile, most = exact.choose_tile_size(width), min(exact.count_rankable_rows(width), _MOST_RANKED)
     for cell in np.flatnonzero(np.diff(owners.starts)).tolist():
         own, base = owners.of(cell), visitors.of(cell)
         if width <= len(base) <= tile:
@@ -84,7 +87,7 @@ def _search_cells(
             n_waiting += len(own)
         else:  # a cell with too few visitors searches all points, and a huge one goes in tiles
             base = base if len(base) > k else exact.cupy.arange(n, dtype=np.int32)
-            lists.indices[own], lists.distances[own] = exact.lists_among(own, base, k)[0]
+            lists.indices[own], lists.distances[own] = exact.search_among_on_device(own, base, k)[0]
         if n_waiting >= min(most, tile):
             _search_together(exact, waiting, owners, visitors, lists)
             waiting, n_waiting = [], 0
@@ -120,30 +123,31 @@ def _propose(exact: DeviceCandidateIndex, rows: Any, base: Any, k: int) -> tuple
     """Return each row's candidates, as places in `base`, and their scores."""
     columns, scores = (exact.cupy.empty((len(rows), k + 1 + SPARE), kind) for kind in ("i4", "f4"))
     exact.candidate_search.propose(
-        exact.single_of(rows), exact.single_of(base), columns, scores, exact.budget
+        exact.take_float32(rows), exact.take_float32(base), columns, scores, exact.budget
     )
     return columns, scores
 
 
-def _nearest_centres(exact: DeviceCandidateIndex, rows: Any, centres: Any, count: int) -> Any:
+def _find_nearest_centres(exact: DeviceCandidateIndex, rows: Any, centres: Any, count: int) -> Any:
+    """Return the `count` nearest centres of each row, on the device."""
     found = exact.cupy.empty((len(rows), count), dtype=np.int32)
     for span in spans(len(rows), min(_ROWS_PER_CALL, exact.budget // (8 * exact.dimensions))):
-        queries = exact.single_of(rows[span])
+        queries = exact.take_float32(rows[span])
         columns, scores = (exact.cupy.empty((len(queries), count), t) for t in ("i4", "f4"))
         exact.candidate_search.propose(queries, centres, columns, scores, exact.budget)
         found[span] = columns
     return found
 
 
-def _centres(exact: DeviceCandidateIndex, count: int) -> Any:
+def _find_centres(exact: DeviceCandidateIndex, count: int) -> Any:
     """Return the centres of k-means. The host takes the means, because atomic sums vary."""
     from scipy.sparse import csr_array
 
-    rows: NDArray = sample_of(exact.n_points, _TRAINED_PER_CELL * count).astype(np.int32)
-    sample = to_host(exact.single_of(there := upload(rows)))
-    centres = sample[sample_of(len(rows), count)]
+    rows: NDArray = draw_rows(exact.n_points, _TRAINED_PER_CELL * count).astype(np.int32)
+    sample = to_host(exact.take_float32(on_device := upload(rows)))
+    centres = sample[draw_rows(len(rows), count)]
     for _ in range(_ROUNDS):
-        cell = to_host(_nearest_centres(exact, there, upload(centres), 1))[:, 0]
+        cell = to_host(_find_nearest_centres(exact, on_device, upload(centres), 1))[:, 0]
         ones = np.ones(len(rows), dtype=np.float32)
         sums = csr_array((ones, (cell, np.arange(len(rows)))), (count, len(rows))) @ sample
         sizes = np.bincount(cell, minlength=count)[:, None]

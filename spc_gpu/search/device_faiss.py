@@ -20,7 +20,7 @@ faiss.knn_gpu(faiss.StandardGpuResources(), points, points, 2, device=int(sys.ar
 """
 
 
-def faiss_for(device: int) -> Any:
+def import_faiss(device: int) -> Any:
     """Return the FAISS module if it can serve the device. Call this before any other use of it.
 
     It raises NothingInstalledError if FAISS is absent or does not support the device, and
@@ -32,7 +32,7 @@ def faiss_for(device: int) -> Any:
             "FAISS has no GPU support here. Uninstall faiss-cpu, and install faiss-gpu."
         )
     if not _is_known_build(faiss):
-        if failure := _trial_failure(device):
+        if failure := _run_trial(device):
             raise NothingInstalledError(
                 f"This build of FAISS {failure} in a trial. Install faiss-gpu=={_KNOWN_BUILD}."
             )
@@ -44,12 +44,13 @@ def faiss_for(device: int) -> Any:
 
 
 def _is_known_build(faiss: Any) -> bool:
+    """Return whether this is the wheel whose supported cards are known."""
     wheels = [wheel.version for wheel in distributions(name="faiss-gpu")]
     return wheels == [_KNOWN_BUILD] == [faiss.__version__]
 
 
 @per_process
-def _trial_failure(device: int) -> str | None:
+def _run_trial(device: int) -> str | None:
     """Return why a trial search failed, or None. It runs in a child process, as FAISS may abort."""
     command = [sys.executable, "-c", _TRIAL, str(device)]
     try:
@@ -60,15 +61,16 @@ def _trial_failure(device: int) -> str | None:
 
 
 class DeviceFaiss:
-    """Call it with the device current, on the default stream."""
+    """Proposes candidates with FAISS. Call it with the device current, on the default stream."""
 
     epsilon, library = 2.0**-24, "FAISS"
 
     def __init__(self, device: int) -> None:
-        self.faiss, self.device = faiss_for(device), device
+        self.faiss, self.device = import_faiss(device), device
         self._resources: Any = None
 
-    def resources(self, budget: int) -> Any:
+    def _open_resources(self, budget: int) -> Any:
+        """Return FAISS's GPU resources, and create them on the first call."""
         if self._resources is None:
             self._resources = self.faiss.StandardGpuResources()
             self._resources.setDefaultNullStreamAllDevices()  # its own would not wait for CuPy's
@@ -91,4 +93,4 @@ class DeviceFaiss:
         )
         job.outIndices = faiss.cast_integer_to_int_ptr(columns.data.ptr)
         job.outIndicesType = faiss.IndicesDataType_I32
-        faiss.bfKnn(self.resources(budget), job)
+        faiss.bfKnn(self._open_resources(budget), job)

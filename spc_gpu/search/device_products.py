@@ -23,11 +23,13 @@ def _count_parts(n_queries: int, most: int) -> int:
 
 
 class DeviceProducts:
+    """Proposes candidates with the interface of `DeviceFaiss`."""
+
     library = "CuPy"
 
     @property
     def epsilon(self) -> float:
-        """CuPy multiplies with ten bits if it is told to."""
+        """The relative error of a product. With CUPY_TF32, CuPy multiplies with ten bits."""
         return 2.0**-24 if os.environ.get("CUPY_TF32", "0") in ("", "0") else 2.0**-10
 
     def propose(self, queries: Any, base: Any, columns: Any, scores: Any, budget: int) -> None:

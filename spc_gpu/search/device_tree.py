@@ -14,6 +14,8 @@ _LEAF_SIZE = 16  # as in kdtree.cuh
 
 
 class DeviceTreeIndex(DeviceIndex):
+    """A balanced k-d tree. Each level is built by one sort of all points."""
+
     route = "k-d tree, CuPy"
 
     def __init__(
@@ -35,20 +37,21 @@ class DeviceTreeIndex(DeviceIndex):
             for_each("split_keys", n, axes=axes, keys=keys, depth=depth, **values)
             values["order"] = values["order"][cupy.argsort(keys)]
         values["boxes"] = cupy.empty((4 * self.n_leaves, self.dimensions), dtype=np.float64)
-        self._upwards("enclose_points")
-        values["numbers"] = self._ranges(numbers)
+        self._launch_upwards("enclose_points")
+        values["numbers"] = self._enclose_numbers(numbers)
 
-    def _upwards(self, name: str, **more: Any) -> None:
+    def _launch_upwards(self, name: str, **more: Any) -> None:
+        """Launch a kernel for each level of the tree, from the leaves to the root."""
         for depth in range(self.depth, -1, -1):
             for_each(name, self.n_leaves, depth=depth, **self.values | more)
 
-    def _ranges(self, numbers: Any) -> Any:
+    def _enclose_numbers(self, numbers: Any) -> Any:
         """Return the lowest and the highest of the points' numbers under each node."""
         ranges = self.cupy.empty(4 * self.n_leaves, dtype=np.int32)
-        self._upwards("enclose_numbers", numbers=numbers, ranges=ranges)
+        self._launch_upwards("enclose_numbers", numbers=numbers, ranges=ranges)
         return ranges
 
-    def nearest(self, k: int) -> Neighbors:
+    def find_neighbors(self, k: int) -> Neighbors:
         index, distance = found = self.blank(self.n_points, k)
         values = self.values | {"index": index, "distance": distance, "k": k}
         for span in pace_launches(self.n_points):
@@ -57,9 +60,13 @@ class DeviceTreeIndex(DeviceIndex):
             self.resources.progress.tick(0.8 * len(rows) / self.n_points)
         return found
 
-    def foreign_on_device(self, rows: Any, component: Any, reach: Any) -> Neighbors:
+    def find_foreign_on_device(self, rows: Any, component: Any, reach: Any) -> Neighbors:
         index, distance = found = self.blank(len(rows), 1)
-        groups = {"component": component, "owners": self._ranges(component), "reach": reach}
+        groups = {
+            "component": component,
+            "owners": self._enclose_numbers(component),
+            "reach": reach,
+        }
         for span in pace_launches(len(rows)):
             own = {"rows": rows[span], "index": index[span], "distance": distance[span]}
             n = len(own["rows"])

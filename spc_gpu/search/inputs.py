@@ -35,6 +35,7 @@ def check_shape(shape: tuple[int, ...]) -> None:
 
 
 def _check_square(shape: tuple[int, ...]) -> None:
+    """Raise a ValueError unless this is the shape of a matrix of distances."""
     check_shape(shape)
     if shape[0] != shape[1]:
         raise ValueError(f"a precomputed matrix must be square, but its shape is {shape}")
@@ -92,7 +93,7 @@ def as_directions(
     return (points - shifts[:, None]) / divisors[:, :1] / divisors[:, 1:]
 
 
-def rounding_floor(values: NDArray) -> float:
+def compute_rounding_floor(values: NDArray) -> float:
     """Return the most negative distance that float32 rounding explains, and that counts as 0."""
     return -1e-6 * values.max(initial=0)
 
@@ -132,7 +133,7 @@ def as_dense_matrix(X: Any) -> NDArray:
             "the known ones"
         ) from None
     _check_square(matrix.shape)
-    n, floor = len(matrix), rounding_floor(matrix)
+    n, floor = len(matrix), compute_rounding_floor(matrix)
     if matrix.min() < 0:
         i, j = np.unravel_index([(matrix < floor).argmax()], matrix.shape)
         check_not_negative(i, j, matrix[i, j], floor)

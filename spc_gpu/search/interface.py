@@ -14,6 +14,7 @@ class Neighbors(NamedTuple):
 
     @classmethod
     def blank(cls, n_rows: int, k: int) -> "Neighbors":
+        """Return lists that hold only padding."""
         return cls(np.full((n_rows, k), -1, dtype=np.int32), np.full((n_rows, k), np.inf))
 
 
@@ -31,11 +32,11 @@ class NeighborIndex(Protocol):
     recall: float
     route: str  # for the summary
 
-    def nearest(self, k: int) -> Neighbors:
+    def find_neighbors(self, k: int) -> Neighbors:
         """Return the k nearest others of every point, for k below `n_points`."""
 
-    def spanning_tree(self, neighbors: Neighbors) -> NDArray:
+    def find_spanning_tree(self, neighbors: Neighbors) -> NDArray:
         """Return the pair keys of the minimum spanning forest. Ties go to the lower pair."""
 
-    def distances(self, pairs: NDArray) -> NDArray:
+    def measure_distances(self, pairs: NDArray) -> NDArray:
         """Return the dissimilarity of each pair."""

@@ -9,7 +9,7 @@ from spc_gpu.runtime.native import join_pairs
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.runtime.threads import spans
 from spc_gpu.search.boruvka import grow_forest
-from spc_gpu.search.inputs import check_not_negative, check_symmetric, rounding_floor
+from spc_gpu.search.inputs import check_not_negative, check_symmetric, compute_rounding_floor
 from spc_gpu.search.interface import Neighbors
 from spc_gpu.search.pairs import pair_keys, pairs_of
 
@@ -17,39 +17,42 @@ _BLOCK_ENTRIES = 1 << 21
 
 
 class DenseMatrix:
+    """A `NeighborIndex` of a full matrix of distances."""
+
     recall, route = 1.0, "given distances"
 
     def __init__(self, matrix: NDArray) -> None:
         self.matrix = matrix
         self.n_points = len(matrix)
 
-    def _rows(self, rows: NDArray) -> NDArray:
+    def _read_rows(self, rows: NDArray) -> NDArray:
+        """Return these rows, made exactly symmetric."""
         return np.minimum(self.matrix[rows], self.matrix[:, rows].T)
 
-    def nearest(self, k: int) -> Neighbors:
+    def find_neighbors(self, k: int) -> Neighbors:
         found = Neighbors.blank(self.n_points, k)
         for span in spans(self.n_points, _BLOCK_ENTRIES // self.n_points):
             rows = np.arange(span.start, span.stop)
-            block = self._rows(rows)
+            block = self._read_rows(rows)
             block[rows - span.start, rows] = np.inf
             i, j = np.nonzero(block <= np.partition(block, k - 1, axis=1)[:, k - 1 : k])
-            found.indices[span], found.distances[span] = smallest_entries(
+            found.indices[span], found.distances[span] = list_smallest_entries(
                 len(rows), i, j, block[i, j], k
             )
         return found
 
-    def _foreign(self, rows: NDArray, component: NDArray, reach: NDArray) -> Neighbors:
+    def _find_foreign(self, rows: NDArray, component: NDArray, reach: NDArray) -> Neighbors:
         found = Neighbors.blank(len(rows), 1)
         for span in spans(len(rows), _BLOCK_ENTRIES // self.n_points):
-            block = self._rows(rows[span])
+            block = self._read_rows(rows[span])
             block[component[rows[span], None] == component] = np.inf
             found.indices[span, 0], found.distances[span, 0] = block.argmin(1), block.min(1)
         return found
 
-    def spanning_tree(self, neighbors: Neighbors) -> NDArray:
-        return grow_forest(neighbors, np.zeros(self.n_points), self._foreign, Resources())[0]
+    def find_spanning_tree(self, neighbors: Neighbors) -> NDArray:
+        return grow_forest(neighbors, np.zeros(self.n_points), self._find_foreign, Resources())[0]
 
-    def distances(self, pairs: NDArray) -> NDArray:
+    def measure_distances(self, pairs: NDArray) -> NDArray:
         i, j = pairs.T
         return np.minimum(self.matrix[i, j], self.matrix[j, i])
 
@@ -60,7 +63,7 @@ class SparseMatrix:
     recall, route = 1.0, "given distances"
 
     def __init__(self, n_points: int, i: NDArray, j: NDArray, values: NDArray) -> None:
-        check_not_negative(i, j, values, rounding_floor(values))
+        check_not_negative(i, j, values, compute_rounding_floor(values))
         values = np.maximum(values, 0)
         kept = np.flatnonzero(i != j)
         keys = pair_keys(i[kept], j[kept])
@@ -76,19 +79,24 @@ class SparseMatrix:
 
         return coo_array((self.values, pairs_of(self.keys).T), (self.n_points, self.n_points))
 
-    def nearest(self, k: int) -> Neighbors:
+    def find_neighbors(self, k: int) -> Neighbors:
         i, j = pairs_of(self.keys).T
-        return smallest_entries(self.n_points, np.r_[i, j], np.r_[j, i], np.tile(self.values, 2), k)
+        return list_smallest_entries(
+            self.n_points, np.r_[i, j], np.r_[j, i], np.tile(self.values, 2), k
+        )
 
-    def spanning_tree(self, neighbors: Neighbors) -> NDArray:
+    def find_spanning_tree(self, neighbors: Neighbors) -> NDArray:
         keys = self.keys[np.argsort(self.values, kind="stable")]
         return keys[join_pairs(self.n_points, pairs_of(keys))[0]]
 
-    def distances(self, pairs: NDArray) -> NDArray:
+    def measure_distances(self, pairs: NDArray) -> NDArray:
         return self.values[np.searchsorted(self.keys, pair_keys(*pairs.T))]
 
 
-def smallest_entries(n_rows: int, i: NDArray, j: NDArray, values: NDArray, k: int) -> Neighbors:
+def list_smallest_entries(
+    n_rows: int, i: NDArray, j: NDArray, values: NDArray, k: int
+) -> Neighbors:
+    """Return the k smallest entries of each row of a sparse matrix. Ties go to the lower column."""
     order = np.lexsort((j, values, i))
     place = np.arange(len(order)) - np.searchsorted(i[order], i[order])
     order, place = order[place < k], place[place < k]

@@ -25,9 +25,9 @@ from spc_gpu.search.inputs import (
 )
 from spc_gpu.search.interface import NeighborIndex
 from spc_gpu.search.matrices import DenseMatrix, SparseMatrix
-from spc_gpu.search.sets import SetIndex, members_of, set_rows
+from spc_gpu.search.sets import SetIndex, check_sets, convert_to_sets
 from spc_gpu.search.sparse import SPARSE_METRICS, SparseIndex, SparseRows, is_better_sparse
-from spc_gpu.search.sphere import SphereIndex, check_places, on_sphere
+from spc_gpu.search.sphere import SphereIndex, check_places, to_unit_vectors
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Metric:
     def check(self, X: Any, may_stay_sparse: bool) -> Data:
         """Return X in the form that the search needs, or raise a ValueError."""
         if is_sparse(X) and may_stay_sparse and self.name in SPARSE_METRICS and is_better_sparse(X):
-            return SparseRows.checked(X)
+            return SparseRows.from_matrix(X)
         return as_points(X, may_stay_single=True)
 
     def open_index(self, data: Any, query: Query, resources: Resources) -> NeighborIndex:
@@ -94,13 +94,14 @@ class Haversine(Metric):
 
     def open_index(self, data: Any, query: Query, resources: Resources) -> NeighborIndex:
         query = replace(query, may_descend=False, device_rows=None)
-        return SphereIndex(open_point_index(on_sphere(data), "euclidean", query, resources))
+        return SphereIndex(open_point_index(to_unit_vectors(data), "euclidean", query, resources))
 
     def open_queries(self, points: Any, resources: Resources) -> queries.FindNearest:
-        return partial(queries.query_places, PointIndex(on_sphere(points), "euclidean", resources))
+        index = PointIndex(to_unit_vectors(points), "euclidean", resources)
+        return partial(queries.query_places, index)
 
     def to_euclidean(self, points: Any) -> Any:
-        return super().to_euclidean(on_sphere(points.astype(float, copy=False)))
+        return super().to_euclidean(to_unit_vectors(points.astype(float, copy=False)))
 
 
 class SetMetric(Metric):
@@ -109,7 +110,7 @@ class SetMetric(Metric):
     searches = ("auto", "exact", "approximate")
 
     def check(self, X: Any, may_stay_sparse: bool) -> Data:
-        return set_rows(X, self.name)
+        return check_sets(X, self.name)
 
     def open_index(self, data: Any, query: Query, resources: Resources) -> NeighborIndex:
         exact = SetIndex(data.matrix, self.name, resources)
@@ -121,7 +122,7 @@ class SetMetric(Metric):
         return partial(queries.query_sets, points, self.name, resources)
 
     def to_euclidean(self, points: Any) -> Any:
-        return members_of(points)[0].astype(float)
+        return convert_to_sets(points)[0].astype(float)
 
 
 class Precomputed(Metric):

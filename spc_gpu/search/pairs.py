@@ -33,7 +33,7 @@ def renumber_edges(edges: NDArray, number: NDArray) -> tuple[NDArray, NDArray]:
     return pairs_of(keys[order]), order
 
 
-def sorted_distinct(keys: NDArray) -> NDArray:
+def sort_distinct(keys: NDArray) -> NDArray:
     """Return the distinct keys, sorting `keys` in place. It is far faster than np.unique."""
     keys.sort()
     is_first = module_of(keys).ones(len(keys), dtype=bool)
@@ -44,7 +44,7 @@ def sorted_distinct(keys: NDArray) -> NDArray:
 def sort_into_edges(keys: NDArray, resources: Resources) -> NDArray:
     """Return the sorted, distinct pairs that the keys stand for. It sorts `keys`."""
     if not isinstance(keys, np.ndarray):
-        return pairs_of(sorted_distinct(keys))
+        return pairs_of(sort_distinct(keys))
     keys.sort()
     return core.distinct_pairs(resources.team(), keys).reshape(-1, 2)
 

@@ -33,7 +33,7 @@ class TreeIndex:
         self.exponent, self.steps = 0, None
         kind = points.dtype if may_stay_single else np.dtype(float)
         if metric in ANGULAR:
-            points, self.steps = _directions(points, metric, kind, resources)
+            points, self.steps = _convert_to_directions(points, metric, kind, resources)
             size = np.ones(self.n_points)
         else:
             points = points.astype(kind, copy=False)
@@ -55,10 +55,10 @@ class TreeIndex:
         """The k-d tree. Subclasses that search otherwise may never need it."""
         return core.KdTree(self.resources.team(0.02), vector_path(), self.native)
 
-    def nearest(self, k: int) -> Neighbors:
+    def find_neighbors(self, k: int) -> Neighbors:
         return self.search_tree(np.arange(self.n_points), k)
 
-    def foreign(self, rows: NDArray, component: NDArray, reach: NDArray) -> Neighbors:
+    def find_foreign(self, rows: NDArray, component: NDArray, reach: NDArray) -> Neighbors:
         """Return each row's nearest point in another component, as `boruvka.ForeignSearch` does."""
         return self.search_tree(rows, 1, component, reach)
 
@@ -81,13 +81,15 @@ class TreeIndex:
         self.native.rank(self.resources.team(), rows, candidates, *found)
         return found
 
-    def spanning_tree(self, neighbors: Neighbors, component: NDArray | None = None) -> NDArray:
-        return grow_forest(neighbors, self.rounding, self.foreign, self.resources, component)[0]
+    def find_spanning_tree(self, neighbors: Neighbors, component: NDArray | None = None) -> NDArray:
+        return grow_forest(neighbors, self.rounding, self.find_foreign, self.resources, component)[
+            0
+        ]
 
-    def distances(self, pairs: NDArray) -> NDArray:
+    def measure_distances(self, pairs: NDArray) -> NDArray:
         return self._measure(self.native, pairs)
 
-    def distances_in_order(self, order: NDArray, pairs: NDArray) -> NDArray:
+    def measure_in_order(self, order: NDArray, pairs: NDArray) -> NDArray:
         """Return the distances of pairs whose numbers are places in `order`."""
         points = self.points.take(order, axis=0)
         return self._measure(
@@ -95,12 +97,13 @@ class TreeIndex:
         )
 
     def _measure(self, points: Any, pairs: NDArray) -> NDArray:
+        """Return the distances of pairs of the native `points`, in the user's units."""
         distances = np.empty(len(pairs))
         points.distances(self.resources.team(0.3), pairs, distances)
         return convert_to_users_units(distances, self.metric, self.exponent)
 
 
-def _directions(
+def _convert_to_directions(
     points: NDArray, metric: str, kind: np.dtype, resources: Resources
 ) -> tuple[NDArray, tuple[NDArray, NDArray]]:
     """Return the points as unit vectors, and their `measure_direction_steps`."""
@@ -108,12 +111,12 @@ def _directions(
         raise ValueError(explain_no_direction(flat, metric))
     directions = np.empty(points.shape, dtype=kind)
 
-    def turn(rows: slice) -> tuple[NDArray, NDArray]:
+    def convert(rows: slice) -> tuple[NDArray, NDArray]:
         steps = measure_direction_steps(own := points[rows].astype(float, copy=False), metric)
         directions[rows] = as_directions(own, metric, steps)
         return steps
 
-    shifts, divisors = zip(*resources.in_blocks(turn, *points.shape), strict=True)
+    shifts, divisors = zip(*resources.in_blocks(convert, *points.shape), strict=True)
     return directions, (np.concatenate(shifts), np.concatenate(divisors))
 
 

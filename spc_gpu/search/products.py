@@ -16,6 +16,7 @@ def as_columns(points: NDArray) -> NDArray:
 
 
 def as_rows(columns: NDArray) -> NDArray:
+    """Return the rows (-2x, 1, |x|²) of the points that `as_columns` has converted."""
     return np.hstack([-2 * columns[:, :-2], columns[:, :-3:-1]])
 
 
@@ -27,9 +28,13 @@ class SmallestScores:
         self.scores = np.full((n_rows, k), np.inf, dtype=np.float32)
         self._locks, self._path = np.zeros(n_rows, dtype=np.uint8), vector_path()
 
-    def take(
+    def keep_smallest(
         self, tile: NDArray, first_row: int, columns: NDArray, both_ways: bool = False
     ) -> None:
+        """Merge a tile of scores into the rows from `first_row` on.
+
+        `columns` names the tile's points. With `both_ways`, their rows take the scores too.
+        """
         core.keep_smallest(
             self._path, tile, first_row, columns, both_ways, self.index, self.scores, self._locks
         )
@@ -38,13 +43,14 @@ class SmallestScores:
 def propose_with_blas(
     queries: NDArray, base: NDArray, k: int, n_threads: int
 ) -> tuple[NDArray, NDArray]:
+    """Return the k nearest rows of `base` for each query, and their squared distances."""
     right, kept = as_columns(base), SmallestScores(len(queries), k)
     numbers = np.arange(len(base), dtype=np.int32)
 
     def search(rows: slice) -> None:
         left = as_rows(as_columns(queries[rows]))
         for columns in spans(len(base), TILE):
-            kept.take(left @ right[columns].T, rows.start, numbers[columns])
+            kept.keep_smallest(left @ right[columns].T, rows.start, numbers[columns])
 
     with one_blas_thread():
         map_threads(search, spans(len(queries), TILE), n_threads)

@@ -14,14 +14,15 @@ from spc_gpu.search.interface import Neighbors
 from spc_gpu.search.sparse import SparseRows
 
 SET_METRICS = ("jaccard", "hamming")
-_COMMON = 0.08  # a member of this share of the sets costs less as a bit than in the index
-_FEW_MEMBERS = 512  # and so do all, if there are no more than this
+_COMMON = 0.08  # a member of this share of the sets is stored as a bit, and a rarer one as an index
+_FEW_MEMBERS = 512  # if there are no more members than this, all are stored as bits
 
 
-def set_rows(X: Any, metric: str) -> SparseRows:
+def check_sets(X: Any, metric: str) -> SparseRows:
+    """Return X as checked sparse rows. Warn if its values do not suit the metric."""
     from scipy.sparse import csr_array
 
-    rows = SparseRows.checked(X if is_sparse(X) else csr_array(as_points(X)))
+    rows = SparseRows.from_matrix(X if is_sparse(X) else csr_array(as_points(X)))
     values = rows.matrix.data
     if metric == "jaccard" and (values != 1).any():
         warn_caller(
@@ -34,7 +35,7 @@ def set_rows(X: Any, metric: str) -> SparseRows:
     return rows
 
 
-def members_of(matrix: Any) -> tuple[Any, int]:
+def convert_to_sets(matrix: Any) -> tuple[Any, int]:
     """Return each row as a set, and the number of members that one differing column changes.
 
     Unless all values are 1, a value other than 0 gives two members: its column, and the pair of its
@@ -42,26 +43,28 @@ def members_of(matrix: Any) -> tuple[Any, int]:
     """
     from scipy.sparse import csr_array, hstack
 
-    def sets(members: NDArray) -> Any:
+    def build_sets(members: NDArray) -> Any:
         if members.max(initial=0) > max(len(members), _FEW_MEMBERS):
             members = np.unique(members, return_inverse=True)[1]
         shape = matrix.shape[0], members.max(initial=0) + 1
         return csr_array((np.ones(len(members), dtype=np.uint8), members, matrix.indptr), shape)
 
     if (matrix.data == 1).all():
-        return sets(matrix.indices), 1
+        return build_sets(matrix.indices), 1
     values = np.unique(matrix.data, return_inverse=True)[1]
-    both = sets(matrix.indices), sets(values * matrix.shape[1] + matrix.indices)
+    both = build_sets(matrix.indices), build_sets(values * matrix.shape[1] + matrix.indices)
     return hstack(both, format="csr"), 2
 
 
 class SetIndex:
+    """An exact `NeighborIndex` of sets. It counts shared members by bits and by inverted lists."""
+
     recall, route = 1.0, "exact, population counts"
 
     def __init__(self, matrix: Any, metric: str, resources: Resources) -> None:
         self.n_points, self.resources = matrix.shape[0], resources
         self.matrix, self.metric, self.rounding = matrix, metric, np.zeros(matrix.shape[0])
-        sets, per_column = members_of(matrix)
+        sets, per_column = convert_to_sets(matrix)
         is_common = np.bincount(sets.indices, minlength=sets.shape[1]) > _COMMON * self.n_points
         is_common |= sets.shape[1] <= _FEW_MEMBERS
         common, rare = sets[:, is_common], sets[:, ~is_common].sorted_indices()
@@ -85,19 +88,20 @@ class SetIndex:
         self.native.search(team, rows, n_base, groups, *found)
         return found
 
-    def nearest(self, k: int) -> Neighbors:
+    def find_neighbors(self, k: int) -> Neighbors:
         return self.search(np.arange(self.n_points), k, self.n_points)
 
-    def part(self, rows: NDArray) -> "SetIndex":
+    def open_subset(self, rows: NDArray) -> "SetIndex":
+        """Return an index of some of the rows."""
         return SetIndex(self.matrix[rows], self.metric, self.resources)
 
-    def spanning_tree(self, neighbors: Neighbors, component: NDArray | None = None) -> NDArray:
-        def foreign(rows: NDArray, component: NDArray, reach: NDArray) -> Neighbors:
+    def find_spanning_tree(self, neighbors: Neighbors, component: NDArray | None = None) -> NDArray:
+        def find_foreign(rows: NDArray, component: NDArray, reach: NDArray) -> Neighbors:
             return self.search(rows, 1, self.n_points, component)
 
-        return grow_forest(neighbors, self.rounding, foreign, self.resources, component)[0]
+        return grow_forest(neighbors, self.rounding, find_foreign, self.resources, component)[0]
 
-    def distances(self, pairs: NDArray) -> NDArray:
+    def measure_distances(self, pairs: NDArray) -> NDArray:
         distances = np.empty(len(pairs))
         self.native.distances(self.resources.team(0.3), pairs, distances)
         return distances

@@ -21,6 +21,7 @@ _FEWEST_CELLS, _FEWEST_COLUMNS, _MOST_FILLED = 1 << 22, 100, 0.05
 
 
 def is_better_sparse(X: Any) -> bool:
+    """Return whether this sparse matrix is searched faster as it is than when dense."""
     cells = X.shape[0] * X.shape[-1]
     return X.shape[-1] > _FEWEST_COLUMNS and cells > _FEWEST_CELLS and X.nnz < _MOST_FILLED * cells
 
@@ -32,7 +33,8 @@ class SparseRows:
     matrix: Any
 
     @classmethod
-    def checked(cls, X: Any) -> "SparseRows":
+    def from_matrix(cls, X: Any) -> "SparseRows":
+        """Return a checked copy of a sparse matrix, or raise a ValueError."""
         from scipy.sparse import csr_array
 
         check_shape(X.shape)
@@ -57,7 +59,7 @@ class SparseRows:
     def n_points(self) -> int:
         return self.matrix.shape[0]
 
-    def per_row(self, reduce: np.ufunc, values: NDArray) -> NDArray:
+    def reduce_rows(self, reduce: np.ufunc, values: NDArray) -> NDArray:
         """Return the reduction of each row's `values`, which follow the stored entries, or 0."""
         result, filled = (
             np.zeros(self.n_points, dtype=values.dtype),
@@ -68,6 +70,8 @@ class SparseRows:
 
 
 class SparseIndex:
+    """An exact `NeighborIndex` of sparse rows, which multiplies them by inverted lists."""
+
     recall, route = 1.0, "exact, sparse products"
 
     def __init__(
@@ -75,12 +79,12 @@ class SparseIndex:
     ) -> None:
         self.n_points, self.metric, self.resources = rows.n_points, metric, resources
         matrix, counts = rows.matrix.copy(), np.diff(rows.matrix.indptr)
-        size, self.exponent = rows.per_row(np.maximum, np.abs(matrix.data)), 0
+        size, self.exponent = rows.reduce_rows(np.maximum, np.abs(matrix.data)), 0
         if metric == "cosine":
             if not counts.all():
                 raise ValueError(explain_no_direction(counts == 0, metric))
             matrix.data /= np.repeat(size, counts)
-            matrix.data /= np.repeat(np.sqrt(rows.per_row(np.add, matrix.data**2)), counts)
+            matrix.data /= np.repeat(np.sqrt(rows.reduce_rows(np.add, matrix.data**2)), counts)
             size = np.ones(self.n_points)
         else:
             self.exponent = choose_safe_exponent(size.max()) if exponent is None else exponent
@@ -93,27 +97,31 @@ class SparseIndex:
             array
             for form in (matrix, matrix.tocsc())
             for array in (form.indptr.astype(np.int64), form.indices.astype(np.int32), form.data)
-        ] + [rows.per_row(np.add, matrix.data**2), self.rounding]
+        ] + [rows.reduce_rows(np.add, matrix.data**2), self.rounding]
         self.native = core.SparsePoints(*self._arrays)
 
-    def nearest_in(
+    def search_in(
         self, base: "SparseIndex", rows: NDArray, k: int, component: NDArray, share: float = 0
     ) -> Neighbors:
+        """Return the k nearest points of `base` for each of `rows`, outside its own component.
+
+        With an empty `component`, all points count. `share` is the call's part of the progress.
+        """
         found = Neighbors.blank(len(rows), k)
         self.native.search(self.resources.team(share), base.native, rows, component, *found)
         return found
 
-    def nearest(self, k: int) -> Neighbors:
+    def find_neighbors(self, k: int) -> Neighbors:
         rows = np.arange(self.n_points, dtype=np.int32)
-        return self.nearest_in(self, rows, k, rows, 1)
+        return self.search_in(self, rows, k, rows, 1)
 
-    def spanning_tree(self, neighbors: Neighbors) -> NDArray:
-        def foreign(rows: NDArray, component: NDArray, reach: NDArray) -> Neighbors:
-            return self.nearest_in(self, rows, 1, component)
+    def find_spanning_tree(self, neighbors: Neighbors) -> NDArray:
+        def find_foreign(rows: NDArray, component: NDArray, reach: NDArray) -> Neighbors:
+            return self.search_in(self, rows, 1, component)
 
-        return grow_forest(neighbors, self.rounding, foreign, self.resources)[0]
+        return grow_forest(neighbors, self.rounding, find_foreign, self.resources)[0]
 
-    def distances(self, pairs: NDArray) -> NDArray:
+    def measure_distances(self, pairs: NDArray) -> NDArray:
         distances = np.empty(len(pairs))
         self.native.distances(self.resources.team(0.3), pairs, distances)
         return convert_to_users_units(distances, self.metric, self.exponent)

@@ -36,18 +36,19 @@ class RenumberedIndex:
         self.number = np.empty_like(self.order)
         self.number[self.order] = np.arange(self.n_points, dtype=np.int32)
 
-    def nearest(self, k: int) -> Neighbors:
-        self._lists = indices, distances = self.exact.nearest(k)
+    def find_neighbors(self, k: int) -> Neighbors:
+        self._lists = indices, distances = self.exact.find_neighbors(k)
         order, number = place_like(indices, self.order), place_like(indices, self.number)
         return Neighbors(number[indices[order]], distances[order])
 
-    def spanning_tree(self, neighbors: Neighbors) -> NDArray:
-        return self._translate_keys(self.exact.spanning_tree(Neighbors(*self._lists)))
+    def find_spanning_tree(self, neighbors: Neighbors) -> NDArray:
+        return self._translate_keys(self.exact.find_spanning_tree(Neighbors(*self._lists)))
 
-    def distances(self, pairs: NDArray) -> NDArray:
-        return self.exact.distances(place_like(pairs, self.order.astype(np.int64))[pairs])
+    def measure_distances(self, pairs: NDArray) -> NDArray:
+        return self.exact.measure_distances(place_like(pairs, self.order.astype(np.int64))[pairs])
 
     def _translate_keys(self, keys: NDArray) -> NDArray:
+        """Return the pair keys under the new numbers."""
         pairs = place_like(keys, self.number)[pairs_of(keys)]
         return pair_keys(pairs[:, 0], pairs[:, 1])
 
@@ -55,22 +56,23 @@ class RenumberedIndex:
 class RenumberedTree(RenumberedIndex):
     """The host's k-d tree, which writes its lists in the new order at once."""
 
-    def nearest(self, k: int) -> Neighbors:
+    def find_neighbors(self, k: int) -> Neighbors:
         lists = self.exact.search_tree(self.order, k)
         core.translate(self.exact.resources.team(), self.number, lists.indices)
         return lists
 
-    def spanning_tree(self, neighbors: Neighbors) -> NDArray:
+    def find_spanning_tree(self, neighbors: Neighbors) -> NDArray:
         rounding, resources = self.exact.rounding[self.order], self.exact.resources
         keys, _ = grow_forest(
             neighbors, rounding, self._search_foreign, resources, None, self.order
         )
         return keys
 
-    def distances(self, pairs: NDArray) -> NDArray:
-        return self.exact.distances_in_order(self.order, pairs)
+    def measure_distances(self, pairs: NDArray) -> NDArray:
+        return self.exact.measure_in_order(self.order, pairs)
 
     def _search_foreign(self, rows: NDArray, component: NDArray, reach: NDArray) -> Neighbors:
-        found = self.exact.foreign(self.order[rows], component[self.number], reach)
+        """Return `TreeIndex.find_foreign`, with all points under their new numbers."""
+        found = self.exact.find_foreign(self.order[rows], component[self.number], reach)
         core.translate(self.exact.resources.team(), self.number, found.indices)
         return found

@@ -10,6 +10,7 @@ _SLACK = 1e-6  # a pole in float32 lies a little beyond π/2
 
 
 def check_places(places: NDArray) -> NDArray:
+    """Return the latitudes and longitudes, or raise a ValueError if they are not in radians."""
     if places.shape[1] != 2:
         raise ValueError(
             f"metric='haversine' needs 2 columns, latitude and longitude, got {places.shape[1]}"
@@ -23,29 +24,31 @@ def check_places(places: NDArray) -> NDArray:
     return places
 
 
-def on_sphere(places: NDArray) -> NDArray:
+def to_unit_vectors(places: NDArray) -> NDArray:
+    """Return each place as a point on the unit sphere."""
     latitude, longitude = places.T
     radius = np.cos(latitude)
     return np.c_[radius * np.cos(longitude), radius * np.sin(longitude), np.sin(latitude)]
 
 
-def arcs_of(chords: NDArray) -> NDArray:
+def to_arcs(chords: NDArray) -> NDArray:
+    """Return the distance along the unit sphere for each straight distance."""
     return 2 * np.arcsin(np.minimum(chords / 2, 1))
 
 
 class SphereIndex:
-    """`chords` is a Euclidean index of the points `on_sphere`."""
+    """`chords` is a Euclidean index of the places' unit vectors."""
 
     def __init__(self, chords: NeighborIndex) -> None:
         self.chords, self.n_points = chords, chords.n_points
         self.recall, self.route = chords.recall, chords.route
 
-    def nearest(self, k: int) -> Neighbors:
-        return self.chords.nearest(k)
+    def find_neighbors(self, k: int) -> Neighbors:
+        return self.chords.find_neighbors(k)
 
-    def spanning_tree(self, neighbors: Neighbors) -> NDArray:
-        return self.chords.spanning_tree(neighbors)
+    def find_spanning_tree(self, neighbors: Neighbors) -> NDArray:
+        return self.chords.find_spanning_tree(neighbors)
 
-    def distances(self, pairs: NDArray) -> NDArray:
+    def measure_distances(self, pairs: NDArray) -> NDArray:
         # On the host, since a device's arcsine differs in the last bit.
-        return place_like(pairs, arcs_of(to_host(self.chords.distances(pairs))))
+        return place_like(pairs, to_arcs(to_host(self.chords.measure_distances(pairs))))

@@ -166,9 +166,9 @@ def test_staggered_lanes_are_reference_chains_on_shifted_streams(monkeypatch, pa
         lane, block = divmod(t, 2)
 
         def shifted(n_items, *key, lane=lane):
-            return stream.random_words(n_items + lane, *key)[lane:]
+            return stream.draw_words(n_items + lane, *key)[lane:]
 
-        monkeypatch.setattr(reference, "random_words", shifted)
+        monkeypatch.setattr(reference, "draw_words", shifted)
         alone = simulate(graph, T, 20, 5, 1, random_state=7 + block, backend="reference")
         np.testing.assert_array_equal(scan.counts[t], alone.counts[0])
         assert scan.energy[t] == alone.energy[0]

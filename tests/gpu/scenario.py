@@ -99,16 +99,16 @@ def assert_same_search(X, metric="euclidean", k=7, rows=None):
         METRICS[metric].open_index(own, Query(k, "exact", device_rows=device_rows), resources),
         TreeIndex(own, metric, resources),
     )
-    found, expected = gpu.nearest(k), cpu.nearest(k)
+    found, expected = gpu.find_neighbors(k), cpu.find_neighbors(k)
     same(gpu.values["rounding"].get(), cpu.rounding)
     same(found.indices.get(), expected.indices)
     # Above 8 dimensions the CPU's tree sums in another order than the device does.
     slack = 1e-15 * (own.shape[1] > 8)
     np.testing.assert_allclose(found.distances.get(), expected.distances, rtol=slack, atol=0)
-    keys = np.sort(cpu.spanning_tree(expected))
-    same(np.sort(gpu.spanning_tree(found).get()), keys)
+    keys = np.sort(cpu.find_spanning_tree(expected))
+    same(np.sort(gpu.find_spanning_tree(found).get()), keys)
     pairs = np.c_[keys >> 32, keys & 0xFFFFFFFF]
-    same(gpu.distances(upload(pairs)).get(), cpu.distances(pairs))
+    same(gpu.measure_distances(upload(pairs)).get(), cpu.measure_distances(pairs))
     return gpu
 
 
@@ -217,12 +217,13 @@ def edges(machine):
         assert_same_graph(*(build_graph(X, backend=b, **settings) for b in ("cuda", "cpu")))
     line = Graph.from_edges(90, np.c_[np.arange(80), np.arange(1, 81)] * 7 % 81, 1.0)
     for graph in (random_graph(150, 190), line):
-        lying = Graph(
+        on_device = Graph(
             graph.n_points, *map(upload, (graph.edges, graph.distances, graph.couplings)), 1
         )
         with patch.object(numbering, "_SPACING", 60):
             found, expected = (
-                numbering.renumber_graph(g, 2, Resources(), "breadth-first") for g in (lying, graph)
+                numbering.renumber_graph(g, 2, Resources(), "breadth-first")
+                for g in (on_device, graph)
             )
         for name, value in vars(expected[0]).items():
             same(getattr(found[0].on_host(), name), value, name)

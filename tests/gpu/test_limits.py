@@ -25,7 +25,7 @@ def test_a_batch_fills_most_of_the_free_memory(machine, by_lane, monkeypatch, la
     (free, lanes, each), n_edges = rooms[0], graph.n_edges
     assert each == (13 + more) * n_edges + (7 + more) * 60 + 4 * 200 + 12 * 3 + 16
     assert lanes * each <= 0.8 * free - 24 * n_edges < (lanes + 1) * each
-    assert cugraph.CuGraph().max_lanes(graph) == 1 << 20
+    assert cugraph.CuGraph().count_most_lanes(graph) == 1 << 20
 
 
 def test_the_host_waits_after_so_much_work(machine, by_lane, monkeypatch):
@@ -40,8 +40,9 @@ def test_the_host_waits_after_so_much_work(machine, by_lane, monkeypatch):
 
 def test_the_largest_graph_for_a_block():
     n, n_edges = chains.MOST_POINTS, 1 << 21
-    assert chains.suits_a_block(n, n_edges)
-    assert not chains.suits_a_block(n + 1, n_edges) and not chains.suits_a_block(n, n_edges + 1)
+    assert chains.fits_thread_block(n, n_edges)
+    assert not chains.fits_thread_block(n + 1, n_edges)
+    assert not chains.fits_thread_block(n, n_edges + 1)
 
 
 def test_a_block_sweeps_a_handful_of_edges(machine):
@@ -62,4 +63,4 @@ def test_a_search_out_of_memory_frees_its_pool_and_gives_up_in_time(machine, mon
 def test_a_faiss_without_this_device_is_not_used(machine, monkeypatch):
     monkeypatch.setattr(faiss, "get_num_gpus", lambda: 0)
     with pytest.raises(device_faiss.NothingInstalledError, match="no GPU support"):
-        device_faiss.faiss_for(0)
+        device_faiss.import_faiss(0)

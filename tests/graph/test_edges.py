@@ -128,9 +128,9 @@ def test_passing_over_far_groups_loses_no_edge(n_groups, apart, dimensions, k, s
 
 
 def test_far_groups_are_passed_over(monkeypatch):
-    scored, take = [], SmallestScores.take
+    scored, take = [], SmallestScores.keep_smallest
     monkeypatch.setattr(
-        SmallestScores, "take", lambda *a, **k: scored.append(a[1].size) or take(*a, **k)
+        SmallestScores, "keep_smallest", lambda *a, **k: scored.append(a[1].size) or take(*a, **k)
     )
     build_graph(blobs(6000, 30, k=6, apart=25)[0])
     assert sum(scored) < 0.3 * 6000**2 / 2

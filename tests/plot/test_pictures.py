@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from spc_gpu import SPC, plot
 from spc_gpu.plot.colours import level_colours
-from spc_gpu.scan.hysteresis import hysteresis
+from spc_gpu.scan.hysteresis import find_hysteresis
 
 from ..support import blobs, shared
 
@@ -23,7 +23,7 @@ def drawn(picture, result, count=1, **options):
 def test_curves_show_the_scan(model):
     ax = drawn(plot.susceptibility, model.scan_)
     np.testing.assert_array_equal(ax.lines[0].get_ydata(), model.scan_.susceptibility_density)
-    assert len(ax.patches) == len(model.scan_.phases.ranges()) + len(hysteresis(model.scan_))
+    assert len(ax.patches) == len(model.scan_.phases.ranges()) + len(find_hysteresis(model.scan_))
     sizes = [line.get_ydata()[9] for line in drawn(plot.cluster_sizes, model).lines]
     assert sizes == np.bincount(model.labels_at(model.scan_.temperatures[9]))[:4].tolist()
     for ax in drawn(plot.correlations, model, 2):

@@ -4,7 +4,7 @@ from scipy.signal import lfilter
 
 from spc_gpu import SPC, Graph, build_graph, load, simulate
 from spc_gpu.datasets import make_one_cluster, make_two_gaussians
-from spc_gpu.scan.partition import links_above
+from spc_gpu.scan.partition import select_linked_edges
 from spc_gpu.scan.statistics import autocorrelation_time
 
 from ..support import blobs, random_graph
@@ -17,7 +17,7 @@ def test_autocorrelation_time_of_a_known_process():
 
 def test_capture_takes_the_best_neighbour_unless_it_is_noise():
     edges = np.array([[0, 1], [1, 2], [2, 3], [3, 4], [4, 5]])
-    links = links_above(6, edges, np.array([0.9, 0.3, 0.2, 0.9, 0.02]), 0.5, 0.025)
+    links = select_linked_edges(6, edges, np.array([0.9, 0.3, 0.2, 0.9, 0.02]), 0.5, 0.025)
     assert links.tolist() == [True, True, False, True, False]
 
 

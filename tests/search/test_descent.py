@@ -14,7 +14,7 @@ from spc_gpu.search.descent import search_by_descent
 from spc_gpu.search.metrics import METRICS
 from spc_gpu.search.points import TreeIndex
 from spc_gpu.search.pruned import PrunedIndex
-from spc_gpu.search.sets import SET_METRICS, SetIndex, set_rows
+from spc_gpu.search.sets import SET_METRICS, SetIndex, check_sets
 
 from ..support import assert_same_graph, blobs, need_module
 
@@ -27,7 +27,7 @@ def embedded(n, dimensions, seed=0):
 
 def exact_space(X, metric, n_threads=2):
     if metric in SET_METRICS:
-        return SetIndex(set_rows(X > 0, metric).matrix, metric, Resources(n_threads))
+        return SetIndex(check_sets(X > 0, metric).matrix, metric, Resources(n_threads))
     return TreeIndex(X, metric, Resources(n_threads))
 
 
@@ -50,7 +50,7 @@ DISGUISES = {
 def test_the_recall_over_all_points_is_what_the_sample_says(disguise, dimensions, metric):
     X = DISGUISES[disguise](embedded(7000, dimensions)[0])
     space, found = lists_of(X, metric)
-    exact = PrunedIndex(X, metric, Resources(2)).nearest(20)
+    exact = PrunedIndex(X, metric, Resources(2)).find_neighbors(20)
     recall = (found.distances <= exact.distances[:, -1:] * (1 + 1e-9)).mean()
     assert recall >= 0.95 and space.recall == pytest.approx(recall, abs=0.015)
     assert (np.diff(np.sort(found.indices), axis=1) > 0).all()
@@ -97,7 +97,7 @@ def test_every_metric_has_the_recall_that_it_reports_and_the_exact_labels(metric
     X = 2 * rng.normal(size=(4, dimensions))[y] + rng.normal(size=(3000, dimensions))
     X -= 4 * (metric == "jaccard")  # so that most members are rare
     space, found = lists_of(X, metric, insists=True)
-    truth = exact_space(X, metric).nearest(20).distances
+    truth = exact_space(X, metric).find_neighbors(20).distances
     assert space.recall == pytest.approx(
         (found.distances <= truth[:, -1:] * (1 + 1e-9)).mean(), abs=0.03
     )
@@ -109,7 +109,7 @@ def test_every_metric_has_the_recall_that_it_reports_and_the_exact_labels(metric
 def test_equidistant_neighbours_are_settled_for():
     X = np.random.default_rng(0).normal(size=(8000, 100))
     space, found = lists_of(X, insists=True)
-    truth = PrunedIndex(X, "euclidean", Resources(2)).nearest(20).distances
+    truth = PrunedIndex(X, "euclidean", Resources(2)).find_neighbors(20).distances
     assert space.recall < 0.95 and found.distances.sum() < 1.03 * truth.sum()
 
 
@@ -145,7 +145,7 @@ def test_checkpoints_of_earlier_versions_get_the_searches_that_began_them():
     need_module("faiss")
     X, exact = embedded(3000, 20)[0], Query(20, search="exact")
     graph = search_version_3_edges(X, GraphSettings(20, search="approximate"), Resources())
-    truth = METRICS["euclidean"].open_index(X, exact, Resources()).nearest(20).distances
+    truth = METRICS["euclidean"].open_index(X, exact, Resources()).find_neighbors(20).distances
     source = source_of(graph)
     assert "inverted file" in source.route
     assert (source.lists.distances <= truth[:, -1:]).mean() > 0.95

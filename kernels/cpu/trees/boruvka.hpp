@@ -32,7 +32,7 @@ public:
 
     // Starts a round: moves each point along its list, to the first in another component.
     void advance(Team& team) {
-        resting = -1;
+        skipped = -1;
         team.each(n_components,
                   [&](size_t c) { shortest[c].store(kInfinity, std::memory_order_relaxed); });
         team.each(lists.n, [&](size_t i) {
@@ -58,9 +58,9 @@ public:
         if (rows.empty()) return rows;
         std::vector<Index> count(n_components);
         for (Index i : rows) ++count[component[i]];
-        resting = (Index)(std::max_element(count.begin(), count.end()) - count.begin());
+        skipped = (Index)(std::max_element(count.begin(), count.end()) - count.begin());
         rows.erase(
-            std::remove_if(rows.begin(), rows.end(), [&](Index i) { return component[i] == resting; }),
+            std::remove_if(rows.begin(), rows.end(), [&](Index i) { return component[i] == skipped; }),
             rows.end());
         return rows;
     }
@@ -81,7 +81,7 @@ public:
         Buffer<std::atomic<u64>> chosen(n_components, Unset());
         team.each(n_components, [&](size_t c) { chosen[c].store(kNone, std::memory_order_relaxed); });
         team.each(lists.n, [&](size_t i) {
-            if (exits[i].target >= 0 && component[i] != resting && contends(i))
+            if (exits[i].target >= 0 && component[i] != skipped && contends(i))
                 lower_to(chosen[component[i]], pair_key(name_of((Index)i), name_of(exits[i].target)));
         });
         // Near ties could close a circle. Taking the pairs in a fixed order breaks it the same way.
@@ -120,7 +120,7 @@ private:
     const double* const rounding;
     Index* const component;
     size_t n_components;
-    Index resting = -1;
+    Index skipped = -1;
     const Index* names = nullptr;
     std::vector<Index> point_named;
     Buffer<Exit> exits;

@@ -28,7 +28,7 @@ def measure_spacing(distinct: Graph, resources: Resources) -> NDArray:
             data = wrap_points(source.points[neighborhood.rows])
             index = METRICS[source.settings.metric].open_index(data, Query(1, "exact"), resources)
             pairs = np.c_[points, nearest][is_missing]
-            spacing[pairs[:, 0]] = np.minimum(spacing[pairs[:, 0]], index.distances(pairs))
+            spacing[pairs[:, 0]] = np.minimum(spacing[pairs[:, 0]], index.measure_distances(pairs))
     # A point of a matrix that has no edge is as isolated as the longest edge is long.
     return np.minimum(spacing, spacing[np.isfinite(spacing)].max(initial=0))
 

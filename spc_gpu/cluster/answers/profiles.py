@@ -14,7 +14,7 @@ from spc_gpu.search.inputs import is_sparse
 _LEAST_SPREAD = 0.05
 
 
-def effect_sizes(points: Any, labels: NDArray) -> Iterator[NDArray]:
+def compute_effect_sizes(points: Any, labels: NDArray) -> Iterator[NDArray]:
     """Yield, for each cluster, Cohen's d of every feature against all other clusters."""
     order = np.argsort(labels, kind="stable")[np.count_nonzero(labels < 0) :]
     if is_sparse(points):
@@ -40,7 +40,7 @@ def effect_sizes(points: Any, labels: NDArray) -> Iterator[NDArray]:
         yield np.divide(mean - others, spread, out=np.zeros(len(spread)), where=spread > 1e-12)
 
 
-def strongest(effects: NDArray, count: int) -> NDArray:
+def rank_features(effects: NDArray, count: int) -> NDArray:
     """Return the features with the largest absolute effects, largest first."""
     sizes = np.abs(effects)
     floor = np.partition(sizes, -count)[-count] if 0 < count < len(sizes) else 0
@@ -48,7 +48,7 @@ def strongest(effects: NDArray, count: int) -> NDArray:
     return rivals[np.argsort(-sizes[rivals], kind="stable")[:count]]
 
 
-def typical_members(
+def find_typical_members(
     neighborhood: Neighborhood, labels: NDArray, probabilities: NDArray, count: int
 ) -> list[NDArray]:
     """Return, for each cluster, rows of high membership and high density.

@@ -9,7 +9,7 @@ from spc_gpu.graph.neighborhood import Neighborhood
 from spc_gpu.runtime.arrays import count_values, to_host, upload
 from spc_gpu.runtime.cuda import import_cupy
 from spc_gpu.runtime.kernels import for_each, roots_of
-from spc_gpu.search.pairs import sorted_distinct
+from spc_gpu.search.pairs import sort_distinct
 
 _LINKS_READ = 11  # as in kernels/common/leaves.h
 LARGEST_BLOCK = 1 << 14  # one thread sums a block, and must not outlast a display's watchdog
@@ -70,7 +70,7 @@ def sum_blocks(
     values |= zip(("link_sums", "log_density", "mass"), map(upload, per_point), strict=True)
     keys = cupy.empty(neighborhood.links.size, dtype=np.int64)
     for_each("list_crossings", len(keys), keys=keys, **values)
-    keys = sorted_distinct(keys[keys >= 0])
+    keys = sort_distinct(keys[keys >= 0])
     blocks = cupy.empty((n_blocks, 6), dtype=np.float64)
     borders = cupy.empty((len(keys), 4), dtype=np.float64)
     values |= _members(values["block"], n_blocks) | {"first_key": _starts(keys >> 32, n_blocks)}

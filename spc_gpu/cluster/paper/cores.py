@@ -15,7 +15,7 @@ from spc_gpu.runtime.native import core as native
 from spc_gpu.runtime.native import join_pairs
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.scan.bonds import Bonds
-from spc_gpu.scan.partition import best_edges
+from spc_gpu.scan.partition import find_best_edges
 
 # A lone bond's C_ij falls to the paper's floor for capture at about this multiple of its bond
 # temperature: C = (e^(J/T) - 1) / (e^(J/T) - 1 + q) is 0.025 at T = 2.4 J, for q = 20.
@@ -65,7 +65,7 @@ def capture_periphery(bonds: Bonds, exit_temperature: NDArray) -> NDArray:
     join stays with a cluster for as long as any of its points is in the cluster's core.
     """
     n_points, edges = bonds.graph.n_points, bonds.graph.edges
-    best = best_edges(n_points, edges, bonds.temperatures)
+    best = find_best_edges(n_points, edges, bonds.temperatures)
     group = join_pairs(n_points, edges[best[best >= 0]])[1]
     of_group = np.zeros(n_points)
     np.maximum.at(of_group, group, exit_temperature)

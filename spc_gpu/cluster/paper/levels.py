@@ -12,8 +12,8 @@ from spc_gpu.cluster.tree import LeafCores, Tree, find_chosen_ancestors
 from spc_gpu.graph.neighborhood import Neighborhood
 from spc_gpu.scan.bonds import ScanSource
 from spc_gpu.scan.partition import number_by_size
-from spc_gpu.scan.record import Scan, orders_of
-from spc_gpu.scan.subphases import find_orders, subphases
+from spc_gpu.scan.record import Scan, large_cores_of
+from spc_gpu.scan.subphases import find_large_cores, find_subphases
 
 
 def cut_core_tree(
@@ -115,8 +115,12 @@ def _list_subphases(scan: Scan, neighborhood: Neighborhood) -> list[float]:
     if np.ptp(sizes) > 0:
         row_sizes = np.zeros(len(neighborhood.distinct_of))
         row_sizes[neighborhood.rows] = sizes
-        orders = find_orders(scan.graph, scan.counts, scan.n_sweeps * scan.n_replicas, row_sizes)
+        by_temperature = find_large_cores(
+            scan.graph, scan.counts, scan.n_sweeps * scan.n_replicas, row_sizes
+        )
     else:
-        orders = orders_of(scan)
-    found = sorted(subphases(scan.temperatures, orders), key=lambda own: -own.stability)
+        by_temperature = large_cores_of(scan)
+    found = sorted(
+        find_subphases(scan.temperatures, by_temperature), key=lambda own: -own.stability
+    )
     return [own.temperature for own in found]

@@ -13,7 +13,7 @@ from spc_gpu.cluster.tree import SPLIT, LeafCores, Tree, accumulate_upwards, ord
 from spc_gpu.graph.constants import CONSTANTS
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.scan.bonds import Bonds
-from spc_gpu.scan.partition import macroscopic_size
+from spc_gpu.scan.partition import choose_macroscopic_size
 
 # The kinds of split, in the order of their ranks.
 SMALL, LARGE, LASTING, KEPT = range(4)
@@ -26,7 +26,7 @@ def build_core_tree(bonds: Bonds, min_size: int | None, resources: Resources) ->
     borders are cold.
     """
     neighborhood = bonds.neighborhood
-    large_size = min_size or macroscopic_size(neighborhood.n_points)
+    large_size = min_size or choose_macroscopic_size(neighborhood.n_points)
     min_size = min_size or min(large_size, int(CONSTANTS["least_core"]))
     sizes = weigh_points(neighborhood)
     cores = follow_cores(bonds, sizes, min_size, resources)

@@ -13,7 +13,7 @@ from spc_gpu.runtime.cuda import import_cupy
 from spc_gpu.runtime.kernels import BLOCK, NARROW_BLOCK, Launch, for_each, grid_for
 
 
-def bytes_per_lane(graph: EngineGraph, segment: Segment) -> int:
+def count_lane_bytes(graph: EngineGraph, segment: Segment) -> int:
     """Return an upper bound on the device memory that one chain needs.
 
     It includes the random numbers, which the chains of a replica share, and copies for transfers.
@@ -27,8 +27,11 @@ def zeros(size: int, dtype: type) -> Any:
 
 
 class Batch:
-    """`edges` holds the graph's arrays, which stay on the device from batch to batch. If it runs
-    `by_chain`, the work of a sweep lies in shared memory."""
+    """The chains that run together. `values` holds the arguments of their kernels.
+
+    `edges` holds the graph's arrays, which stay on the device from batch to batch. With `by_chain`,
+    a sweep works in shared memory, so its working arrays are not allocated here.
+    """
 
     def __init__(
         self,
@@ -73,36 +76,39 @@ class Batch:
             }
         starts = spins[:, :1] if spins.strides[1] == 0 else spins  # one may serve all temperatures
         if starts.any():
-            self.launch("load_spins", n, rows=upload(starts), n_starts=starts.size // n)()
+            self.bind_kernel("load_spins", n, rows=upload(starts), n_starts=starts.size // n)()
 
-    def launch(self, name: str, n_rows: int, **more: Any) -> Launch:
+    def bind_kernel(self, name: str, n_rows: int, **more: Any) -> Launch:
+        """Return the launch of a kernel over `n_rows` points or edges, in every lane."""
         block = NARROW_BLOCK if self.n_lanes <= NARROW_BLOCK[0] else BLOCK
         return Launch(name, grid_for(self.n_lanes, n_rows, block), self.values | more, block)
 
-    def sweep(self, label: Any, measure: bool) -> list[Any]:
+    def list_launches(self, label: Any, measure: bool) -> list[Any]:
         """Return the launches of a sweep. `label` freezes bonds and writes a forest to `labels`."""
         n, n_edges = self.graph.n_points, self.graph.n_edges
         return [
-            self.launch("draw", n),
+            self.bind_kernel("draw", n),
             label,
-            self.launch("flip", n, measure=measure),
-            *([self.launch("measure_edges", n_edges)] if measure else []),
-            self.launch("record", 1, measure=measure),
+            self.bind_kernel("flip", n, measure=measure),
+            *([self.bind_kernel("measure_edges", n_edges)] if measure else []),
+            self.bind_kernel("record", 1, measure=measure),
         ]
 
     def download(self) -> Tally:
+        """Return the batch's tally on the host."""
         n, shape = self.graph.n_points, (len(self.segment.replicas), len(self.segment.temperatures))
         rows = zeros(n * self.n_lanes, np.uint8)
-        self.launch("store_spins", n, rows=rows)()
+        self.bind_kernel("store_spins", n, rows=rows)()
         spins = rows.get().reshape(*shape, n)
         if not self.segment.keeps_clusters:
-            return self._tally(spins, self._totals(None).get())
+            return self._download_tally(spins, self._sum_counts(None).get())
         # Such a segment measures nothing, so there are no counts to download.
         clusters = self.values["labels"].get().reshape(n, self.n_lanes).T.reshape(spins.shape)
         return replace(Tally.blank(self.graph, self.segment), spins=spins, clusters=clusters)
 
     def reduce(self, wanted: Reduction) -> Reduced:
-        n_edges, totals = self.graph.n_edges, self._totals(wanted.position)
+        """Return the bond temperatures and the counts, which stay on the device."""
+        n_edges, totals = self.graph.n_edges, self._sum_counts(wanted.position)
         bond_temperatures = zeros(n_edges, np.float64)
         for_each(
             "weigh_counts", n_edges, totals=totals.view(np.uint8),
@@ -111,17 +117,19 @@ class Batch:
             base=wanted.base, n_temperatures=len(wanted.order), **self.values,
         )  # fmt: skip
         moments = self.values["moments"].get().reshape(-1, 3)
-        return Reduced(self._tally(np.empty(0), totals), bond_temperatures, moments)
+        return Reduced(self._download_tally(np.empty(0), totals), bond_temperatures, moments)
 
-    def _totals(self, position: NDArray | None) -> Any:
+    def _sum_counts(self, position: NDArray | None) -> Any:
+        """Return the counts summed over the replicas. `position` puts them in the user's order."""
         n_edges, n_temperatures = self.graph.n_edges, len(self.segment.temperatures)
         totals = zeros(n_edges * n_temperatures, self.segment.count_type)
         places = zeros(1, np.uint32) if position is None else upload(position)
         order = {"position": places, "reorders": position is not None}
-        self.launch("sum_counts", n_edges, totals=totals.view(np.uint8), **order)()
+        self.bind_kernel("sum_counts", n_edges, totals=totals.view(np.uint8), **order)()
         return totals.reshape(n_temperatures, n_edges)
 
-    def _tally(self, spins: NDArray, counts: Any) -> Tally:
+    def _download_tally(self, spins: NDArray, counts: Any) -> Tally:
+        """Return a tally of these spins and counts, with the measured series from the device."""
         segment = self.segment
         series = (segment.n_measured, len(segment.replicas), len(segment.temperatures))
         populations = self.values["populations"].get().reshape(*series, segment.n_ranks)

@@ -13,27 +13,29 @@ _INDEX_LIMIT = 2**31 - 2  # vertices and directed edges are int32
 
 
 class CuGraph:
+    """A labeller with the interface of `UnionFind`."""
+
     name = "cugraph"
 
     def __init__(self) -> None:
         self.library = import_library("pylibcugraph", "labeler='cugraph' needs pylibcugraph")
 
-    def max_lanes(self, graph: EngineGraph) -> int:
+    def count_most_lanes(self, graph: EngineGraph) -> int:
         lanes = _INDEX_LIMIT // max(2 * graph.n_edges, graph.n_points)
         if not lanes:
             raise MemoryError("cuGraph cannot index a graph this large: use labeler='union-find'")
         return min(lanes, 1 << 20)
 
-    def bytes_per_lane(self, graph: EngineGraph) -> int:
+    def count_lane_bytes(self, graph: EngineGraph) -> int:
         """Return the size of our edge lists, plus a guess of three times that for cuGraph."""
         return 4 * (16 * graph.n_edges + 16 * graph.n_points)
 
-    def stream(self) -> Any:
+    def open_stream(self) -> Any:
         """Return the default stream, which is the only one that cuGraph's default handle uses."""
         return import_cupy().cuda.Stream.null
 
-    def sweeper(self, batch: Batch, stream: Any, measure: bool) -> Callable[[int], None]:
-        steps = batch.sweep(_Labeller(self.library, batch), measure)
+    def prepare_sweeps(self, batch: Batch, stream: Any, measure: bool) -> Callable[[int], None]:
+        steps = batch.list_launches(_CuGraphLabeling(self.library, batch), measure)
 
         def sweep(count: int) -> None:
             for _ in range(count):
@@ -43,7 +45,9 @@ class CuGraph:
         return sweep
 
 
-class _Labeller:
+class _CuGraphLabeling:
+    """The step of a sweep that freezes the bonds, and names each cluster by its lowest point."""
+
     def __init__(self, library: Any, batch: Batch) -> None:
         self.cupy, self.library, self.batch = import_cupy(), library, batch
         self.handle = library.ResourceHandle()
@@ -54,7 +58,7 @@ class _Labeller:
         self.n_listed = self.cupy.zeros(1, dtype=np.uint32)
         self.lowest = self.cupy.zeros(self.n_vertices, dtype=np.uint32)
         self.vertices = self.cupy.arange(self.n_vertices, dtype=np.int32)
-        self.freeze = batch.launch(
+        self.freeze = batch.bind_kernel(
             "freeze_and_list",
             batch.graph.n_edges,
             sources=self.sources,
@@ -82,7 +86,7 @@ class _Labeller:
         self.cupy.cuda.runtime.deviceSynchronize()  # cuGraph has a stream of its own
         self.lowest.fill(np.iinfo(np.uint32).max)
         for name in ("find_lowest", "name_by_lowest"):
-            self.batch.launch(
+            self.batch.bind_kernel(
                 name,
                 self.batch.graph.n_points,
                 vertices=vertices,

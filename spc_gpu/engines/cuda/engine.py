@@ -1,4 +1,7 @@
-"""Cuts a segment into batches that fit the device, and picks the labeller."""
+"""The CUDA engine: it cuts a segment into batches that fit the device, and picks the labeller.
+
+A labeller finds the Swendsen-Wang clusters of a sweep. A lane is one chain of a batch.
+"""
 
 import time
 from contextlib import ExitStack
@@ -8,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.engines.cuda.batch import Batch, bytes_per_lane
-from spc_gpu.engines.cuda.chains import Chains, suits_a_block
+from spc_gpu.engines.cuda.batch import Batch, count_lane_bytes
+from spc_gpu.engines.cuda.chains import Chains, fits_thread_block
 from spc_gpu.engines.cuda.cugraph import CuGraph
 from spc_gpu.engines.cuda.union_find import UnionFind
 from spc_gpu.engines.numbering import EngineGraph
@@ -33,17 +36,19 @@ Labeler = UnionFind | CuGraph
 _USABLE_SHARE = 0.8  # of free device memory
 _WORK_PER_WAIT = 1 << 30  # edges × lanes × sweeps: the most in one launch, or between two waits
 _TRIAL_SWEEPS = 3
-# A trial imports cuGraph, which takes seconds, and may find it tens of times slower.
+# A trial imports cuGraph, which takes seconds, so only a long scan gets one.
 _SWEEPS_TO_REPAY, _WORK_TO_REPAY = 500, 1 << 36
 
 
 @per_process
-def _winners(device: int) -> dict[int, Labeler]:
+def _get_fastest_labelers(device: int) -> dict[int, Labeler]:
     """Return the faster labeller for each size that was timed, keyed by log2 of the work."""
     return {}
 
 
 class CudaEngine:
+    """An `Engine` and a `ReducingEngine`. It keeps the last graph's edges on the device."""
+
     def __init__(self, device: int, labeler: str, by_chain: bool = True) -> None:
         """Create the engine. With `by_chain`, each chain of a small graph gets a thread block."""
         self.device, self.name, self._by_chain = device, "cuda", by_chain
@@ -53,31 +58,31 @@ class CudaEngine:
 
     def run(self, graph: EngineGraph, segment: Segment, spins: NDArray, tick: Tick) -> Tally:
         with on_device(self.device, "Sweeping"):
-            return self._in_batches(
-                self._chosen(graph, segment, spins), graph, segment, spins, tick
-            )
+            labeler = self._choose_labeler(graph, segment, spins)
+            return self._run_in_batches(labeler, graph, segment, spins, tick)
 
     def run_and_reduce(
         self, graph: EngineGraph, segment: Segment, spins: NDArray, tick: Tick, wanted: Reduction
     ) -> Reduced | None:
         with on_device(self.device, "Sweeping"):
-            labeler = self._chosen(graph, segment, spins)
+            labeler = self._choose_labeler(graph, segment, spins)
             try:
                 if segment.n_chains <= _measure_room(labeler, graph, segment)[0]:
-                    return self._one_batch(labeler, graph, segment, spins, tick, wanted)
+                    return self._run_batch(labeler, graph, segment, spins, tick, wanted)
             except Exception as error:
                 if not is_out_of_memory(error):
                     raise
         return None
 
-    def _chosen(self, graph: EngineGraph, segment: Segment, spins: NDArray) -> Labeler:
+    def _choose_labeler(self, graph: EngineGraph, segment: Segment, spins: NDArray) -> Labeler:
+        """Return the labeller for this segment, and name it in `self.name`."""
         labeler, work = self._labeler, graph.n_edges * segment.n_chains
-        is_small = self._by_chain and suits_a_block(graph.n_points, graph.n_edges)
+        is_small = self._by_chain and fits_thread_block(graph.n_points, graph.n_edges)
         # The clusters of a small graph never leave shared memory.
         if is_small and isinstance(labeler, UnionFind) and not segment.keeps_clusters:
             labeler = Chains()
         elif self._is_free_to_choose:
-            known, size = _winners(self.device), work.bit_length()
+            known, size = _get_fastest_labelers(self.device), work.bit_length()
             repays = (
                 segment.n_sweeps >= _SWEEPS_TO_REPAY and work * segment.n_sweeps >= _WORK_TO_REPAY
             )
@@ -93,15 +98,15 @@ class CudaEngine:
             segment, n_discarded=0, n_measured=_TRIAL_SWEEPS, replicas=segment.replicas[:1]
         )
 
-        def timed(labeler: Labeler) -> tuple[float, tuple]:
-            self._in_batches(labeler, graph, trial.sweeps(0, 1), spins[:1], _ignore)
+        def time_trial(labeler: Labeler) -> tuple[float, tuple]:
+            self._run_in_batches(labeler, graph, trial.sweeps(0, 1), spins[:1], _ignore_progress)
             start = time.perf_counter()
-            tally = self._in_batches(labeler, graph, trial, spins[:1], _ignore)
+            tally = self._run_in_batches(labeler, graph, trial, spins[:1], _ignore_progress)
             return time.perf_counter() - start, astuple(tally)
 
-        our_seconds, ours = timed(self._labeler)
+        our_seconds, ours = time_trial(self._labeler)
         try:
-            seconds, theirs = timed(rival := CuGraph())
+            seconds, theirs = time_trial(rival := CuGraph())
             if not all(map(np.array_equal, ours, theirs)):
                 raise RuntimeError("its clusters differ from the union-find's")
         except Exception as error:
@@ -111,17 +116,17 @@ class CudaEngine:
             return self._labeler
         return rival if seconds < our_seconds else self._labeler
 
-    def _edges_of(self, graph: EngineGraph) -> dict[str, Any]:
+    def _upload_edges(self, graph: EngineGraph) -> dict[str, Any]:
+        """Return the graph's arrays on the device. They are uploaded once for each graph."""
         if self._resident is None or self._resident[0] is not graph:
-            self._resident = (
-                graph,
-                {n: upload(getattr(graph, n)) for n in ("lower", "upper", "couplings")},
-            )
+            names = ("lower", "upper", "couplings")
+            self._resident = graph, {name: upload(getattr(graph, name)) for name in names}
         return self._resident[1]
 
-    def _in_batches(
+    def _run_in_batches(
         self, labeler: Labeler, graph: EngineGraph, segment: Segment, spins: NDArray, tick: Tick
     ) -> Tally:
+        """Return the segment's tally. If memory runs out, the batches are halved."""
         lanes, each = _measure_room(labeler, graph, segment)
         tally = Tally.blank(graph, segment)
         waiting = [(slice(0, len(segment.replicas)), slice(0, len(segment.temperatures)))]
@@ -132,7 +137,7 @@ class CudaEngine:
                 waiting += _list_batches(*chains, lanes)
                 continue
             try:
-                tally.absorb(self._one_batch(labeler, graph, part, spins[chains], tick), *chains)
+                tally.absorb(self._run_batch(labeler, graph, part, spins[chains], tick), *chains)
                 continue
             except Exception as error:
                 if not is_out_of_memory(error):
@@ -148,7 +153,7 @@ class CudaEngine:
             waiting.append(chains)
         return tally
 
-    def _one_batch(
+    def _run_batch(
         self,
         labeler: Labeler,
         graph: EngineGraph,
@@ -157,14 +162,16 @@ class CudaEngine:
         tick: Tick,
         wanted: Reduction | None = None,
     ) -> Any:
+        """Run chains that fit the device together. Return their Tally, or what is `wanted`."""
         step = _WORK_PER_WAIT // ((graph.n_edges + graph.n_points + 4096) * segment.n_chains)
-        edges = self._edges_of(graph)
-        import_cupy().cuda.Stream.null.synchronize()  # the graph was made there
-        with labeler.stream() as stream, ExitStack() as leaving:
-            leaving.callback(stream.synchronize)  # after a failure too, as the graph's arrays stay
+        edges = self._upload_edges(graph)
+        import_cupy().cuda.Stream.null.synchronize()  # the graph's arrays were made on that stream
+        with labeler.open_stream() as stream, ExitStack() as leaving:
+            # The graph's arrays outlive this batch, so wait for the stream after a failure too.
+            leaving.callback(stream.synchronize)
             batch = Batch(graph, edges, segment, spins, isinstance(labeler, Chains))
             for measure, n_sweeps in ((False, segment.n_discarded), (True, segment.n_measured)):
-                sweep = labeler.sweeper(batch, stream, measure)
+                sweep = labeler.prepare_sweeps(batch, stream, measure)
                 for span in spans(n_sweeps, step):
                     sweep(span.stop - span.start)
                     stream.synchronize()
@@ -175,13 +182,13 @@ class CudaEngine:
 
 def _measure_room(labeler: Labeler, graph: EngineGraph, segment: Segment) -> tuple[int, int]:
     """Return how many chains fit in the device's memory, and the bytes that each needs."""
-    each = bytes_per_lane(graph, segment) + labeler.bytes_per_lane(graph)
+    each = count_lane_bytes(graph, segment) + labeler.count_lane_bytes(graph)
     room = int(_USABLE_SHARE * free_device_bytes()) - 24 * graph.n_edges
     within_watchdog = _WORK_PER_WAIT // (graph.n_edges + graph.n_points)
-    return max(1, min(room // each, labeler.max_lanes(graph), within_watchdog)), each
+    return max(1, min(room // each, labeler.count_most_lanes(graph), within_watchdog)), each
 
 
-def _ignore(done: float) -> None:
+def _ignore_progress(done: float) -> None:
     pass
 
 

@@ -9,20 +9,27 @@ from spc_gpu.runtime.cuda import import_cupy
 
 
 class UnionFind:
+    """The default labeller. `Chains` and `CuGraph` have the same interface."""
+
     name = "union-find"
 
-    def max_lanes(self, graph: EngineGraph) -> int:
+    def count_most_lanes(self, graph: EngineGraph) -> int:
+        """Return the largest number of chains in one batch."""
         return 1 << 20
 
-    def bytes_per_lane(self, graph: EngineGraph) -> int:
+    def count_lane_bytes(self, graph: EngineGraph) -> int:
+        """Return the device memory that this labeller adds for each chain."""
         return 0
 
-    def stream(self) -> Any:
+    def open_stream(self) -> Any:
         """Return a stream of our own, because CUDA cannot capture a graph on the default stream."""
         return import_cupy().cuda.Stream(non_blocking=True)
 
-    def sweeper(self, batch: Batch, stream: Any, measure: bool) -> Callable[[int], None]:
-        steps = batch.sweep(batch.launch("freeze_and_unite", batch.graph.n_edges), measure)
+    def prepare_sweeps(self, batch: Batch, stream: Any, measure: bool) -> Callable[[int], None]:
+        """Return a function that queues the batch's next sweeps, given their number."""
+        steps = batch.list_launches(
+            batch.bind_kernel("freeze_and_unite", batch.graph.n_edges), measure
+        )
         stream.begin_capture()
         try:
             for step in steps:
