@@ -13,9 +13,7 @@ from spc_gpu.compat.graphs import build_earlier_graph
 from spc_gpu.compat.search import search_version_3_edges
 from spc_gpu.engines.checkpoint import Checkpoint, read_first_version
 from spc_gpu.graph.couplings import couple_edges, has_paper_couplings
-from spc_gpu.graph.distinct import (
-    reduce_to_distinct,
-)
+from spc_gpu.graph.distinct import reduce_to_distinct
 from spc_gpu.graph.given import prepare_graph
 from spc_gpu.graph.networks import weigh_nodes
 from spc_gpu.graph.record import Graph, neighborhood_of, source_of

@@ -38,7 +38,7 @@ def expand_to_rows(distinct: Graph, crowding: Crowding) -> Graph:
     rows, distinct_of = neighborhood.rows, neighborhood.distinct_of
     if neighborhood.is_in_row_order and not is_on_device(distinct.edges):
         return replace(_add_copies(distinct, rows, distinct_of), _distinct=distinct)
-    # This holds on to no more of the working copy than it needs.
+    # Naming `distinct` in `translate` would keep its couplings in memory too.
     own_edges, own_distances = distinct.edges, distinct.distances
 
     def translate() -> Graph:

@@ -6,10 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc_gpu.runtime.resources import Resources
-from spc_gpu.search.inputs import (
-    find_directionless,
-    is_sparse,
-)
+from spc_gpu.search.inputs import find_directionless, is_sparse
 from spc_gpu.search.interface import NeighborIndex
 from spc_gpu.search.matrices import DenseMatrix, SparseMatrix
 from spc_gpu.search.pairs import pairs_of
