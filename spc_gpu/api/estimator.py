@@ -451,7 +451,7 @@ class SPC(ClusterMixin, ModelProtocols):
         [0, 2, -1]
         """
         if novelty is not None:
-            checks.share("novelty", novelty)
+            checks.fraction("novelty", novelty, "share")
         nearest = self._queries.find_nearest(self, X)
         return self._answers.label_new_points(self.labels_, nearest, novelty, self.assign_all)
 

@@ -30,7 +30,11 @@ from spc_gpu.sampling.plan import (
     plan_short_sweeps,
 )
 from spc_gpu.sampling.scanner import Scanner
-from spc_gpu.sampling.temperatures import FAR_TOO_COLD, run_pilot, space_temperatures
+from spc_gpu.sampling.temperatures import (
+    choose_weighted_temperatures,
+    run_pilot,
+    space_temperatures,
+)
 from spc_gpu.scan.bonds import Bonds
 from spc_gpu.search.metrics import METRICS
 
@@ -97,11 +101,10 @@ def _choose_version_2_temperatures(
     """Return the automatic temperatures of versions 1 and 2, whose pilot counted other points."""
     sweeps = settings.plan.sweeps
     scanner = Scanner(graph, sweeps.q, settings.request.open_engine(resources), resources)
-    pilot, hottest = run_pilot(scanner, sweeps, neighborhood_of(graph).originals)
-    estimated = estimate_temperatures(graph, sweeps.q)
-    if version == 2 and hottest < FAR_TOO_COLD * estimated[-1]:
-        return estimated
-    return space_temperatures(pilot, hottest)
+    weights = neighborhood_of(graph).originals
+    if version == 1:  # it trusted the pilot however cold its range was
+        return space_temperatures(*run_pilot(scanner, sweeps, weights))
+    return choose_weighted_temperatures(scanner, sweeps, weights)
 
 
 def _run_short_scan_of_rows(

@@ -5,7 +5,12 @@ from numpy.typing import NDArray
 
 from spc_gpu.compat.search import search_version_3_edges
 from spc_gpu.graph.builder import STAGE, add_neighborhood, set_aside_zero_hub
-from spc_gpu.graph.copies import DistinctPoints, find_distinct_points, find_near_copies
+from spc_gpu.graph.copies import (
+    DistinctPoints,
+    find_distinct_points,
+    find_near_copies,
+    number_groups,
+)
 from spc_gpu.graph.couplings import Crowding, couple_edges
 from spc_gpu.graph.density import LISTED
 from spc_gpu.graph.distinct import copy_to_host, expand_to_rows
@@ -51,9 +56,8 @@ def _search_earlier_points(
     search = search_edges if version == 4 else search_version_3_edges
     points = find_distinct_points(data, weights, settings.metric, resources)
     if version <= 2 and len(points.rows) <= _MOST_CATEGORIES:
-        is_present = points.distinct_of >= 0
-        own_point = np.where(is_present, np.cumsum(is_present) - 1, -1)
-        points = DistinctPoints(np.flatnonzero(is_present), own_point)
+        own_row = np.where(points.distinct_of < 0, -1, np.arange(len(points.distinct_of)))
+        points = DistinctPoints(*number_groups(own_row))
     graph = search(take_rows(data, points.rows), settings, resources, min_listed=LISTED)
     if version <= 2:  # near-copies were points of their own
         return graph, points

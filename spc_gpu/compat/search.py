@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spc_gpu.graph.edges import connect_neighbors, search_edges
+from spc_gpu.graph.edges import check_search, connect_neighbors, search_edges
 from spc_gpu.graph.record import Graph, GraphSettings
 from spc_gpu.runtime.cuda import import_library
 from spc_gpu.runtime.resources import Resources
@@ -37,6 +37,8 @@ def search_version_3_edges(
     inverted_listed = _LISTED_IN_A_FIT if min_listed else 0
     index = None
     if k > 0 and isinstance(data, np.ndarray) and settings.neighbors != "delaunay":
+        check_search(data, settings, k)
+        resources.progress.begin("neighbours")
         index = _open_approximate_index(data, settings, k, inverted_listed, resources)
     if index is not None:
         return connect_neighbors(index, k, settings, resources)

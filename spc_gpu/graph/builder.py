@@ -26,6 +26,7 @@ from spc_gpu.graph.record import Graph, GraphSettings, Source, lists_of, neighbo
 from spc_gpu.runtime.arrays import on_device_of
 from spc_gpu.runtime.resources import Resources
 from spc_gpu.search.data import Data, find_empty_rows, is_mostly_zero, take_rows, unwrap_data
+from spc_gpu.search.inputs import ANGULAR
 from spc_gpu.search.interface import DeviceRows
 
 STAGE = "Building the graph"
@@ -125,6 +126,8 @@ def set_aside_zero_hub(
 
     With sparse features the origin is near to everything, and would join all clusters.
     """
+    if metric in ANGULAR:  # such rows have no direction, so they are set aside already
+        return None
     is_empty, is_present = find_empty_rows(data, metric), neighborhood.distinct_of >= 0
     zero_rows = np.flatnonzero(is_present & is_empty)
     if not 0 < len(zero_rows) < np.count_nonzero(is_present):

@@ -24,7 +24,7 @@ class DistinctPoints(NamedTuple):
 
     def join(self, group: NDArray) -> Self:
         """Return the points after each group has become one. `group` has each point's group."""
-        rows, distinct_of = _number_groups(np.r_[group, -1][self.distinct_of])
+        rows, distinct_of = number_groups(np.r_[group, -1][self.distinct_of])
         is_group = np.bincount(distinct_of[self.rows]) > 1
         if self.is_group is not None:
             is_group[distinct_of[self.rows[self.is_group]]] = True
@@ -56,10 +56,10 @@ def find_distinct_points(
         first[is_empty] = -1
         if first.max() < 0:
             raise ValueError(explain_no_direction(is_empty, metric))
-    return DistinctPoints(*_number_groups(first))
+    return DistinctPoints(*number_groups(first))
 
 
-def _number_groups(group: NDArray) -> tuple[NDArray, NDArray]:
+def number_groups(group: NDArray) -> tuple[NDArray, NDArray]:
     """Return the first row of each group, and each row's group, numbered in that order.
 
     Rows of the group -1 stay in it.

@@ -130,8 +130,7 @@ def add_mass(
     log_shrinkage = log_mass * neighborhood.median_inverse_dimension
     if not neighborhood.is_histogram:
         log_density = (neighborhood.log_density + log_shrinkage).astype(np.float32)
-        link_sums = (neighborhood.link_sums * np.exp(log_shrinkage.clip(-20, 20))).astype(
-            np.float32
-        )
+        factors = np.exp(log_shrinkage.clip(-20, 20))
+        link_sums = (neighborhood.link_sums * factors).astype(np.float32)
         neighborhood = replace(neighborhood, log_density=log_density, link_sums=link_sums)
     return neighborhood, Crowding(log_shrinkage, log_mass)

@@ -38,12 +38,12 @@ def search_edges(
 ) -> Graph:
     """Search for the neighbours, and return the graph of `connect_neighbors`.
 
-    Its lists hold at least `min_listed` neighbours. `wanted_listed` asks for lists that a later fit
-    can take in place of its own search. Where a fit could not use them, the graph has none.
+    It keeps its lists only if they are asked for. `min_listed` asks for at least that many
+    neighbours. `wanted_listed` asks for them only if a later fit could use them as its own search.
     """
     n_points = count_points(data)
     k = min(max(settings.n_neighbors, min_listed), n_points - 1)
-    _check_job(data, settings, k)
+    check_search(data, settings, k)
     if k == 0:
         graph = build_uncoupled_graph(1, np.empty((0, 2), dtype=np.int64), np.empty(0))
         return replace(graph, _source=Source(None, settings, "none", Neighbors.blank(1, 0)))
@@ -65,9 +65,9 @@ def search_edges(
 
     # An approximate search has already fixed the length of its lists.
     is_reusable = keeps_order and lists_of(graph).indices.shape[1] >= k
-    if wanted_listed and not is_reusable:
-        return replace_source(graph, lists=None)
-    return replace_source(graph, order=order)
+    if min_listed or (wanted_listed and is_reusable):
+        return replace_source(graph, order=order)
+    return replace_source(graph, lists=None)
 
 
 def connect_neighbors(
@@ -83,7 +83,7 @@ def connect_neighbors(
     return replace(graph, recall=index.recall, _source=Source(None, settings, index.route, lists))
 
 
-def _check_job(data: Data, settings: GraphSettings, k: int) -> None:
+def check_search(data: Data, settings: GraphSettings, k: int) -> None:
     """Raise an error if the settings do not suit the data, or if the graph could not fit."""
     n_points = count_points(data)
     if settings.neighbors == "delaunay" and (dimensions := np.shape(data)[1]) > 3:  # type: ignore[arg-type]

@@ -11,7 +11,7 @@ from spc_gpu.engines.cpu import CpuEngine
 from spc_gpu.engines.segment import Tally
 from spc_gpu.graph.couplings import couple_edges
 from spc_gpu.graph.edges import search_edges
-from spc_gpu.graph.record import GraphSettings, replace_source
+from spc_gpu.graph.record import GraphSettings
 from spc_gpu.legacy import outputs
 from spc_gpu.legacy.data import read_data
 from spc_gpu.legacy.runfile import RunFile
@@ -51,8 +51,7 @@ def cluster(data: NDArray | NeighborIndex, run: RunFile) -> Outcome:
     # Nesting lets each temperature's noise cut the clusters further. With shared random numbers
     # the noise would repeat, and the clusters would stay coarser than the original's.
     engine = CpuEngine(resources.n_threads, staggered=True)
-    graph = replace_source(search_edges(data, settings, resources), lists=None)
-    graph = couple_edges(graph, resources)
+    graph = couple_edges(search_edges(data, settings, resources), resources)
     scanner = Scanner(graph, q, engine, resources)
     tally = _run_with_inherited_spins(scanner, temperatures, sweeps)
     scan = scanner.make_scan(tally, temperatures, sweeps)

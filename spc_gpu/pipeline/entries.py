@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from spc_gpu.archive.schema import from_entries, to_entries
+from spc_gpu.archive.schema import from_entries, name_entry, to_entries
 from spc_gpu.cluster.cut import Clusters
 from spc_gpu.cluster.hierarchy import Hierarchy, add_lazy_temperatures, list_unmeasured
 from spc_gpu.cluster.tree import Tree
@@ -23,7 +23,7 @@ def describe_result(result: Result) -> dict[str, Any]:
     entries = describe_scan(result.graph, result.long_scan.content)
     entries |= to_entries("neighborhood", result.neighborhood)
     entries |= to_entries("selection", result.clusters)
-    entries["selection/tree_labels"] = result.clusters.label_nodes()
+    entries[name_entry("selection", "node_labels")] = result.clusters.label_nodes()
     entries |= describe_hierarchy(result.clusters.hierarchy) | describe_points(result.points)
     if result.tree is not None:
         entries |= to_entries("tree", result.tree)

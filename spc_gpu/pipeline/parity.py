@@ -20,7 +20,7 @@ from spc_gpu.graph.builder import build_point_graph
 from spc_gpu.graph.couplings import couple_edges
 from spc_gpu.graph.distinct import copy_to_host, select_distinct
 from spc_gpu.graph.edges import search_edges
-from spc_gpu.graph.record import Graph, GraphSettings, replace_source
+from spc_gpu.graph.record import Graph, GraphSettings
 from spc_gpu.runtime.arrays import on_device_of
 from spc_gpu.runtime.cuda import DOCTOR
 from spc_gpu.runtime.resources import Resources
@@ -72,7 +72,7 @@ def sample_points(n_points: int, dimensions: int) -> NDArray:
 def _graph(X: NDArray, device: int | None, search: str = "auto") -> Graph:
     resources = Resources(thread_count(None), device)
     graph = search_edges(X, GraphSettings(search=search), resources)
-    return couple_edges(copy_to_host(replace_source(graph, lists=None)), resources)
+    return couple_edges(copy_to_host(graph), resources)
 
 
 def _links_and_leaves(X: NDArray, device: int | None) -> list[NDArray]:

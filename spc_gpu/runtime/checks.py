@@ -26,10 +26,11 @@ def temperature(name: str, value: Any) -> float:
     return float(value)
 
 
-def share(name: str, value: Any) -> float:
-    """Return the value as a float, if it lies from 0 to 1."""
-    if not isinstance(value, Real) or isinstance(value, bool) or not 0 <= float(value) <= 1:
-        raise ValueError(f"{name} must be a share from 0 to 1, got {value!r}")
+def fraction(name: str, value: Any, kind: str) -> float:
+    """Return the value as a float, if it lies from 0 to 1. The error calls it a `kind`."""
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not (is_number and 0 <= value <= 1):
+        raise ValueError(f"{name} must be a {kind} from 0 to 1, got {value!r}")
     return float(value)
 
 

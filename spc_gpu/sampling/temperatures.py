@@ -16,7 +16,7 @@ from spc_gpu.scan.record import Scan
 PILOT_SWEEPS = 32
 _PILOT_RANGE = np.geomspace(0.1, 4, N_TEMPERATURES)  # of the paper's estimate
 _MAX_PILOTS = 8
-FAR_TOO_COLD = 0.15  # of the temperature that the couplings alone suggest
+_FAR_TOO_COLD = 0.15  # of the temperature that the couplings alone suggest
 
 
 def choose_temperatures(scanner: Scanner, sweeps: SweepSettings) -> NDArray:
@@ -25,9 +25,16 @@ def choose_temperatures(scanner: Scanner, sweeps: SweepSettings) -> NDArray:
     weights = np.zeros(graph.n_points, dtype=np.int32)  # copies and lone points add no size
     weights[graph.edges] = 1
     weights[graph.edges[graph.distances == 0, 1]] = 0
+    return choose_weighted_temperatures(scanner, sweeps, weights)
+
+
+def choose_weighted_temperatures(
+    scanner: Scanner, sweeps: SweepSettings, weights: NDArray
+) -> NDArray:
+    """Return the temperatures that a pilot scan with these weights suggests."""
     pilot, hottest = run_pilot(scanner, sweeps, weights)
-    estimated = estimate_temperatures(graph, sweeps.q)
-    if hottest < FAR_TOO_COLD * estimated[-1]:
+    estimated = estimate_temperatures(scanner.graph, sweeps.q)
+    if hottest < _FAR_TOO_COLD * estimated[-1]:
         return estimated  # all clusters are too small to count, and none has begun to melt
     return space_temperatures(pilot, hottest)
 

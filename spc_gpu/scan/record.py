@@ -3,7 +3,6 @@
 import os
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -272,9 +271,7 @@ class Scan:
         >>> simulate(Graph.from_edges(3, [[1, 2]], 1.0), [0.1, 9]).labels(0.1).tolist()
         [1, 0, 0]
         """
-        is_number = isinstance(threshold, Real) and not isinstance(threshold, bool)
-        if not (is_number and 0 <= threshold <= 1):
-            raise ValueError(f"threshold must be a correlation from 0 to 1, got {threshold!r}")
+        checks.fraction("threshold", threshold, "correlation")
         floor = CAPTURE_FLOOR if checks.flag("capture", capture) else None
         return self._partition(find_nearest_row(self, temperature), threshold, floor)
 

@@ -82,9 +82,8 @@ class TreeIndex:
         return found
 
     def find_spanning_tree(self, neighbors: Neighbors, component: NDArray | None = None) -> NDArray:
-        return grow_forest(neighbors, self.rounding, self.find_foreign, self.resources, component)[
-            0
-        ]
+        search = self.find_foreign
+        return grow_forest(neighbors, self.rounding, search, self.resources, component)[0]
 
     def measure_distances(self, pairs: NDArray) -> NDArray:
         return self._measure(self.native, pairs)
